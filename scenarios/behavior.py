@@ -1,0 +1,162 @@
+"""Behavior rules as parameters. Agents' decisions are in `abm`, aggregate responses in `meanfield`."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal, cast, get_args
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from .complaints import requirement
+from .errors import InputError, suggestion
+from .section import NonNegative, Number, Positive, Section, Share
+
+Signal = Literal["prevalence", "risk", "deaths", "new_cases"]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The signal that a rule reacts to, and its keys with the values that each may take."""
+
+    signal: Signal | None
+    keys: dict[str, Any]
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+
+RULES = {
+    "none": Rule(None, {}),
+    "linear": Rule("prevalence", {"delta": NonNegative}),
+    "mortality": Rule("prevalence", {"alpha": NonNegative}),
+    "activity": Rule("prevalence", {"sigma": NonNegative, "alpha": Positive}),
+    "deaths": Rule("deaths", {"a": NonNegative, "k": NonNegative}),
+    "threshold": Rule(
+        "risk", {"cost": Positive, "infection_cost": NonNegative, "floor": Share}, {"floor": 0.0}
+    ),
+    "quadratic": Rule("risk", {"cost": Positive, "infection_cost": NonNegative}),
+    "saturating": Rule("prevalence", {"alpha": Positive}),
+    "forward": Rule("risk", {"cost": Positive, "infection_cost": NonNegative, "discount": Positive}),
+    "logit": Rule(
+        "new_cases",
+        {"intensity": NonNegative, "cost": Number, "taste": Literal["daily", "fixed"]},
+        {"taste": "daily"},
+    ),
+}
+OPTIONS = ("information", "reporting", "lag", "fatigue", "spread")
+
+
+class Behavior(Section):
+    """A rule, its own keys (kept as extra fields), and the options that all rules share.
+
+    `rule` is a name from `RULES`, or a function that returns an exposure between 0 and 1. The
+    function's first argument names its signal; `day` is the time; any others are keys.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    rule: str | Callable[..., float] = "none"
+    information: Literal["global", "group", "neighbors"] = "global"
+    reporting: Share = 1.0
+    lag: NonNegative = 0.0
+    fatigue: Positive | None = None
+    spread: NonNegative = 0.0
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """The values of the rule's own keys."""
+        return dict(self.model_extra or {})
+
+    @property
+    def signal(self) -> Signal | None:
+        return definition(self.rule).signal
+
+    @property
+    def fixed_taste(self) -> bool:
+        return self.keys.get("taste") == "fixed"
+
+    @property
+    def reads_calendar(self) -> bool:
+        """Whether the same signal gets another response on another day."""
+        if callable(self.rule) and "day" in inspect.signature(self.rule).parameters:
+            return True
+        return self.rule == "forward" or self.fatigue is not None
+
+    def for_group(self, overrides: "Behavior | None", where: str) -> "Behavior":
+        """This behavior with a group's overrides, checked and complete. `where` names the group's table."""
+        own = overrides.given() if overrides else {}
+        rule = own.get("rule", self.rule)
+        inherited = applicable(self.given(), rule) if "rule" in own else self.given()
+        keys = definition(rule).defaults | inherited | own
+        if rule == "none" and "rule" not in own:
+            _refuse_options(keys, where if set(own) & set(OPTIONS) else "behavior")
+        checked = _check_keys(rule, keys, lambda key: f"{where if key in own else 'behavior'}.{key}")
+        return Behavior(**(keys | checked))
+
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude_unset=True)
+
+
+def definition(rule: str | Callable[..., float]) -> Rule:
+    """What a rule's name, or a user's function, stands for."""
+    if callable(rule):
+        return _from_signature(rule)
+    if rule not in RULES:
+        raise InputError(f"behavior.rule: there is no rule '{rule}'. {suggestion(rule, RULES)}")
+    return RULES[rule]
+
+
+def applicable(keys: dict[str, Any], rule: str | Callable[..., float]) -> dict[str, Any]:
+    """Those of `keys` that still mean something once the rule is changed to `rule`."""
+    known = {*definition(rule).keys, *(OPTIONS if rule != "none" else ())}
+    return {key: value for key, value in keys.items() if key in known}
+
+
+def _from_signature(function: Callable[..., float]) -> Rule:
+    arguments = list(inspect.signature(function).parameters.values())
+    if not arguments or arguments[0].name not in get_args(Signal):
+        raise InputError(
+            "behavior.rule: the function's first argument must be named for the signal that it reacts to: "
+            f"{', '.join(get_args(Signal))}."
+        )
+    own = [argument for argument in arguments[1:] if argument.name != "day"]
+    for argument in own:
+        if argument.name in Behavior.model_fields or argument.kind != argument.POSITIONAL_OR_KEYWORD:
+            raise InputError(f"behavior.rule: the function cannot have an argument '{argument}'. Rename it.")
+    defaults = {argument.name: argument.default for argument in own if argument.default is not argument.empty}
+    return Rule(cast(Signal, arguments[0].name), {argument.name: Number for argument in own}, defaults)
+
+
+def _refuse_options(keys: dict[str, Any], where: str) -> None:
+    for option in OPTIONS:
+        if keys.get(option, default := Behavior.model_fields[option].default) != default:
+            raise InputError(
+                f"{where}.{option}: under rule 'none' nobody reacts, so this has no meaning. "
+                "Choose a behavior.rule, or remove the key."
+            )
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _check_keys(
+    rule: str | Callable[..., float], keys: dict[str, Any], locate: Callable[[str], str]
+) -> dict[str, Any]:
+    expected, name = definition(rule).keys, getattr(rule, "__name__", rule)
+    for key in keys:
+        if key not in expected and key not in Behavior.model_fields:
+            owners = [other for other, known in RULES.items() if key in known.keys]
+            remedy = suggestion(key, [*expected, *Behavior.model_fields])
+            if owners:
+                remedy = f"Remove it, or set behavior.rule to {' or '.join(map(repr, owners))}."
+            raise InputError(f"{locate(key)}: rule '{name}' has no such key. {remedy}")
+    checked = {}
+    for key, kind in expected.items():
+        if key not in keys:
+            raise InputError(f"{locate(key)}: rule '{name}' needs this key. Add it under [behavior].")
+        try:
+            checked[key] = _adapter(kind).validate_python(keys[key])
+        except ValidationError as error:
+            raise InputError(f"{locate(key)}: {requirement(error.errors()[0])}") from None
+    return checked

@@ -1,0 +1,100 @@
+"""Scenarios from presets and TOML files, and back to TOML."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from .contacts import FILE_KEYS
+from .errors import InputError, suggestion
+from .overrides import override
+from .scenario import FORMAT_VERSION, Scenario
+
+_PRESETS = files("scenarios") / "presets"
+_QUOTED_PATH = re.compile(rf'\b((?:{"|".join(FILE_KEYS)})\s*=\s*)"([^"\n]*)"')
+
+
+def presets() -> dict[str, str]:
+    """Each preset's name, with its title."""
+    names = sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir())
+    return {name: tomllib.loads((_PRESETS / f"{name}.toml").read_text("utf-8"))["name"] for name in names}
+
+
+def preset_text(name: str) -> str:
+    """A preset as commented TOML, to edit."""
+    if name not in (known := presets()):
+        raise InputError(f"There is no preset '{name}'. {suggestion(name, known)}")
+    return (_PRESETS / f"{name}.toml").read_text("utf-8")
+
+
+def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
+    """The scenario in a preset or a TOML file, with any dotted keys changed as in `Scenario.replace`."""
+    known = presets()
+    if isinstance(source, str) and source in known:
+        keys = tomllib.loads(preset_text(source))
+    elif Path(source).is_file():
+        keys = _read(Path(source))
+    else:
+        hint = suggestion(Path(source).stem, known)
+        raise InputError(f"'{source}' is neither a scenario file nor a preset. {hint}")
+    return Scenario(**_anchored(override(keys, changes or {}), Path.cwd()))
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The text of a scenario file that loads as `scenario`."""
+    if scenario.contacts.kind == "graph" or any(callable(each.rule) for each in scenario.society.behaviors):
+        raise InputError(
+            "A scenario with a NetworkX graph or a Python function cannot be written as TOML. "
+            "Keep the script that builds it, or save the graph and use contacts.kind = 'file'."
+        )
+    keys = scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    return tomli_w.dumps({"format_version": FORMAT_VERSION} | keys)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    from .files.text import read_text
+
+    text = _QUOTED_PATH.sub(_forward_slashes, read_text(path))
+    try:
+        keys = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(_syntax_message(path, text, str(error))) from None
+    return _anchored({"name": path.stem} | keys, path.absolute().parent)
+
+
+def _forward_slashes(match: re.Match[str]) -> str:
+    r"""In "data\new.csv" TOML would read \n as a line break, which no one means in a path."""
+    path = re.sub(r"\\\\?(?!u[0-9a-fA-F]{4})", "/", match[2])
+    return f'{match[1]}"{path}"'
+
+
+def _syntax_message(path: Path, text: str, complaint: str) -> str:
+    lines = text.split("\n")
+    found = re.search(r"at line (\d+)", complaint)
+    number = int(found[1]) if found else len(text.rstrip().split("\n"))
+    line = lines[number - 1].strip()[:200]
+    remedy = "Write key = value, with text in straight quotes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        remedy = "Write numbers with a decimal point and no commas: 0.25, 100_000 or 1e6."
+    elif re.search(r"=\s*[\d.]+\s*%", line):
+        remedy = "Write shares as fractions: 0.3 for 30%."
+    elif re.search(r"=\s*-?\.\d", line):
+        remedy = "Write a digit before the decimal point: 0.25."
+    elif "twice" in complaint or "overwrite" in complaint:
+        remedy = "Give each key and [table] once; groups and policies repeat as [[groups]] and [[policies]]."
+    return f"{path}, line {number}: {complaint.split(' (at ')[0]}.\n    {line}\n{remedy}"
+
+
+def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The same keys, with relative paths starting from `folder`."""
+    contacts = keys.get("contacts")
+    if isinstance(contacts, dict):
+        for key in FILE_KEYS:
+            if isinstance(path := contacts.get(key), str | Path):
+                contacts[key] = folder / Path(str(path).replace("\\", "/")).expanduser()
+    return keys

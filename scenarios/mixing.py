@@ -1,0 +1,140 @@
+"""Groups and their contact matrix, from homophily, a user's matrix or a given network."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .contacts import Contacts
+from .errors import InputError, suggestion
+from .measured import Floats, Mixing, Network
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+_SHARE_ROUNDING = 1.5e-3  # admits 0.333 three times
+
+
+def spectral_radius(matrix: Floats, shares: Floats) -> float:
+    """The largest eigenvalue of a matrix over groups, leaving out those with nobody in them."""
+    present = shares > 0
+    return float(np.abs(np.linalg.eigvals(matrix[np.ix_(present, present)])).max())
+
+
+def homophilic_matrix(shares: Floats, activity: Floats, homophily: float) -> Floats:
+    """C[g, h] = a_g · (homophily·[g = h] + (1 − homophily)·n_h·a_h / Σ n_k·a_k), after Ellison (2021)."""
+    met = shares * activity / (shares @ activity or 1.0)
+    return activity[:, None] * (homophily * np.eye(len(shares)) + (1 - homophily) * met)
+
+
+def given_network(contacts: Contacts) -> Network | None:
+    if contacts.kind not in ("file", "graph"):
+        return None
+    from . import files  # brings in pandas and pyarrow, which most scenarios never need
+
+    choices = {"group": contacts.group, "weight": contacts.weight, "weighted": contacts.weighted}
+    if contacts.kind == "graph":
+        return files.from_networkx(contacts.graph, **choices)  # type: ignore[arg-type]
+    choices |= {"labels": contacts.labels, "columns": contacts.columns, "sheet": contacts.sheet}  # type: ignore[dict-item]
+    return _read_once(files.read_network, _stamps(contacts), contacts.path, **choices)
+
+
+def mixing_of(scenario: "Scenario", network: Network | None) -> Mixing:
+    names = [group.name for group in scenario.groups]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"groups: two are named '{repeated[0]}'. Give each its own name.")
+    if network:
+        return _measured(scenario, network)
+    if scenario.contacts.matrix is None:
+        shares = _shares(scenario) if names else np.ones(1)
+        activity = np.array([group.activity for group in scenario.groups] or [1.0])
+        matrix = homophilic_matrix(shares, activity, scenario.contacts.homophily)
+        return Mixing(tuple(names or ["everyone"]), shares, matrix)
+    mixing = _from_matrix(scenario)
+    return _reciprocal(mixing) if scenario.contacts.kind == "network" else mixing
+
+
+@lru_cache(maxsize=2)
+def _read_once(reader: Callable[..., Any], stamps: object, /, *args: Any, **choices: Any) -> Any:
+    """A sweep builds hundreds of scenarios on one file; `stamps` notices when the file changes."""
+    return reader(*args, **choices)
+
+
+def _stamps(contacts: Contacts) -> tuple[object, ...]:
+    def stamp(key: str, path: Path) -> object:
+        try:
+            status = path.stat()
+        except (OSError, ValueError):
+            raise InputError(
+                f"contacts.{key}: there is no file {path}. Paths are relative to the scenario file."
+            ) from None
+        return path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size
+
+    return tuple(stamp(key, path) for key, path in contacts.files.items())
+
+
+def _shares(scenario: "Scenario") -> Floats:
+    for group in scenario.groups:
+        if group.share is None and len(scenario.groups) > 1:
+            raise InputError(f"groups.{group.name}.share: this key is required. Add it; shares sum to 1.")
+    shares = np.array([1.0 if group.share is None else group.share for group in scenario.groups])
+    if abs(shares.sum() - 1) > _SHARE_ROUNDING:
+        raise InputError(
+            f"groups.share: the shares sum to {shares.sum():g}. Change them so that they sum to 1."
+        )
+    return shares / shares.sum()
+
+
+def _refuse_stated(scenario: "Scenario", key: str, source: str) -> None:
+    for group in scenario.groups:
+        if key in group.model_fields_set:
+            raise InputError(f"groups.{group.name}.{key}: {source} already sets this. Remove the key.")
+
+
+def _from_matrix(scenario: "Scenario") -> Mixing:
+    from . import files
+
+    contacts = scenario.contacts
+    if any(group.activity != 1 for group in scenario.groups):
+        _refuse_stated(scenario, "activity", "the matrix, through its row sums,")
+    if contacts.sizes is not None:
+        _refuse_stated(scenario, "share", "contacts.sizes")
+    elif not scenario.groups:
+        raise InputError("contacts.sizes: a matrix needs group sizes. Add sizes, or [[groups]] with shares.")
+    return _read_once(
+        files.read_mixing,
+        _stamps(contacts),
+        contacts.matrix,
+        sizes=contacts.sizes,
+        names=tuple(group.name for group in scenario.groups) or None,
+        shares=tuple(_shares(scenario)) if contacts.sizes is None else None,
+        sheet=contacts.sheet,
+        transpose=contacts.transpose,
+    )
+
+
+def _reciprocal(mixing: Mixing) -> Mixing:
+    """An edge has two ends, so a network needs n_g·C[g, h] = n_h·C[h, g]."""
+    shares = mixing.shares[:, None]
+    total = shares * mixing.matrix * (shares.T > 0)
+    matrix = np.divide(total + total.T, 2 * shares, out=np.zeros_like(total), where=shares > 0)
+    change = np.abs(total - total.T).sum() / (2 * total.sum() or 1.0)
+    note = f"A network needs reciprocal contacts: the matrix was averaged, which moved {change:.1%} of them."
+    return replace(mixing, matrix=matrix, notes=mixing.notes + (note,) * int(change > 1e-6))
+
+
+def _measured(scenario: "Scenario", network: Network) -> Mixing:
+    """Contacts as measured on the graph, scaled so that the mean activity is 1."""
+    _refuse_stated(scenario, "activity", "the network")
+    _refuse_stated(scenario, "share", "the network")
+    for group in scenario.groups:
+        if group.name not in network.group_names:
+            remedy = suggestion(group.name, network.group_names)
+            raise InputError(f"groups.{group.name}: the network has no such group. {remedy}")
+    weight = network.between_groups(network.weights)
+    mean_weight = weight.sum() / network.nodes or 1.0
+    matrix = weight / np.maximum(network.sizes, 1)[:, None] / mean_weight
+    return Mixing(network.group_names, network.sizes / network.nodes, matrix, network.notes)

@@ -1,0 +1,90 @@
+"""Changing a scenario's keys by dotted name, as `--set` does."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from . import contacts
+from .behavior import applicable
+from .errors import InputError, suggestion
+
+# Two ways to say one thing: setting either withdraws the other.
+_RIVALS = [("beta", "r0"), ("initial_infectious", "initial_cases"), ("homophily", "matrix")]
+_WITHDRAWS = dict(_RIVALS) | {second: first for first, second in _RIVALS}
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or the text itself where it is none: `0.3`, `true`, `[1, 2]`, `fixed`."""
+    try:
+        return tomllib.loads(f"value = {text.strip()}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `keys` with `changes`. A new rule or kind of contacts drops the keys that it cannot use."""
+    changed = _copy(keys)
+    if rule := changes.get("behavior.rule"):
+        _change_rule(changed, rule)
+    if (kind := str(changes.get("contacts.kind"))) in contacts.KEYS:
+        old = changed.get("contacts", {})
+        changed["contacts"] = {key: value for key, value in old.items() if key in contacts.KEYS[kind]}
+    for dotted, value in changes.items():
+        *parents, key = dotted.strip().split(".")
+        table = _descend(changed, parents, dotted)
+        if isinstance(table, list):
+            table[_position(table, key, dotted)] = _copy(value)
+        elif value is None:
+            table.pop(key, None)
+        else:
+            table[key] = _copy(value)
+            if key in _WITHDRAWS and ".".join([*parents, _WITHDRAWS[key]]) not in changes:
+                table.pop(_WITHDRAWS[key], None)
+    return changed
+
+
+def _copy(value: Any) -> Any:
+    """Copies tables and lists, and leaves graphs and functions shared."""
+    if isinstance(value, dict):
+        return {key: _copy(inner) for key, inner in value.items()}
+    return [_copy(inner) for inner in value] if isinstance(value, list | tuple) else value
+
+
+def _change_rule(keys: dict[str, Any], rule: Any) -> None:
+    if not (isinstance(rule, str) or callable(rule)):
+        return  # validation will name it
+    for holder in [keys, *keys.get("groups", [])]:
+        behavior = holder.get("behavior") if isinstance(holder, dict) else None
+        if isinstance(behavior, dict) and (holder is keys or "rule" not in behavior):
+            holder["behavior"] = applicable(behavior, rule)
+
+
+def _descend(table: Any, path: list[str], dotted: str) -> Any:
+    for part in path:
+        if isinstance(table, list):
+            table = table[_position(table, part, dotted)]
+        else:
+            if table.get(part) is None:
+                table[part] = [] if part in ("groups", "policies") else {}
+            table = table[part]
+        if not isinstance(table, dict | list):
+            raise InputError(f"{dotted}: '{part}' is a value and has no keys under it. Set '{part}' itself.")
+    return table
+
+
+def _position(entries: list[Any], label: str, dotted: str) -> int:
+    """An entry of a list, by a group's name, a policy's kind, or a position from 0."""
+    names = [
+        str(entry.get("name", entry.get("kind"))) if isinstance(entry, dict) else "" for entry in entries
+    ]
+    if names.count(label) == 1:
+        return names.index(label)
+    if label.isdecimal() and int(label) < len(entries):
+        return int(label)
+    if not entries:
+        table = dotted.split(".")[0]
+        raise InputError(f"{dotted}: the scenario has no {table}. Set the whole list: {table}=[{{...}}].")
+    known = [name for name in names if name and names.count(name) == 1] + [
+        str(i) for i in range(len(entries))
+    ]
+    raise InputError(f"{dotted}: '{label}' does not name one entry. {suggestion(label, known)}")

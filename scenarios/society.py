@@ -1,0 +1,146 @@
+"""A scenario's keys and files, resolved into the numbers that both sides start from."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import limits, wiring
+from .behavior import Behavior
+from .combinations import check_combinations
+from .errors import InputError
+from .measured import Floats, Mixing, Network
+from .mixing import given_network, mixing_of, spectral_radius
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Society:
+    """Arrays run over groups. `matrix[g, h]` is the contacts that one member of g has with group h."""
+
+    agents: int
+    initial_cases: int
+    initial_removed: int
+    beta: float
+    gamma: float
+    names: tuple[str, ...]
+    shares: Floats
+    sizes: NDArray[np.int64]
+    fatality: Floats
+    matrix: Floats
+    behaviors: tuple[Behavior, ...]
+    network: Network | None  # a given network, from a file or from NetworkX
+    degrees: Floats | None  # on any network: [g, h] is the mean number of g's neighbors in h
+    edge_rate: float  # on any network: the rate of transmission along an edge of weight 1
+    notes: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def groups(self) -> int:
+        return len(self.names)
+
+    @property
+    def on_network(self) -> bool:
+        return self.degrees is not None
+
+
+def resolve(scenario: "Scenario") -> Society:
+    network = given_network(scenario.contacts)
+    agents = _agents(scenario, network)
+    mixing = mixing_of(scenario, network)
+    if len(mixing.names) > limits.GROUPS:
+        raise InputError(f"groups: {len(mixing.names):,} is past the limit of {limits.GROUPS}. Merge some.")
+    sizes = network.sizes if network else _apportion(mixing.shares, agents)
+    beta = _beta(scenario, mixing)
+    degrees, edge_rate = wiring.resolve(scenario, mixing, sizes, network, beta)
+    cases, removed = _initial(scenario, agents)
+    stated = {group.name: group for group in scenario.groups}
+    groups = [stated.get(name) for name in mixing.names]
+    society = Society(
+        agents=agents,
+        initial_cases=cases,
+        initial_removed=removed,
+        beta=beta,
+        gamma=scenario.disease.gamma,
+        names=mixing.names,
+        shares=mixing.shares,
+        sizes=sizes,
+        fatality=np.array([group.fatality if group else 0.0 for group in groups]),
+        matrix=mixing.matrix,
+        behaviors=tuple(
+            scenario.behavior.for_group(group.behavior if group else None, f"groups.{name}.behavior")
+            for name, group in zip(mixing.names, groups, strict=True)
+        ),
+        network=network,
+        degrees=degrees,
+        edge_rate=edge_rate,
+        notes=mixing.notes + _notes(scenario, mixing, sizes, cases),
+    )
+    check_combinations(scenario, society)
+    return society
+
+
+def _agents(scenario: "Scenario", network: Network | None) -> int:
+    if network:
+        return network.nodes
+    if scenario.population.agents is None:
+        raise InputError("population.agents: this key is required, unless a network file sets it. Add it.")
+    return scenario.population.agents
+
+
+def _apportion(shares: Floats, agents: int) -> NDArray[np.int64]:
+    """Whole group sizes that sum to `agents`, by largest remainder."""
+    exact = shares * agents
+    sizes = np.floor(exact).astype(np.int64)
+    sizes[np.argsort(sizes - exact, kind="stable")[: agents - sizes.sum()]] += 1
+    return sizes
+
+
+def _beta(scenario: "Scenario", mixing: Mixing) -> float:
+    disease = scenario.disease
+    if disease.beta is not None:
+        return disease.beta
+    if not disease.r0:
+        return 0.0
+    radius = spectral_radius(mixing.matrix, mixing.shares)
+    if radius < 1e-12:
+        raise InputError("disease.r0: these contacts cannot sustain any spread. Add contacts, or give beta.")
+    return disease.r0 * disease.gamma / radius
+
+
+def _initial(scenario: "Scenario", agents: int) -> tuple[int, int]:
+    population = scenario.population
+    cases = population.initial_cases or max(round((population.initial_infectious or 0) * agents), 1)
+    removed = round(population.initial_removed * agents)
+    if population.initial_infectious and population.initial_infectious + population.initial_removed <= 1:
+        removed = min(removed, agents - cases)  # rounding must not overfill the population
+    if cases + removed > agents:
+        raise InputError(
+            f"population: {cases:,} initial cases and {removed:,} initially removed are more than the "
+            f"{agents:,} agents. Lower initial_cases, initial_infectious or initial_removed."
+        )
+    return cases, removed
+
+
+def _notes(scenario: "Scenario", mixing: Mixing, sizes: NDArray[np.int64], cases: int) -> tuple[str, ...]:
+    agents, population = int(sizes.sum()), scenario.population
+    notes = [
+        f"Group '{name}' has no agents: its share is {share:g} of {agents:,}."
+        for name, share, size in zip(mixing.names, mixing.shares, sizes, strict=True)
+        if size == 0
+    ]
+    if population.agents not in (None, agents):
+        notes.append(f"The network sets the population to {agents:,}; population.agents is not used.")
+    if (share := population.initial_infectious) and abs(cases / agents - share) > 0.05 * share:
+        notes.append(
+            f"Initial cases are whole people: both sides start from {cases:,} in {agents:,}, "
+            f"a share of {cases / agents:.3g} and not {share:g}."
+        )
+    return tuple(notes)

@@ -1,0 +1,153 @@
+"""Which columns of a model's output hold time, and which hold S, I and R, overall or by group."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError, suggestion
+from .bands import positions
+from .numbers import require_numbers
+from .table import Table
+from .words import are_automatic, is_index, listed, plain, quoted
+
+Series = tuple[str, int | None]  # a compartment, and a group or None for everyone
+DAYS_IN = {"day": 1.0, "week": 7.0, "hour": 1 / 24, "year": 365.25}
+_TIMES = (
+    r"(time|t)?(in)?days?",
+    r"t|times?|tspan|tout",
+    r"(time|t)?(in)?(week|hour|year)s?",
+    r"date(time)?s?",
+)
+_TIMES += (r"timestamp|(time)?steps?|tick",)
+_STATES = {
+    "S": r"s|sus|susc|susceptibles?",
+    "I": r"i|inf|infected|infectious|infectives?|infecteds|prevalence",
+    "R": r"r|rec|recovered|recovereds|removed",
+    "D": r"d|dead|deaths|deceased",
+}
+_EXTRAS = r"t|mean|total|all|num|n|counts?|people|share|frac|fraction|prop|proportion|pct|percent(age)?|%"
+_JOINT = r"[\s_.:-]"
+
+
+def time_rank(name: str) -> int:
+    """Higher for the names that more surely mean time, and 0 for the rest."""
+    return next((len(_TIMES) - k for k, known in enumerate(_TIMES) if re.fullmatch(known, plain(name))), 0)
+
+
+def _state(name: str) -> str | None:
+    text = re.sub(
+        rf"^({_EXTRAS}){_JOINT}+|({_JOINT}+({_EXTRAS})|\s*[\[(]({_EXTRAS})[\])]|%)$", "", name.casefold()
+    )
+    return next((state for state, known in _STATES.items() if re.fullmatch(known, text.strip())), None)
+
+
+def judge_row(row: list[str]) -> bool | None:
+    named = sum(_state(re.sub(r"\[.*", "", cell)) is not None for cell in row)
+    return True if named > 1 or (any(map(time_rank, row)) and sum(map(bool, row)) > 1 and named) else None
+
+
+def time_column(table: Table) -> int:
+    ranks = [time_rank(name) for name in table.header]
+    if any(ranks):
+        return ranks.index(max(ranks))
+    if not table.header:
+        return 0
+    first = int(is_index(table.header[0]))
+    if table.width > first and are_automatic(table.header[first:]):
+        return first
+    if first and not are_automatic(table.columns[0].to_pylist()):
+        return 0
+    raise InputError(
+        f"{table.name} has no column of times among {listed(filter(None, table.header))}. Name one 'day', "
+        "'time' or 'date'. Row numbers are not taken for days; in pandas, give the index a name."
+    )
+
+
+def find_series(table: Table, time: int, groups: Sequence[str]) -> dict[Series, int]:
+    """The column of each series."""
+    others = [k for k in range(table.width) if k != time and (k or not is_index((*table.header, "?")[0]))]
+    found: dict[Series, int] = {}
+    for k in others if table.header else ():
+        if series := _series(table, k, groups):
+            if series in found:
+                raise InputError(
+                    f"{table.name}: {table.title(found[series])} and {table.title(k)} both look like "
+                    f"{series[0]}. Remove or rename one."
+                )
+            found[series] = k
+    if any(state != "D" for state, _ in found):
+        return found
+    names = [table.header[k] for k in others] if table.header else []
+    if 1 <= len(others) <= 3 and (are_automatic(names) or are_automatic([table.header[time], *names])):
+        return _by_shape(table, others)
+    raise InputError(
+        f"{table.name} has no columns named S, I or R{f' among {listed(names)}' if names else ''}. "
+        "Add a header such as day,S,I,R, with I[name] for a group."
+    )
+
+
+def _series(table: Table, column: int, groups: Sequence[str]) -> Series | None:
+    name = table.header[column]
+    bracketed = re.fullmatch(r"(\w+)\s*\[(.*)\]", name, re.DOTALL) or re.fullmatch(r"(\w+)\s*\((.*)\)", name)
+    splits = [bracketed.groups()] if bracketed else []
+    for joint in re.finditer(rf"{_JOINT}|(?<=[A-Za-z])(?=\d)|(?<=^[SIR])(?=[a-z])", name[:200]):
+        before, after = name[: joint.start()], name[joint.end() :]
+        splits += [(before, after), (after, before)]
+    splits = [(state, label) for word, label in splits if (state := _state(word))]
+    whole = _state(name)
+    for state, label in splits:
+        group = positions([label.strip()], groups)[0]
+        if group is not None and not _is_r0(table, name) and (bracketed or not whole):
+            return state, group
+    if whole:
+        return whole, None
+    for state, label in splits:
+        if re.fullmatch(r"[0-9]{1,3}", label) and not _is_r0(table, name):
+            return state, _numbered_group(table, column, int(label), groups)
+    if bracketed and splits and "[" in name:
+        label = bracketed[2]
+        raise InputError(
+            f"{table.name}: {table.title(column)} is for a group {quoted(label)}, which the scenario does not "
+            f"have. {suggestion(label, groups)}"
+        )
+    return None
+
+
+def _counts_from_zero(table: Table) -> bool:
+    return any(plain(name) in ("s0", "i0") or re.fullmatch(r"[SI]\(0\)", name) for name in table.header)
+
+
+def _is_r0(table: Table, name: str) -> bool:
+    return plain(name) == "r0" and "[" not in name and not _counts_from_zero(table)
+
+
+def _numbered_group(table: Table, column: int, number: int, groups: Sequence[str]) -> int:
+    group = number - (not _counts_from_zero(table))
+    if not 0 <= group < len(groups) or any(name.isdigit() for name in groups):
+        raise InputError(
+            f"{table.name}: {table.title(column)} matches none of the scenario's groups, {listed(groups)}. "
+            "Name it as I[name], or remove it."
+        )
+    if (note := f"{table.name}: numbered columns follow the order of the groups.") not in table.notes:
+        table.notes.append(note)
+    return group
+
+
+def _by_shape(table: Table, columns: list[int]) -> dict[Series, int]:
+    """Unnamed columns are S, I, R in that order. Of fewer than three, S only falls and I has a peak."""
+    values = require_numbers(table, columns, "value")
+    slack = 1e-6 * np.abs(values).max()
+    rises, falls = (values.max(axis=0) - values[end] > slack for end in (0, -1))
+    states = ["S" if not up else "I" if down else "R" for up, down in zip(rises, falls, strict=True)]
+    if len(columns) == 3 and states[0] == "S" and states[2] == "R":
+        states[1] = "I"
+    if "".join(states) not in ("SIR", "SI", "IR", "I"):
+        raise InputError(
+            f"{table.name} does not name its columns, and they are not plainly time, S, I and R. "
+            "Add a header such as day,S,I,R."
+        )
+    table.notes.append(
+        f"{table.name} does not name its columns: they were read as time, {', '.join(states)}."
+    )
+    return {(state, None): k for state, k in zip(states, columns, strict=True)}

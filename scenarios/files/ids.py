@@ -1,0 +1,45 @@
+"""Number the people in a file, in an order that depends only on their ids."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .words import quoted
+
+_WHOLE_FLOAT = r"^\d{1,15}\.0+$|^\d(\.\d+)?[eE]\+(0\d|1[0-4])$"
+
+
+def number_people(
+    columns: Sequence[pa.ChunkedArray], name: str, notes: list[str]
+) -> tuple[list[str], NDArray[np.int32]]:
+    """The distinct ids, whole numbers first and by value, and each cell's place among them, by column."""
+    cells = pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
+    coded = pc.dictionary_encode(cells)
+    typed = without_float_spelling(coded.chunks[-1].dictionary, name, notes)
+    distinct = pc.dictionary_encode(typed)
+    ids = distinct.dictionary
+    length = pc.if_else(pc.ascii_is_decimal(ids), pc.binary_length(ids), 2**31 - 1)
+    keys = pa.table({"length": length, "id": ids})
+    order = pc.sort_indices(keys, [("length", "ascending"), ("id", "ascending")]).to_numpy()
+    place = np.empty(len(ids), np.int32)
+    place[order] = np.arange(len(ids))
+    place = place[distinct.indices.to_numpy()]
+    numbers = np.concatenate([place[chunk.indices.to_numpy()] for chunk in coded.chunks])
+    return ids.take(order).to_pylist(), numbers.reshape(len(columns), -1)
+
+
+def without_float_spelling(ids: pa.Array, name: str, notes: list[str]) -> pa.Array:
+    """Among whole numbers, pandas' `7.0` is 7 and R's `1e+05` is 100000. `007` stays as it is."""
+    digits = pc.ascii_is_decimal(ids)
+    others = ids.filter(pc.invert(digits))
+    if not len(others) or not pc.all(pc.match_substring_regex(others, _WHOLE_FLOAT)).as_py():
+        return ids
+    values = pc.cast(others, pa.float64()).to_numpy()
+    if (values % 1).any():
+        return ids
+    notes.append(f"{name}: ids such as {quoted(others[0].as_py())} were read as whole numbers.")
+    whole = pc.cast(pa.array(values.astype(np.int64)), pa.string())
+    return pc.replace_with_mask(ids, pc.invert(digits), whole)

@@ -1,0 +1,204 @@
+"""Put a contact matrix, the sizes of its groups and the scenario's names in one order."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, suggestion
+from ..measured import Floats, Mixing
+from .bands import band, positions, sum_into_bands
+from .matrix import Matrix, read_matrix
+from .sizes import Sizes, read_sizes
+from .table import read_table
+from .words import are_automatic, listed, quoted
+
+_RECIPROCAL = 0.01  # the imbalance that rounding to two digits can leave
+_SINGLE_YEARS = range(60, 126)  # lengths of an unlabelled list that can only be ages
+
+
+def read_mixing(
+    matrix: Path | Sequence[Sequence[float]],
+    *,
+    sizes: Path | Sequence[float] | None = None,
+    names: Sequence[str] | None = None,
+    shares: Sequence[float] | None = None,
+    sheet: str | None = None,
+    transpose: bool | None = None,
+) -> Mixing:
+    """Groups and their contacts, in the order of `names` if those name every group, else the matrix's.
+
+    Sizes come from `sizes` or from `shares`, which go with `names`. With `sizes`, `names` may be only some
+    of the groups. A named group keeps the spelling it has in `names`.
+    """
+    notes: list[str] = []
+    contacts = _matrix(matrix, sheet, notes)
+    if (sizes is None) == (shares is None):
+        raise InputError(
+            f"{contacts.name} needs the sizes of its groups, from one place: "
+            "give either `contacts.sizes` or a `share` in each of the [[groups]]."
+        )
+    groups = len(contacts.values)
+    if sizes is None:
+        given = Sizes("[[groups]]", _array(shares, "The groups' shares", 1))
+        if len(given.values) != groups or (names and len(names) != groups):
+            raise InputError(
+                f"{contacts.name} has {groups} groups, and the scenario has {len(given.values)}. "
+                "Give one of [[groups]] for each, or their sizes in `contacts.sizes`."
+            )
+        labels, order = _named(contacts, names or (), notes)
+        people = given.values
+    else:
+        given = _sizes(sizes, notes)
+        people = _in_matrix_order(given, contacts, notes)
+        if given.labels and len(given.labels) == groups and are_automatic(contacts.labels):
+            contacts = replace(contacts, labels=_better_labels(contacts.labels, given.labels))
+        labels, order = _named(contacts, names or (), notes)
+        people = people[order]
+    values = contacts.values[np.ix_(order, order)]
+    values = np.ascontiguousarray(values.T if transpose else values)
+    fractions = _shares(people, given, labels, notes)
+    notes += _reciprocity(values, fractions, labels, contacts.name, transpose)
+    return Mixing(labels, fractions, values, tuple(notes))
+
+
+def _matrix(source: Any, sheet: str | None, notes: list[str]) -> Matrix:
+    if isinstance(source, str | os.PathLike):
+        matrix = read_matrix(read_table(Path(source), notes, sheet))
+    else:
+        matrix = Matrix("The contact matrix", _array(source, "The contact matrix", 2), (), notes)
+    rows, columns = matrix.values.shape
+    if rows != columns or rows > limits.GROUPS:
+        raise InputError(
+            f"{matrix.name} is {rows} × {columns}. Make it square, with at most {limits.GROUPS} groups."
+        )
+    if not matrix.values.any():
+        raise InputError(f"{matrix.name} holds only zeros. Give the contacts that each group has.")
+    return matrix
+
+
+def _sizes(source: Any, notes: list[str]) -> Sizes:
+    if isinstance(source, str | os.PathLike):
+        return read_sizes(Path(source), notes)
+    return Sizes("`contacts.sizes`", _array(source, "`contacts.sizes`", 1))
+
+
+def _array(numbers: Any, what: str, dimensions: int) -> Floats:
+    try:
+        values = np.array(numbers, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        values = np.array(np.nan)
+    if values.ndim != dimensions or not values.size or not ((values >= 0) & (values < 1e100)).all():
+        shape = "a list" if dimensions == 1 else "equally long rows"
+        raise InputError(f"{what} must be {shape} of numbers, each 0 or more. Correct it.")
+    return values
+
+
+def _better_labels(matrix: tuple[str, ...], sizes: tuple[str, ...]) -> tuple[str, ...]:
+    return matrix if set(matrix) == set(sizes) else sizes
+
+
+def _in_matrix_order(sizes: Sizes, matrix: Matrix, notes: list[str]) -> Floats:
+    groups, labels = len(matrix.values), sizes.labels
+    found = positions(matrix.labels, labels)
+    order = [place for place in found if place is not None]
+    same_count = len(sizes.values) == groups
+    if same_count and sorted(order) == list(range(groups)):
+        if order != sorted(order):
+            notes.append(f"{sizes.name}: the sizes were put in the order of the matrix's labels.")
+        return sizes.values[order]
+    if same_count and (are_automatic(labels) or are_automatic(matrix.labels)):
+        return sizes.values
+    if not labels and len(sizes.values) in _SINGLE_YEARS:
+        labels = tuple(map(str, range(len(sizes.values))))
+    if labels and not are_automatic(matrix.labels):
+        summed = sum_into_bands(sizes.values, labels, matrix.labels, sizes.name, notes)
+        if summed is not None:
+            return summed
+    if same_count and not order:
+        notes.append(_paired(sizes.name, labels, matrix))
+        return sizes.values
+    if same_count:
+        lacking = matrix.labels[found.index(None)] if None in found else matrix.labels[0]
+        raise InputError(
+            f"{sizes.name} has no size for the group {quoted(lacking)}. {suggestion(lacking, labels)}"
+        )
+    raise InputError(
+        f"{sizes.name} has {len(sizes.values)} sizes, and {matrix.name} has {groups} groups. Give one size for "
+        "each; or, to sum sizes by age, label the matrix with bands such as 0-4 and 70+."
+    )
+
+
+def _paired(name: str, labels: Sequence[str], matrix: Matrix) -> str:
+    pairs = ", ".join(
+        f"{quoted(a)} = {quoted(b)}" for a, b in list(zip(labels, matrix.labels, strict=True))[:4]
+    )
+    return f"{name} and {matrix.name} share no label, so groups were paired in order: {pairs}."
+
+
+def _named(matrix: Matrix, names: Sequence[str], notes: list[str]) -> tuple[tuple[str, ...], list[int]]:
+    """The groups' names, and the row of the matrix that each has."""
+    straight = list(range(len(matrix.values)))
+    labels = matrix.labels or tuple(map(str, straight))
+    found = positions(names, labels)
+    order = [place for place in found if place is not None]
+    if len(names) == len(labels) and sorted(order) != straight:
+        if are_automatic(labels):
+            return tuple(names), straight
+        if not order and not (all(map(band, names)) and all(map(band, labels))):
+            notes.append(_paired("[[groups]]", names, matrix))
+            return tuple(names), straight
+    if None in found or len(set(order)) < len(order):
+        stranger = names[found.index(None)] if None in found else names[-1]
+        unused = [label for k, label in enumerate(labels) if k not in order]
+        raise InputError(f"{matrix.name} has no group {quoted(stranger)}. {suggestion(stranger, unused)}")
+    if len(names) < len(labels):
+        renamed = dict(zip(order, names, strict=True))
+        return tuple(renamed.get(k, label) for k, label in enumerate(labels)), straight
+    if order != straight:
+        notes.append(f"{matrix.name}: rows and columns were put in the order of the groups, {listed(names)}.")
+    return tuple(names), order
+
+
+def _shares(people: Floats, sizes: Sizes, labels: tuple[str, ...], notes: list[str]) -> Floats:
+    if (total := float(people.sum())) <= 0:
+        raise InputError(f"{sizes.name}: every size is 0. Give the people, or the share, in each group.")
+    if (people % 1).any() and total < 110 and min(abs(total - 1), abs(total / 100 - 1)) > 0.005:
+        notes.append(f"{sizes.name}: the sizes add up to {total:g}, not 1 or 100, and were scaled to shares.")
+    if empty := [label for label, size in zip(labels, people, strict=True) if size == 0]:
+        notes.append(f"{sizes.name}: nobody is in {listed(empty)}.")
+    return people / total
+
+
+def _imbalance(matrix: Floats, shares: Floats) -> Floats:
+    """|n_g·C_gh − n_h·C_hg|, as a share of all contacts between different groups."""
+    flows = shares[:, None] * matrix * (1 - np.eye(len(shares)))
+    return np.abs(flows - flows.T) / (2 * flows.sum() or 1)
+
+
+def _reciprocity(
+    matrix: Floats, shares: Floats, labels: tuple[str, ...], name: str, transpose: bool | None
+) -> list[str]:
+    gaps = _imbalance(matrix, shares)
+    given, flipped = gaps.sum(), _imbalance(matrix.T, shares).sum()
+    notes = [f"{name} was transposed, as asked."] if transpose else []
+    if given <= _RECIPROCAL:
+        return notes
+    if flipped < given / 2 and transpose is not False:
+        remedy = "remove `contacts.transpose`" if transpose else "set `contacts.transpose = true`"
+        return [
+            *notes,
+            f"WARNING: {name} looks transposed. Contacts between groups are out of balance by {given:.0%} as "
+            f"used, and by {flipped:.0%} the other way round. Each row must hold the contacts of one member of "
+            f"that group: if each column does, {remedy}.",
+        ]
+    g, h = np.unravel_index(gaps.argmax(), gaps.shape)
+    return [
+        *notes,
+        f"{name} is not reciprocal: contacts between groups are out of balance by {given:.0%}, most of all "
+        f"between {quoted(labels[g])} and {quoted(labels[h])}. It was read as given.",
+    ]

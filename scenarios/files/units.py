@@ -1,0 +1,84 @@
+"""Whether curves are shares, percentages or counts.
+
+Each curve is divided by one constant, found from the first row. Rows are never normalized one by one, since
+that would hide a model that loses or gains people.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+from ..errors import InputError
+from ..measured import Floats
+
+States = Mapping[str, Floats]
+_CLOSE = 0.02  # S = N with the first cases on top is a common start
+SHARES, PERCENT, COUNTS = "shares", "percentages", "counts"
+
+
+def declared_unit(names: Sequence[str]) -> str | None:
+    """The unit that every one of these column names states."""
+    patterns = {PERCENT: r"%|percent|pct", COUNTS: r"count|people", SHARES: r"share|frac|prop"}
+    for unit, pattern in patterns.items():
+        if names and all(re.search(pattern, re.sub(r"\[[^%]*\]", "", name), re.IGNORECASE) for name in names):
+            return unit
+    return None
+
+
+def divisors(
+    parts: Sequence[States], sizes: Sequence[int], agents: int, unit: str | None, name: str
+) -> tuple[list[float], str]:
+    """What turns each part's curves into shares of that part, and the unit in words.
+
+    A part is everyone, or one group; `sizes` holds the people that the scenario has in each.
+    """
+    readings = {SHARES: [1.0] * len(sizes), COUNTS: list(map(float, sizes)), PERCENT: [100.0] * len(sizes)}
+    if sizes[0] != agents:
+        readings["shares of everyone"] = [size / agents for size in sizes]
+        readings["percentages of everyone"] = [100 * size / agents for size in sizes]
+    if not all("S" in part for part in parts):
+        unit = unit or _unit_by_range(parts)
+        if unit == COUNTS and any(_peak(part) > 1.02 * size for part, size in zip(parts, sizes, strict=True)):
+            raise InputError(
+                f"{name} counts more people than the scenario has, and without S its population is unknown. "
+                "Add the column S, write shares, or set --agents to its population."
+            )
+        return readings[unit], unit
+    starts = [sum(float(curve[0]) for curve in part.values()) for part in parts]
+    if min(starts) <= 0:
+        raise InputError(f"{name}: S, I and R add up to {min(starts):g} in the first row. Correct that row.")
+
+    def misfit(unit: str) -> float:
+        return max(
+            abs(math.log(start) - math.log(whole))
+            for start, whole in zip(starts, readings[unit], strict=True)
+        )
+
+    best = min(readings, key=misfit)
+    complete = all(len(part) == 3 for part in parts)
+    fits = all(start <= (1 + _CLOSE) * whole for start, whole in zip(starts, readings[best], strict=True))
+    if misfit(best) <= _CLOSE or (not complete and fits and misfit(best) < math.log(2)):
+        return readings[best], best
+    if max(starts) < 2:  # too few for counts: a start that is off is part of the model
+        best = min((unit for unit in readings if unit.startswith(SHARES)), key=misfit)
+        return readings[best], best
+    if not all({"S", "I"} <= set(part) for part in parts):
+        raise InputError(
+            f"{name}: S starts at {starts[0]:g}, which fits neither shares nor the scenario's population. "
+            "Add the columns I and R, or write shares."
+        )
+    people = ", ".join(f"{start:,.10g}" for start in starts[:6])
+    return starts, f"counts in a population of {people}, the first row's total and not the scenario's"
+
+
+def _peak(part: States) -> float:
+    return max(float(curve.max()) for curve in part.values())
+
+
+def _unit_by_range(parts: Sequence[States]) -> str:
+    """Without S: shares stay within 1, and counts start from at least one case."""
+    peak = max(map(_peak, parts))
+    if peak <= 1 + _CLOSE:
+        return SHARES
+    first_cases = sum(float(part["I"][0]) for part in parts if "I" in part)
+    return PERCENT if peak <= 100 and 0 < first_cases < 0.999 else COUNTS

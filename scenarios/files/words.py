@@ -1,0 +1,72 @@
+"""What a single cell looks like, and how cells are quoted in messages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+NUMBER = re.compile(r"[-+−]?(\d+([.,'’ \xa0\u202f\u2009]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?\s?%?")
+DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ,]+\d{2,4}"
+    r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4})([T ,]+\d\d?:\d\d.*)?|\d\d?:\d\d(:\d\d)?"
+)
+MISSING = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", "none", "-", "–", "."})
+_AUTOMATIC = re.compile(r"(v|x|y|u|var|col|column|row|)_?(\d+)")
+
+
+def is_number(cell: str) -> bool:
+    return NUMBER.fullmatch(cell) is not None
+
+
+def is_date(cell: str) -> bool:
+    return DATE.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in MISSING
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell is text, rather than a value or a gap."""
+    return not (is_number(cell) or is_date(cell) or is_missing(cell))
+
+
+def plain(name: str) -> str:
+    """A column's name without case, spaces, punctuation or a unit in parentheses."""
+    name = re.sub(r"(?<=\w)\s*\([^()]*\)$", "", unicodedata.normalize("NFKC", name))
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def is_index(name: str) -> bool:
+    """Whether this is what pandas or R call a first column of row names."""
+    return plain(name) in {"", "unnamed0", "index", "row", "rownames"} or name == "...1"
+
+
+def are_automatic(names: Sequence[str]) -> bool:
+    """Whether names only count from 0 or 1, as do `0, 1, 2` and `V1, V2, V3`."""
+    found = [_AUTOMATIC.fullmatch(plain(re.sub(r"\.0+$|[()]", "", name))) for name in names]
+    if any(re.search(r"\d\D+[1-9]", name) for name in names):
+        return False
+    counted = [match[2].lstrip("0") or "0" if match else "" for match in found]
+    return any(counted == [str(start + k) for k in range(len(names))] for start in (0, 1))
+
+
+def natural(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A sort key that puts `2` before `10`."""
+    parts = re.findall(r"[0-9]+|[^0-9]+", name)
+    return [(len(p.lstrip("0")), p.lstrip("0")) if p.isdigit() else (10**9, p) for p in parts], name
+
+
+def quoted(cell: object) -> str:
+    text = str(cell)
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60]) + "…" * (len(text) > 60)
+    return f"'{text}'"
+
+
+def listed(cells: Iterable[object], most: int = 6) -> str:
+    items = list(cells)
+    shown = ", ".join(quoted(item) for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def counted(number: int, thing: str, things: str = "") -> str:
+    return f"{number:,} {thing if number == 1 else things or thing + 's'}"

@@ -1,0 +1,1 @@
+"""The compiled engine. Start reading at `calendar.py`, which holds the order of events."""

@@ -1,0 +1,50 @@
+"""Walker's alias tables: a weighted choice in constant time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiling import inline, routine
+from .machine import scale
+from .randomness import fraction
+
+# `keep` holds the weights going in. `stack` is scratch space for building.
+COLUMN = np.dtype([("keep", np.float64), ("alias", np.int32), ("stack", np.int32)], align=True)
+
+
+@routine
+def build(table: NDArray[Any]) -> float:
+    """Turns weights into a table by Vose's (1991) method, and returns their sum."""
+    size, total = len(table), 0.0
+    for column in table:
+        total += column.keep
+    if size == 1 or total == 0:
+        return total
+    light, heavy = 0, size  # two stacks, growing towards each other
+    for i in range(size):
+        table[i].keep, table[i].alias = table[i].keep / total * size, i
+        if table[i].keep < 1:
+            table[light].stack, light = i, light + 1
+        else:
+            table[heavy - 1].stack, heavy = i, heavy - 1
+    while light > 0 and heavy < size:
+        short, tall = table[light - 1].stack, table[heavy].stack
+        table[short].alias = tall
+        table[tall].keep -= 1 - table[short].keep
+        if table[tall].keep < 1:
+            table[light - 1].stack, heavy = tall, heavy + 1
+        else:
+            light -= 1
+    return total
+
+
+@inline
+def choose(table: NDArray[Any], bits: Any) -> int:
+    """The word's high part picks a column, and the remainder picks within it."""
+    if len(table) == 1:
+        return 0
+    i = scale(bits, len(table))
+    column = table[np.uint64(i)]
+    other = column.alias
+    return i if fraction(bits * np.uint64(len(table))) < column.keep else other

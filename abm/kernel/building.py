@@ -1,0 +1,129 @@
+"""Kernels that draw a network's edges and pack them for simulation."""
+
+import numpy as np
+
+from .compiling import entry, inline
+from .machine import prefetch
+from .pools import at
+from .randomness import EVENTS, below, trials, seed, spacing, word
+from .world import Array
+
+_AHEAD = 32  # edges between a prefetch and its use
+
+
+@entry
+def join_at_random(streams: Array, key: Array, first: Array, chance: Array, edges: Array) -> int:
+    """Joins each pair from groups g and h with `chance[g, h]`, skipping from one edge to the next.
+
+    Group g is people `first[g]` to `first[g + 1]`. Returns the number of edges, even if they overflow.
+    """
+    stream, count = streams[0], 0
+    seed(stream, key, EVENTS)
+    for g in range(len(chance)):
+        for h in range(g + 1):
+            gap = spacing(chance[g, h])
+            other = trials(stream, gap) - 1
+            for person in range(first[g], first[g + 1]):
+                candidates = min(first[h + 1], person) - first[h]
+                while other < candidates:
+                    if count < len(edges):
+                        edges[at(count), 0], edges[at(count), 1] = person, first[h] + other
+                    count, other = count + 1, other + trials(stream, gap)
+                other -= candidates
+    return count
+
+
+@entry
+def pack(ends: Array, weights: Array, first: Array, neighbors: Array, packed_weights: Array) -> None:
+    """Lists each person's neighbors from `first[person]` on. `first` comes in as zeros; `ends` holds pairs."""
+    for i in range(len(ends)):
+        first[at(ends[i])] += 1
+    for person in range(1, len(first)):
+        first[person] += first[person - 1]
+    for i in range(len(ends) - 1, -1, -1):
+        if i >= 2 * _AHEAD:
+            prefetch(first, ends[at(i - 2 * _AHEAD)])
+            prefetch(neighbors, first[at(ends[at(i - _AHEAD)])] - 1)
+        person = at(ends[at(i)])
+        first[person] -= 1
+        neighbors[first[person]] = ends[at(i ^ 1)]
+        if len(weights):
+            packed_weights[first[person]] = weights[at(i // 2)]
+
+
+@entry
+def accumulate(first: Array, weights: Array, running: Array, strength: Array) -> None:
+    """Sums within each person, so that a light edge is not lost in the rounding of a global sum."""
+    for person in range(len(strength)):
+        total = 0.0
+        for edge in range(first[person], first[person + 1]):
+            total += weights[edge]
+            running[edge] = total
+        strength[person] = total
+
+
+@entry
+def untangle(streams: Array, key: Array, edges: Array, blocks: Array, first: Array, neighbors: Array) -> None:
+    """Removes loops and repeated pairs by swapping ends with other edges, which keeps every degree.
+
+    `blocks[b]` is the range of edges that join one pair of groups, and whether the two are the same.
+    An edge that no swap can mend becomes (−1, −1).
+    """
+    stream = streams[0]
+    seed(stream, key, EVENTS)
+    for block in blocks:
+        for edge in range(block[0], block[1]):
+            if edge + _AHEAD < block[1]:
+                prefetch(first, edges[edge + _AHEAD, 0])
+                prefetch(neighbors, first[max(edges[edge + _AHEAD // 2, 0], 0)])
+            tries = 0
+            while _is_tangled(first, neighbors, edges[edge, 0], edges[edge, 1]):
+                tries += 1
+                if tries > 100 + 20 * min(block[1] - block[0], 500):
+                    _cut(first, neighbors, edges[edge])
+                    break
+                other = edges[block[0] + below(stream, block[1] - block[0])]
+                if block[2] and word(stream) & np.uint64(1):
+                    other[0], other[1] = other[1], other[0]
+                if block[2] and word(stream) & np.uint64(1):
+                    edges[edge, 0], edges[edge, 1] = edges[edge, 1], edges[edge, 0]
+                _swap_ends(first, neighbors, edges[edge], other)
+
+
+@inline
+def _times_joined(first: Array, neighbors: Array, person: int, other: int) -> int:
+    times = 0
+    for edge in range(first[person], first[person + 1]):
+        times += neighbors[edge] == other
+    return times
+
+
+@inline
+def _is_tangled(first: Array, neighbors: Array, person: int, other: int) -> bool:
+    return _times_joined(first, neighbors, person, other) > 1  # a loop is listed twice too
+
+
+@inline
+def _redirect(first: Array, neighbors: Array, person: int, old: int, new: int) -> None:
+    edge = first[person] + 0
+    while neighbors[edge] != old:
+        edge += 1
+    neighbors[edge] = new
+
+
+@inline
+def _swap_ends(first: Array, neighbors: Array, tangled: Array, other: Array) -> None:
+    """(a, b), (c, d) become (a, d), (c, b), if (c, b) is new. Any tangle left is in (a, d)."""
+    a, b, c, d = tangled[0], tangled[1], other[0], other[1]
+    if c < 0 or c in (a, b) or _times_joined(first, neighbors, c, b):
+        return
+    for person, old, new in ((a, b, d), (b, a, c), (c, d, b), (d, c, a)):
+        _redirect(first, neighbors, person, old, new)
+    tangled[1], other[1] = d, b
+
+
+@inline
+def _cut(first: Array, neighbors: Array, edge: Array) -> None:
+    _redirect(first, neighbors, edge[0], edge[1], len(first))
+    _redirect(first, neighbors, edge[1], edge[0], len(first))
+    edge[0] = edge[1] = -1

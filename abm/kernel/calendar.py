@@ -1,0 +1,107 @@
+"""The order of events in a run, and the kernels that Python calls."""
+
+from . import choice, continuous, daily, mixed, perception, randomness, wired
+from .compiling import chosen_by, entry, inline, routine
+from .world import Array, Mixed, Rounds, Slate, Wired, World
+
+populate = chosen_by("contacts", {Mixed: mixed.populate, Wired: wired.populate})
+vaccinate = chosen_by("contacts", {Mixed: mixed.vaccinate, Wired: wired.vaccinate})
+run_until = chosen_by("clock", {Slate: continuous.run_until, Rounds: daily.run_until})
+start_afresh = chosen_by("clock", {Slate: continuous.start_afresh, Rounds: daily.start_afresh})
+
+
+@entry
+def simulate(world: World, keys: Array, counts: Array) -> None:
+    """One run for each key. `counts` has shape (runs, days + 1, `COUNTS`, groups)."""
+    for run in range(len(keys)):
+        _start(world, keys[run])
+        _count(world, counts[run, 0])
+        advance(world, counts[run, 1:])
+
+
+@entry
+def advance(world: World, counts: Array) -> None:
+    """Goes on for as many days as `counts` has rows. A day's counts come before any policy of that day."""
+    now, start = world.now[0], world.setting.start
+    for row in range(len(counts)):
+        time, midnight = float(now.day), now.day + 1.0
+        while time < midnight:
+            if start[now.phase + 1] <= time:
+                _enter_phase(world, now.phase + 1)
+            time = min(midnight, start[now.phase + 1])
+            run_until(world, time)
+        now.day += 1
+        if world.minds.counts_cases:
+            for watcher in range(len(world.minds.watcher)):
+                perception.turn_the_page(world.minds, mind_of(world, watcher), watcher, midnight)
+        _count(world, counts[row])
+
+
+@entry
+def survey(world: World, people: Array, groups: Array, exposures: Array) -> None:
+    """The exposure that each of `people` would choose now. Asking changes nothing in the run."""
+    for i in range(len(people)):
+        stream = world.streams[randomness.SURVEY]
+        exposures[i] = choice.exposure(world, people[i], groups[i], float(world.now[0].day), stream)
+
+
+@routine
+def _start(world: World, key: Array) -> None:
+    for purpose in range(randomness.PURPOSES):
+        randomness.seed(world.streams[purpose], key, purpose)
+    now = world.now[0]
+    now.day = now.cases = now.exits = now.recoveries = 0
+    for group in world.groups:
+        group.susceptible, group.infectious, group.infected, group.dead = group.size, 0, 0, 0
+    for pool in world.contacts.infectious.pool:
+        pool.count = 0
+    perception.forget_everything(world.minds)
+    populate(world)
+    _enter_phase(world, 0)
+    for watcher in range(len(world.minds.watcher)):
+        perception.start_watching(world.minds, mind_of(world, watcher), watcher)
+
+
+@routine
+def _enter_phase(world: World, phase: int) -> None:
+    setting, minds, now = world.setting, world.minds, world.now[0]
+    now.phase, now.time = phase, setting.start[phase]
+    if minds.lagged:
+        for watcher in range(len(minds.watcher)):
+            perception.remember(minds, mind_of(world, watcher), watcher, now.time)
+    anyone_protected = False
+    for g in range(len(world.groups)):
+        mind, transmission = minds.mind[g], setting.transmission[phase, g]
+        mind.cap, mind.cost = setting.cap[phase, g], setting.cost[phase, g]
+        mind.gain = mind.reporting * (transmission if mind.sees_risk else 1.0)
+        world.groups[g].openness = transmission * mind.cap
+        anyone_protected |= setting.protected[phase, g] > 0
+    if anyone_protected:
+        vaccinate(world, phase)
+    start_afresh(world)
+
+
+@inline
+def _count(world: World, counts: Array) -> None:
+    for g in range(len(world.groups)):
+        group = world.groups[g]
+        counts[0, g], counts[1, g], counts[2, g], counts[3, g] = (
+            group.susceptible,
+            group.infectious,
+            group.infected,
+            group.dead,
+        )
+
+
+@inline
+def _mind_of_group(world: World, watcher: int) -> Array:
+    return world.minds.mind[watcher]
+
+
+@inline
+def _mind_of_group_or_node(world: World, watcher: int) -> Array:
+    person = watcher - len(world.groups)
+    return world.minds.mind[watcher if person < 0 else world.contacts.nodes[person].group]
+
+
+mind_of = chosen_by("contacts", {Mixed: _mind_of_group, Wired: _mind_of_group_or_node})

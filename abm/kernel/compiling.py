@@ -1,0 +1,60 @@
+"""How kernels are compiled: without the GIL, without reference counts, and cached on disk."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import overload
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Python allocates every array. With numba's runtime off, a tuple of arrays passes from function to
+# function for free; with it on, each call would pay an atomic increment for each array.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+
+# numba's cache watches only the file that defines a function, and not the files inlined into it.
+_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
+
+def cached(compile_with: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Compiles with a cache named for the kernel's sources, or without one if nothing is writable."""
+    plain = cast(FunctionType, function)
+    named = FunctionType(plain.__code__, plain.__globals__, plain.__name__)
+    named.__qualname__ = f"{plain.__name__}_{_SOURCES.hexdigest()[:8]}"
+    try:
+        return compile_with(cache=True)(named)
+    except (RuntimeError, OSError):
+        return compile_with(cache=False)(function)
+
+
+def entry(function: F) -> F:
+    """A kernel that Python calls."""
+    return cast(F, cached(lambda cache: numba.njit(cache=cache, nogil=True, **_OPTIONS), function))
+
+
+def inline(function: F) -> F:
+    """A step on the hot path, compiled into its caller."""
+    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def routine(function: F) -> F:
+    """A step off the hot path."""
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def chosen_by(field: str, variants: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A step whose variant follows from the class of `world.<field>`, when it is compiled."""
+
+    def step(world: Any, *args: Any) -> Any:
+        raise TypeError("only compiled code can call this")
+
+    @overload(step, jit_options={"forceinline": True, **_INNER}, strict=False)
+    def _choose(world: Any, *args: Any) -> Callable[..., Any]:
+        variant = variants[world.types[world.fields.index(field)].instance_class]
+        return lambda world, *args: variant(world, *args)
+
+    return step

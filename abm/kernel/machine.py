@@ -1,0 +1,48 @@
+"""Three machine instructions that numba has no name for."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """prefetch(array, index): start fetching an element into the cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        place = builder.gep(data, [context.cast(builder, args[1], index, types.int64)])
+        word = cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(place, cgutils.voidptr_t), word(0), word(3), word(1)])
+
+    return types.void(array, index), generate
+
+
+def _scale(typing: Any, word: Any, size: Any) -> Any:
+    """scale(word, size): ⌊word · size / 2⁶⁴⌋, which turns a random word into an index below `size`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.int64(types.uint64, types.int64), generate
+
+
+def _call(typing: Any, address: Any, record: Any) -> Any:
+    """call(address, record): run a compiled `float(record)`. Rules plug in without a new kernel."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [args[1].type])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [args[1]])
+
+    return types.float64(address, record), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
+scale: Any = intrinsic(_scale)
+call: Any = intrinsic(_call)

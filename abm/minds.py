@@ -1,0 +1,92 @@
+"""A scenario's behavior, laid out as the records and weights that the kernels read."""
+
+import inspect
+import math
+
+import numpy as np
+
+from scenarios import InputError, Scenario
+from scenarios.behavior import Behavior
+from scenarios.society import Society
+from scenarios.timeline import Foresight
+
+from .decisions import KEYS, MIND, MOST_ARGUMENTS, compiled
+from .kernel.world import TRAITS, WATCHER, Array, Minds
+
+
+def mind_records(society: Society) -> Array:
+    """One record a group, as on day 0 without policies."""
+    minds = np.zeros(society.groups, MIND).view(np.recarray)
+    for mind, behavior, fatality in zip(minds, society.behaviors, society.fatality, strict=True):
+        for key in set(KEYS) & set(behavior.keys):
+            mind[key] = behavior.keys[key]
+        if callable(behavior.rule):
+            mind.arguments = _arguments(behavior)
+        mind.trait, mind.fatality, mind.reporting, mind.lag = 1, fatality, behavior.reporting, behavior.lag
+        mind.fading = 1 / behavior.fatigue if behavior.fatigue else 0
+        mind.log_spread = math.sqrt(math.log1p(behavior.spread**2))
+        mind.local = behavior.information == "neighbors"
+        mind.counts_cases, mind.sees_risk = behavior.signal == "new_cases", behavior.signal == "risk"
+        mind.keeps_taste = behavior.fixed_taste
+        mind.redraws_taste = behavior.keys.get("taste") == "daily"
+    return minds
+
+
+def _arguments(behavior: Behavior) -> list[float]:
+    names = list(inspect.signature(behavior.rule).parameters)  # type: ignore[arg-type]
+    if len(names) > MOST_ARGUMENTS:
+        raise InputError(f"behavior.rule: a function can take up to {MOST_ARGUMENTS} arguments. Use fewer.")
+    return [behavior.keys.get(name, 0.0) for name in names] + [0.0] * (MOST_ARGUMENTS - len(names))
+
+
+def connect(minds: Minds, society: Society) -> None:
+    """Points each mind to its decision. Addresses hold only within one process."""
+    minds.mind["decide"] = [compiled(behavior.rule).address for behavior in society.behaviors]
+
+
+def check_foresight(scenario: Scenario, foresight: Foresight | None) -> None:
+    if foresight is None and any(behavior.rule == "forward" for behavior in scenario.society.behaviors):
+        raise InputError(
+            "Forward-looking people need to be told what an infection will cost them. "
+            "Pass foresight=meanfield.foresight(scenario)."
+        )
+
+
+def build_minds(society: Society, foresight: Foresight | None) -> Minds:
+    mind = np.asarray(mind_records(society)).view(MIND)
+    local = bool(mind["local"].any())
+    has_traits = mind["log_spread"].any() or mind["keeps_taste"].any()
+    watchers = society.groups + society.agents * local
+    salience = np.stack([_salience(society, g) for g in range(society.groups)], axis=1)
+    minds = Minds(
+        reacts=any(behavior.signal for behavior in society.behaviors),
+        lagged=bool(mind["lag"].any()),
+        local=local,
+        counts_cases=bool(mind["counts_cases"].any()),
+        mind=mind,
+        traits=np.empty(society.agents if has_traits else 0, TRAITS),
+        on_infection=salience,
+        on_recovery=-salience * ~mind["counts_cases"],
+        level=np.zeros(watchers),
+        watcher=np.zeros(watchers, WATCHER),
+        foresight=np.array(foresight.cost, order="C") if foresight else np.empty((0, society.groups)),
+        foresight_per_day=foresight.per_day if foresight else 1,
+    )
+    connect(minds, society)
+    return minds
+
+
+def _salience(society: Society, group: int) -> Array:
+    """What one case in each group adds to the signal of a watcher in `group`."""
+    behavior, people = society.behaviors[group], np.maximum(society.sizes, 1)
+    local = behavior.information == "neighbors"
+    if behavior.signal == "risk":
+        return (
+            np.full(society.groups, society.edge_rate)
+            if local
+            else society.beta * society.matrix[group] / people
+        )
+    weight = society.gamma * society.fatality if behavior.signal == "deaths" else np.ones(society.groups)
+    if behavior.information == "group":
+        return weight * (np.arange(society.groups) == group) / people
+    return weight if local else weight / society.agents

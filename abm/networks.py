@@ -1,0 +1,90 @@
+"""Generated networks: a block model for Poisson degrees, a configuration model for the others."""
+
+import numpy as np
+from numpy.random import Generator, SeedSequence
+
+from scenarios import Scenario
+from scenarios.contacts import Contacts
+from scenarios.measured import Network
+from scenarios.society import Society
+
+from .kernel import building
+from .kernel.randomness import STREAM
+from .kernel.world import Array
+from .streams import network_stream
+
+
+def contact_network(scenario: Scenario, run: SeedSequence) -> Network | None:
+    """The network that a run with this stream takes place on; None when people are well mixed."""
+    society, contacts = scenario.society, scenario.contacts
+    if society.degrees is None or society.network:
+        return society.network
+    rng = np.random.default_rng(network_stream(run, redraw=contacts.redraw))
+    degrees = society.degrees * (society.sizes > 0)
+    if contacts.degrees == "poisson":
+        edges = _block_model(society.sizes, degrees, rng)
+    else:
+        edges = _configuration_model(society, contacts, degrees, rng)
+    group = np.repeat(np.arange(society.groups, dtype=np.int16), society.sizes)
+    return Network(range(society.agents), edges, None, group, society.names)
+
+
+def adjacency(edges: Array, weights: Array | None, nodes: int) -> tuple[Array, Array, Array]:
+    """Where each person's edges start, who is at their far ends, and their weights, if any."""
+    first = np.zeros(nodes + 1, np.uint32)
+    neighbors = np.zeros(max(edges.size, 1), np.uint32)  # never empty, so that edge 0 can be read ahead
+    packed = np.empty(0 if weights is None else edges.size)
+    given = np.empty(0) if weights is None else np.require(weights, float, "CW")
+    building.pack(np.require(edges, np.int32, "CW").reshape(-1), given, first, neighbors, packed)
+    return first, neighbors, packed
+
+
+def _kernel_stream(rng: Generator) -> tuple[Array, Array]:
+    return np.zeros(1, STREAM), rng.bit_generator.random_raw(3)
+
+
+def _block_model(sizes: Array, degrees: Array, rng: Generator) -> Array:
+    ends = sizes[:, None] * degrees
+    pairs = np.outer(sizes, sizes) - np.diag(sizes)
+    chance = (ends + ends.T) / 2 / np.maximum(pairs, 1)
+    expected, first = ends.sum() / 2, np.r_[0, np.cumsum(sizes)]
+    edges = np.empty((int(expected + 12 * np.sqrt(expected) + 50), 2), np.int32)  # overflows once in 10³⁰
+    return edges[: building.join_at_random(*_kernel_stream(rng), first, chance, edges)]
+
+
+def _draw_degrees(contacts: Contacts, mean: float, size: int, rng: Generator) -> Array:
+    if contacts.degrees == "negative-binomial":
+        return rng.poisson(rng.gamma(contacts.dispersion, mean / contacts.dispersion, size))
+    # As regular as a mean between two whole numbers allows.
+    ends = round(mean * size)
+    return ends // max(size, 1) + (np.arange(size) < ends % max(size, 1))
+
+
+def _configuration_model(society: Society, contacts: Contacts, degrees: Array, rng: Generator) -> Array:
+    """Gives everyone their number of edge ends, and pairs the ends at random within each block."""
+    ends, first = [], np.r_[0, np.cumsum(society.sizes)]
+    for g, mean in enumerate(degrees.sum(axis=1)):
+        drawn = np.minimum(_draw_degrees(contacts, mean, society.sizes[g], rng), society.agents - 1)
+        ends.append(np.repeat(np.arange(first[g], first[g + 1]), drawn))
+        rng.shuffle(ends[g])
+    counts = _edges_by_block(np.array([len(own) for own in ends]), degrees)
+    edges = np.empty((np.triu(counts).sum(), 2), np.int32)
+    blocks, filled = [], 0
+    for g, h in np.argwhere(np.triu(counts)):
+        count = counts[g, h]
+        for side, group in enumerate((g, h)):
+            edges[filled : filled + count, side], ends[group] = ends[group][:count], ends[group][count:]
+        blocks.append((filled, filled := filled + count, g == h))
+    listed = adjacency(edges, None, society.agents)[:2]
+    building.untangle(*_kernel_stream(rng), edges, np.array(blocks, np.int64).reshape(-1, 3), *listed)
+    return edges if edges.min(initial=0) >= 0 else edges[edges[:, 0] >= 0]
+
+
+def _edges_by_block(ends: Array, degrees: Array) -> Array:
+    """Edges between each pair of groups. Ends that find no partner outside stay within their group."""
+    shares = degrees / np.maximum(degrees.sum(axis=1, keepdims=True), 1e-300)
+    offered = np.diff(np.round(np.cumsum(shares, axis=1) * ends[:, None]), prepend=0).astype(np.int64)
+    counts = np.minimum(offered, offered.T)
+    np.fill_diagonal(counts, 0)
+    np.fill_diagonal(counts, (ends - counts.sum(axis=1)) // 2 * (degrees.diagonal() > 0))
+    return counts

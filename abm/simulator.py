@@ -1,0 +1,100 @@
+"""Running a scenario on the compiled engine, with one set of buffers for any number of runs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from scenarios import InputError, Scenario, limits
+from scenarios.measured import Network
+from scenarios.timeline import Foresight
+
+from . import layout
+from .kernel import calendar
+from .kernel.world import COUNTS, Array, Ledger
+from .minds import check_foresight, connect
+from .networks import contact_network
+
+
+class Simulator:
+    """Counts have shape (…, `COUNTS`, groups). One thread at a time may use a simulator."""
+
+    def __init__(self, scenario: Scenario, foresight: Foresight | None = None) -> None:
+        check_foresight(scenario, foresight)
+        require_memory(scenario)
+        self.scenario = scenario
+        self.network: Network | None = None
+        self._world = layout.build_world(scenario, foresight)
+        self._network_seed: Any = None
+
+    def run(self, streams: Sequence[SeedSequence], days: int) -> Array:
+        """One run for each stream: counts by run and day. The last run can go on with `step`."""
+        counts = np.empty((len(streams), days + 1, len(COUNTS), self.scenario.society.groups), np.int32)
+        keys = np.array([stream.generate_state(3, np.uint64) for stream in streams])
+        together = 1 if self.scenario.contacts.kind == "network" else len(streams)
+        for i in range(0, len(streams), together):
+            self._wire(streams[i])
+            calendar.simulate(self._world, keys[i : i + together], counts[i : i + together])
+        self._refuse_bad_exposure()
+        return counts
+
+    def start(self, stream: SeedSequence) -> Array:
+        """Day 0's counts."""
+        return self.run([stream], days=0)[0, 0]
+
+    def step(self) -> Array:
+        """The next day's counts."""
+        counts = np.empty((1, len(COUNTS), self.scenario.society.groups), np.int32)
+        calendar.advance(self._world, counts)
+        self._refuse_bad_exposure()
+        return counts[0]
+
+    def exposures(self, people: Array, groups: Array) -> Array:
+        chosen = np.empty(len(people))
+        calendar.survey(self._world, people.astype(np.int64), groups.astype(np.int64), chosen)
+        self._refuse_bad_exposure()
+        return chosen
+
+    @property
+    def ledger(self) -> Ledger:
+        """The run's cases and exits so far."""
+        ledger, cases, exits = self._world.ledger, self._world.now["cases"][0], self._world.now["exits"][0]
+        return Ledger(*(column[:cases] for column in ledger[:3]), *(column[:exits] for column in ledger[3:]))
+
+    @property
+    def traits(self) -> Array:
+        """Each person's trait and fixed taste; empty when the members of each group are alike."""
+        return self._world.minds.traits
+
+    def _wire(self, stream: SeedSequence) -> None:
+        contacts, society = self.scenario.contacts, self.scenario.society
+        seed = (stream.entropy, stream.spawn_key * contacts.redraw) if contacts.kind == "network" else ()
+        if society.on_network and seed != self._network_seed:
+            self.network, self._world = None, self._world._replace(contacts=None)  # free the last one first
+            self.network = contact_network(self.scenario, stream)
+            assert self.network is not None
+            self._world, self._network_seed = layout.wired(self._world, self.network, society.edge_rate), seed
+
+    def _refuse_bad_exposure(self) -> None:
+        if value := self._world.now["bad_exposure"][0]:
+            raise bad_exposure(value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        connect(self._world.minds, self.scenario.society)
+
+
+def require_memory(scenario: Scenario) -> None:
+    limits.require_memory(
+        layout.bytes_needed(scenario),
+        f"A run of {scenario.society.agents:,} agents",
+        "Lower population.agents" + (" or the degree." if scenario.society.on_network else "."),
+    )
+
+
+def bad_exposure(value: object) -> InputError:
+    return InputError(
+        f"behavior.rule: a decision gave an exposure of {value}. It must be a number from 0 to 1: "
+        "clip it with min and max."
+    )

@@ -79,7 +79,9 @@ def find_series(table: Table, time: int, groups: Sequence[str]) -> dict[Series, 
     if any(state != "D" for state, _ in found):
         return found
     names = [table.header[k] for k in others] if table.header else []
-    if 1 <= len(others) <= 3 and (are_automatic(names) or are_automatic([table.header[time], *names])):
+    if 1 <= len(others) <= 3 and (
+        not names or are_automatic(names) or are_automatic([table.header[time], *names])
+    ):
         return _by_shape(table, others)
     raise InputError(
         f"{table.name} has no columns named S, I or R{f' among {listed(names)}' if names else ''}. "
@@ -135,7 +137,7 @@ def _numbered_group(table: Table, column: int, number: int, groups: Sequence[str
 
 
 def _by_shape(table: Table, columns: list[int]) -> dict[Series, int]:
-    """Unnamed columns are S, I, R in that order. Of fewer than three, S only falls and I has a peak."""
+    """Unnamed columns come in the order S, I, R. S never exceeds its start, and I has a peak."""
     values = require_numbers(table, columns, "value")
     slack = 1e-6 * np.abs(values).max()
     rises, falls = (values.max(axis=0) - values[end] > slack for end in (0, -1))

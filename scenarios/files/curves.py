@@ -76,7 +76,7 @@ def _note_unused(table: Table, used: set[int]) -> None:
 
 
 def _values(table: Table, columns: list[int]) -> Floats:
-    values = require_numbers(table, columns, "value", counts=table.separator != "\t")
+    values = require_numbers(table, columns, "value")
     refuse_cells(table, columns, np.abs(values) > 1e100, "The solution has blown up: correct it")
     return values
 

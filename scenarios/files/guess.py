@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..measured import Floats
 from .numbers import read_numbers, refuse_cells
 from .table import Table
-from .words import is_date, is_number, quoted
+from .words import is_date, is_number
 
 _SAMPLE = 200_000
 _UNIX_TIMES = (3e8, 5e12)  # from 1979, in seconds or milliseconds
@@ -20,16 +20,16 @@ _ENDS = ["source", "target"]
 def ask(table: Table, doubt: str, *readings: str) -> InputError:
     examples = " or ".join(f"--columns {roles}" for roles in readings or ["source,target,weight,skip"])
     return InputError(
-        f"{table.name}: {doubt}. Give each column's role, as in {examples} (`contacts.columns` in a scenario). "
-        "The roles are source, target, weight, time, source_group, target_group and skip."
+        f"{table.name}: {doubt}. Give each column's role, as in {examples} (`contacts.columns` in a "
+        "scenario). The roles are source, target, weight, time, source_group, target_group and skip."
     )
 
 
 def guess_roles(table: Table, weighted: bool) -> list[str]:
     if table.width < 2:
         raise InputError(
-            f"{table.place(0)}: {quoted(table.rows(0, 1)[0][0]) if table.width else 'this'} is a single column, "
-            "and an edge needs two people. Separate them by a comma, semicolon, tab or space."
+            f"{table.name} has no two columns for the two people of an edge. "
+            "Separate them by a comma, semicolon, tab or space."
         )
     if table.width == 2:
         return _ENDS

@@ -71,7 +71,8 @@ def _id_column(table: Table, contacts: Contacts, group: int | None) -> tuple[int
     if not found[best]:
         raise InputError(
             f"{table.name} labels none of the people in {contacts.name}: it starts with "
-            f"{listed(table.rows(0, 1)[0])}, and they are {listed(contacts.ids, 3)}. Use the same ids in both."
+            f"{listed(table.rows(0, 1)[0])}, and they are {listed(contacts.ids, 3)}. "
+            "Use the same ids in both."
         )
     return best, cells[best].to_pylist()
 

@@ -32,8 +32,8 @@ def read_matrix(raw: Table) -> Matrix:
     table, rows = _frame(raw)
     if table.width != len(table):
         raise InputError(
-            f"{table.name} has {len(table):,} rows and {table.width:,} columns of contacts. A contact matrix is "
-            "square: give one row and one column for each group, and nothing else."
+            f"{table.name} has {len(table):,} rows and {table.width:,} columns of contacts. "
+            "A contact matrix is square: give one row and one column for each group, and nothing else."
         )
     values = _values(table, rows)
     columns = () if are_automatic(table.header) and rows else table.header
@@ -127,7 +127,7 @@ def _judge(row: list[str], firsts: list[str]) -> bool | None:
     if len(words) < 2:
         return None
     repeated = sum(place is not None for place in positions(words[:20], firsts[:600]))
-    return True if repeated > 1 or all(map(band, words[1:])) and len(words) > 2 else None
+    return True if repeated > 1 or (all(map(band, words[1:])) and len(words) > 2) else None
 
 
 def _numbered_header(table: Table) -> Table:

@@ -55,7 +55,7 @@ def read_mixing(
     else:
         given = _sizes(sizes, notes)
         people = _in_matrix_order(given, contacts, notes)
-        if given.labels and len(given.labels) == groups and are_automatic(contacts.labels):
+        if len(given.labels) == groups and _are_anonymous(contacts.labels):
             contacts = replace(contacts, labels=_better_labels(contacts.labels, given.labels))
         labels, order = _named(contacts, names or (), notes)
         people = people[order]
@@ -98,6 +98,10 @@ def _array(numbers: Any, what: str, dimensions: int) -> Floats:
     return values
 
 
+def _are_anonymous(labels: Sequence[str]) -> bool:
+    return not labels or are_automatic(labels)
+
+
 def _better_labels(matrix: tuple[str, ...], sizes: tuple[str, ...]) -> tuple[str, ...]:
     return matrix if set(matrix) == set(sizes) else sizes
 
@@ -111,11 +115,11 @@ def _in_matrix_order(sizes: Sizes, matrix: Matrix, notes: list[str]) -> Floats:
         if order != sorted(order):
             notes.append(f"{sizes.name}: the sizes were put in the order of the matrix's labels.")
         return sizes.values[order]
-    if same_count and (are_automatic(labels) or are_automatic(matrix.labels)):
+    if same_count and (_are_anonymous(labels) or _are_anonymous(matrix.labels)):
         return sizes.values
     if not labels and len(sizes.values) in _SINGLE_YEARS:
         labels = tuple(map(str, range(len(sizes.values))))
-    if labels and not are_automatic(matrix.labels):
+    if labels and not _are_anonymous(matrix.labels):
         summed = sum_into_bands(sizes.values, labels, matrix.labels, sizes.name, notes)
         if summed is not None:
             return summed
@@ -128,8 +132,8 @@ def _in_matrix_order(sizes: Sizes, matrix: Matrix, notes: list[str]) -> Floats:
             f"{sizes.name} has no size for the group {quoted(lacking)}. {suggestion(lacking, labels)}"
         )
     raise InputError(
-        f"{sizes.name} has {len(sizes.values)} sizes, and {matrix.name} has {groups} groups. Give one size for "
-        "each; or, to sum sizes by age, label the matrix with bands such as 0-4 and 70+."
+        f"{sizes.name} has {len(sizes.values)} sizes, and {matrix.name} has {groups} groups. "
+        "Give one size for each; or, to sum sizes by age, label the matrix with bands such as 0-4 and 70+."
     )
 
 
@@ -193,8 +197,8 @@ def _reciprocity(
         return [
             *notes,
             f"WARNING: {name} looks transposed. Contacts between groups are out of balance by {given:.0%} as "
-            f"used, and by {flipped:.0%} the other way round. Each row must hold the contacts of one member of "
-            f"that group: if each column does, {remedy}.",
+            f"used, and by {flipped:.0%} the other way round. Each row must hold the contacts of one member "
+            f"of that group: if each column does, {remedy}.",
         ]
     g, h = np.unravel_index(gaps.argmax(), gaps.shape)
     return [

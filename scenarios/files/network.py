@@ -70,8 +70,8 @@ def read_contacts(
         apply_labels(found, Path(labels), group)
     elif isinstance(found, Contacts) and group is not None:
         raise InputError(
-            f"`group` names a column of a labels file, and {path.name} has none. Add `contacts.labels`, or give "
-            "two of its columns the roles source_group and target_group."
+            f"`group` names a column of a labels file, and {path.name} has none. Add `contacts.labels`, "
+            "or give two of its columns the roles source_group and target_group."
         )
     return found
 

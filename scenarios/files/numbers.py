@@ -26,8 +26,8 @@ def read_numbers(table: Table, columns: Sequence[int], *, counts: bool = False) 
     `counts` says that these may be numbers of people, which makes thousands likelier.
     """
     cells = pa.chunked_array([chunk for k in columns for chunk in table.columns[k].chunks], pa.string())
-    values = None if counts or table.separator == ";" else _cast(cells)
-    if values is None:
+    values = _cast(cells)
+    if values is None or ((counts or table.separator == ";") and _matching(cells, _EITHER_WAY).any()):
         values = _spelled(cells, table, counts)
     return np.where(np.isfinite(values), values, np.nan).reshape(len(columns), len(table)).T
 

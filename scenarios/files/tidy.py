@@ -15,7 +15,7 @@ _GROUP = {"group", "agegroup", "age", "demographygroup"}
 
 
 def widened(table: Table) -> Table:
-    """`time, compartment, value` or `time, group, S, I, R` with one row a time. Other tables are unchanged."""
+    """`time, compartment, value` or `time, group, S, I, R` with one row a time; others stay."""
     names = [plain(name) for name in table.header]
     state = next((k for k, name in enumerate(names) if name in _STATE and "value" in names), None)
     group = next((k for k, name in enumerate(names) if name in _GROUP), None)

@@ -46,8 +46,8 @@ def are_automatic(names: Sequence[str]) -> bool:
     found = [_AUTOMATIC.fullmatch(plain(re.sub(r"\.0+$|[()]", "", name))) for name in names]
     if any(re.search(r"\d\D+[1-9]", name) for name in names):
         return False
-    counted = [match[2].lstrip("0") or "0" if match else "" for match in found]
-    return any(counted == [str(start + k) for k in range(len(names))] for start in (0, 1))
+    numbers = [match[2].lstrip("0") or "0" if match else "" for match in found]
+    return bool(names) and any(numbers == [str(start + k) for k in range(len(names))] for start in (0, 1))
 
 
 def natural(name: str) -> tuple[list[tuple[int, str]], str]:

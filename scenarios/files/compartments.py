@@ -43,8 +43,11 @@ def _state(name: str) -> str | None:
 
 
 def judge_row(row: list[str]) -> bool | None:
+    filled = [cell for cell in row if cell]
+    if time_rank(filled[0]) and are_automatic(filled[1:]):  # deSolve numbers the states that have no names
+        return True
     named = sum(_state(re.sub(r"\[.*", "", cell)) is not None for cell in row)
-    return True if named > 1 or (any(map(time_rank, row)) and sum(map(bool, row)) > 1 and named) else None
+    return True if named > 1 or (any(map(time_rank, row)) and len(filled) > 1 and named) else None
 
 
 def time_column(table: Table) -> int:

@@ -32,7 +32,7 @@ def sniff(text: str, separator: str | None = None) -> Dialect:
     is_comment = re.compile(comment).match
     first = next((k for k, line in enumerate(lines) if not is_comment(line)), len(lines))
     sample = [line for line in lines[first : first + _SAMPLE_LINES] if not is_comment(line)]
-    bare = [re.sub(rf'"[^"]*"|{INTERVAL}', "x", line) for line in sample]
+    bare = re.sub(rf'(?<![^\s,;|])"(?:[^"]|"")*"|{INTERVAL}', "x", "\n".join(sample)).split("\n")
     return Dialect(
         separator or _separator(bare),
         comment,

@@ -1,0 +1,190 @@
+import os
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from scenarios.errors import InputError
+from scenarios.files import cells, from_networkx, inspect, read_network
+
+
+def pairs(network):
+    weights = [1] * len(network.edges) if network.weights is None else network.weights
+    ends = (sorted(str(network.ids[end]) for end in edge) for edge in network.edges)
+    return {"-".join(edge): weight for edge, weight in zip(ends, weights, strict=True)}
+
+
+def groups(network):
+    return {node: network.group_names[g] for node, g in zip(network.ids, network.group, strict=True)}
+
+
+@pytest.mark.parametrize(
+    ("content", "ids"),
+    [
+        ("0 1\n5 10\n15 0\n", ["0", "1", "5", "10", "15"]),
+        ("007 7\n7 8\n", ["7", "8", "007"]),
+        ("NA,1\n1,2\nnan,2\n", ["1", "2", "NA", "nan"]),
+        ('Ann Lee,Bo Ray\n"Ray, Cy",Ann Lee\n', ["Ann Lee", "Bo Ray", "Ray, Cy"]),
+        ("<b>,=1+1\n[/red],../x\n", ["../x", "<b>", "=1+1", "[/red]"]),
+        ("#flu #cold\n#cold rest\n", ["#cold", "#flu", "rest"]),
+        ("node1 node2\nnode3 node4\n", ["node1", "node2", "node3", "node4"]),
+        ("i j\nj k\n", ["i", "j", "k"]),
+        ("1,2.0\n2,1e+05\n", ["1", "2", "100000"]),
+    ],
+)
+def test_ids_are_kept_distinct_and_as_typed(write, content, ids):
+    assert read_network(write(content)).ids == ids
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("0 1 0\n0 2 10\n", {"0-1": 0, "0-2": 10}),
+        ("a b\nb a\nb c\n", {"a-b": 1, "b-c": 1}),
+        ("a b 2\nb a 2\nb c 3\n", {"a-b": 2, "b-c": 3}),
+        ("a b 2\nb a 5\nb c 3\n", {"a-b": 7, "b-c": 3}),
+        ("a b\na b\nb c\n", {"a-b": 2, "b-c": 1}),
+        ("20 1 2\n40 2 1\n40 2 3\n", {"1-2": 2, "2-3": 1}),
+        ("20\t1\t2\tA\tB\n40\t1\t2\tA\tB\n40\t2\t3\tB\tA\n", {"1-2": 2, "2-3": 1}),
+        ("2020-01-02 10:00 a b\n2020-01-02 10:05 a b\n2020-01-03 09:00 b c\n", {"a-b": 2, "b-c": 1}),
+        ("% sym positive\n% 3 3 3\n1 2 1 50\n1 2 2 60\n2 3 1 70\n", {"1-2": 3, "2-3": 1}),
+        ("1 2 1247658439\n1 2 1247658459\n2 3 1247658400\n", {"1-2": 2, "2-3": 1}),
+        ("# FromNodeId\tToNodeId\n1\t2\n2\t3\n", {"1-2": 1, "2-3": 1}),
+        ("1 2 {'weight': 4, 'k': 'x'}\n2 3 {}\n", {"1-2": 4, "2-3": 1}),
+        ("1 2 0,5\n2 3 1,25\n", {"1-2": 0.5, "2-3": 1.25}),
+        ("1\t2\n2 3\n3 4\n", {"1-2": 1, "2-3": 1, "3-4": 1}),
+        ('from,to,n\na,b,"1,200"\nb,c,3\n', {"a-b": 1200, "b-c": 3}),
+        ("from;to;n\na;b;1.200,5\nb;c;1\xa0000\n", {"a-b": 1200.5, "b-c": 1000}),
+        ("weight,target,source,remark\n2,a,b,x\n3,b,c,\n", {"a-b": 2, "b-c": 3}),
+        ("teacher,pupil\n1,2\n1,3\n", {"1-2": 1, "1-3": 1}),
+        ("V1,V2\na,b\nb,c\n", {"a-b": 1, "b-c": 1}),
+        (",0,1\n0,5,6\n1,6,7\n2,7,8\n", {"5-6": 1, "6-7": 1, "7-8": 1}),
+        ("from,to\na,b\nfrom,to\nb,c\n", {"a-b": 1, "b-c": 1}),
+        (",a,b,c\na,0,2,0\nb,2,0,1\nc,0,1,0\n", {"a-b": 2, "b-c": 1}),
+        ("%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 4\n3 2 .5\n", {"1-2": 4, "2-3": 0.5}),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 3\n2 1\n1 2\n3 2\n", {"1-2": 1, "2-3": 1}),
+        ("%%MatrixMarket matrix array real symmetric\n3 3\n0\n4\n0\n0\n2\n0\n", {"1-2": 4, "2-3": 2}),
+    ],
+)
+def test_pairs_and_weights(write, content, expected):
+    assert pairs(read_network(write(content))) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("1 2 20\n1 2 40\n2 3 40\n", "time or a weight.*--columns"),
+        ("1 2 20\n1 3 40\n2 3 60\n", "time or a weight.*--columns"),
+        ("1 2 3 4\n2 3 5 6\n", "--columns"),
+        ("source,target,km\na,b,3\n", "'km' could be"),
+        ("source,target,weight\na,b,1\nb,c,-2\n", "line 3.*negative"),
+        ("source,target,weight\na,b,1\n\nb,c,NaN\n", "line 4.*'NaN'"),
+        ("source,target,weight\na,b,1,5\nb,c,2,5\n", "line 2 has more cells"),
+        ("source;target;weight\na;b;1.200\nb;c;950\n", "1200 or 1.200"),
+        ("1 2\n3\n2 4\n", "line 2.*empty"),
+        ('a,b\n"c,d\ne,f\n', "line 2: a quote"),
+        ("source,target\n", "no rows"),
+        ("1 1\n", "no contacts"),
+        ("1 2 0\n2 3 0\n", "all 0"),
+        ("1.5,0.2\n0.3,2.5\n", "contact matrix"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n2 1\n", "declares 2"),
+        ('<!DOCTYPE g [<!ENTITY a "aa">]><graphml>&a;</graphml>', "entities"),
+        ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "not valid GML"),
+    ],
+)
+def test_refusals_name_the_cause(write, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read_network(write(content))
+
+
+def test_columns_settle_the_doubt(write):
+    path = write("1 2 20\n1 2 40\n2 3 40\n")
+    assert pairs(read_network(path, columns=["source", "target", "time"])) == {"1-2": 2, "2-3": 1}
+    assert pairs(read_network(path, columns=["source", "target", "weight"])) == {"1-2": 60, "2-3": 40}
+    assert read_network(path, weighted=False).weights is None
+    with pytest.raises(InputError, match="Did you mean 'weight'"):
+        read_network(path, columns=["source", "target", "wieght"])
+
+
+def test_inspection_reports_roles_and_what_was_dropped(write):
+    inspection = inspect(write("0 0\n0 1\n1 0\n1 2\n"), labels=write("0 a\n1 b\n9 b\n", "labels"))
+    summary = inspection.summary()
+    assert [summary["network"][key] for key in ("nodes", "edges", "groups")] == [3, 2, 3]
+    assert [column["role"] for column in summary["columns"]] == ["source", "target"]
+    assert summary["dropped"] == {"loops": 1, "merged_rows": 1, "only_in_labels": 1}
+    for words in ("1 loop", "both directions", "no label: '2'", "left out 1 person"):
+        assert any(words in text for label, text in inspection.lines() if label == "Note")
+
+
+def test_group_column_of_a_labels_file(write):
+    edges = write("Source,Target\n1,2\n2,3\n")
+    labels = write('Id,Label,party,sex\n1,"A, B",x,f\n2,C,y,f\n3,D,x,m\n', "nodes.csv")
+    assert groups(read_network(edges, labels=labels)) == {"1": "x", "2": "y", "3": "x"}
+    assert groups(read_network(edges, labels=labels, group="Sex")) == {"1": "f", "2": "f", "3": "m"}
+
+
+@pytest.mark.parametrize(("labels", "cause"), [("1 a\n2 b\n1 b\n", "line 3"), ("7 a\n8 b\n", "none of")])
+def test_labels_that_cannot_apply(write, labels, cause):
+    with pytest.raises(InputError, match=cause):
+        read_network(write("1 2\n"), labels=write(labels, "labels"))
+
+
+@pytest.mark.parametrize("save", [nx.write_graphml, nx.write_gexf, nx.write_gml])
+@pytest.mark.parametrize("name", ["graph", "graph.gz"])
+def test_graph_formats(tmp_path, save, name):
+    graph = nx.Graph()
+    graph.add_nodes_from([("Zoë", {"group": "x"}), ("b", {"group": "y"}), ("alone", {"group": "y"})])
+    graph.add_node("c", group="x")
+    graph.add_weighted_edges_from([("Zoë", "b", 2.5), ("b", "c", 1.0)])
+    save(graph, tmp_path / name)
+    network = read_network(tmp_path / name)
+    assert pairs(network) == {"Zoë-b": 2.5, "b-c": 1}
+    assert groups(network) == {"Zoë": "x", "alone": "y", "b": "y", "c": "x"}
+
+
+def test_gml_with_groups_in_value_and_a_repeated_edge(write):
+    nodes = "".join(f"node [ id {k} value {k % 2} ]\n" for k in range(3))
+    edges = "edge [ source 0 target 1 ] edge [ source 1 target 0 ] edge [ source 1 target 2 ]"
+    network = read_network(write(f'Creator "x"\ngraph\n[\n{nodes}{edges}\n]'))
+    assert pairs(network) == {"0-1": 2, "1-2": 1}
+    assert network.group.tolist() == [0, 1, 0]
+
+
+def test_networkx_keeps_its_nodes_and_attributes():
+    graph = nx.karate_club_graph()
+    network = from_networkx(graph, group="club", weight=None)
+    assert network.ids == list(graph)
+    assert network.sizes.tolist() == [17, 17]
+    assert network.totals(network.weights).tolist() == [total for _, total in graph.degree(weight="weight")]
+    assert from_networkx(nx.grid_2d_graph(2, 2)).ids[3] == (1, 1)
+    with pytest.raises(InputError, match="Did you mean 'club'"):
+        from_networkx(graph, group="clubs")
+
+
+def test_directed_and_multiple_edges():
+    assert from_networkx(nx.DiGraph([(0, 1), (1, 0), (1, 2)])).weights is None
+    assert pairs(from_networkx(nx.MultiGraph([(0, 1), (1, 0), (1, 2)]))) == {"0-1": 2, "1-2": 1}
+
+
+def test_blocks_and_row_order_change_nothing(write, monkeypatch):
+    rng = np.random.default_rng(1)
+    rows = [f'"p\n{a}",{b},{w}\n' for a, b, w in rng.integers(1, 30, (300, 3))]
+    whole = read_network(write("source,target,weight\n" + "".join(rows)))
+    monkeypatch.setattr(cells, "_BLOCK", 100)
+    pieces = read_network(write("source,target,weight\n" + "".join(reversed(rows))))
+    assert whole.ids == pieces.ids
+    assert pairs(whole) == pairs(pieces)
+
+
+@pytest.mark.slow
+def test_hash_seed_changes_nothing(write):
+    paths = [write("ann bo\ncy bo\ndi ann\n"), write("ann x\nbo y\ncy z\n", "labels")]
+    script = (
+        "import sys; from scenarios.files import read_network\n"
+        "print(read_network(sys.argv[1], labels=sys.argv[2]))"
+    )
+    command = [sys.executable, "-c", script, *paths]
+    outputs = [subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"]
+    assert outputs[0] == outputs[1]

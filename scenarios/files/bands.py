@@ -97,6 +97,6 @@ def sum_into_bands(
     if (inside.sum(axis=0) > 1).any():
         raise InputError(f"The matrix's age bands overlap: {listed(coarse)}. Correct its labels.")
     notes.append(f"{name}: {len(fine)} ages or bands were summed into the matrix's {len(coarse)} bands.")
-    if outside := [label for label, used in zip(fine, inside.any(axis=0), strict=True) if not used]:
+    if outside := [label for label, used in zip(fine, inside.sum(axis=0), strict=True) if not used]:
         notes.append(f"{name}: left out the ages {listed(outside)}, which the matrix does not cover.")
     return inside @ sizes

@@ -18,8 +18,8 @@ _TIMES = (
     r"t|times?|tspan|tout",
     r"(time|t)?(in)?(week|hour|year)s?",
     r"date(time)?s?",
+    r"timestamp|(time)?steps?|tick|x",
 )
-_TIMES += (r"timestamp|(time)?steps?|tick",)
 _STATES = {
     "S": r"s|sus|susc|susceptibles?",
     "I": r"i|inf|infected|infectious|infectives?|infecteds|prevalence",
@@ -44,7 +44,8 @@ def _state(name: str) -> str | None:
 
 def judge_row(row: list[str]) -> bool | None:
     filled = [cell for cell in row if cell]
-    if time_rank(filled[0]) and are_automatic(filled[1:]):  # deSolve numbers the states that have no names
+    # deSolve numbers the states that have no names, and pandas the columns.
+    if (time_rank(filled[0]) and are_automatic(filled[1:])) or filled == ["0", "1", "2", "3"]:
         return True
     named = sum(_state(re.sub(r"\[.*", "", cell)) is not None for cell in row)
     return True if named > 1 or (any(map(time_rank, row)) and len(filled) > 1 and named) else None
@@ -52,14 +53,15 @@ def judge_row(row: list[str]) -> bool | None:
 
 def time_column(table: Table) -> int:
     ranks = [time_rank(name) for name in table.header]
-    if any(ranks):
+    if any(ranks) and not are_automatic(table.header):
         return ranks.index(max(ranks))
     if not table.header:
         return 0
     first = int(is_index(table.header[0]))
     if table.width > first and are_automatic(table.header[first:]):
         return first
-    if first and not are_automatic(table.columns[0].to_pylist()):
+    index = table.columns[0].to_pylist()
+    if first and ("." in index[0] or not are_automatic(index)):
         return 0
     raise InputError(
         f"{table.name} has no column of times among {listed(filter(None, table.header))}. Name one 'day', "
@@ -94,6 +96,8 @@ def find_series(table: Table, time: int, groups: Sequence[str]) -> dict[Series, 
 
 def _series(table: Table, column: int, groups: Sequence[str]) -> Series | None:
     name = table.header[column]
+    if plain(name) in ("r", "rt") and name.endswith(("t", "t)")) and not _all_carry_t(table):
+        return None  # the reproduction number
     bracketed = re.fullmatch(r"(\w+)\s*\[(.*)\]", name, re.DOTALL) or re.fullmatch(r"(\w+)\s*\((.*)\)", name)
     splits = [bracketed.groups()] if bracketed else []
     for joint in re.finditer(rf"{_JOINT}|(?<=[A-Za-z])(?=\d)|(?<=^[SIR])(?=[a-z])", name[:200]):
@@ -113,10 +117,14 @@ def _series(table: Table, column: int, groups: Sequence[str]) -> Series | None:
     if bracketed and splits and "[" in name:
         label = bracketed[2]
         raise InputError(
-            f"{table.name}: {table.title(column)} is for a group {quoted(label)}, which the scenario does not "
-            f"have. {suggestion(label, groups)}"
+            f"{table.name}: {table.title(column)} is for a group {quoted(label)}, which the scenario "
+            f"does not have. {suggestion(label, groups)}"
         )
     return None
+
+
+def _all_carry_t(table: Table) -> bool:
+    return any(re.fullmatch(r"[SI]\W?_?t\W?", name) for name in table.header)
 
 
 def _counts_from_zero(table: Table) -> bool:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from .. import limits
 from ..errors import InputError
 from ..measured import Floats, Network
+from .ids import note_lookalikes
 from .words import counted, listed, natural
 
 UNLABELLED = "unlabelled"
@@ -72,7 +74,7 @@ class Contacts:
         if not weighted:
             return edges, None
         if not merged:
-            return edges, None if self.weight is None else np.bincount(pair, self.weight)
+            return edges, None if self.weight is None else np.bincount(pair, self.weight).astype(float)
         return edges, self._summed(2 * pair + (self.source > self.target), len(keys))
 
     def _summed(self, arc: NDArray[np.int64], pairs: int) -> Floats:
@@ -111,5 +113,6 @@ class Contacts:
                 f"{self.name} would have {len(names):,} groups, over the limit of {limits.GROUPS}. "
                 "Name another column or attribute with `contacts.group`."
             )
+        note_lookalikes(pa.array(names, pa.string()), self.name, self.notes)
         number = {name: k for k, name in enumerate(names)}
         return np.array([number[name or UNLABELLED] for name in self.groups], np.int16), tuple(names)

@@ -31,14 +31,14 @@ def guess_roles(table: Table, weighted: bool) -> list[str]:
             f"{table.name} has no two columns for the two people of an edge. "
             "Separate them by a comma, semicolon, tab or space."
         )
-    if table.width == 2:
-        return _ENDS
     if konect := next(filter(None, (re.match(r"% (a?sym|bip)\b", line) for line in table.comments)), None):
         if konect[1] == "bip":
             raise InputError(
                 f"{table.name} is bipartite: its two columns number different things. Use another."
             )
         return [*_ENDS, "weight", "time", *["skip"] * table.width][: table.width]
+    if table.width == 2:
+        return _ENDS
     sample = table.cut(0, _SAMPLE)
     start = ["time", *_ENDS] if _starts_with_time(sample) else _ENDS
     return start + _later_roles(sample, len(start), weighted)

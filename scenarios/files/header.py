@@ -68,7 +68,8 @@ def _by_shape(top: list[list[str]], judge: Judge, separator: str) -> tuple[int, 
         start += 1
     if start and width - 1 <= _reach(top[start - 1]) <= width:
         names = top[start - 1]
-        if sum(map(bool, names)) > 1 or width == 1:
+        phrase = _reach(names) < width and any(re.search(r": |[a-z]+ [a-z]+ [a-z]+", cell) for cell in names)
+        if (sum(map(bool, names)) > 1 or width == 1) and not phrase and not any(map(_is_value, names)):
             return start, names
     return start, []
 
@@ -81,9 +82,13 @@ def _is_prose(row: list[str], width: int, valued: list[int], separator: str) -> 
     words, filled = sum(map(is_word, row)), sum(map(bool, row))
     if words == filled == 1 and width > 1:
         return True
+    if separator == SPACES and filled > width and is_word(row[0]) and 2 * words >= filled:
+        return True
+    if 0 in valued and is_word(row[0]) and any(re.fullmatch(r"(19|20)\d\d", cell) for cell in row):
+        return True  # Contacts 2020
     if separator == SPACES and filled != width and 2 * words > filled and valued and is_word(row[valued[0]]):
         return True
-    return any(is_word(row[k]) for k in valued) and not any(_is_value(row[k]) for k in valued)
+    return any(is_word(row[k]) for k in valued) and not any(map(_is_value, row))
 
 
 def _without_foot(table: Table) -> Table:

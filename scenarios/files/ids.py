@@ -1,5 +1,6 @@
 """Number the people in a file, in an order that depends only on their ids."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from .words import quoted
 
+_COMPARED = 100_000  # names beyond this many were not typed by hand
 _WHOLE_FLOAT = r"^\d{1,15}\.0+$|^\d(\.\d+)?[eE]\+(0\d|1[0-4])$"
 
 
@@ -17,10 +19,13 @@ def number_people(
 ) -> tuple[list[str], NDArray[np.int32]]:
     """The distinct ids, whole numbers first and by value, and each cell's place among them, by column."""
     cells = pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
+    if compact := _compact_numbers(cells):
+        return compact[0], compact[1].reshape(len(columns), -1)
     coded = pc.dictionary_encode(cells)
     typed = without_float_spelling(coded.chunks[-1].dictionary, name, notes)
     distinct = pc.dictionary_encode(typed)
     ids = distinct.dictionary
+    note_lookalikes(ids, name, notes)
     length = pc.if_else(pc.ascii_is_decimal(ids), pc.binary_length(ids), 2**31 - 1)
     keys = pa.table({"length": length, "id": ids})
     order = pc.sort_indices(keys, [("length", "ascending"), ("id", "ascending")]).to_numpy()
@@ -29,6 +34,38 @@ def number_people(
     place = place[distinct.indices.to_numpy()]
     numbers = np.concatenate([place[chunk.indices.to_numpy()] for chunk in coded.chunks])
     return ids.take(order).to_pylist(), numbers.reshape(len(columns), -1)
+
+
+def _compact_numbers(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]] | None:
+    """The same result without hashing, when ids are small whole numbers with no leading zeros."""
+    lengths = pc.binary_length(cells)
+    padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(lengths, 1))
+    if (
+        pc.max(lengths).as_py() > 9
+        or pc.any(padded).as_py()
+        or not pc.all(pc.ascii_is_decimal(cells)).as_py()
+    ):
+        return None
+    values = pc.cast(cells, pa.int32()).to_numpy()
+    if (largest := int(values.max())) > 4 * len(values):
+        return None
+    used = np.zeros(largest + 1, bool)
+    used[values] = True
+    place = np.cumsum(used, dtype=np.int32) - 1
+    return list(map(str, np.flatnonzero(used).tolist())), place[values]
+
+
+def note_lookalikes(names: pa.Array, name: str, notes: list[str]) -> None:
+    """Names stay as typed, but `Ann` beside `ANN` or `Ann.` is more often a slip than two people."""
+    names = names.filter(pc.invert(pc.ascii_is_decimal(names)))
+    if not 0 < len(names) <= _COMPARED:
+        return
+    seen: dict[str, str] = {}
+    for typed in names.to_pylist():
+        other = seen.setdefault(unicodedata.normalize("NFKC", typed).casefold().rstrip(".,;"), typed)
+        if other != typed:
+            notes.append(f"{name}: {quoted(other)} and {quoted(typed)} look alike, and were kept apart.")
+            return
 
 
 def without_float_spelling(ids: pa.Array, name: str, notes: list[str]) -> pa.Array:

@@ -15,8 +15,23 @@ from .table import Table, read_table
 from .words import are_automatic, counted, is_index, is_word, listed, plain, quoted
 
 # In order of preference.
-GROUP_NAMES = ("group", "groups", "agegroup", "class", "department", "dept", "community", "block", "club")
-GROUP_NAMES += ("category", "cluster", "modularityclass", "role", "status", "gt")
+GROUP_NAMES = (
+    "group",
+    "groups",
+    "agegroup",
+    "class",
+    "department",
+    "dept",
+    "community",
+    "block",
+    "club",
+    "category",
+    "cluster",
+    "modularityclass",
+    "role",
+    "status",
+    "gt",
+)
 _ID = re.compile(r"(node|person|user|vertex|participant|individual|agent)?(id)?|name|i")
 
 
@@ -102,4 +117,6 @@ def _by_person(table: Table, ids: list[str], labels: list[str]) -> dict[str, str
                 f"{table.place(row)}: {quoted(person)} is in the group {quoted(label)} here and "
                 f"{quoted(groups[person])} above. Give each person one group."
             )
+    if not groups:
+        raise InputError(f"{table.name}: the column of groups is empty. Give each person's group.")
     return groups

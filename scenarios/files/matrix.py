@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
 from .. import limits
 from ..errors import InputError
@@ -29,7 +30,7 @@ class Matrix:
 
 
 def read_matrix(raw: Table) -> Matrix:
-    table, rows = _frame(raw)
+    table, rows = _squared(*_frame(raw))
     if table.width != len(table):
         raise InputError(
             f"{table.name} has {len(table):,} rows and {table.width:,} columns of contacts. "
@@ -73,6 +74,7 @@ def as_matrix(raw: Table, surely_network: bool) -> Matrix | None:
         is_number(cell) and re.search(r"[.,]\d*[1-9]\d*$", cell) for row in cells for cell in row[:2]
     )
     fractions = not rows and (fractions or bool((np.nan_to_num(read_numbers(table, [0, 1])) % 1).any()))
+    fractions = fractions and len(table) <= 2 * table.width  # far longer, these are ids such as 1.2
     labelled = bool(rows and table.header) and None not in positions(rows, table.header)
     if not (fractions or labelled):
         if table.width != len(table) or (rows and table.width < 4):
@@ -88,7 +90,7 @@ def _names_edges(row: list[str]) -> bool:
 
 def _small_edge_list(cells: list[list[str]], surely_network: bool, table: Table) -> bool:
     """Two or three whole numbers square could be either. People are usually numbered from 0 or 1."""
-    if surely_network:
+    if surely_network or any(re.match(r"0\d|[A-Za-z]", cell) for row in cells for cell in row[:2]):
         return True
     people = sorted({cell for row in cells for cell in row[:2]})
     edges = are_automatic(people)
@@ -106,7 +108,7 @@ def _frame(raw: Table) -> tuple[Table, tuple[str, ...]]:
     if table.header and plain(table.header[-1]) in TOTALS and table.width > len(table):
         table.notes.append(f"{table.name}: skipped a column of totals.")
         table = table.select(range(table.width - 1))
-    table = _commented_labels(_numbered_header(table))
+    table = _commented_labels(_numbered_header(_without_text_on_the_right(table)))
     if table.width == len(table) + 2 and are_automatic(table.columns[0].to_pylist()):
         table = table.select(range(1, table.width))  # row numbers before the row labels
     first = table.columns[0].to_pylist()
@@ -117,6 +119,34 @@ def _frame(raw: Table) -> tuple[Table, tuple[str, ...]]:
     return table, ()
 
 
+def _squared(table: Table, rows: tuple[str, ...]) -> tuple[Table, tuple[str, ...]]:
+    """Long form, with a row for each pair of groups, as a square. Other tables stay as they are."""
+    if len(table) < 4 or table.width not in (2, 3) or (table.width == 2 and not rows):
+        return table, rows
+    cells = [row if table.width == 3 else [rows[k], *row] for k, row in enumerate(table.rows())]
+    labels = tuple(dict.fromkeys(row[0] for row in cells))
+    entries = {(own, other): value for own, other, value in cells}
+    if not len(cells) == len(entries) == len(labels) ** 2 or {other for _, other in entries} != set(labels):
+        return table, rows
+    table.notes.append(f"{table.name} has a row for each pair: the first group's contacts with the second.")
+    columns = tuple(pa.chunked_array([[entries[own, other] for own in labels]]) for other in labels)
+    lines = table.lines[[[row[0] for row in cells].index(label) for label in labels]]
+    return replace(table, columns=columns, header=labels, lines=lines), labels
+
+
+def _without_text_on_the_right(table: Table) -> Table:
+    """A last column of text is a remark, or else holds the rows' labels."""
+    last = table.columns[-1].to_pylist()
+    if table.width <= len(table) or any(map(is_number, last)) or not any(map(is_word, last)):
+        return table
+    if table.width == len(table) + 1 and table.header and None not in positions(last, table.header):
+        return table.select([table.width - 1, *range(table.width - 1)])
+    if table.width == len(table) + 2:
+        table.notes.append(f"{table.name}: skipped the text in {table.title(table.width - 1)}.")
+        return table.select(range(table.width - 1))
+    return table
+
+
 def _whole(label: str) -> str:
     return re.sub(r"^(\d+)\.0+$", r"\1", label)
 
@@ -124,7 +154,7 @@ def _whole(label: str) -> str:
 def _judge(row: list[str], firsts: list[str]) -> bool | None:
     """A header repeats the labels of the rows, or is made of age bands."""
     words = [cell for cell in row if is_word(cell)]
-    if len(words) < 2:
+    if len(words) < 2 or is_number(list(filter(None, row))[-1]):
         return None
     repeated = sum(place is not None for place in positions(words[:20], firsts[:600]))
     return True if repeated > 1 or (all(map(band, words[1:])) and len(words) > 2) else None
@@ -138,7 +168,9 @@ def _numbered_header(table: Table) -> Table:
     if not top[-1] and top[:-1] == first[1:]:
         return replace(table.cut(1), header=("", *top[:-1]))
     cornered = not is_number(top[0]) and top[1:] == first[1:]
-    if cornered or (len(table) == table.width + 1 and are_automatic(top)):
+    ages = [int(cell) for cell in top if re.fullmatch(r"[0-9]{1,3}", cell)]
+    banded = len(ages) == len(top) > 2 and ages[0] == 0 and min(np.diff(ages)) > 3
+    if cornered or (len(table) == table.width + 1 and (banded or are_automatic(top))):
         return replace(table.cut(1), header=tuple(top))
     return table
 

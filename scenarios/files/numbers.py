@@ -15,8 +15,8 @@ from .words import quoted
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 and 1.234
-_POINT = r"^[-+]?((\d{1,3}(,\d{2,3})*,\d{3})(\.\d*)?|\d*\.\d*([eE][-+]?\d+)?)$"
-_COMMA = r"^[-+]?((\d{1,3}(\.\d{3})+)(,\d*)?|\d*,\d+([eE][-+]?\d+)?)$"
+_POINT = r"^[-+]?(([1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\d*\.\d*([eE][-+]?\d+)?)$"
+_COMMA = r"^[-+]?(([1-9]\d{0,2}(\.\d{3})+)(,\d*)?|\d*,\d+([eE][-+]?\d+)?)$"
 
 
 def read_numbers(table: Table, columns: Sequence[int], *, counts: bool = False) -> Floats:
@@ -66,8 +66,8 @@ def _spelled(cells: pa.ChunkedArray, table: Table, counts: bool) -> Floats:
     unclear = _matching(cells, _EITHER_WAY)
     point, comma = _matching(cells, _POINT) & ~unclear, _matching(cells, _COMMA) & ~unclear
     if unclear.any():
-        settled = point.any() != comma.any()
-        is_comma = comma.any() if settled else _decimal_is_comma(cells, unclear, table, counts, point.any())
+        settled, mixed = point.any() != comma.any(), bool(point.any())
+        is_comma = comma.any() if settled else _decimal_is_comma(cells, unclear, table, counts, mixed)
         point, comma = (point, comma | unclear) if is_comma else (point | unclear, comma)
     if comma.any():
         cells = pc.if_else(comma, pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", "."), cells)
@@ -93,6 +93,9 @@ def _decimal_is_comma(
         doubt = _matching(cells, r"^[1-9]\d{0,2}$").any() if table.separator == ";" else counts and hundreds
         if not doubt or not table.separator:
             return False
+        if counts and hundreds and table.separator == ";":
+            table.notes.append(f"{table.name}: numbers such as {cell} were read as {cell.replace('.', '')}.")
+            return True
     if marks == {","} and not mixed:
         thousands = table.separator == "," or (counts and (hundreds or table.separator != ";"))
         if thousands or (table.separator == ";" and not hundreds):

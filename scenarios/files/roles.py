@@ -38,7 +38,7 @@ def judge_row(table: Table, row: list[str]) -> bool | None:
     """Whether a row is the header. People come back in other rows, and the names of columns do not."""
     filled = [cell for cell in row if cell]
     roles = {named_role(cell) for cell in filled}
-    if not row[0] and not any(map(is_word, filled)):
+    if not row[0] and any(map(is_number, filled)):
         return None if are_automatic(filled) else False
     plainly = {"source", "target"} <= {plain(cell) for cell in filled}
     if plainly or ({"source", "target"} <= roles and roles & {"weight", "time"}):
@@ -51,6 +51,9 @@ def judge_row(table: Table, row: list[str]) -> bool | None:
     if {"source", "target"} <= roles or (len(filled) > 1 and are_automatic(filled) and is_word(filled[0])):
         shapes = {_shape(cell) for other in others[-20:] for cell in other[:2]}
         return None if _shape(filled[0]) in shapes else True  # `node1 node2` above `node3 node4`
+    coded = len(others) > 9 and all(re.search(r"\d", other[0]) for other in others[3:])
+    if coded and len(people) == 2 and len(filled) == len(list(filter(None, others[-1]))):
+        return True if not re.search(r"[\d\s]", "".join(filled)) else None  # `giver taker` above `p1 p2`
     return None
 
 

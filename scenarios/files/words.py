@@ -10,7 +10,7 @@ DATE = re.compile(
     r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4})([T ,]+\d\d?:\d\d.*)?|\d\d?:\d\d(:\d\d)?"
 )
 MISSING = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", "none", "-", "–", "."})
-_AUTOMATIC = re.compile(r"(v|x|y|u|var|col|column|row|)_?(\d+)")
+_AUTOMATIC = re.compile(r"(v|x|y|u|var|value|col|column|row|)_?(\d+)")
 
 
 def is_number(cell: str) -> bool:

@@ -25,6 +25,9 @@ BANDED = ',"[0,5)","[5,18)",18+\n"[0,5)",1,2,3\n"[5,18)",4,5,6\n18+,7,8,9\n'
         ",old,young\nyoung,2,8\nold,4,3\n",
         ",V1,V2\nold,4,3\nyoung,2,8\n",
         ",young,old,Total\nyoung,8,2,10\nold,3,4,7\nTotal,11,6,17\n",
+        "old,young,age\n2,8,young\n4,3,old\n",
+        ",young,old,remark\nyoung,8,2,checked\nold,3,4,\n",
+        "from,to,contacts\nold,young,3\nyoung,young,8\nyoung,old,2\nold,old,4\n",
         "Contacts a day\n8;2\n3;4\n",
     ],
 )
@@ -46,6 +49,7 @@ def test_layouts_of_one_matrix(write, content):
         "0.000,1200.000\n1.000,800.000\n",
         "old,40\nyoung,60\n",
         'group,size\nyoung,"1,200"\nold,800\nTotal,"2,000"\n',
+        "young;1.200\nold;800\n",
         "young;1.200.000\nold;800.000\n",
         "young\t1 200\nold\t800\n",
         '"x"\n"old" 800\n"young" 1200\n',

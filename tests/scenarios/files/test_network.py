@@ -53,6 +53,11 @@ def test_ids_are_kept_distinct_and_as_typed(write, content, ids):
         ("1 2 1247658439\n1 2 1247658459\n2 3 1247658400\n", {"1-2": 2, "2-3": 1}),
         ("# FromNodeId\tToNodeId\n1\t2\n2\t3\n", {"1-2": 1, "2-3": 1}),
         ("1 2 {'weight': 4, 'k': 'x'}\n2 3 {}\n", {"1-2": 4, "2-3": 1}),
+        ("from;to;n\na;b;0.015\nb;c;1.250\n", {"a-b": 0.015, "b-c": 1.25}),
+        ("from;to;n\na;b;0,015\nb;c;1,250\n", {"a-b": 0.015, "b-c": 1.25}),
+        ("Contacts 2020\n1 2\n2 3\n", {"1-2": 1, "2-3": 1}),
+        ("School contacts of 2020\na b\nb c\n", {"a-b": 1, "b-c": 1}),
+        ("giver,taker\n" + "p1,p2\n" * 10 + "p2,p3\n", {"p1-p2": 10, "p2-p3": 1}),
         ("1 2 0,5\n2 3 1,25\n", {"1-2": 0.5, "2-3": 1.25}),
         ("1\t2\n2 3\n3 4\n", {"1-2": 1, "2-3": 1, "3-4": 1}),
         ('from,to,n\na,b,"1,200"\nb,c,3\n', {"a-b": 1200, "b-c": 3}),
@@ -188,3 +193,9 @@ def test_hash_seed_changes_nothing(write):
     command = [sys.executable, "-c", script, *paths]
     outputs = [subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"]
     assert outputs[0] == outputs[1]
+
+
+def test_names_that_look_alike_are_kept_apart_with_a_note(write):
+    network = read_network(write("Ann,Bo\nANN,Bo\n"))
+    assert network.nodes == 3
+    assert "look alike" in network.notes[0]

@@ -98,6 +98,11 @@ class Scenario(Section):
         return self.clock == "daily"
 
     @property
+    def has_groups(self) -> bool:
+        """Whether results are given by group as well."""
+        return bool(self.groups) or self.society.groups > 1
+
+    @property
     def reads_calendar(self) -> bool:
         """Whether anything depends on the date, so that a later epidemic is a different epidemic."""
         changes = self.timeline.start[1:] < self.days

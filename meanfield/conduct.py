@@ -1,0 +1,82 @@
+"""From what groups see to the mean exposure of each cell."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from scenarios import Scenario
+from scenarios.measured import Floats
+from scenarios.society import Society
+
+from .cells import Cells
+from .responses import Split, response
+
+Anticipation = Callable[[float, int], Floats]  # the cost of an infection by group, at a time in a phase
+
+# The width of `threshold`'s switch, which bounds the relative error of its plateau. A lag makes
+# prevalence ring inside the band, and a large system has an explicit solver: both need it wider.
+_BAND, _WIDE_BAND = 1e-6, 3e-4
+
+
+def salience(society: Society) -> Floats:
+    """[g, h]: the weight of h's prevalence (or new cases) in the signal that g sees."""
+    rows = []
+    for g, behavior in enumerate(society.behaviors):
+        whose = np.eye(society.groups)[g] if behavior.information == "group" else society.shares
+        if behavior.signal == "risk":
+            rows.append(society.beta * society.matrix[g] * (society.shares > 0))
+        else:
+            rows.append(whose * (society.gamma * society.fatality if behavior.signal == "deaths" else 1))
+    return np.array(rows)
+
+
+class Conduct:
+    def __init__(
+        self, scenario: Scenario, cells: Cells, anticipation: Anticipation | None, *, large: bool
+    ) -> None:
+        society, self.timeline, self.cells, self.anticipation = (
+            scenario.society,
+            scenario.timeline,
+            cells,
+            anticipation,
+        )
+        self.fading = np.array([1 / (behavior.fatigue or np.inf) for behavior in society.behaviors])[
+            cells.group
+        ]
+        self.fades = bool(self.fading.any())
+        band = _WIDE_BAND if large or any(behavior.lag for behavior in society.behaviors) else _BAND
+        rules = dict.fromkeys(behavior.rule for behavior in society.behaviors)
+        self.parts = [self._part(society, rule, band) for rule in rules]
+
+    def exposure(self, signal: Floats, time: float, phase: int, most: Floats | None = None) -> Floats:
+        """By cell, after fatigue and any lockdown. No one's exposure counts for more than `most`."""
+        share, chosen = np.ones_like(signal), np.empty_like(signal)
+        for where, respond, k in self.parts:
+            k.day, k.cost = time, self.timeline.cost[phase][k.group]
+            k.keys["cost"] = k.cost
+            if self.anticipation:
+                k.anticipated = self.anticipation(time, phase)[k.group]
+            choice = respond(signal[..., where], k)
+            if isinstance(choice, Split):
+                share[..., where], choice = choice
+            chosen[..., where] = choice
+        if self.fades:
+            chosen = 1 - (1 - chosen) * np.exp(-time * self.fading)
+        cap = self.timeline.cap[phase][self.cells.group]
+        if most is not None:
+            cap = np.minimum(cap, most)
+        return share * np.minimum(chosen, cap) + (1 - share) * cap
+
+    def _part(self, society: Society, rule: Any, band: float) -> tuple[Any, Any, SimpleNamespace]:
+        """The cells that follow one rule, its response, and their parameters."""
+        follows = np.array([behavior.rule == rule for behavior in society.behaviors])
+        where = slice(None) if follows.all() else np.flatnonzero(follows[self.cells.group])
+        cells = Cells(*(array[where] for array in self.cells))
+        keys = {
+            key: np.array([behavior.keys.get(key, 0.0) for behavior in society.behaviors])[cells.group]
+            for key in society.behaviors[int(follows.argmax())].keys
+        }
+        given = {"fatality": society.fatality[cells.group], "band": np.maximum(band, cells.trait_step / 2)}
+        return where, response(rule), SimpleNamespace(**(keys | cells._asdict() | given), keys=keys)

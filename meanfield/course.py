@@ -1,0 +1,77 @@
+"""The record of a solved process: its shares on a fine grid of times, and its peak."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from scenarios.measured import Floats
+
+from .dynamics import Process
+from .integration import Moment, Step, beginning, steps
+
+SUSCEPTIBLE, INFECTIOUS, INFECTED = range(3)
+
+
+class Course(NamedTuple):
+    """`shares[t, kind, g]` at `times[t]`, which include every whole day and are close enough to interpolate."""
+
+    times: Floats
+    shares: Floats
+    peak: float
+    peak_day: float
+    end: Moment
+
+
+def follow(process: Process, days: float, each_day: Callable[[Moment], None] | None = None) -> Course:
+    """Solves from day 0, and shows `each_day` the whole state on every whole day."""
+    end = beginning(process)
+    per_day = 1 if process.scenario.daily else 2 ** int(np.clip(np.log2(20_000 / days), 0, 4))
+    times, shares = [np.zeros(1)], [process.shares(end.state[None])]
+    summit = _Summit(process, shares[0])
+    if each_day:
+        each_day(end)
+    for step in steps(process, end, days):
+        end = step.end
+        inside = np.arange(np.floor(step.start * per_day) + 1, np.ceil(end.time * per_day)) / per_day
+        times.append(np.append(inside, end.time))
+        states = np.vstack([step.states(inside), end.state]) if len(inside) else end.state[None]
+        shares.append(process.shares(states))
+        summit.see(step, times[-1], shares[-1])
+        for i in np.flatnonzero(times[-1] % 1 == 0) if each_day else ():
+            each_day(Moment(times[-1][i], states[i], end.phase))  # type: ignore[misc]
+    return Course(np.concatenate(times), np.clip(np.concatenate(shares), 0, 1), *summit.locate(), end)
+
+
+class _Summit:
+    """Keeps the steps on either side of the highest point so far, to search their interpolants."""
+
+    def __init__(self, process: Process, first: Floats) -> None:
+        self.process = process
+        self.best = (float(self._prevalence(first)[0]), 0.0)
+        self.around: list[Step] = []
+
+    def _prevalence(self, shares: Floats) -> Floats:
+        return shares[:, INFECTIOUS] @ self.process.scenario.society.shares
+
+    def see(self, step: Step, times: Floats, shares: Floats) -> None:
+        prevalence = self._prevalence(shares)
+        if prevalence.max() > self.best[0]:
+            self.best, self.around = (float(prevalence.max()), float(times[prevalence.argmax()])), [step]
+        elif len(self.around) < 2:
+            self.around.append(step)
+
+    def locate(self) -> tuple[float, float]:
+        found = [self.best]
+        for step in () if self.process.scenario.daily else self.around:
+            search = minimize_scalar(
+                lambda time, step=step: (
+                    -self._prevalence(self.process.shares(step.states(np.array([time]))))[0]
+                ),
+                bounds=(step.start, step.end.time),
+                method="bounded",
+                options={"xatol": 1e-8},
+            )
+            found.append((-float(search.fun), float(search.x)))
+        return max(found, key=lambda point: point[0] * (1 + 1e-13 * (point is self.best)))

@@ -1,0 +1,109 @@
+"""Each rule as an aggregate response: the mean exposure of many people who see the same signal.
+
+`k` holds the rule's keys and the people's traits, as arrays over cells (see `cells.py`). Where people
+choose between two levels, the response is a `Split`, since a lockdown's cap bites on each level apart.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from scenarios import InputError
+from scenarios.measured import Floats
+
+
+class Split(NamedTuple):
+    """This `share` of people choose `exposure`, and the rest choose 1."""
+
+    share: Floats | float
+    exposure: Floats | float
+
+
+Response = Callable[[Floats, Any], Floats | Split]
+
+
+def none(signal: Floats, k: Any) -> Floats:
+    return np.ones_like(signal)
+
+
+def linear(prevalence: Floats, k: Any) -> Floats:
+    """max(1 − δ·I, 0): Ormerod, Rowthorn and Nyman (2020), model A."""
+    return np.maximum(1 - k.delta * k.trait * prevalence, 0)
+
+
+def mortality(prevalence: Floats, k: Any) -> Floats:
+    """max(1 − α·fatality·I, 0): Ormerod, Rowthorn and Nyman (2020), model B."""
+    return np.maximum(1 - k.alpha * k.trait * k.fatality * prevalence, 0)
+
+
+def activity(prevalence: Floats, k: Any) -> Floats:
+    """Y^α with Y = exp(−σ·I): Moll (2020)."""
+    return np.exp(-k.sigma * k.trait * prevalence) ** k.alpha
+
+
+def deaths(dying: Floats, k: Any) -> Floats:
+    """(1 + a·Ḋ)^(−k): Ellison (2021)."""
+    return (1 + k.a * k.trait * dying) ** -k.k
+
+
+def threshold(risk: Floats, k: Any) -> Split:
+    """All distance above the risk at which it pays, none below, and they mix at it: Ellison (2021).
+
+    The switch is spread over a band of relative width `k.band`. Prevalence then slides along the band, with
+    the share who distance just holding it there, where a sharp switch would chatter.
+    """
+    gain = (1 - k.floor) * risk * k.infection_cost / (k.cost * k.trait)
+    return Split(expit(np.log(np.maximum(gain, 1e-300)) / k.band), k.floor)
+
+
+def quadratic(risk: Floats, k: Any) -> Floats:
+    """max(1 + η·β·I / c, 0): Fukuda, Kos and Wolf (2021)."""
+    eta = -k.infection_cost
+    return np.maximum(1 + eta * risk / (k.cost * k.trait), 0)
+
+
+def saturating(prevalence: Floats, k: Any) -> Floats:
+    """1 / (1 + I/α): Capasso and Serio's incidence, as in Fukuda, Kos and Wolf (2021)."""
+    return 1 / (1 + prevalence / (k.alpha * k.trait))
+
+
+def forward(risk: Floats, k: Any) -> Floats:
+    """1 + η(t)·β·I / c, with η from the adjoint equation in `anticipation.py`."""
+    return np.clip(1 - k.anticipated * risk / k.cost, 0, 1)
+
+
+def logit(new_cases: Floats, k: Any) -> Split:
+    """P = 1 / (1 + exp(cost − intensity·new cases)) distance: Di Guilmi, Galanis and Baskozos (2020).
+
+    Under fixed tastes those are the keenest P of everyone, and a cell holds one slice of that ranking.
+    """
+    distancing = expit(k.intensity * new_cases - k.cost * k.trait)
+    return Split(np.clip((distancing - k.rank) / k.slice, 0, 1), 0.0)
+
+
+def response(rule: str | Callable[..., float]) -> Response:
+    return _from_function(rule) if callable(rule) else globals()[rule]
+
+
+def _from_function(rule: Callable[..., float]) -> Response:
+    names = list(inspect.signature(rule).parameters)[1:]
+    for_each = np.vectorize(rule, otypes=[float])
+
+    def respond(signal: Floats, k: Any) -> Floats:
+        try:
+            exposure = for_each(k.trait * signal, *(k.day if n == "day" else k.keys[n] for n in names))
+        except (ArithmeticError, ValueError, TypeError) as error:
+            raise InputError(
+                f"behavior.rule: the function failed ({error}). It must return a number."
+            ) from error
+        if not (valid := (exposure >= 0) & (exposure <= 1)).all():
+            raise InputError(
+                f"behavior.rule: the function gave an exposure of {exposure[~valid][0]}. It must be a number "
+                "from 0 to 1: clip it with min and max."
+            )
+        return exposure
+
+    return respond

@@ -1,0 +1,157 @@
+"""A solved mean field: its numbers, its table and its figure."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios import look
+from scenarios.measured import Floats
+
+from . import outbreak
+from .course import INFECTED, INFECTIOUS, SUSCEPTIBLE, follow
+from .dynamics import Dynamics
+from .integration import Moment
+from .refinement import Refined
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Solution:
+    """Shares are of everyone. Final sizes count the initially infectious and removed.
+
+    `r0` is with everyone susceptible and no behavior or policy. `peak` and `peak_day` are located by
+    the solver, within the scenario's days.
+    """
+
+    def __init__(self, model: str, dynamics: Dynamics, refined: Refined | None) -> None:
+        self.model, self.scenario = model, dynamics.scenario
+        self._dynamics, self._refined = dynamics, refined
+        self._days: list[dict[str, Any]] = []
+        self.course = follow(refined or dynamics, self.scenario.days, self._note_day)
+        self.r0 = dynamics.equations.reproduction(None, np.ones(len(dynamics.cells.group)))
+        self.peak, self.peak_day = min(self.course.peak, 1.0), self.course.peak_day
+        self.final_size = float(self.course.shares[-1, INFECTED] @ self.scenario.society.shares)
+
+    @cached_property
+    def final_size_limit(self) -> float | None:
+        """As t → ∞; None if the epidemic smoulders too long to follow, or under `refined` past the last day."""
+        if self._refined:  # the expansion in 1/N fails once few are infectious, so it stops at the last day
+            end = self.course.end._replace(state=self.course.end.state[: self._dynamics.size])
+            classic = self._dynamics.shares(end.state[None])[0, INFECTED] @ self.scenario.society.shares
+            limit = outbreak.final_size_limit(self._dynamics, end)
+            return float(limit + self.final_size - classic) if limit and limit < 1.01 * classic else None
+        return outbreak.final_size_limit(self._dynamics, self.course.end)
+
+    @cached_property
+    def growth_rate(self) -> float:
+        """Per day, early on, before anyone reacts; 0 if the epidemic does not grow."""
+        return outbreak.growth_rate(self._dynamics)
+
+    @cached_property
+    def minor_share(self) -> float:
+        """The chance that the initial cases start no major outbreak, under day 0's conditions."""
+        return outbreak.extinction(self._dynamics) ** self.scenario.society.initial_cases
+
+    @property
+    def notes(self) -> list[str]:
+        """What the model leaves out of this scenario, or where it is out of its depth."""
+        society, notes = self.scenario.society, []
+        if self._dynamics.equations.neighbors is None and any(
+            b.information == "neighbors" for b in society.behaviors
+        ):
+            notes.append(f"The {self.model} model has no neighbors: its people see everyone's prevalence.")
+        if self._refined and max(day["shift"] for day in self._days) > 0.25 * self.peak:
+            notes.append(
+                "The 1/N correction is over a quarter of the peak, and unreliable: use more initial cases."
+            )
+        return notes
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By day: S, I, R and deaths; the susceptible's mean exposure and activity; the effective R; groups."""
+        society = self.scenario.society
+        daily = self.course.shares[self.course.times % 1 == 0]
+        removed = np.maximum(daily[:, INFECTED] - daily[:, INFECTIOUS], 0)
+        by_group = {"S": daily[:, SUSCEPTIBLE], "I": daily[:, INFECTIOUS], "R": removed}
+        by_group["deaths"] = society.fatality * np.maximum(
+            removed - society.initial_removed / society.agents, 0
+        )
+        if self.scenario.timeline.protected.any():
+            by_group["protected"] = np.maximum(1 - daily[:, SUSCEPTIBLE] - daily[:, INFECTED], 0)
+        columns = {name: values @ society.shares for name, values in by_group.items()}
+        weights = np.maximum(by_group["S"], 1e-200) * society.shares
+        for name in ("exposure", "activity"):
+            by_group[name] = np.array([day[name] for day in self._days])
+            columns[name] = np.average(by_group[name], axis=1, weights=weights)
+        for name in [name for name in ("R_effective", "S_sd", "I_sd", "R_sd") if name in self._days[0]]:
+            columns[name] = np.array([day[name] for day in self._days])
+        for g, group in enumerate(society.names if self.scenario.has_groups else ()):
+            columns |= {f"{name}[{group}]": values[:, g] for name, values in by_group.items()}
+        return pd.DataFrame({"day": np.arange(len(daily))} | columns)
+
+    def _note_day(self, moment: Moment) -> None:
+        """What needs the whole state, which is too large to keep. Policies that start today are in force."""
+        dynamics, equations = self._dynamics, self._dynamics.equations
+        phase, state = self.scenario.timeline.phase_at(moment.time), moment.state[: dynamics.size]
+        exposure, own = dynamics.exposure(moment.time, state, phase), state[dynamics.own]
+        susceptible = np.maximum(equations.susceptible(own), 1e-200)
+
+        def among_the_susceptible(values: Floats) -> Floats:
+            return equations.mean_by_group(values * susceptible) / np.maximum(
+                equations.mean_by_group(susceptible), 1e-300
+            )
+
+        power = [1 / b.keys["alpha"] if b.rule == "activity" else 1 for b in self.scenario.society.behaviors]
+        day: dict[str, Any] = {
+            "exposure": among_the_susceptible(exposure),
+            "activity": among_the_susceptible(exposure ** np.array(power)[dynamics.cells.group]),
+            "R_effective": equations.reproduction(own, dynamics.openness(moment.time, state, phase)),
+        }
+        if self._refined:
+            day["S_sd"], day["I_sd"], day["R_sd"] = self._refined.deviations(moment.state)
+            day["shift"] = abs(
+                self._refined.split(moment.state)[1][dynamics.infectious] @ dynamics.society.shares
+            )
+        self._days.append(day)
+
+    def summary(self) -> dict[str, Any]:
+        names = (
+            "model",
+            "r0",
+            "peak",
+            "peak_day",
+            "final_size",
+            "final_size_limit",
+            "growth_rate",
+            "minor_share",
+        )
+        return {name: getattr(self, name) for name in names} | {
+            "deaths": float(self.table["deaths"].iloc[-1])
+        }
+
+    def __str__(self) -> str:
+        return (
+            f"In the {self.model} model, prevalence peaks at {self.peak:.3%} on day {self.peak_day:.1f}, "
+            f"and {self.final_size:.1%} are infected by day {self.scenario.days}."
+        )
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self}>"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Prevalence by day; for `refined`, with the spread of runs that it predicts."""
+        ax, table = look.axes(ax), self.table
+        ax.plot(table["day"], table["I"], color=look.MODEL, label=f"{self.model} model")
+        if "I_sd" in table:
+            low, high = (table["I"] + sign * 1.645 * table["I_sd"] for sign in (-1, 1))
+            label = "predicted spread of runs (90%)"
+            ax.fill_between(
+                table["day"], low.clip(lower=0), high, color=look.MODEL, alpha=0.2, lw=0, label=label
+            )
+        return look.dress(ax, "Day", "Infectious (share of everyone)", str(self))
+
+    def _repr_html_(self) -> str:
+        return look.notebook_html(str(self), pd.DataFrame([self.summary()]).set_index("model"), self)

@@ -1,0 +1,67 @@
+"""The look that every figure shares: agents as bands, models as lines, and users' text left as typed."""
+
+import base64
+import html
+import io
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which readers with any common color blindness can tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+AGENTS, MODEL, MUTED = COLORS[0], COLORS[1], "#666666"
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib draws as typed: no mathematics, and no hiding of labels that start with _."""
+    escaped = text.replace("$", r"\$")
+    return "\u200b" + escaped if escaped.startswith("_") else escaped
+
+
+def new_figure(width: float = 7.0, height: float = 4.2) -> "Figure":
+    """A figure outside pyplot, which needs no screen and no closing."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), dpi=120, layout="constrained")
+
+
+def axes(ax: "Axes | None" = None) -> "Axes":
+    """The given Axes, or new ones that `plt.show()` and notebooks will display."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(figsize=(7.0, 4.2), layout="constrained").add_subplot()
+    return ax
+
+
+def dress(ax: "Axes", xlabel: str, ylabel: str, title: str = "", *, legend: bool = True) -> "Axes":
+    """Labels the axes, and wraps the title to their width."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    ax.set_title(literal(textwrap.fill(title, max(int(inches * 12), 30))), loc="left", fontsize=10.5)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.2)
+    if legend and ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize=8.5)
+    return ax
+
+
+def data_url(figure: "Figure") -> str:
+    png = io.BytesIO()
+    figure.savefig(png, format="png")
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def notebook_html(sentence: str, table: "pd.DataFrame", result: Any) -> str:
+    """A result as a notebook shows it: a sentence, a table and its `plot`."""
+    figure = new_figure()
+    result.plot(figure.add_subplot())
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(sentence)}</p>'
+        f"{table.to_html(float_format='{:.4g}'.format, na_rep='')}"
+        f'<img alt="{html.escape(sentence)}" style="max-width:100%" src="{data_url(figure)}"></div>'
+    )

@@ -1,11 +1,16 @@
 """Readers for the files that users bring: networks, contact matrices, group sizes and curves."""
 
-from .curves import Curves, read_curves
-from .graphs import from_networkx
-from .inspection import Inspection, inspect
-from .mixing import read_mixing
-from .network import read_network
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from .text import read_text
+
+if TYPE_CHECKING:
+    from .curves import Curves, read_curves
+    from .graphs import from_networkx
+    from .inspection import Inspection, inspect
+    from .mixing import read_mixing
+    from .network import read_network
 
 __all__ = [
     "Curves",
@@ -17,3 +22,20 @@ __all__ = [
     "read_network",
     "read_text",
 ]
+
+_MODULES = {
+    "Curves": "curves",
+    "read_curves": "curves",
+    "from_networkx": "graphs",
+    "Inspection": "inspection",
+    "inspect": "inspection",
+    "read_mixing": "mixing",
+    "read_network": "network",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import a reader on first use: loading a scenario needs `read_text`, and not pandas or NetworkX."""
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

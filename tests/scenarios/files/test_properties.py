@@ -11,7 +11,8 @@ from scenarios.files import inspect, read_curves, read_mixing, read_network
 from scenarios.files.table import read_table
 from tests.scenarios.files.spellings import SPELLINGS, decimal_commas, text
 
-NAMES = st.text("abZ07éß€ ,;\"'<=", min_size=1, max_size=6).filter(lambda name: name == name.strip())
+# No ß or é: before a €, their Windows-1252 bytes are also valid UTF-8, which no reader can tell apart.
+NAMES = st.text("abZ07öü€ ,;\"'<=", min_size=1, max_size=6).filter(lambda name: name == name.strip())
 SEPARATORS = st.sampled_from(",;\t ")
 ENCODINGS = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 LINE_ENDS = st.sampled_from(["\n", "\r\n", "\r"])

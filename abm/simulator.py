@@ -1,6 +1,9 @@
 """Running a scenario on the compiled engine, with one set of buffers for any number of runs."""
 
+import hashlib
 from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -83,6 +86,13 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         connect(self._world.minds, self.scenario.society)
+
+
+@cache
+def engine_version() -> str:
+    """A digest of this package's source. Two engines with one digest give the same runs for a seed."""
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()[:12]
 
 
 def require_memory(scenario: Scenario) -> None:

@@ -51,9 +51,14 @@ class Solution:
         return outbreak.growth_rate(self._dynamics)
 
     @cached_property
+    def extinction(self) -> float:
+        """The chance that one initial case starts no major outbreak, under day 0's conditions."""
+        return outbreak.extinction(self._dynamics)
+
+    @property
     def minor_share(self) -> float:
-        """The chance that the initial cases start no major outbreak, under day 0's conditions."""
-        return outbreak.extinction(self._dynamics) ** self.scenario.society.initial_cases
+        """The chance that none of the initial cases starts one."""
+        return self.extinction**self.scenario.society.initial_cases
 
     @property
     def notes(self) -> list[str]:

@@ -1,0 +1,192 @@
+"""The main job: agents against a model, with a verdict."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+import abm
+import meanfield
+from scenarios import InputError, Scenario, limits, look
+
+from . import check_figures, wording
+from .against import Against, own_prediction
+from .causes import Diagnosis, diagnose
+from .ensembles import Ensemble
+from .prediction import Prediction
+from .sampling import Compute, Sampler, whole_number
+from .series import EVERYONE
+from .takeoff import Takeoff
+from .verdict import Judgement, looks_up_to, run_cap, settle
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TOLERANCE = 0.02
+
+
+def check(
+    scenario: Scenario,
+    runs: int | None = None,
+    seed: int = 1,
+    *,
+    model: str = "classic",
+    against: Against | None = None,
+    sheet: str | None = None,
+    tolerance: float = TOLERANCE,
+    max_runs: int | None = None,
+    explain: bool = True,
+    person: "type[abm.Person] | None" = None,
+    **compute: Unpack[Compute],
+) -> "Check":
+    """Says whether the agents follow a built-in `model`, or your own.
+
+    `against` is a table (a path, with its `sheet`, or a DataFrame) or a function `f(t, y)` that gives
+    the change in y = (S, I, R). Without `runs`, they double from 50 until the verdict is settled or
+    `max_runs` is reached. After `differs`, `explain` looks for the cause.
+    """
+    sampler = Sampler(scenario, seed, person, **compute)
+    prediction = predict(scenario, model, against, sheet)
+    takeoff = Takeoff.of(prediction, checked_tolerance(tolerance))
+    if runs is not None:
+        looks = [whole_number(runs, "runs", 1, limits.RUNS)]
+    elif max_runs is not None:
+        looks = looks_up_to(whole_number(max_runs, "max-runs", 1, limits.RUNS))
+    else:
+        looks = looks_up_to(400 if person else run_cap(prediction))
+    judgement = settle(sampler, takeoff, tolerance, looks)
+    diagnosis = diagnose(sampler, judgement, looks) if explain and judgement.verdict == "differs" else None
+    return Check(
+        Ensemble(scenario, seed, sampler.first(judgement.runs), takeoff), judgement, diagnosis, looks
+    )
+
+
+def predict(scenario: Scenario, model: str, against: Against | None, sheet: str | None = None) -> Prediction:
+    if against is None:
+        return Prediction.of(meanfield.solve(scenario, model))
+    if model != "classic":
+        raise InputError("--model and --against each name the model to check. Give only one.")
+    return own_prediction(scenario, against, sheet)
+
+
+def checked_tolerance(tolerance: float) -> float:
+    if not 1e-6 <= tolerance < 1:
+        raise InputError(f"--tolerance: {tolerance:g} is out of range. Give a fraction below 1: 0.02 for 2%.")
+    return tolerance
+
+
+class Check:
+    """`verdict` is "agrees", "differs" or "inconclusive". `solution` is None for a model of your own."""
+
+    def __init__(
+        self, ensemble: Ensemble, judgement: Judgement, diagnosis: Diagnosis | None, looks: list[int]
+    ) -> None:
+        self.scenario, self.ensemble = ensemble.scenario, ensemble
+        self.verdict, self.tolerance, self.runs_needed = (
+            judgement.verdict,
+            judgement.tolerance,
+            judgement.runs_needed,
+        )
+        self.conditioned, self.aligned = judgement.takeoff.conditioned, judgement.takeoff.aligned
+        self.cause = diagnosis.cause if diagnosis else None
+        self.agreeing_model = diagnosis.agreeing_model if diagnosis else None
+        self._judgement, self._diagnosis, self._looks = judgement, diagnosis, looks
+        self._prediction = judgement.takeoff.prediction
+        self.solution = None if self._prediction.own else self._prediction.basis
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Each gap (agents less model, relative) with its interval. `group` is empty for everyone."""
+        names, tolerance = self.scenario.society.names, self.tolerance
+        rows = [
+            (
+                gap.quantity,
+                "" if gap.group == EVERYONE else names[gap.group],
+                *(gap.model, gap.agents, gap.gap, gap.low, gap.high),
+                "outside"
+                if gap.outside(tolerance)
+                else "within"
+                if gap.within(tolerance)
+                else "not contradicted"
+                if gap.guard
+                else "unsettled",
+            )
+            for gap in self._judgement.gaps
+        ]
+        return pd.DataFrame(
+            rows, columns=["quantity", "group", "model", "agents", "gap", "low", "high", "status"]
+        )
+
+    @cached_property
+    def causes(self) -> pd.DataFrame:
+        """After `differs`: each cause's part of the worst gap, with its margin of error."""
+        return pd.DataFrame(
+            self._diagnosis.parts if self._diagnosis else [], columns=["cause", "gap", "margin"]
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """How the input was read, and what was conditioned, aligned or left out."""
+        treatment = wording.treatment(self._judgement, self.ensemble)
+        return [*self.scenario.society.notes, *self._prediction.notes, *treatment]
+
+    def summary(self) -> dict[str, Any]:
+        judgement, takeoff = self._judgement, self._judgement.takeoff
+        delays = judgement.outbreaks.delay[judgement.outbreaks.major]
+        summary = {
+            "verdict": self.verdict,
+            "meanfield": self.solution.summary() if self.solution else self._own_summary(),
+            "ensemble": self.ensemble.summary(),
+            "check": {
+                "tolerance": self.tolerance,
+                "max_runs": self._looks[-1],
+                "runs_needed": self.runs_needed,
+                "conditioned": self.conditioned,
+                "aligned": self.aligned,
+                "crossing": takeoff.crossing,
+                "minor_share_expected": takeoff.minor_share,
+                "delay_mean": float(delays.mean()) if self.aligned and len(delays) else None,
+                "delay_sd": float(delays.std()) if self.aligned and len(delays) else None,
+                "gaps": self.table.to_dict("records"),
+            },
+        }
+        if self._diagnosis:
+            found = {
+                "cause": self.cause,
+                "agreeing_model": self.agreeing_model,
+                "tried": self._diagnosis.tried,
+            }
+            summary["diagnosis"] = found | {"parts": self.causes.to_dict("records")}
+        return summary
+
+    def _own_summary(self) -> dict[str, Any]:
+        prediction = self._prediction
+        prevalence, infected = (prediction.curves.get((name, EVERYONE)) for name in ("I", "infected"))
+        return {
+            "model": prediction.name,
+            "r0": None,
+            "peak": None if prevalence is None else float(prevalence.max()),
+            "peak_day": None if prevalence is None else float(prediction.times[np.argmax(prevalence)]),
+            "final_size": None if infected is None else float(infected[-1]),
+            "final_size_limit": None,
+        }
+
+    def __str__(self) -> str:
+        return wording.sentence(self._judgement, self._diagnosis)
+
+    def __repr__(self) -> str:
+        return f"<Check: {self}>"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The agents' band and the model's line."""
+        return check_figures.overlay(
+            look.axes(ax), self._judgement, self.ensemble, wording.headline(self._judgement)
+        )
+
+    def plot_gap(self, ax: "Axes | None" = None) -> "Axes":
+        """The gap between them by day, with its interval, against the tolerance."""
+        return check_figures.gap(look.axes(ax), self._judgement)
+
+    def _repr_html_(self) -> str:
+        return look.notebook_html(str(self), self.table.set_index(["quantity", "group"]), self)

@@ -1,6 +1,8 @@
 """The main job: agents against a model, with a verdict."""
 
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -82,7 +84,7 @@ class Check:
     def __init__(
         self, ensemble: Ensemble, judgement: Judgement, diagnosis: Diagnosis | None, looks: list[int]
     ) -> None:
-        self.scenario, self.ensemble = ensemble.scenario, ensemble
+        self.scenario, self.ensemble, self.request = ensemble.scenario, ensemble, request
         self.verdict, self.tolerance, self.runs_needed = (
             judgement.verdict,
             judgement.tolerance,
@@ -117,6 +119,21 @@ class Check:
         return pd.DataFrame(
             rows, columns=["quantity", "group", "model", "agents", "gap", "low", "high", "status"]
         )
+
+    @property
+    def model_table(self) -> pd.DataFrame:
+        """The model by day: the solution's table, or your own model as it was read."""
+        if self.solution:
+            return self.solution.table
+        prediction, names = self._prediction, self.scenario.society.names
+        columns = {
+            name if group == EVERYONE else f"{name}[{names[group]}]": prediction.at(
+                prediction.days, name, group
+            )
+            for name, group in prediction.curves
+            if name != "infected"
+        }
+        return pd.DataFrame({"day": prediction.days} | columns)
 
     @cached_property
     def causes(self) -> pd.DataFrame:

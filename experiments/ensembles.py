@@ -33,7 +33,9 @@ def ensemble(
     **compute: Unpack[Compute],
 ) -> "Ensemble":
     """Runs the agents. `person` is a subclass of `abm.Person`, for the reference engine."""
-    return Ensemble(scenario, seed, Sampler(scenario, seed, person, **compute).first(runs))
+    result = Ensemble(scenario, seed, Sampler(scenario, seed, person, **compute).first(runs))
+    result.request |= {"person": {"python": person.__name__}} if person else {}
+    return result
 
 
 class Ensemble:
@@ -41,6 +43,7 @@ class Ensemble:
 
     def __init__(self, scenario: Scenario, seed: int, counts: Array, takeoff: Takeoff | None = None) -> None:
         self.scenario, self.seed, self.runs = scenario, int(seed), len(counts)
+        self.request: dict[str, Any] = {"command": "run", "runs": self.runs, "seed": self.seed}
         self._counts, self._takeoff = counts, takeoff
         self._final_sizes = of_runs(counts[:, -1], scenario.society, "infected")
         self.final_size_mean = float(self._final_sizes.mean())

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios import InputError, Scenario
+from scenarios import Scenario
 
 
 def of_scenario(scenario: Scenario) -> str:
@@ -19,7 +19,10 @@ def of_scenario(scenario: Scenario) -> str:
     parts = [
         (scenario.days, scenario.clock, society.agents, society.initial_cases, society.initial_removed),
         (society.names, contacts.kind, contacts.degrees, contacts.dispersion, contacts.redraw),
-        [sorted(behavior.model_dump().items()) for behavior in society.behaviors],
+        [
+            sorted((b.model_dump() | {"rule": getattr(b.rule, "__name__", b.rule)}).items())
+            for b in society.behaviors
+        ],
         np.array([society.beta, society.gamma, society.edge_rate]),
         society.shares,
         society.fatality,

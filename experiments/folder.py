@@ -1,0 +1,112 @@
+"""An output folder: claimed before the work, and written whole or not at all."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from scenarios import InputError
+
+SUMMARY = "summary.json"
+FORMAT_VERSION = 1
+
+
+class Folder:
+    """`identity` holds the scenario's fingerprint and the request: what makes results the same results."""
+
+    def __init__(self, path: Path, identity: Mapping[str, Any], *, overwrite: bool) -> None:
+        self.path, self.identity, self.overwrite = path, json.loads(json.dumps(identity)), overwrite
+        self.work = path / ".unfinished"
+        self.store = self.work / "runs"
+        self.notes: list[str] = []
+
+    @contextmanager
+    def claimed(self) -> Iterator["Folder"]:
+        """Holds the folder for one command. Runs saved in it outlive an interruption."""
+        existed = self.path.exists()
+        try:
+            self.work.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self.work / "lock", timeout=0)
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"--out: another epicheck is writing to {self.path}. Wait, or choose another."
+            ) from None
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", error)
+            raise InputError(
+                f"--out: cannot write to {self.path} ({reason}). Choose another folder."
+            ) from None
+        try:
+            self._refuse_other_results()
+            if any(self.store.glob("*/*.npz")):
+                self.notes.append(f"Resuming from the runs saved in {self.path}.")
+            (self.work / "identity.json").write_text(json.dumps(self.identity), "utf-8")
+            yield self
+            shutil.rmtree(self.store, ignore_errors=True)
+        finally:
+            lock.release()
+            if not any(self.store.glob("*/*.npz")):
+                shutil.rmtree(self.work, ignore_errors=True)
+            if not existed:
+                with suppress(OSError):
+                    self.path.rmdir()  # only if nothing came of it
+
+    def _refuse_other_results(self) -> None:
+        unfinished = _read(self.work / "identity.json") if any(self.store.glob("*/*.npz")) else None
+        for what, held in (("results", _read(self.path / SUMMARY)), ("unfinished runs", unfinished)):
+            if (
+                held is not None
+                and held.get("fingerprint") != self.identity["fingerprint"]
+                and not self.overwrite
+            ):
+                raise InputError(
+                    f"--out: {self.path} holds the {what} of another scenario. "
+                    "Choose another folder, or pass --overwrite to replace them."
+                )
+
+    def write(self, files: Mapping[str, bytes]) -> None:
+        """Every file is complete on disk before any takes its place, and the summary goes last."""
+        with tempfile.TemporaryDirectory(dir=self.work) as drafts:
+            for name, content in files.items():
+                with (Path(drafts) / name).open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            self._clear_the_way(set(files))
+            for name in sorted(files, key=lambda name: name == SUMMARY):
+                (Path(drafts) / name).replace(self.path / name)
+
+    def _clear_the_way(self, names: set[str]) -> None:
+        """Sets aside what the new results would cover or be confused with, unless it is to be replaced."""
+        held = _read(self.path / SUMMARY) or {}
+        listed = {SUMMARY, *map(str, held.get("files", ()))} if held else set()
+        present = {entry.name for entry in self.path.iterdir()}
+        same = all(held.get(key) == value for key, value in self.identity.items())
+        replaced = listed if self.overwrite or (same and listed <= names) else set()
+        for name in (present & replaced) - names:
+            (self.path / name).unlink()
+        if aside := (present & (listed | names)) - replaced:
+            earlier = next(path for n in count(1) if not (path := self.path / f"earlier-{n}").exists())
+            earlier.mkdir()
+            for name in aside:
+                (self.path / name).replace(earlier / name)
+            self.notes.append(f"Earlier files in this folder were moved to {earlier}.")
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    """None if there is no such file; empty if it is not one of ours."""
+    try:
+        held = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return held if isinstance(held, dict) and isinstance(held.get("files", []), list) else {}

@@ -1,0 +1,21 @@
+"""Showing how a file was read."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from . import fingerprint, terminal
+from .folder import FORMAT_VERSION, SUMMARY, Folder
+
+
+def deliver(inspection: Any, file: Path, out: Path | None, *, as_json: bool) -> None:
+    identity = {"fingerprint": fingerprint.of_file(file), "request": {"command": "inspect"}}
+    summary = {"format_version": FORMAT_VERSION, **inspection.summary()} | (identity if out else {})
+    text = json.dumps(summary, indent=2) + "\n"
+    if out:
+        with Folder(out, identity, overwrite=False).claimed() as folder:
+            folder.write({SUMMARY: text.encode()})
+    if as_json:
+        print(text, end="")
+    else:
+        terminal.table(inspection.lines())

@@ -1,0 +1,40 @@
+"""The command line's options, each described once."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Source = Annotated[
+    str, Argument(metavar="SCENARIO", help="A preset's name, a TOML file, or an output folder.")
+]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in disease.beta=0.3. Repeatable."),
+]
+Agents = Annotated[str | None, Option(metavar="N", help="The population size.")]
+Runs = Annotated[float | None, Option(metavar="N", help="A fixed number of runs.")]
+MaxRuns = Annotated[float | None, Option(metavar="N", help="The most runs to add while the verdict is open.")]
+Seed = Annotated[int | None, Option(help="The seed of all runs; 1 by default.")]
+Model = Annotated[
+    str | None, Option(help="classic (the default), refined, classes, edge-based, pairwise or individual.")
+]
+Against = Annotated[Path | None, Option(metavar="FILE", help="Your own model's table: time, and S, I or R.")]
+Sheet = Annotated[str | None, Option(help="The sheet to read in a workbook.")]
+Tolerance = Annotated[float | None, Option(help="The largest gap that counts as agreement; 0.02 by default.")]
+NoExplain = Annotated[bool, Option("--no-explain", help="After `differs`, skip the search for the cause.")]
+Sizes = Annotated[str | None, Option(metavar="N,N,...", help="Population sizes; chosen for you by default.")]
+Vary = Annotated[list[str], Option(metavar="KEY=A,B,...", help="A key and its values. Give one or two.")]
+Workers = Annotated[int | None, Option(help="Threads to use; one for each core by default.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The output folder; one under epicheck-out by default.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in the output folder.")]
+Figures = Annotated[list[str] | None, Option(metavar="FORMAT", help="Also save figures as pdf or svg.")]
+Json = Annotated[bool, Option("--json", help="Print summary.json, and nothing else, on stdout.")]
+Strict = Annotated[bool, Option("--strict", help="Exit with status 1 unless the verdict is `agrees`.")]
+Labels = Annotated[Path | None, Option(metavar="FILE", help="A file that gives each person's group.")]
+Columns = Annotated[
+    str | None, Option(metavar="A,B,...", help="Each column's role: source, target, weight, time...")
+]

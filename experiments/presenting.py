@@ -1,0 +1,148 @@
+"""What a result shows to people and writes to its folder."""
+
+from dataclasses import dataclass, field
+from functools import singledispatch
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from meanfield import Solution
+from scenarios import look
+
+from . import check_figures
+from .checking import Check
+from .ensembles import Ensemble
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BRIEF_GROUP_ROWS = 4
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """`summary` goes into summary.json, `tables` and `figures` into files of their names, `brief` on screen."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    figures: dict[str, "Figure"]
+    brief: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+
+
+@singledispatch
+def present(result: Any) -> Presentation:
+    raise TypeError(f"{type(result).__name__} is not one of epicheck's results")
+
+
+def _plot(result: Solution | Ensemble) -> "Figure":
+    figure = look.new_figure()
+    result.plot(figure.add_subplot())
+    return figure
+
+
+def _listing(values: dict[str, Any]) -> pd.DataFrame:
+    def shown(value: Any) -> str:
+        return "n/a" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:#.6g}"
+
+    return pd.DataFrame(
+        [(label, shown(value)) for label, value in values.items()], columns=["quantity", "value"]
+    )
+
+
+def _network(ensemble: Ensemble) -> dict[str, Any]:
+    return {"network": ensemble.network} if ensemble.network else {}
+
+
+def _network_note(ensemble: Ensemble) -> list[str]:
+    if not (network := ensemble.network):
+        return []
+    mixing = (
+        ""
+        if network["assortativity"] is None
+        else f", and assortativity by group {network['assortativity']:.2f}"
+    )
+    which = "The first run's network" if ensemble.scenario.contacts.kind == "network" else "The network"
+    return [f"{which} has {network['edges']:,} edges and mean degree {network['mean_degree']:.3g}{mixing}."]
+
+
+@present.register
+def _solution(solution: Solution) -> Presentation:
+    scenario, summary = solution.scenario, solution.summary()
+    values = {
+        "R0": solution.r0,
+        "peak": solution.peak,
+        "peak day": solution.peak_day,
+        f"final size by day {scenario.days}": solution.final_size,
+        "final size in the limit": solution.final_size_limit,
+        f"susceptible on day {scenario.days}": float(solution.table["S"].iloc[-1]),
+    } | ({"deaths": summary["deaths"]} if scenario.society.fatality.any() else {})
+    network = {"network": scenario.society.network.describe()} if scenario.society.network else {}
+    tables, figures = {"meanfield": solution.table}, {"meanfield": _plot(solution)}
+    notes = [*scenario.society.notes, *solution.notes]
+    return Presentation({"meanfield": summary} | network, tables, figures, _listing(values), notes)
+
+
+@present.register
+def _ensemble(ensemble: Ensemble) -> Presentation:
+    values = {
+        "agents": ensemble.scenario.society.agents,
+        "runs": ensemble.runs,
+        "mean final size": ensemble.final_size_mean,
+        "its standard error": ensemble.final_size_se,
+        "peak of the mean curve": float(ensemble.table["I_mean"].max()),
+        "share of minor outbreaks": ensemble.minor_share,
+    }
+    return Presentation(
+        {"ensemble": ensemble.summary()} | _network(ensemble),
+        {"ensemble": ensemble.table, "runs": ensemble.by_run},
+        {"ensemble": _plot(ensemble)},
+        _listing(values),
+        [*ensemble.scenario.society.notes, *_network_note(ensemble)],
+    )
+
+
+@present.register
+def _check(check: Check) -> Presentation:
+    figure = look.new_figure(7.5, 6.2)
+    top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2.2, 1))
+    check.plot(top).set_xlabel("")
+    check.plot_gap(bottom)
+    groups = check_figures.by_group(check._judgement)
+    tables = {"meanfield": check.model_table, "ensemble": check.ensemble.table, "runs": check.ensemble.by_run}
+    return Presentation(
+        check.summary() | _network(check.ensemble),
+        tables | {"gaps": check.table} | ({"causes": check.causes} if check.cause else {}),
+        {"check": figure} | ({"groups": groups} if groups else {}),
+        readable_gaps(_most_telling(check.table)),
+        [*check.notes, *_network_note(check.ensemble), *_causes_note(check)],
+    )
+
+
+def _most_telling(gaps: pd.DataFrame) -> pd.DataFrame:
+    """Everyone's rows, and the groups' largest gaps. Fade-outs are left out where there were none."""
+    gaps = gaps[(gaps["quantity"] != "fade-outs") | (gaps["agents"] > 0)]
+    groups = gaps[gaps["group"] != ""]
+    largest = groups[["low", "high"]].abs().max(axis=1).sort_values(ascending=False).index[:_BRIEF_GROUP_ROWS]
+    return pd.concat([gaps[gaps["group"] == ""], groups.loc[largest]])
+
+
+def readable_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
+    """`Check.table` as text."""
+    rows = [
+        (
+            f"{row.quantity} [{row.group}]" if row.group else row.quantity,
+            "on time" if row.quantity == "timing" else f"{row.model:.4g}",
+            f"{row.agents:+.1f} days" if row.quantity == "timing" else f"{row.agents:.4g}",
+            f"{row.gap:+.2%}",
+            f"{row.low:+.2%} to {row.high:+.2%}",
+            row.status,
+        )
+        for row in gaps.itertuples()
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "model", "agents", "gap", "95% interval", "status"])
+
+
+def _causes_note(check: Check) -> list[str]:
+    parts = [f"{part.cause} {part.gap:+.1%} ± {part.margin:.1%}" for part in check.causes.itertuples()]
+    return [f"The worst gap, by cause: {'; '.join(parts)}."] if parts else []

@@ -1,0 +1,112 @@
+"""Running the studies, and writing their figures, data and pages."""
+
+import io
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+
+from PIL import Image
+
+from scenarios import InputError
+from scenarios.errors import suggestion
+
+from . import terminal
+from .folder import FORMAT_VERSION, SUMMARY, Folder
+from .saving import csv_bytes, plain
+from .studies import NAMES, Claim, Exhibit
+
+_HEADER = ["| Claim | Source says | Mean field | Agents | Result |", "|---|---|---|---|---|"]
+
+
+def reproduce(names: Sequence[str], root: Path) -> None:
+    for name in names:
+        if name not in NAMES:
+            raise InputError(f"There is no study '{name}'. {suggestion(name, NAMES)}")
+    for number, name in enumerate(names or NAMES, 1):
+        terminal.note(f"Study {number} of {len(names or NAMES)}: {name}", "bold")
+        with Folder(root / name, {"fingerprint": name}, overwrite=False).claimed() as folder:
+            folder.write(_run(name))
+    _write_index(root)
+    terminal.note(f"Results: {root / 'README.md'}")
+
+
+def _run(name: str) -> dict[str, bytes]:
+    study, start = import_module(f"experiments.studies.{name.replace('-', '_')}"), time.monotonic()
+    title, _, introduction = (study.__doc__ or name).strip().partition("\n")
+    files, claims, figures = {}, [], []
+    for finding in study.run():
+        if isinstance(finding, Exhibit):
+            files |= {
+                f"{finding.name}.png": _small_png(finding),
+                f"{finding.name}.csv": csv_bytes(finding.data, 6),
+            }
+            figures += [
+                f"![{finding.name}]({finding.name}.png)",
+                f"{finding.caption} [Data]({finding.name}.csv)",
+            ]
+        else:
+            claims.append(finding)
+        done = (
+            f"drew {finding.name}"
+            if isinstance(finding, Exhibit)
+            else f"{_result(finding)}: {finding.statement}"
+        )
+        terminal.note(f"  {time.monotonic() - start:4.0f} s  {done}")
+    page = [f"# {title.rstrip('.')}", introduction.strip(), _table(claims), *figures]
+    files["README.md"] = ("\n\n".join(filter(None, page)) + "\n").encode()
+    summary = {"format_version": FORMAT_VERSION, "fingerprint": name, "title": title.rstrip(".")}
+    summary |= {"claims": plain([asdict(claim) for claim in claims]), "files": sorted(files)}
+    return files | {SUMMARY: (json.dumps(summary, indent=1, ensure_ascii=False) + "\n").encode()}
+
+
+def _small_png(exhibit: Exhibit) -> bytes:
+    """Figures have few colors, so a palette makes them a third of the size."""
+    exhibit.figure.savefig(full := io.BytesIO(), format="png", dpi=110)
+    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+        small := io.BytesIO(), "png", optimize=True
+    )
+    return small.getvalue()
+
+
+def _result(claim: Claim) -> str:
+    return "reproduced" if claim.holds else "not reproduced"
+
+
+def _table(claims: Sequence[Claim]) -> str:
+    def row(claim: Claim) -> str:
+        result = _result(claim) if claim.holds else f"**{_result(claim)}**"
+        cells = [
+            claim.statement,
+            claim.source,
+            claim.meanfield,
+            claim.agents,
+            f"{result}. {claim.remark}" if claim.remark else result,
+        ]
+        return "| " + " | ".join(cell.replace("|", r"\|").replace("<", "&lt;") for cell in cells) + " |"
+
+    return "\n".join([*_HEADER, *map(row, claims)])
+
+
+def _write_index(root: Path) -> None:
+    """One page with every study that the folder holds. A README of the user's own is left alone."""
+    opening = "# Results\n\nMade by `epicheck reproduce`."
+    summaries = {
+        name: json.loads(path.read_bytes()) for name in NAMES if (path := root / name / SUMMARY).exists()
+    }
+    claims = {
+        name: [Claim(**claim) for claim in summary.get("claims", [])] for name, summary in summaries.items()
+    }
+    holding = [claim.holds for each in claims.values() for claim in each]
+    page = [
+        f"{opening} {sum(holding)} of {len(holding)} claims are reproduced. Each title leads to its figures."
+    ]
+    for name, summary in summaries.items():
+        page += [f"## [{summary.get('title', name)}]({name}/README.md)", _table(claims[name])]
+    index = root / "README.md"
+    if index.exists() and not index.read_bytes().startswith(opening.encode()):
+        index = root / "claims.md"
+    (draft := root / ".index.draft").write_text("\n\n".join(page) + "\n", "utf-8")
+    draft.replace(index)

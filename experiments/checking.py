@@ -59,9 +59,13 @@ def check(
         looks = looks_up_to(400 if person else run_cap(prediction))
     judgement = settle(sampler, takeoff, tolerance, looks)
     diagnosis = diagnose(sampler, judgement, looks) if explain and judgement.verdict == "differs" else None
-    return Check(
-        Ensemble(scenario, seed, sampler.first(judgement.runs), takeoff), judgement, diagnosis, looks
-    )
+    source = str(Path(against).absolute()) if isinstance(against, str | PathLike) else None
+    request = {"command": "check", "runs": runs, "seed": sampler.seed, "model": model, "against": source}
+    request |= {"sheet": sheet, "tolerance": tolerance, "max_runs": max_runs, "explain": explain}
+    if person or (against is not None and not source):  # no command can repeat this
+        request["with"] = {"python": person.__name__ if person else prediction.name}
+    ensemble = Ensemble(scenario, seed, sampler.first(judgement.runs), takeoff)
+    return Check(ensemble, judgement, diagnosis, looks, request)
 
 
 def predict(scenario: Scenario, model: str, against: Against | None, sheet: str | None = None) -> Prediction:
@@ -82,7 +86,12 @@ class Check:
     """`verdict` is "agrees", "differs" or "inconclusive". `solution` is None for a model of your own."""
 
     def __init__(
-        self, ensemble: Ensemble, judgement: Judgement, diagnosis: Diagnosis | None, looks: list[int]
+        self,
+        ensemble: Ensemble,
+        judgement: Judgement,
+        diagnosis: Diagnosis | None,
+        looks: list[int],
+        request: dict[str, Any],
     ) -> None:
         self.scenario, self.ensemble, self.request = ensemble.scenario, ensemble, request
         self.verdict, self.tolerance, self.runs_needed = (

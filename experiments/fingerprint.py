@@ -11,10 +11,6 @@ from scenarios import Scenario
 def of_scenario(scenario: Scenario) -> str:
     """Covers all that can change a result, the contents of input files included, and not their paths."""
     society, contacts = scenario.society, scenario.contacts
-    if any(callable(behavior.rule) for behavior in society.behaviors):
-        raise InputError(
-            "store: runs under a Python function are not saved, since it may change. Leave it out."
-        )
     network = society.network
     parts = [
         (scenario.days, scenario.clock, society.agents, society.initial_cases, society.initial_removed),

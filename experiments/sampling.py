@@ -90,9 +90,10 @@ class Sampler:
         self.seed = whole_number(seed, "seed", 0, 2**64 - 1)
         self._job = workers.Job(scenario, self.seed, meanfield.foresight(scenario), person)
         self._counts = np.empty((0, scenario.days + 1, len(COUNTS), scenario.society.groups), np.int32)
-        if (root := compute.get("store")) and person:
+        own_code = person or any(callable(behavior.rule) for behavior in scenario.society.behaviors)
+        if (root := compute.get("store")) and own_code:
             raise InputError(
-                "store: runs of a Person subclass are not saved, since it may change. Leave it out."
+                "store: runs of your own function or Person are not saved, as it may change. Leave it out."
             )
         self._store = Store(Path(root), scenario, self.seed) if root else None
 

@@ -51,15 +51,9 @@ class Takeoff:
             return cls(prediction, crossing, day, True, None)
         # The refined model predicts the plain mean, with chance at take-off in it.
         matters = bool(_effect_on_the_mean(prediction) > tolerance / 4) and basis.model != "refined"
-        return cls(
-            prediction,
-            crossing,
-            day,
-            True,
-            basis.minor_share,
-            matters,
-            matters and not scenario.reads_calendar,
-        )
+        aligned = matters and not scenario.reads_calendar
+        conditioned = aligned or (matters and basis.minor_share > tolerance / 4)
+        return cls(prediction, crossing, day, True, basis.minor_share, conditioned, aligned)
 
     def outbreaks(self, counts: Array) -> Outbreaks:
         society, times = self.prediction.basis.scenario.society, self.prediction.times

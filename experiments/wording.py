@@ -73,10 +73,15 @@ def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
         theory = "" if takeoff.minor_share is None else f"; theory expects {takeoff.minor_share:.0%}"
         notes.append(f"{ensemble.minor_share:.0%} of {judgement.runs:,} runs died out early{theory}.")
     if not takeoff.conditioned:
-        return [
-            *notes,
-            f"All {judgement.runs:,} runs were compared as they are, with no conditioning or alignment.",
-        ]
+        notes.append(
+            f"All {judgement.runs:,} runs were compared as they are, with no conditioning or alignment."
+        )
+        few = ensemble.scenario.society.initial_cases < 100
+        if judgement.verdict == "differs" and ensemble.scenario.reads_calendar and few:
+            notes.append(
+                "From so few cases runs take off at random times, and the date matters, so they were not aligned."
+            )
+        return notes
     delays = judgement.outbreaks.delay[judgement.outbreaks.major]
     notes.append(
         f"The {len(delays):,} major outbreaks were compared. Over all runs, unshifted, the mean final size is "

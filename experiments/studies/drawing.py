@@ -1,0 +1,123 @@
+"""What all studies share: the agents' means with their errors, and agents drawn beside a model.
+
+Models are lines. Agents are a band (the spread of runs) or points with bars (the uncertainty of the mean),
+and the legend says which. Whatever draws returns the data that it drew, as a tidy table.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from scenarios import look
+
+BAND = "agents: spread of runs (90%)"
+BARS = "agents: mean and its uncertainty (95%)"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean over runs, and the half-width of its 95% interval. `f"{estimate:.1%}"` is `88.9% ± 0.2%`."""
+
+    mean: float
+    margin: float
+
+    @classmethod
+    def of(cls, by_run: ArrayLike) -> Self:
+        """From one value for each of at least two independent runs."""
+        values = np.asarray(by_run, float)
+        if values.ndim != 1 or len(values) < 2:
+            raise ValueError(f"An estimate needs one value for each of 2 or more runs, not {values.shape}.")
+        error = values.std(ddof=1) / np.sqrt(len(values))
+        return cls(float(values.mean()), float(stats.t.ppf(0.975, len(values) - 1) * error))
+
+    @classmethod
+    def of_peak(cls, curves: ArrayLike) -> Self:
+        """The peak of the mean of (runs, days) curves. The mean of each run's own peak is biased upward."""
+        values = np.asarray(curves, float)
+        return cls.of(values[:, values.mean(axis=0).argmax()])
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.mean:{spec or '.3g'}} ± {self.margin:{spec.lstrip('+') or '.2g'}}"
+
+    def matches(self, value: float, tolerance: float = 0.02) -> bool:
+        """Whether `value` is within the interval, widened by the relative `tolerance`."""
+        return bool(abs(self.mean - value) <= self.margin + tolerance * abs(value))
+
+    def below(self, other: "Estimate | float") -> bool:
+        """Whether this is the lower by more than sampling error: the intervals do not meet."""
+        least = other.mean - other.margin if isinstance(other, Estimate) else other
+        return bool(self.mean + self.margin < least)
+
+    def above(self, other: "Estimate | float") -> bool:
+        """Whether this is the higher by more than sampling error."""
+        most = other.mean + other.margin if isinstance(other, Estimate) else other
+        return bool(self.mean - self.margin > most)
+
+
+def panels(count: int = 1, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` Axes in rows of `columns`. Finish each with `look.dress`."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = look.new_figure() if count == 1 else look.new_figure(min(5.0 * columns, 12.0), 3.8 * rows)
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def draw_course(
+    ax: Axes,
+    curves: ArrayLike,
+    model: ArrayLike,
+    label: str,
+    color: str = look.AGENTS,
+    days: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """The band that holds 90% of the (runs, days) `curves`, and the `model` as a line, in one color."""
+    runs, line = np.asarray(curves, float), np.asarray(model, float)
+    day = np.arange(len(line)) if days is None else np.asarray(days)
+    low, high = np.quantile(runs, [0.05, 0.95], axis=0)
+    if not _in_legend(ax, BAND):
+        ax.fill_between([], [], [], color=look.MUTED, alpha=0.3, lw=0, label=BAND)
+    ax.fill_between(day, low, high, color=color, alpha=0.3, lw=0.8)
+    ax.plot(day, line, color=color, lw=1.2, label=look.literal(label))
+    agents = {"agents_mean": runs.mean(axis=0), "agents_q05": low, "agents_q95": high}
+    return pd.DataFrame({"series": label, "day": day, "model": line} | agents)
+
+
+def draw_means(
+    ax: Axes,
+    x: ArrayLike,
+    agents: Sequence[Estimate],
+    model: ArrayLike,
+    label: str,
+    color: str = look.AGENTS,
+    *,
+    model_x: ArrayLike | None = None,
+    name: str = "x",
+) -> pd.DataFrame:
+    """The agents' means with 95% bars at `x`, and the `model` as a line, at `model_x` if that is finer.
+
+    `name` heads the table's column for x.
+    """
+    points = pd.DataFrame({name: np.asarray(x, float), "agents_mean": [each.mean for each in agents]})
+    points["agents_margin"] = [each.margin for each in agents]
+    line = pd.DataFrame({name: np.asarray(x if model_x is None else model_x, float)})
+    line["model"] = np.asarray(model, float)
+    if not _in_legend(ax, BARS):
+        ax.plot([], [], "o", color=look.MUTED, ms=4, label=BARS)
+    ax.plot(line[name], line["model"], color=color, lw=1.2, label=look.literal(label))
+    ax.errorbar(
+        points[name], points["agents_mean"], points["agents_margin"], fmt="o", color=color, ms=4, capsize=2
+    )
+    table = line.merge(points, how="outer", on=name)
+    table.insert(0, "series", label)
+    return table
+
+
+def _in_legend(ax: Axes, label: str) -> bool:
+    return label in ax.get_legend_handles_labels()[1]

@@ -1,0 +1,89 @@
+"""The points of a sweep, each validated before any is run."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from abm.simulator import require_memory
+from meanfield.solver import MODELS
+from scenarios import InputError, Scenario, limits
+
+_EXAMPLE = "as in --vary disease.r0=1.5,2,3"
+
+
+def axes_of(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """One or two keys, each with a list of distinct plain values."""
+    if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
+        raise InputError("vary: give each dotted key its values, as in {'disease.r0': [1.5, 2, 3]}.")
+    if not 1 <= len(vary) <= 2:
+        raise InputError(
+            f"--vary: a sweep takes one or two keys, not {len(vary)}. Fix any others with --set."
+        )
+    axes = {key: _values(key, values) for key, values in vary.items()}
+    if (points := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
+        raise InputError(
+            f"--vary: {points:,} points are past the limit of {limits.SWEEP_POINTS:,}. Give fewer values."
+        )
+    for key, values in axes.items():
+        cells = [cell(value) for value in values]
+        if twice := [each for each in cells if cells.count(each) > 1]:
+            raise InputError(f"--vary {key}: {twice[0]} is given twice. Give each value once.")
+    return axes
+
+
+def _values(key: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
+        raise InputError(f"--vary {key}: give a list of values, {_EXAMPLE}.")
+    return [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in listed]
+
+
+def storable(value: Any) -> Any:
+    """A value as JSON holds it. Of a function, only the name is kept."""
+    return json.loads(
+        json.dumps(value, default=lambda other: {"python": other.__name__} if callable(other) else str(other))
+    )
+
+
+def cell(value: Any) -> Any:
+    """A value as a table holds it: a number, a flag or text."""
+    if isinstance(value, int | float | str):
+        return value
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(storable(value), ensure_ascii=False)
+    return getattr(value, "__name__", str(value))
+
+
+def label(value: Any) -> str:
+    """A table's value as text."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, str):
+        return value
+    return f"{value:,.0f}" if float(value).is_integer() and abs(value) < 1e10 else f"{value:g}"
+
+
+def points(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    """The last key changes fastest."""
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def describe(point: Mapping[str, Any]) -> str:
+    return " and ".join(f"{key} = {label(cell(value))}" for key, value in point.items())
+
+
+def validate(scenario: Scenario, point: Mapping[str, Any], model: str, *, local: bool) -> None:
+    """Refuses a point that is no scenario, that `model` cannot describe, or that is too large to run here."""
+    try:
+        changed = scenario.replace(point)
+        if changed.society.network and "population.agents" in point:
+            raise InputError("The network sets the population's size. Vary another key.")
+        if local:
+            require_memory(changed)
+        if model in MODELS:  # the solver names an unknown one
+            MODELS[model](changed)
+    except InputError as error:
+        raise InputError(f"--vary: {describe(point)} cannot be used. {error}") from None

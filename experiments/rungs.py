@@ -1,0 +1,139 @@
+"""One size of a convergence study: the errors of its runs and of their plain mean."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from abm.kernel.world import Array
+
+from . import intervals
+from .gaps import compared_groups
+from .intervals import Interval
+from .prediction import Prediction
+from .sampling import Sampler, bytes_per_run, effort
+from .series import EVERYONE, of_runs, people
+from .verdict import ALPHA, FIRST_LOOK
+
+_MOST_RUNS = 32_000
+_CLEARANCE = 16  # times the noise floor: the mean's error is then known to about 5%
+_USEFUL_CLEARANCE = 4
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """Errors are root-mean-square over days, in prevalence. `bias` has the noise `floor` taken out.
+
+    `gaps` and `spread` (the standard deviation among runs) are on the tolerance's scale. They have a row
+    for everyone and each compared group, and a column for each day and then one for the final size.
+    """
+
+    prediction: Prediction
+    runs: int
+    run_error: Estimate
+    bias: Estimate
+    floor: float
+    gaps: Interval
+    spread: Array
+    prevalence: Interval  # by day: the mean, and the band that holds 90% of runs
+
+    @property
+    def agents(self) -> int:
+        return self.prediction.basis.scenario.society.agents
+
+    @property
+    def gap(self) -> Estimate:
+        return largest(self.gaps)
+
+
+def largest(gaps: Interval) -> Estimate:
+    """The largest in size of many gaps whose intervals hold all at once."""
+    mean, low, high = gaps
+    bounds = max(low.max(), -high.min(), 0.0), max(high.max(), -low.min())
+    return Estimate(float(np.abs(mean).max()), float(bounds[0]), float(bounds[1]))
+
+
+def measure(counts: Array, prediction: Prediction) -> Rung:
+    society, groups = prediction.basis.scenario.society, compared_groups(prediction)
+    gaps, spreads = zip(*(_gaps(counts, prediction, g, ALPHA / len(groups)) for g in groups), strict=True)
+    curves = of_runs(counts, society, "I")
+    band = Interval(curves.mean(axis=0), *np.quantile(curves[:2000], [0.05, 0.95], axis=0))
+    errors = curves - prediction.at(prediction.days, "I")
+    return Rung(
+        prediction,
+        len(counts),
+        _run_error(errors),
+        *_bias(errors),
+        Interval(*np.stack(gaps, axis=1)),
+        np.array(spreads),
+        band,
+    )
+
+
+def _gaps(counts: Array, prediction: Prediction, group: int, alpha: float) -> tuple[Interval, Array]:
+    society, columns, scales = prediction.basis.scenario.society, [], []
+    for quantity, days in (("I", slice(None)), ("infected", slice(-1, None))):
+        own, overall = (prediction.at(prediction.days[days], quantity, g) for g in (group, EVERYONE))
+        scales.append(max(own.max(), overall.max()))
+        columns.append((of_runs(counts[:, days], society, quantity, group) - own) / scales[-1])
+    residuals = np.hstack(columns)
+    grain = 1 / (people(society, group) * scales[0])
+    return intervals.of_mean(residuals, alpha, grain), residuals.std(axis=0, ddof=1)
+
+
+def _run_error(errors: Array) -> Estimate:
+    """The mean over runs of each run's own error."""
+    each = np.sqrt(np.einsum("ij,ij->i", errors, errors) / errors.shape[1])
+    mean, low, high = (float(bound[0]) for bound in intervals.of_mean(each[:, None], ALPHA))
+    return Estimate(mean, max(low, 0.0), high)
+
+
+def _bias(errors: Array) -> tuple[Estimate, float]:
+    """E|mean|² = |bias|² + floor², and |mean|² has variance at most 4·var(run·bias)/runs + 2·floor⁴."""
+    (runs, days), mean = errors.shape, errors.mean(axis=0)
+    noise = errors.var(axis=0, ddof=1).mean() / runs
+    square = mean @ mean / days - noise
+    variance = 4 * (errors @ mean / days).var(ddof=1) / runs + 2 * noise**2
+    margin = stdtrit(runs - 1, 1 - ALPHA / 2) * np.sqrt(variance)
+    roots = np.sqrt(np.maximum([square, square - margin, max(square, 0) + margin], 0))
+    return Estimate(*roots.tolist()), float(np.sqrt(noise))
+
+
+def cost(prediction: Prediction) -> float:
+    """Of one run, in units of `effort`. Its measurement counts too, since small runs are so cheap."""
+    scenario = prediction.basis.scenario
+    return effort(scenario, prediction.basis.final_size) + 3 * scenario.days * scenario.society.groups
+
+
+def climb(sampler: Sampler, prediction: Prediction, tolerance: float, allowance: float) -> Rung:
+    """Adds runs while they sharpen the result, and their effort stays within `allowance`."""
+    most = int(min(allowance / cost(prediction), 1e9 / bytes_per_run(sampler.scenario), _MOST_RUNS))
+    runs = max(min(most // 16, 400), FIRST_LOOK)
+    while True:
+        rung = measure(sampler.first(runs), prediction)
+        wanted = min(_runs_wanted(rung, tolerance, most), most, 8 * runs)
+        if wanted < 1.3 * runs:
+            return rung
+        runs = int(wanted)
+
+
+def _runs_wanted(rung: Rung, tolerance: float, most: int) -> float:
+    """Enough for a run's error to 5%, the gap's side of the tolerance, and the mean's error if in reach."""
+    error, gap = rung.run_error, rung.gap
+    for_error = ((error.high - error.value) / (0.05 * error.value)) ** 2 if error.value else 0.0
+    room = max(abs(gap.value - tolerance) / 2, tolerance / 8)
+    for_gap = ((gap.high - gap.value) / room) ** 2
+    in_reach = rung.bias.high * np.sqrt(most / rung.runs) > _USEFUL_CLEARANCE * rung.floor
+    for_bias = (
+        (_CLEARANCE * rung.floor / max(rung.bias.value, rung.floor)) ** 2 if in_reach and rung.floor else 0.0
+    )
+    return rung.runs * max(for_error, for_gap, for_bias)

@@ -59,7 +59,8 @@ def write(result: Any, shown: Presentation, folder: Folder, formats: Sequence[st
     summary = {"sentence": str(result), **shown.summary, "notes": shown.notes, "seed": request.get("seed")}
     summary |= provenance.record(result.scenario) | folder.identity
     if request["command"] in ("check", "converge", "sweep"):
-        files["report.html"] = render(result, shown, summary, provenance.repeat_command(folder.path)).encode()
+        page = render(result, shown, summary, provenance.repeat_command(folder.path), files)
+        files["report.html"] = page.encode(errors="backslashreplace")  # a path need not be valid Unicode
     text = json.dumps(plain(summary | {"files": sorted(files)}), indent=2, allow_nan=False) + "\n"
     folder.write(files | {SUMMARY: text.encode()})
     return text

@@ -1,11 +1,5 @@
-"""report.html: one file that works offline."""
+"""report.html: one file that works offline, on a phone and in print."""
 
-import html
-from collections.abc import Mapping
-from typing import Any
+from .page import render
 
-from ..presenting import Presentation
-
-
-def render(result: Any, shown: Presentation, summary: Mapping[str, Any], repeat: str) -> str:
-    return f"<!doctype html><meta charset='utf-8'><h1>{html.escape(str(result))}</h1>{shown.brief.to_html()}"
+__all__ = ["render"]

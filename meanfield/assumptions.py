@@ -1,0 +1,55 @@
+"""What a paper's formulas take for granted. Outside that they would give a wrong number, so they refuse."""
+
+from typing import NamedTuple
+
+from scenarios import InputError, Scenario
+from scenarios.behavior import OPTIONS, Behavior
+
+
+class OneGroup(NamedTuple):
+    """The numbers of a population of identical people. `cost` and `infection_cost` are the rule's."""
+
+    beta: float
+    gamma: float
+    susceptible: float
+    infectious: float
+    cost: float
+    infection_cost: float
+
+
+def assume(holds: bool, key: str, assumption: str, remedy: str) -> None:
+    if not holds:
+        raise InputError(f"{key}: this analysis assumes {assumption}. {remedy}, or use meanfield.solve.")
+
+
+def assume_mass_action(scenario: Scenario) -> None:
+    """Well-mixed people in continuous time."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"This analysis takes a Scenario, not {scenario!r}. Make one with scenarios.load.")
+    assume(not scenario.society.on_network, "contacts.kind", "well-mixed people", "Set it to 'mixed'")
+    assume(not scenario.daily, "clock", "continuous time", "Set it to 'continuous'")
+
+
+def assume_undisturbed(scenario: Scenario, *rules: str) -> None:
+    """Mass action with no policy, where everyone follows one of `rules` to the letter."""
+    assume_mass_action(scenario)
+    assume(not scenario.policies, "policies", "no policy", "Remove them")
+    named = " or ".join(map(repr, rules))
+    for behavior in scenario.society.behaviors:
+        assume(behavior.rule in rules, "behavior.rule", f"rule {named}", "Change it")
+        for option in (option for option in OPTIONS if option != "information"):  # moot in one group
+            plain = getattr(behavior, option) == Behavior.model_fields[option].default
+            assume(plain, f"behavior.{option}", "the rule without options", "Remove the key")
+
+
+def one_group(scenario: Scenario, *rules: str) -> OneGroup:
+    """The numbers of an undisturbed scenario with one group, whose rule has the two costs."""
+    assume_undisturbed(scenario, *rules)
+    society = scenario.society
+    assume(society.groups == 1, "groups", "one group", "Remove them")
+    assume(abs(society.matrix[0, 0] - 1) < 1e-12, "groups.activity", "activity 1", "Move it into beta")
+    assume(not society.initial_removed, "population.initial_removed", "no one immune at first", "Remove it")
+    assume(society.beta > 0, "disease.beta", "a disease that spreads", "Raise it above 0")
+    seed, keys = society.initial_cases / society.agents, society.behaviors[0].keys
+    assume(seed < 1, "population", "someone susceptible", "Lower the initial cases")
+    return OneGroup(society.beta, society.gamma, 1 - seed, seed, keys["cost"], keys["infection_cost"])

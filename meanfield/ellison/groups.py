@@ -1,0 +1,67 @@
+"""A scenario's groups in the slides' terms."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scenarios import InputError, Scenario
+from scenarios.measured import Floats
+from scenarios.mixing import spectral_radius
+
+from ..assumptions import assume, assume_undisturbed
+
+ByGroup = ArrayLike | Mapping[str, float] | pd.Series
+
+
+class Groups:
+    """Groups with nobody in them are left out. `cases[g, h]` is β·C[g, h] / γ, and `r0` its row sums."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        society = scenario.society
+        self._everyone, self._present = society.names, society.shares > 0
+        self.index = pd.Index(society.names, name="group")[self._present]
+        self.shares, self.gamma = society.shares[self._present], society.gamma
+        contacts = society.matrix[np.ix_(self._present, self._present)]
+        self.cases = society.beta / society.gamma * contacts
+        self.r0 = society.beta / society.gamma * society.matrix.sum(axis=1)[self._present]
+        self.weights = self.shares * self.r0 / (self.shares @ self.r0 or 1.0)  # its share of all contacts
+
+    @classmethod
+    def unresponsive(cls, scenario: Scenario) -> "Groups":
+        """Of a scenario in which neither people nor policy respond, and no one starts immune."""
+        assume_undisturbed(scenario, "none")
+        immune = scenario.society.initial_removed
+        assume(not immune, "population.initial_removed", "no one immune at first", "Remove it")
+        return cls(scenario)
+
+    def reproduction(self, susceptible: Floats | float = 1.0) -> float:
+        return spectral_radius(self.cases * susceptible, self.shares)
+
+    def susceptible(self, given: ByGroup) -> Floats:
+        """One share for all, a share for each group in order, or shares by name."""
+        names = self._everyone
+        remedy = f"Give one share from 0 to 1, or one for each of: {', '.join(names)}."
+        if isinstance(given, Mapping | pd.Series):
+            if not set(self.index) <= set(given.keys()) <= set(names):
+                raise InputError(f"susceptible: these names are not the scenario's groups. {remedy}")
+            given = [given.get(name, 1.0) for name in names]
+        try:
+            shares = np.asarray(given, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"susceptible: these are not numbers. {remedy}") from None
+        if shares.shape not in ((), (len(names),)) or not ((shares >= 0) & (shares <= 1)).all():
+            raise InputError(f"susceptible: these are not shares of the scenario's groups. {remedy}")
+        return np.broadcast_to(shares, len(names))[self._present]
+
+
+def homophily(scenario: Scenario) -> float:
+    given = scenario.contacts.matrix is None
+    assume(given, "contacts.matrix", "contacts that follow from activity and homophily", "Remove the matrix")
+    return scenario.contacts.homophily
+
+
+def assume_uniform_matching(scenario: Scenario) -> None:
+    uniform = homophily(scenario) == 0 or scenario.society.groups == 1
+    assume(uniform, "contacts.homophily", "uniform matching", "Set it to 0")

@@ -1,7 +1,8 @@
 """Each rule as one person's decision. These run as they stand in Python, and compiled in the kernels.
 
 `me` is a `MIND` record: the rule's keys, the `signal` that the person sees, the `day`, their `taste`,
-and their `trait`, a multiplier of mean 1 on their own cost or sensitivity.
+and their `trait`, a multiplier of mean 1 on their own cost or sensitivity. No rule here gives
+more exposure for a higher signal or a higher anticipated cost: the kernels rely on that for their bounds.
 """
 
 import inspect
@@ -25,12 +26,13 @@ Decision = Callable[[Any], float]
 Rule = str | Callable[..., float]
 
 MOST_ARGUMENTS = 16
-_NUMBERS = "signal day taste trait anticipated fatality cap gain reporting lag fading log_spread"
+_READ = "signal day taste trait anticipated fatality"  # by decisions, beside the rules' keys
+_KEPT = "cap gain reporting lag fading log_spread loudest least_anticipated"  # for the kernels
 _FLAGS = "local counts_cases sees_risk redraws_taste keeps_taste"
 KEYS = sorted({key for rule in RULES.values() for key in rule.keys} - {"taste"})
 MIND = record(
     decide=np.uint64,  # the address of the compiled decision
-    **dict.fromkeys(_NUMBERS.split() + KEYS, np.float64),
+    **dict.fromkeys([*_READ.split(), *_KEPT.split(), *KEYS], np.float64),
     arguments=(np.float64, MOST_ARGUMENTS),  # of a user's function
     **dict.fromkeys(_FLAGS.split(), np.bool_),
 )

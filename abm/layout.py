@@ -7,11 +7,12 @@ from scenarios.measured import Network
 from scenarios.society import Society
 from scenarios.timeline import Foresight
 
-from .kernel import building, slate
+from .kernel import building
 from .kernel import world as w
 from .kernel.alias import COLUMN
 from .kernel.randomness import PURPOSES, STREAM
 from .kernel.world import Array
+from .memory import zeros
 from .minds import build_minds
 from .networks import adjacency
 
@@ -53,7 +54,7 @@ def build_world(scenario: Scenario, foresight: Foresight | None) -> w.World:
         now=np.zeros(1, w.NOW),
         groups=groups,
         streams=np.zeros(PURPOSES, STREAM),
-        ledger=w.Ledger(*(np.empty(society.agents, kind) for kind in kinds)),
+        ledger=w.Ledger(*(zeros(society.agents, kind) for kind in kinds)),
         minds=build_minds(society, foresight),
         contacts=None if society.on_network else _mixed(society),
         clock=_rounds(society) if scenario.daily else _slate(society.groups),
@@ -69,9 +70,10 @@ def wired(world: w.World, network: Network, edge_rate: float) -> w.World:
         tier, width = _tiers(strength)
     else:
         degree = np.diff(first)
-        tier, width = _tiers(np.flatnonzero(present := np.bincount(degree)).astype(float))
-        tier = tier[np.cumsum(present > 0) - 1][degree]
-    nodes = np.zeros(network.nodes + 1, w.NODE)
+        present = np.bincount(degree) > 0
+        tier, width = _tiers(np.flatnonzero(present).astype(float))
+        tier = tier[np.cumsum(present) - 1][degree]
+    nodes = zeros(network.nodes + 1, w.NODE)
     nodes["first"], nodes["group"][:-1], nodes["tier"][:-1] = first, network.group, tier
     contacts = w.Wired(edge_rate, nodes, neighbors, weights, running, width, _pools(np.bincount(tier)))
     clock = _slate(len(width)) if isinstance(world.clock, w.Slate) else world.clock
@@ -91,7 +93,7 @@ def _pools(sizes: Array) -> w.Pools:
     pool = np.zeros(len(sizes), w.POOL)
     pool["start"] = np.cumsum(sizes) - sizes
     # A slate reads ahead into spare slots, which must hold some person's number.
-    return w.Pools(pool, np.zeros(sizes.sum() + slate.LENGTH, np.uint32))
+    return w.Pools(pool, zeros(sizes.sum() + w.LENGTH, np.uint32))
 
 
 def _mixed(society: Society) -> w.Mixed:
@@ -101,9 +103,7 @@ def _mixed(society: Society) -> w.Mixed:
 
 def _slate(pools: int) -> w.Slate:
     return w.Slate(
-        proposals=np.zeros(slate.LENGTH, w.PROPOSAL),
-        cursor=np.zeros(1, w.CURSOR),
-        words=np.zeros(slate.LENGTH * slate.WORDS, np.uint64),
+        proposals=zeros(1, w.PROPOSALS),
         reach=np.zeros(pools),
         recovery=np.zeros(pools),
         sources=np.zeros(pools, COLUMN),
@@ -112,4 +112,4 @@ def _slate(pools: int) -> w.Slate:
 
 def _rounds(society: Society) -> w.Rounds:
     size = society.agents if society.on_network else society.groups
-    return w.Rounds(np.zeros(size), np.zeros(size, np.uint32))
+    return w.Rounds(zeros(size, float), zeros(size, np.int32))

@@ -58,11 +58,15 @@ def build_minds(society: Society, foresight: Foresight | None) -> Minds:
     has_traits = mind["log_spread"].any() or mind["keeps_taste"].any()
     watchers = society.groups + society.agents * local
     salience = np.stack([_salience(society, g) for g in range(society.groups)], axis=1)
+    mind["loudest"] = salience.max(axis=0)
+    mind["least_anticipated"] = foresight.cost.min(axis=0) if foresight else 0
     minds = Minds(
         reacts=any(behavior.signal for behavior in society.behaviors),
         lagged=bool(mind["lag"].any()),
         local=local,
         counts_cases=bool(mind["counts_cases"].any()),
+        shocked=bool(mind["redraws_taste"].any()),
+        bounded=all(map(_is_bounded, society.behaviors)),
         mind=mind,
         traits=np.empty(society.agents if has_traits else 0, TRAITS),
         on_infection=salience,
@@ -74,6 +78,11 @@ def build_minds(society: Society, foresight: Foresight | None) -> Minds:
     )
     connect(minds, society)
     return minds
+
+
+def _is_bounded(behavior: Behavior) -> bool:
+    personal = behavior.spread or behavior.information == "neighbors" or behavior.signal == "new_cases"
+    return bool(behavior.signal) and not (personal or behavior.fatigue or callable(behavior.rule))
 
 
 def _salience(society: Society, group: int) -> Array:

@@ -11,6 +11,7 @@ from scenarios.society import Society
 from .kernel import building
 from .kernel.randomness import STREAM
 from .kernel.world import Array
+from .memory import zeros
 from .streams import network_stream
 
 
@@ -31,11 +32,11 @@ def contact_network(scenario: Scenario, run: SeedSequence) -> Network | None:
 
 def adjacency(edges: Array, weights: Array | None, nodes: int) -> tuple[Array, Array, Array]:
     """Where each person's edges start, who is at their far ends, and their weights, if any."""
-    first = np.zeros(nodes + 1, np.uint32)
-    neighbors = np.zeros(max(edges.size, 1), np.uint32)  # never empty, so that edge 0 can be read ahead
+    first = zeros(nodes + 1, np.uint32)
+    neighbors = zeros(max(edges.size, 1), np.uint32)  # never empty, so that edge 0 can be read ahead
     packed = np.empty(0 if weights is None else edges.size)
-    given = np.empty(0) if weights is None else np.require(weights, float, "CW")
-    building.pack(np.require(edges, np.int32, "CW").reshape(-1), given, first, neighbors, packed)
+    given = np.empty(0) if weights is None else np.require(weights, float, ["C", "W"])
+    building.pack(np.require(edges, np.int32, ["C", "W"]).reshape(-1), given, first, neighbors, packed)
     return first, neighbors, packed
 
 

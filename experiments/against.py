@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from scenarios import InputError, Scenario, files
 from .prediction import Prediction
 from .series import EVERYONE
 
-Against = str | PathLike[str] | pd.DataFrame | Callable[[float, Array], Any]
+Against: TypeAlias = str | PathLike[str] | pd.DataFrame | Callable[[float, Array], Any]
 
 
 def own_prediction(scenario: Scenario, against: Against, sheet: str | None = None) -> Prediction:
@@ -64,7 +64,8 @@ def _days_covered(times: Array, last: int) -> Array:
 
 
 def _columns(scenario: Scenario, table: pd.DataFrame) -> dict[tuple[str, int], pd.Series]:
-    society, columns = scenario.society, {}
+    society = scenario.society
+    columns: dict[tuple[str, int], pd.Series] = {}
     for group, suffix in [(EVERYONE, ""), *((g, f"[{name}]") for g, name in enumerate(society.names))]:
         given = {name: table[name + suffix] for name in "SIR" if name + suffix in table}
         if "S" in given and not scenario.timeline.protected.any():

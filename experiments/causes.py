@@ -60,7 +60,7 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int]) -> Diagno
     prediction, target = judgement.takeoff.prediction, judgement.worst
     assert target
     candidates = list(_candidates(sampler.scenario))
-    tried = {}
+    tried: dict[str, str] = {}
     for candidate in candidates:
         if prediction.own or candidate.name != prediction.name:
             takeoff = Takeoff.of(candidate, judgement.tolerance)

@@ -101,9 +101,9 @@ def by_group(judgement: Judgement) -> "Figure | None":
         curve = each.curve
         assert curve
         ax, (_, low, high) = figure.add_subplot(rows, columns, place + 1), curve.gap
-        band = (np.maximum(curve.model + bound * curve.scale, 0) for bound in (low, high))
+        low, high = (np.maximum(curve.model + bound * curve.scale, 0) for bound in (low, high))
         label = "agents: uncertainty of the mean (95%)"
-        ax.fill_between(curve.days, *band, color=look.AGENTS, alpha=0.6, lw=2, label=label)
+        ax.fill_between(curve.days, low, high, color=look.AGENTS, alpha=0.6, lw=2, label=label)
         ax.plot(curve.days, curve.model, color=look.MODEL, lw=1.2, label="model")
         _zoom(ax, curve)
         ylabel = f"{_LABELS[curve.quantity]} (share of group)" if place % columns == 0 else ""

@@ -60,8 +60,14 @@ def check(
     judgement = settle(sampler, takeoff, tolerance, looks)
     diagnosis = diagnose(sampler, judgement, looks) if explain and judgement.verdict == "differs" else None
     source = str(Path(against).absolute()) if isinstance(against, str | PathLike) else None
-    request = {"command": "check", "runs": runs, "seed": sampler.seed, "model": model, "against": source}
-    request |= {"sheet": sheet, "tolerance": tolerance, "max_runs": max_runs, "explain": explain}
+    request: dict[str, Any] = {"command": "check", "runs": runs, "seed": sampler.seed, "model": model}
+    request |= {
+        "against": source,
+        "sheet": sheet,
+        "tolerance": tolerance,
+        "max_runs": max_runs,
+        "explain": explain,
+    }
     if person or (against is not None and not source):  # no command can repeat this
         request["with"] = {"python": person.__name__ if person else prediction.name}
     ensemble = Ensemble(scenario, seed, sampler.first(judgement.runs), takeoff)

@@ -31,7 +31,7 @@ def of_scenario(scenario: Scenario) -> str:
     for part in parts:
         if isinstance(part, np.ndarray):
             # Single precision, so that the last digits of an eigenvalue on another machine change nothing.
-            digest.update(np.ascontiguousarray(part, np.float32 if part.dtype == float else None))
+            digest.update(np.ascontiguousarray(part, np.float32 if part.dtype == float else None).data)
         else:
             digest.update(repr(part).encode())
     keys = scenario.model_dump_json(include={"disease", "population", "policies"})

@@ -133,7 +133,7 @@ def _worst_day(curve: Curve, group: int) -> Gap:
     mean, low, high = curve.gap
     day = int(np.abs(mean).argmax())
     least, most = max(low.max(), -high.min(), 0.0), max(high.max(), -low.min())
-    bounds = (least, most) if mean[day] >= 0 else (-most, -least)
+    bounds = (low.min(), high.max()) if not least else (least, most) if mean[day] >= 0 else (-most, -least)
     model, gap = float(curve.model[day]), float(mean[day])
     return Gap(
         "curve", group, model, model + gap * curve.scale, gap, float(bounds[0]), float(bounds[1]), curve=curve

@@ -47,7 +47,10 @@ def record(scenario: Scenario) -> dict[str, Any]:
 
 def _keys(scenario: Scenario) -> dict[str, Any]:
     """The keys as given, after any overrides. A function or a graph is only named."""
-    keys = scenario.to_dict() | {"clock": scenario.clock, "format_version": scenario.format_version}
+    keys: dict[str, Any] = scenario.to_dict() | {
+        "clock": scenario.clock,
+        "format_version": scenario.format_version,
+    }
     for key, path in scenario.contacts.files.items():
         keys["contacts"][key] = path.absolute()
 

@@ -63,7 +63,8 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
 
 def _runs_needed(gaps: list[Gap], runs: int, tolerance: float, least: int) -> int:
     """Intervals narrow as 1/√runs. Noise inflates a curve's largest gap, so its centre is taken lower."""
-    to_agree, to_differ = [float(least), 1.5 * runs, FIRST_LOOK], []
+    to_agree = [float(least), FIRST_LOOK]
+    to_differ: list[float] = []
     for gap in gaps:
         size, reach = abs(gap.gap), max(gap.high, -gap.low)
         if gap.curve:

@@ -6,8 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiling import inline, routine
-from .machine import scale
-from .randomness import fraction
 
 # `keep` holds the weights going in. `stack` is scratch space for building.
 COLUMN = np.dtype([("keep", np.float64), ("alias", np.int32), ("stack", np.int32)], align=True)
@@ -40,11 +38,10 @@ def build(table: NDArray[Any]) -> float:
 
 
 @inline
-def choose(table: NDArray[Any], bits: Any) -> int:
-    """The word's high part picks a column, and the remainder picks within it."""
-    if len(table) == 1:
-        return 0
-    i = scale(bits, len(table))
+def choose(table: NDArray[Any], uniform: float) -> int:
+    """The whole part of uniform × size picks a column, and the remainder picks within it."""
+    point = uniform * len(table)
+    i = int(point)
     column = table[np.uint64(i)]
     other = column.alias
-    return i if fraction(bits * np.uint64(len(table))) < column.keep else other
+    return i if point - i < column.keep else other

@@ -5,7 +5,7 @@ import numpy as np
 from .compiling import entry, inline
 from .machine import prefetch
 from .pools import at
-from .randomness import EVENTS, below, trials, seed, spacing, word
+from .randomness import EVENTS, below, seed, spacing, trials, word
 from .world import Array
 
 _AHEAD = 32  # edges between a prefetch and its use
@@ -35,7 +35,7 @@ def join_at_random(streams: Array, key: Array, first: Array, chance: Array, edge
 
 @entry
 def pack(ends: Array, weights: Array, first: Array, neighbors: Array, packed_weights: Array) -> None:
-    """Lists each person's neighbors from `first[person]` on. `first` comes in as zeros; `ends` holds pairs."""
+    """Lists each person's neighbors from `first[person]` on. `first` starts as zeros; `ends` holds pairs."""
     for i in range(len(ends)):
         first[at(ends[i])] += 1
     for person in range(1, len(first)):

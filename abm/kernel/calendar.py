@@ -39,10 +39,13 @@ def advance(world: World, counts: Array) -> None:
 
 @entry
 def survey(world: World, people: Array, groups: Array, exposures: Array) -> None:
-    """The exposure that each of `people` would choose now. Asking changes nothing in the run."""
+    """The exposure that each of `people` would choose now, under today's policies. It changes no run."""
+    now = world.now[0]
+    _impose(world, now.phase + (world.setting.start[now.phase + 1] <= now.day), on_lagged=False)
     for i in range(len(people)):
-        stream = world.streams[randomness.SURVEY]
-        exposures[i] = choice.exposure(world, people[i], groups[i], float(world.now[0].day), stream)
+        shock = randomness.logistic(randomness.uniform(world.streams[randomness.SURVEY]))
+        exposures[i] = choice.exposure(world, people[i], groups[i], float(now.day), shock)
+    _impose(world, now.phase, on_lagged=False)
 
 
 @routine
@@ -50,9 +53,9 @@ def _start(world: World, key: Array) -> None:
     for purpose in range(randomness.PURPOSES):
         randomness.seed(world.streams[purpose], key, purpose)
     now = world.now[0]
-    now.day = now.cases = now.exits = now.recoveries = 0
+    now.day = now.cases = now.exits = 0
     for group in world.groups:
-        group.susceptible, group.infectious, group.infected, group.dead = group.size, 0, 0, 0
+        group.susceptible, group.infectious, group.protected, group.dead = group.size, 0, 0, 0
     for pool in world.contacts.infectious.pool:
         pool.count = 0
     perception.forget_everything(world.minds)
@@ -69,28 +72,32 @@ def _enter_phase(world: World, phase: int) -> None:
     if minds.lagged:
         for watcher in range(len(minds.watcher)):
             perception.remember(minds, mind_of(world, watcher), watcher, now.time)
-    anyone_protected = False
-    for g in range(len(world.groups)):
-        mind, transmission = minds.mind[g], setting.transmission[phase, g]
-        mind.cap, mind.cost = setting.cap[phase, g], setting.cost[phase, g]
-        mind.gain = mind.reporting * (transmission if mind.sees_risk else 1.0)
-        world.groups[g].openness = transmission * mind.cap
-        anyone_protected |= setting.protected[phase, g] > 0
-    if anyone_protected:
-        vaccinate(world, phase)
+    _impose(world, phase, on_lagged=True)
+    for share in setting.protected[phase]:
+        if share > 0:
+            vaccinate(world, phase)
+            break
     start_afresh(world)
+
+
+@routine
+def _impose(world: World, phase: int, on_lagged: bool) -> None:
+    """Puts a phase's policies in force. A lagged signal's gain may change only once it is up to date."""
+    setting = world.setting
+    for g in range(len(world.groups)):
+        mind, transmission = world.minds.mind[g], setting.transmission[phase, g]
+        mind.cap, mind.cost = setting.cap[phase, g], setting.cost[phase, g]
+        world.groups[g].openness = transmission * mind.cap
+        if on_lagged or not mind.lag:
+            mind.gain = mind.reporting * (transmission if mind.sees_risk else 1.0)
 
 
 @inline
 def _count(world: World, counts: Array) -> None:
     for g in range(len(world.groups)):
         group = world.groups[g]
-        counts[0, g], counts[1, g], counts[2, g], counts[3, g] = (
-            group.susceptible,
-            group.infectious,
-            group.infected,
-            group.dead,
-        )
+        counts[0, g], counts[1, g] = group.susceptible, group.infectious
+        counts[2, g], counts[3, g] = group.size - group.susceptible - group.protected, group.dead
 
 
 @inline

@@ -6,12 +6,12 @@ from . import perception
 from .compiling import inline, routine
 from .machine import call
 from .pools import at
-from .randomness import CHOICES, TRAITS, Stream, logistic, normal, uniform
+from .randomness import TRAITS, Stream, logistic, normal, uniform
 from .world import Minds, World
 
 
 @inline
-def exposure(world: World, person: int, group: int, time: float, stream: Stream) -> float:
+def exposure(world: World, person: int, group: int, time: float, shock: float) -> float:
     minds = world.minds
     me = minds.mind[at(group)]
     me.signal = perception.signal(minds, me, len(minds.mind) + person if me.local else group, time)
@@ -19,7 +19,7 @@ def exposure(world: World, person: int, group: int, time: float, stream: Stream)
     if len(minds.traits):
         me.trait, me.taste = minds.traits[at(person)].trait, minds.traits[at(person)].taste
     if me.redraws_taste:
-        me.taste = logistic(stream)
+        me.taste = shock
     if len(minds.foresight):
         me.anticipated = _anticipated(minds, group, time)
     chosen = call(me.decide, me)
@@ -31,13 +31,29 @@ def exposure(world: World, person: int, group: int, time: float, stream: Stream)
 
 
 @inline
-def accepts(world: World, person: int, group: int, time: float) -> bool:
-    """Whether a contact infects. Contacts are proposed as if exposure were at the lockdown's cap."""
+def accepts(world: World, person: int, group: int, i: int, luck: float) -> bool:
+    """Whether the slate's contact `i` infects. It was proposed at the slate's bound on exposure."""
     if not world.minds.reacts:
         return True
-    stream = world.streams[CHOICES]
-    threshold = uniform(stream) * world.minds.mind[at(group)].cap
-    return threshold < exposure(world, person, group, time, stream)
+    events = world.clock.proposals[0]
+    bound = events.exposure * world.minds.mind[at(group)].cap
+    return luck * bound < exposure(world, person, group, events.time[i], events.shock[i])
+
+
+@inline
+def most_exposure(world: World, losses: int) -> float:
+    """A bound on everyone's exposure, over their cap, until more than `losses` cases have recovered."""
+    minds, most = world.minds, 0.0
+    if not minds.bounded:
+        return 1.0
+    for group in range(len(minds.mind)):
+        me = minds.mind[group]
+        least = max(minds.level[group] - losses * me.loudest, 0.0) * me.gain * (1 - 1e-9)
+        me.signal = min(least, perception.signal(minds, me, group, world.now[0].time))
+        me.anticipated = me.least_anticipated
+        if me.cap:
+            most = max(most, min(call(me.decide, me) / me.cap, 1.0))
+    return most
 
 
 @inline
@@ -55,4 +71,4 @@ def draw_traits(minds: Minds, streams: Stream, person: int, group: int) -> None:
     own.trait = (
         math.exp(me.log_spread * (normal(streams[TRAITS]) - me.log_spread / 2)) if me.log_spread else 1.0
     )
-    own.taste = logistic(streams[TRAITS]) if me.keeps_taste else 0.0
+    own.taste = logistic(uniform(streams[TRAITS])) if me.keeps_taste else 0.0

@@ -14,7 +14,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Python allocates every array. With numba's runtime off, a tuple of arrays passes from function to
 # function for free; with it on, each call would pay an atomic increment for each array.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 # numba's cache watches only the file that defines a function, and not the files inlined into it.
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
@@ -52,7 +52,7 @@ def chosen_by(field: str, variants: dict[type, Callable[..., Any]]) -> Callable[
     def step(world: Any, *args: Any) -> Any:
         raise TypeError("only compiled code can call this")
 
-    @overload(step, jit_options={"forceinline": True, **_INNER}, strict=False)
+    @overload(step, jit_options=cast(Any, {"forceinline": True, **_INNER}), strict=False)
     def _choose(world: Any, *args: Any) -> Callable[..., Any]:
         variant = variants[world.types[world.fields.index(field)].instance_class]
         return lambda world, *args: variant(world, *args)

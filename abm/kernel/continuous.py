@@ -3,21 +3,25 @@
 from . import mixed, mixed_continuous, wired, wired_continuous
 from .compiling import chosen_by, inline, routine
 from .pools import at
+from .randomness import EVENTS, seed_lanes
 from .slate import RECOVERY
 from .transitions import anyone_infectious
 from .world import Mixed, Wired, World
 
 aim = chosen_by("contacts", {Mixed: mixed_continuous.aim, Wired: wired_continuous.aim})
 draw_slate = chosen_by("contacts", {Mixed: mixed_continuous.draw_slate, Wired: wired_continuous.draw_slate})
+look_ahead = chosen_by("contacts", {Mixed: mixed_continuous.look_ahead, Wired: wired_continuous.look_ahead})
 meet = chosen_by("contacts", {Mixed: mixed_continuous.meet, Wired: wired_continuous.meet})
 recover = chosen_by("contacts", {Mixed: mixed.recover, Wired: wired.recover})
 
 
 @inline
 def run_until(world: World, until: float) -> None:
-    cursor = world.clock.cursor[0]
-    while anyone_infectious(world):
-        if cursor.next == cursor.end:
+    events = world.clock.proposals[0]
+    while True:
+        if events.next == events.end:
+            if not anyone_infectious(world):
+                return
             draw_slate(world)
         if not _play_slate(world, until):
             return
@@ -26,25 +30,38 @@ def run_until(world: World, until: float) -> None:
 @inline
 def _play_slate(world: World, until: float) -> bool:
     """Returns whether the slate ran out before the time did."""
-    cursor, proposals = world.clock.cursor[0], world.clock.proposals
-    for i in range(cursor.next, cursor.end):
-        event = proposals[at(i)]
-        if event.time >= until:
-            cursor.next = i
+    events = world.clock.proposals[0]
+    i, end = at(events.next), at(events.end)
+    while i < end:
+        if events.time[i] >= until:
+            events.next = i
             return False
-        if event.slot >= world.contacts.infectious.pool[event.tier].count:
-            continue
-        if event.kind == RECOVERY:
-            recover(world, event.tier, event.slot, event.time)
-        elif meet(world, event):
-            cursor.end = i + 1
-            break
-    cursor.next, world.now[0].time = cursor.end, proposals[at(cursor.end - 1)].time
+        look_ahead(world, i)
+        if _play(world, i):
+            end = i + at(1)
+        i += at(1)
+    events.next, events.end, world.now[0].time = end, end, events.time[end - at(1)]
     return True
+
+
+@inline
+def _play(world: World, i: int) -> bool:
+    """Returns whether a pool has left the slate's bounds."""
+    events = world.clock.proposals[0]
+    tier, slot = events.tier[i], events.slot[i]
+    pool = world.contacts.infectious.pool[tier]
+    if slot >= pool.count:
+        return False
+    if events.kind[i] != RECOVERY:
+        return meet(world, i)
+    recover(world, tier, slot, events.time[i])
+    return pool.count < pool.floor
 
 
 @routine
 def start_afresh(world: World) -> None:
     """Drops the slate, when the rates that it was drawn at no longer hold."""
-    world.clock.cursor[0].next = world.clock.cursor[0].end = 0
+    events = world.clock.proposals[0]
+    events.next = events.end = 0
+    seed_lanes(events.lanes, world.streams[EVENTS])
     aim(world)

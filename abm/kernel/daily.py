@@ -8,7 +8,7 @@ from . import mixed, pools, wired
 from .choice import exposure
 from .compiling import chosen_by, inline, routine
 from .pools import at
-from .randomness import CHOICES, EVENTS, below, trials, spacing, uniform
+from .randomness import CHOICES, EVENTS, below, logistic, spacing, trials, uniform
 from .transitions import anyone_infectious, record_case
 from .world import INFECTIOUS, SUSCEPTIBLE, Mixed, Wired, World
 
@@ -19,7 +19,8 @@ def _chance(world: World, person: int, group: int, pressure: float, day: float) 
     if not world.minds.reacts:
         return pressure * world.groups[at(group)].openness
     transmission = world.setting.transmission[world.now[0].phase, at(group)]
-    return pressure * transmission * exposure(world, person, group, day, world.streams[CHOICES])
+    shock = logistic(uniform(world.streams[CHOICES])) if world.minds.shocked else 0.0
+    return pressure * transmission * exposure(world, person, group, day, shock)
 
 
 @inline
@@ -63,27 +64,30 @@ def _admit_to_groups(world: World, first: int, time: float) -> None:
 
 @inline
 def _expose_neighbors(world: World, day: float) -> None:
-    network, pressure = world.contacts, world.clock.pressure
-    for person in world.clock.exposed[: _spread_pressure(world)]:
-        chance = _chance(world, person, network.nodes[person].group, network.rate * pressure[person], day)
-        if uniform(world.streams[EVENTS]) < chance:
-            record_case(world, person, _infector_among_neighbors(world, person), day + 1)
-        pressure[person] = 0
+    """Asks only those who would be infected at full exposure."""
+    network, rounds, stream = world.contacts, world.clock, world.streams[EVENTS]
+    if day == 0:
+        rounds.pressure[:], rounds.threats[:] = 0, 0
+        for line in range(world.now[0].cases):
+            _threaten(world, world.ledger.case[line], 1)
+    for person in range(world.setting.agents):
+        node = network.nodes[person]
+        if (rounds.threats[person] > 0) & (node.state == SUSCEPTIBLE):
+            pressure, luck = network.rate * rounds.pressure[person], uniform(stream)
+            if luck >= pressure * world.groups[node.group].openness:
+                continue
+            if luck < _chance(world, person, node.group, pressure, day):
+                record_case(world, person, _infector_among_neighbors(world, person), day + 1)
 
 
 @inline
-def _spread_pressure(world: World) -> int:
-    """Sums the weight of each susceptible's infectious neighbors, and lists those who have any."""
-    network, rounds, exposed = world.contacts, world.clock, 0
-    for tier in range(len(network.width)):
-        for slot in range(network.infectious.pool[tier].count):
-            for edge in wired.edges(network, pools.peek(network.infectious, tier, slot)):
-                person = network.neighbors[edge]
-                if network.nodes[person].state == SUSCEPTIBLE and wired.weight(network, edge):
-                    if not rounds.pressure[person]:
-                        rounds.exposed[exposed], exposed = person, exposed + 1
-                    rounds.pressure[person] += wired.weight(network, edge)
-    return exposed
+def _threaten(world: World, case: int, change: int) -> None:
+    """Keeps the number and the total weight of everyone's infectious neighbors."""
+    network, rounds = world.contacts, world.clock
+    for edge in wired.edges(network, case):
+        person, weight = network.neighbors[edge], wired.weight(network, edge)
+        rounds.threats[person] += change * (weight > 0)
+        rounds.pressure[person] += change * weight
 
 
 @inline
@@ -104,10 +108,17 @@ def _infector_among_neighbors(world: World, person: int) -> int:
 def _admit_to_network(world: World, first: int, time: float) -> None:
     for line in range(first, world.now[0].cases):
         wired.admit(world, world.ledger.case[at(line)], time)
+        _threaten(world, world.ledger.case[at(line)], 1)
+
+
+@inline
+def _recover_on_network(world: World, tier: int, slot: int, time: float) -> None:
+    _threaten(world, pools.peek(world.contacts.infectious, tier, slot), -1)
+    wired.recover(world, tier, slot, time)
 
 
 expose = chosen_by("contacts", {Mixed: _expose_groups, Wired: _expose_neighbors})
-recover = chosen_by("contacts", {Mixed: mixed.recover, Wired: wired.recover})
+recover = chosen_by("contacts", {Mixed: mixed.recover, Wired: _recover_on_network})
 admit = chosen_by("contacts", {Mixed: _admit_to_groups, Wired: _admit_to_network})
 
 

@@ -3,7 +3,7 @@
 from . import pools
 from .choice import draw_traits
 from .compiling import inline, routine
-from .randomness import PLACES, below, trials, spacing
+from .randomness import PLACES, below, spacing, trials
 from .transitions import end_illness, fall_ill, record_case, spare
 from .world import NOBODY, PROTECTED, RECOVERED, World
 

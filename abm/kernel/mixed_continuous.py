@@ -5,45 +5,70 @@ from typing import Any
 from . import alias, mixed, pools, slate
 from .choice import accepts
 from .compiling import inline, routine
-from .machine import prefetch, scale
+from .machine import prefetch
 from .pools import at
 from .transitions import record_case
-from .world import World
+from .world import LENGTH, World
+
+_AHEAD = 24  # events between a prefetch and its use
 
 
 @inline
-def meet(world: World, event: Any) -> bool:
+def meet(world: World, i: int) -> bool:
     """A case meets whoever is in the target slot of the susceptible. Returns whether the slate is spent."""
-    susceptible, group = world.contacts.susceptible, event.kind
-    if event.target >= susceptible.pool[at(group)].count:
-        world.clock.cursor[0].misses += 1
+    events, susceptible = world.clock.proposals[0], world.contacts.susceptible
+    group, target, time = at(events.kind[i]), events.target[i], events.time[i]
+    if target >= susceptible.pool[group].count:
+        events.misses += 1
         return False
-    if not accepts(world, pools.peek(susceptible, group, event.target), group, event.time):
+    person = susceptible.members[events.target_place[i]]
+    if not accepts(world, person, group, i, events.luck[i]):
         return False
-    person = pools.take(susceptible, group, event.target)
-    record_case(world, person, pools.peek(world.contacts.infectious, event.tier, event.slot), event.time)
-    mixed.admit(world, person, group, event.time)
+    record_case(world, person, world.contacts.infectious.members[events.source_place[i]], time)
+    pools.take(susceptible, group, target)
+    mixed.admit(world, person, group, time)
     return slate.outgrown(world, group)
 
 
 @inline
+def look_ahead(world: World, i: int) -> None:
+    """Fetches what a later event will read. Past the slate's end, it fetches in vain, but safely."""
+    events, contacts, later = world.clock.proposals[0], world.contacts, (i + at(_AHEAD)) % at(LENGTH)
+    prefetch(contacts.infectious.members, events.source_place[later])
+    prefetch(contacts.susceptible.members, events.target_place[later])
+    if len(world.minds.traits):
+        sooner = (i + at(_AHEAD // 2)) % at(LENGTH)
+        prefetch(world.minds.traits, contacts.susceptible.members[events.target_place[sooner]])
+
+
+@inline
 def draw_slate(world: World) -> None:
-    contacts, proposals, words = world.contacts, world.clock.proposals, world.clock.words
+    contacts, events, pool = world.contacts, world.clock.proposals[0], world.contacts.susceptible.pool
     # Aiming afresh costs groups² steps, so it waits until as many proposals have missed.
-    if world.clock.cursor[0].misses >= contacts.rate.size:
+    if events.misses >= contacts.rate.size:
         aim(world)
     slate.propose(world)
-    for i in range(world.clock.cursor[0].end):
-        event = proposals[i]
-        group = alias.choose(contacts.targets[event.tier], words[at(slate.WORDS * i + 3)])
-        slot = scale(words[at(slate.WORDS * i + 4)], contacts.susceptible.pool[at(group)].ceiling)
-        # Without a branch, which would be mispredicted half the time: a recovery stays one, and warms slot 0.
-        event.target = slot & ~event.kind
-        event.kind |= group
-        pools.warm(contacts.susceptible, group, event.target)
-    if len(world.minds.traits):
-        for event in proposals[: world.clock.cursor[0].end]:
-            prefetch(world.minds.traits, pools.peek(contacts.susceptible, max(event.kind, 0), event.target))
+    length = events.end
+    if len(pool) == 1:  # the same loop, which vectorizes when there is no group to choose
+        room = pool[0].ceiling
+        for i in range(length):
+            _target(events, i, length, 0, 0, room)
+    else:
+        for i in range(length):
+            group = alias.choose(contacts.targets[events.tier[i]], slate.draw(events, 3, i, length))
+            _target(events, i, length, group, pool[at(group)].start, pool[at(group)].ceiling)
+    for i in range(min(length, _AHEAD)):
+        prefetch(contacts.infectious.members, events.source_place[i])
+        prefetch(contacts.susceptible.members, events.target_place[i])
+
+
+@inline
+def _target(events: Any, i: int, length: int, group: int, start: int, room: int) -> None:
+    """Has no branch, which would be mispredicted half the time: a recovery stays one, and gets slot 0."""
+    point = slate.draw(events, 4, i, length) * room
+    slot = int(point) & ~events.kind[i]
+    events.target[i], events.target_place[i], events.luck[i] = slot, start + slot, point - slot
+    events.kind[i] |= group
 
 
 @routine
@@ -58,4 +83,4 @@ def aim(world: World) -> None:
             contacts.targets[source, group].keep = contacts.rate[source, group] * open_people
             contacts.targets[source, group].alias = group
         world.clock.reach[source] = alias.build(contacts.targets[source])
-    world.clock.cursor[0].misses = 0
+    world.clock.proposals[0].misses = 0

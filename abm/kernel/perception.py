@@ -43,8 +43,9 @@ def tell_groups(minds: Minds, news: Any, group: int, time: float) -> None:
     if minds.lagged:
         for g in range(len(minds.mind)):
             remember(minds, minds.mind[g], g, time)
-    for g in range(len(minds.mind)):
-        minds.level[g] += news[at(group), g]
+    row = news[at(group)]
+    for g in range(len(row)):
+        minds.level[g] += row[g]
 
 
 @routine

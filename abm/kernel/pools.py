@@ -1,12 +1,14 @@
 """Adding to, reading and taking from a pool, each in constant time."""
 
+from typing import Any
+
 import numpy as np
 
 from .compiling import inline
 from .machine import prefetch
 from .world import Pools
 
-at = np.uint64  # an index known not to be negative, which spares numba's test for wrapping around
+at: Any = np.uint64  # an index known not to be negative, which spares numba's test for wrapping
 
 
 @inline

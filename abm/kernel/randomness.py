@@ -18,7 +18,10 @@ Stream = Any
 # One stream for each purpose, so that changing one thing (a fatality, say) leaves the other draws alone.
 EVENTS, CHOICES, FATES, PLACES, TRAITS, SURVEY = range(PURPOSES := 6)
 
+LANES = 64
+
 _U = np.uint64
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @inline
@@ -40,12 +43,20 @@ def word(stream: Stream) -> Any:
 
 
 @inline
-def fill(stream: Stream, words: NDArray[np.uint64], count: int) -> None:
-    """The next `count` words, with the state held in registers meanwhile."""
-    a, b, c, counter = stream.a, stream.b, stream.c, stream.count
-    for i in range(count):
-        words[i], a, b, c, counter = _step(a, b, c, counter)
-    stream.a, stream.b, stream.c, stream.count = a, b, c, counter
+def fill(lanes: NDArray[np.uint64], uniforms: NDArray[np.float64], count: int) -> None:
+    """At least `count` uniforms, from generators side by side, which the processor steps together."""
+    for row in range((count + LANES - 1) // LANES):
+        for j in range(LANES):
+            bits, a, b, c, counter = _step(lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j])
+            lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j] = a, b, c, counter
+            uniforms[_U(row * LANES + j)] = fraction(bits)
+
+
+@routine
+def seed_lanes(lanes: NDArray[np.uint64], stream: Stream) -> None:
+    """The stream's words are already well mixed, so the lanes need no warming up."""
+    for j in range(LANES):
+        lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j] = word(stream), word(stream), word(stream), _U(1)
 
 
 @routine
@@ -73,9 +84,9 @@ def below(stream: Stream, size: int) -> int:
 
 
 @inline
-def logistic(stream: Stream) -> float:
-    u = uniform(stream) + 2.0**-55
-    return math.log(u / (1 - u))
+def logistic(uniform: float) -> float:
+    u = max(uniform, 2.0**-54)
+    return logarithm(u / (1 - u))
 
 
 @inline
@@ -83,41 +94,26 @@ def normal(stream: Stream) -> float:
     return math.sqrt(2 * exponential(stream)) * math.cos(2 * math.pi * uniform(stream))
 
 
-def _ziggurat_edges() -> NDArray[np.float64]:
-    """Right edges of 256 layers of equal area under exp(−x), after Marsaglia and Tsang (2000)."""
-    tail = 7.69711747013104972
-    area = (tail + 1) * math.exp(-tail)
-    edges = [tail + 1, tail]
-    while len(edges) < 256:
-        edges.append(-math.log(math.exp(-edges[-1]) + area / edges[-1]))
-    return np.array([*edges, 0.0])
-
-
-_EDGES = _ziggurat_edges()
-_HEIGHTS = np.exp(-_EDGES)
-
-
 @inline
-def exponential_from(bits: Any, stream: Stream) -> float:
-    """A standard exponential from one word. About one in fifty needs more from the stream."""
-    layer = bits & _U(255)
-    x = fraction(bits) * _EDGES[layer]
-    return x if x < _EDGES[layer + _U(1)] else _outside_the_core(layer, x, stream)
+def logarithm(x: float) -> float:
+    """ln x for x > 0, to the last digit or so. Unlike `math.log` it inlines, and loops over it vectorize.
 
-
-@routine
-def _outside_the_core(layer: Any, x: float, stream: Stream) -> float:
-    if layer == 0:
-        return _EDGES[1] - math.log1p(-uniform(stream))
-    low, high = _HEIGHTS[layer], _HEIGHTS[layer + _U(1)]
-    if low + uniform(stream) * (high - low) < math.exp(-x):
-        return x
-    return -math.log1p(-uniform(stream))
+    With x = 2^k·m and m near 1, ln m = 2·(s + s³/3 + s⁵/5 + …), where s = (m − 1)/(m + 1).
+    """
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _ROOT_HALF) >> 52
+    m = np.int64(bits - (k << 52)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    z = s * s
+    zz = z * z
+    odd = 1 / 3 + zz * (1 / 7 + zz * (1 / 11 + zz * (1 / 15 + zz * (1 / 19))))
+    even = 1 + zz * (1 / 5 + zz * (1 / 9 + zz * (1 / 13 + zz * (1 / 17))))
+    return k * math.log(2) + 2 * s * (even + z * odd)  # type: ignore[return-value]
 
 
 @inline
 def exponential(stream: Stream) -> float:
-    return exponential_from(word(stream), stream)
+    return -logarithm(1 - uniform(stream))
 
 
 @inline

@@ -3,53 +3,79 @@
 Each pool of the infectious is given a few more slots than it has members, and every slot proposes
 contacts and a recovery at fixed rates. The proposals are then independent of what happens, so they can
 be drawn in a batch, and the memory that they will touch can be fetched early. A proposal from an empty
-slot comes to nothing. When a pool outgrows its slots, the rest of the slate is dropped and a new one
-starts from that moment, which is exact because waiting times have no memory.
+slot comes to nothing. Contacts are proposed at the most exposure that anyone would choose while each pool
+stays above a floor. When a pool leaves these bounds, the rest of the slate is dropped and a new one starts
+from that moment, which is exact because waiting times have no memory.
 """
 
-from . import alias, pools
-from .compiling import inline
-from .machine import scale
-from .pools import at
-from .randomness import EVENTS, exponential_from, fill, fraction
-from .world import World
+from typing import Any
 
-LENGTH = 256
-WORDS = 5  # for each proposal: its time, pool, slot and kind, and two for whom it meets
-RECOVERY = -1  # a proposal's kind; a contact's is 0 or more
+from . import alias
+from .choice import most_exposure
+from .compiling import inline
+from .pools import at
+from .randomness import fill, logarithm, logistic
+from .world import DRAWS, LENGTH, World
+
+RECOVERY = -1
+_HEADROOM = 128  # the most spare slots in a pool
+_LEGROOM = 32  # above a floor: a slate's recoveries seldom outnumber its infections by more
 
 
 @inline
 def propose(world: World) -> None:
-    """Draws a new slate from the present time, with contacts at the rates in `reach`."""
-    slate, infectious, stream = world.clock, world.contacts.infectious, world.streams[EVENTS]
-    total_rate, length = _set_ceilings(world)
-    fill(stream, slate.words, WORDS * length)
+    """Draws a new slate from the present time: when, from which slot, and whether a contact or a recovery."""
+    slate, events, pools = world.clock, world.clock.proposals[0], world.contacts.infectious.pool
+    total_rate, length = _set_bounds(world)
+    events.next, events.end = 0, length
+    fill(events.lanes, events.uniforms, (DRAWS + world.minds.shocked) * length)
+    if world.minds.shocked:
+        for i in range(length):
+            events.shock[i] = logistic(draw(events, DRAWS, i, length))
     time, mean_wait = world.now[0].time, 1 / total_rate
     for i in range(length):
-        proposal, words = slate.proposals[i], WORDS * i
-        time += exponential_from(slate.words[at(words)], stream) * mean_wait
-        tier = alias.choose(slate.sources, slate.words[at(words + 1)])
-        bits, slots = slate.words[at(words + 2)], infectious.pool[at(tier)].ceiling
-        slot = scale(bits, slots)
-        proposal.time, proposal.tier, proposal.slot = time, tier, slot
-        proposal.kind = RECOVERY * (fraction(bits * at(slots)) < slate.recovery[at(tier)])
-        pools.warm(infectious, tier, slot)
-    slate.cursor[0].next, slate.cursor[0].end = 0, length
+        events.time[i] = -logarithm(1 - draw(events, 0, i, length)) * mean_wait
+    for i in range(length):
+        time += events.time[i]
+        events.time[i] = time
+    if len(pools) == 1:  # the same loop, which vectorizes when there is no pool to choose
+        room, recovery = pools[0].ceiling, slate.recovery[0]
+        for i in range(length):
+            _place(events, i, length, 0, 0, room, recovery)
+    else:
+        for i in range(length):
+            tier = at(alias.choose(slate.sources, draw(events, 1, i, length)))
+            _place(events, i, length, tier, pools[tier].start, pools[tier].ceiling, slate.recovery[tier])
 
 
 @inline
-def _set_ceilings(world: World) -> tuple[float, int]:
-    """Returns the total rate of proposals, and about as long a slate as the spare slots will last."""
-    slate, gamma, spare = world.clock, world.setting.gamma, 0
+def draw(events: Any, which: int, i: int, length: int) -> float:
+    return events.uniforms[at(which * length + i)]
+
+
+@inline
+def _place(events: Any, i: int, length: int, tier: int, start: int, room: int, recovery: float) -> None:
+    point = draw(events, 2, i, length) * room
+    slot = int(point)
+    events.tier[i], events.slot[i], events.kind[i] = tier, slot, RECOVERY * (point - slot < recovery)
+    events.source_place[i] = start + slot
+
+
+@inline
+def _set_bounds(world: World) -> tuple[float, int]:
+    """Returns the total rate of proposals, and about as long a slate as the bounds will last."""
+    slate, gamma, spare, losses = world.clock, world.setting.gamma, 0, 0
+    for pool in world.contacts.infectious.pool:
+        room = min(pool.count, 2 + pool.count // 8)
+        pool.ceiling, pool.floor = pool.count + min(room, _HEADROOM), pool.count - min(room, _LEGROOM)
+        spare, losses = spare + pool.ceiling - pool.count, losses + pool.count - pool.floor
+    exposure = slate.proposals[0].exposure = most_exposure(world, losses)
     for tier in range(len(slate.sources)):
-        pool = world.contacts.infectious.pool[tier]
-        headroom = min(pool.count, 2 + pool.count // 8, LENGTH // 2)
-        pool.ceiling = pool.count + headroom
-        slate.sources[tier].keep = pool.ceiling * (gamma + slate.reach[tier])
-        slate.recovery[tier] = gamma / (gamma + slate.reach[tier])
-        spare += headroom
-    return alias.build(slate.sources), min(4 + 2 * spare, LENGTH)
+        pool, rate = world.contacts.infectious.pool[tier], gamma + slate.reach[tier] * exposure
+        slate.sources[tier].keep, slate.recovery[tier] = pool.ceiling * rate, gamma / rate
+        if exposure == 1:  # which holds however few are infectious
+            pool.floor = 0
+    return alias.build(slate.sources), min(8 * (1 + spare // 2), LENGTH)
 
 
 @inline

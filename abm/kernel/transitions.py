@@ -28,7 +28,6 @@ def fall_ill(world: World, group: int, time: float) -> None:
     count = world.groups[at(group)]
     count.susceptible -= 1
     count.infectious += 1
-    count.infected += 1
     if world.minds.reacts:
         tell_groups(world.minds, world.minds.on_infection, group, time)
 
@@ -37,7 +36,6 @@ def fall_ill(world: World, group: int, time: float) -> None:
 def end_illness(world: World, person: int, group: int, time: float) -> None:
     count = world.groups[at(group)]
     count.infectious -= 1
-    world.now[0].recoveries += 1
     if count.fatality and uniform(world.streams[FATES]) < count.fatality:
         count.dead += 1
         _record_exit(world, person, DEAD)
@@ -52,10 +50,13 @@ def spare(world: World, person: int, group: int, fate: int) -> None:
     """Someone leaves the susceptible without falling ill: by a vaccine, or removed before day 0."""
     count = world.groups[group]
     count.susceptible -= 1
-    count.infected += fate != PROTECTED
+    count.protected += fate == PROTECTED
     _record_exit(world, person, fate)
 
 
 @inline
 def anyone_infectious(world: World) -> bool:
-    return world.now[0].cases > world.now[0].recoveries
+    total = 0
+    for group in world.groups:
+        total += group.infectious
+    return total > 0

@@ -1,38 +1,37 @@
 """People on a network, on the continuous clock."""
 
-from typing import Any
+import numpy as np
 
-from . import pools, slate, wired
+from . import slate, wired
 from .choice import accepts
 from .compiling import inline, routine
 from .machine import prefetch
 from .pools import at
-from .randomness import CHOICES, fraction, uniform
 from .transitions import record_case
-from .world import SUSCEPTIBLE, Wired, World
+from .world import LENGTH, SUSCEPTIBLE, Wired, World
 
 NO_EDGE = -1
+_AHEAD = 10  # events between a prefetch and its use
+_CACHED = 30_000  # a network of fewer people is in the cache already
 
 
 @inline
-def meet(world: World, event: Any) -> bool:
+def meet(world: World, i: int) -> bool:
     """A case meets the neighbor along one edge. Returns whether the slate is spent."""
-    network = world.contacts
-    source = pools.peek(network.infectious, event.tier, event.slot)
-    edge = _edge_at(network, source, event.point)
+    events, network = world.clock.proposals[0], world.contacts
+    source, time = network.infectious.members[events.source_place[i]], events.time[i]
+    edge = _edge_at(network, source, events.point[i])
     if edge == NO_EDGE:
         return False
     person = network.neighbors[at(edge)]
     node = network.nodes[person]
     if node.state != SUSCEPTIBLE:
         return False
-    openness, bound = world.groups[node.group].openness, world.clock.cursor[0].openness
-    if openness < bound and uniform(world.streams[CHOICES]) * bound >= openness:
+    luck, openness = events.luck[i] * events.openness, world.groups[node.group].openness
+    if luck >= openness or not accepts(world, person, node.group, i, luck / openness):
         return False
-    if not accepts(world, person, node.group, event.time):
-        return False
-    record_case(world, person, source, event.time)
-    wired.admit(world, person, event.time)
+    record_case(world, person, source, time)
+    wired.admit(world, person, time)
     return slate.outgrown(world, node.tier)
 
 
@@ -51,23 +50,43 @@ def _edge_at(network: Wired, person: int, point: float) -> int:
 
 
 @inline
-def draw_slate(world: World) -> None:
-    """A contact leads through three cache misses in a chain. Each pass fetches one link for all of them."""
-    network = world.contacts
-    slate.propose(world)
-    proposals = world.clock.proposals[: world.clock.cursor[0].end]
-    for i, event in enumerate(proposals):
-        event.point = fraction(world.clock.words[at(slate.WORDS * i + 3)]) * network.width[event.tier]
-        event.target = pools.peek(network.infectious, event.tier, event.slot)
-        prefetch(network.nodes, event.target)
-    if len(network.weights) or world.setting.agents < 20_000:
+def look_ahead(world: World, i: int) -> None:
+    """A contact is a chain of four cache misses: slot, source, edge, neighbor. Fetches one link for each
+    of four later events. A guess goes stale if its slot changes hands, which costs only time.
+    """
+    events, network = world.clock.proposals[0], world.contacts
+    if world.setting.agents < _CACHED:
         return
-    for event in proposals:
-        edge = min(network.nodes[event.target].first + int(event.point), len(network.neighbors) - 1)
-        event.target = edge & ~event.kind  # a recovery warms edge 0, to spare a branch
-        prefetch(network.neighbors, event.target)
-    for event in proposals:
-        prefetch(network.nodes, network.neighbors[event.target])
+    members = network.infectious.members
+    prefetch(members, events.source_place[_later(i, 4)])
+    prefetch(network.nodes, members[events.source_place[_later(i, 3)]])
+    j = _later(i, 2)
+    edge = np.int64(network.nodes[members[events.source_place[j]]].first + events.target[j])
+    events.target_place[j] = min(edge, len(network.neighbors) - 1) & ~events.kind[j]  # a recovery: edge 0
+    prefetch(network.neighbors, events.target_place[j])
+    prefetch(network.nodes, network.neighbors[events.target_place[_later(i, 1)]])
+    if len(network.weights):
+        prefetch(network.running, events.target_place[j])
+
+
+@inline
+def _later(i: int, links: int) -> int:
+    return (i + at(links * _AHEAD)) % at(LENGTH)
+
+
+@inline
+def draw_slate(world: World) -> None:
+    events, network = world.clock.proposals[0], world.contacts
+    slate.propose(world)
+    length, weighted = events.end, len(network.weights) > 0
+    for i in range(length):
+        events.point[i] = slate.draw(events, 3, i, length) * network.width[events.tier[i]]
+        events.target[i] = 0 if weighted else int(events.point[i])
+        events.luck[i] = slate.draw(events, 4, i, length)
+    for i in range(min(length, 4 * _AHEAD)):
+        prefetch(network.infectious.members, events.source_place[i])
+    for i in range(min(length, 3 * _AHEAD)):
+        prefetch(network.nodes, network.infectious.members[events.source_place[i]])
 
 
 @routine
@@ -76,6 +95,6 @@ def aim(world: World) -> None:
     openness = 0.0
     for group in world.groups:
         openness = max(openness, group.openness)
-    world.clock.cursor[0].openness = openness
+    world.clock.proposals[0].openness = openness
     for tier in range(len(world.contacts.width)):
         world.clock.reach[tier] = world.contacts.rate * world.contacts.width[tier] * openness

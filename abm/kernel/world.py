@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .randomness import LANES
+
 Array = NDArray[Any]
 
 
@@ -20,7 +22,7 @@ GROUP = record(
     size=np.int64,
     susceptible=np.int64,
     infectious=np.int64,
-    infected=np.int64,  # ever, the initially removed included
+    protected=np.int64,
     dead=np.int64,
     fatality=np.float64,
     openness=np.float64,  # in this phase: transmission × cap, the most of beta that can reach a member
@@ -32,17 +34,35 @@ NOW = record(
     phase=np.int64,
     cases=np.int64,  # entries in the ledger
     exits=np.int64,
-    recoveries=np.int64,
     bad_exposure=np.float64,  # 0, or the value outside [0, 1] that a user's rule returned
 )
-POOL = record(start=np.int64, count=np.int64, ceiling=np.int64)
+POOL = record(start=np.int64, count=np.int64, floor=np.int64, ceiling=np.int64)
 NODE = record(first=np.uint32, group=np.uint16, tier=np.uint8, state=np.uint8)
 WATCHER = record(unit=np.float64, yesterday=np.float64, memory=np.float64, updated=np.float64)
 TRAITS = record(trait=np.float64, taste=np.float64)
-PROPOSAL = record(
-    time=np.float64, point=np.float64, tier=np.uint32, slot=np.uint32, kind=np.int32, target=np.uint32
+
+LENGTH = 512  # of a full slate
+DRAWS = 5  # a proposal's time, pool, slot and kind, and two for whom it meets; then any shock
+# One record with a column for each field, so that the compiler sees that they do not overlap.
+PROPOSALS = record(
+    lanes=(np.uint64, (4, LANES)),
+    uniforms=(np.float64, (DRAWS + 1) * LENGTH + LANES),
+    time=(np.float64, LENGTH),
+    point=(np.float64, LENGTH),  # on a network: which edge, with the source's laid end to end
+    shock=(np.float64, LENGTH),  # the taste of whoever is met, if theirs is redrawn
+    luck=(np.float64, LENGTH),  # a uniform, against which the chance of infection is set
+    tier=(np.uint32, LENGTH),  # the pool of the infectious
+    slot=(np.uint32, LENGTH),
+    kind=(np.int32, LENGTH),  # `RECOVERY`, or a contact; when well mixed, the group that is met
+    target=(np.uint32, LENGTH),  # when well mixed, a slot among that group's susceptible
+    source_place=(np.uint32, LENGTH),  # the two slots as places in memory, to fetch early
+    target_place=(np.uint32, LENGTH),
+    next=np.int64,
+    end=np.int64,
+    misses=np.int64,
+    openness=np.float64,  # the bounds under which contacts were proposed
+    exposure=np.float64,
 )
-CURSOR = record(next=np.int64, end=np.int64, misses=np.int64, openness=np.float64)
 
 
 class Setting(NamedTuple):
@@ -83,6 +103,8 @@ class Minds(NamedTuple):
     lagged: bool
     local: bool
     counts_cases: bool
+    shocked: bool  # whether anyone's taste is redrawn for each decision
+    bounded: bool  # whether exposure depends on a group's signal alone, and never rises with it
     mind: Array  # by group: the record that a decision reads
     traits: Array  # by person; empty when the members of each group are alike
     on_infection: Array  # [h, g]: what a case in h adds to the level that a watcher in g sees
@@ -121,8 +143,6 @@ class Slate(NamedTuple):
     """The continuous clock: events proposed ahead, and the bounds under which they were drawn."""
 
     proposals: Array
-    cursor: Array
-    words: Array
     reach: Array  # by pool: a bound on one member's rate of contacts
     recovery: Array  # by pool: the chance that a proposal is a recovery
     sources: Array  # an alias table over the pools of the infectious
@@ -132,7 +152,7 @@ class Rounds(NamedTuple):
     """The daily clock's scratch space: by group when well mixed, by person on a network."""
 
     pressure: Array
-    exposed: Array
+    threats: Array
 
 
 class World(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import mesa
@@ -174,8 +175,12 @@ class EpidemicModel(mesa.Model):
         return adjacency(self.network.edges, self.network.weights, self.network.nodes)
 
     @cached_property
-    def _minds(self) -> list[Any]:
-        return list(mind_records(self.spec.society))
+    def _minds(self) -> list[SimpleNamespace]:
+        """Not numpy's records: those are slow from Python, and ignore writes once they are unpickled."""
+        return [
+            SimpleNamespace(**{name: mind[name].tolist() for name in mind.dtype.names})
+            for mind in mind_records(self.spec.society)
+        ]
 
 
 def _chosen_engine(engine: str | None, person: type[Person]) -> str:

@@ -3,6 +3,7 @@
 import math
 import random
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -145,7 +146,7 @@ class Reference:
         prevalence, risk, deaths, new_cases = self.sight.signals(i, self.time).tolist()
         cost, anticipated = self.timeline.cost[self.phase, group], self._anticipated(group)
         wanted = person.decide(View(prevalence, risk, deaths, new_cases, self.time, taste, cost, anticipated))
-        if wanted is None or not 0 <= wanted <= 1:
+        if not isinstance(wanted, Real | np.bool_) or not 0 <= float(wanted) <= 1:
             raise bad_exposure(wanted)
         if behavior.fatigue:
             wanted = 1 - (1 - wanted) * math.exp(-self.time / behavior.fatigue)

@@ -19,6 +19,7 @@ class Sight:
         self.new_yesterday = np.zeros(self.society.agents, bool)
         self.new_by_group = np.zeros(self.society.groups)
         self.updated = 0.0
+        self.current: dict[tuple[int, int], Array] = {}  # by watcher, until anything changes
         watchers = {self._watcher(i): i for i in range(self.society.agents)}
         self.lagged = {key: (i, self._now(i)) for key, i in watchers.items() if self._lag(i)}
 
@@ -31,7 +32,7 @@ class Sight:
     def remember(self, time: float) -> None:
         """Must come before anything changes."""
         self.lagged = {key: (i, self.signals(i, time)) for key, (i, _) in self.lagged.items()}
-        self.updated = time
+        self.updated, self.current = time, {}
 
     def turn_the_page(self, day: int) -> None:
         self.remember(day)
@@ -46,6 +47,11 @@ class Sight:
         return group, i if self.society.behaviors[group].information == "neighbors" else -1
 
     def _now(self, i: int) -> Array:
+        if (watcher := self._watcher(i)) not in self.current:
+            self.current[watcher] = self._look(i)
+        return self.current[watcher]
+
+    def _look(self, i: int) -> Array:
         society, group = self.society, self.people.group[i]
         behavior = society.behaviors[group]
         if behavior.information == "neighbors":

@@ -1,0 +1,71 @@
+"""Small scenarios, and many runs of them on either engine."""
+
+from functools import lru_cache
+
+import numpy as np
+import pytest
+
+import abm
+import meanfield
+from abm.simulator import Simulator
+from scenarios import Scenario
+
+SUSCEPTIBLE, INFECTIOUS, INFECTED, DEAD = range(4)
+ENGINES = ("compiled", "reference")
+CLOCKS = ("continuous", "daily")
+
+# A right model fails one statistical test in ten thousand.
+LEVEL = 1e-4
+
+TWO_GROUPS = [
+    {"name": "young", "share": 0.6, "activity": 1.3, "fatality": 0.02},
+    {"name": "old", "share": 0.4, "activity": 0.6, "fatality": 0.2},
+]
+
+
+def scenario(agents=100, cases=5, beta=0.6, gamma=0.25, days=30, removed=0.0, **tables):
+    """With `agents=None`, a graph among the `tables` sets the population."""
+    population = {"initial_cases": cases, "initial_removed": removed} | ({"agents": agents} if agents else {})
+    return Scenario(days=days, population=population, disease={"beta": beta, "gamma": gamma}, **tables)
+
+
+def network(mean_degree=6, **keys):
+    return {"kind": "network", "mean_degree": mean_degree} | keys
+
+
+def policy(kind, start, **keys):
+    return {"kind": kind, "start": start} | keys
+
+
+def tiered(names, first):
+    """Parameters of which all but the `first` are slow."""
+    return [name if name in first else pytest.param(name, marks=pytest.mark.slow) for name in names]
+
+
+def finished(spec, rng=1, **options):
+    model = abm.EpidemicModel(spec, rng=rng, foresight=meanfield.foresight(spec), **options)
+    while model.running:
+        model.step()
+    return model
+
+
+def counts(spec, runs, engine="compiled", seed=1, **options):
+    """People by run, day, kind (`SUSCEPTIBLE`, …) and group."""
+    streams, foresight = _streams(seed, runs), meanfield.foresight(spec)
+    if engine == "compiled":
+        return Simulator(spec, foresight).run(streams, spec.days)
+    models = (abm.EpidemicModel(spec, rng, engine=engine, foresight=foresight, **options) for rng in streams)
+    return np.array([_history(model) for model in models])
+
+
+@lru_cache(maxsize=2)
+def _streams(seed, runs):
+    return [abm.stream(seed, run) for run in range(runs)]
+
+
+def _history(model):
+    rows, last_change = [model.counts], model.spec.timeline.start[-1]
+    while model.running and (model.I or model.day <= last_change):
+        model.step()
+        rows.append(model.counts)
+    return rows + rows[-1:] * (model.spec.days - model.day)

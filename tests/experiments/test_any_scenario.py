@@ -1,0 +1,161 @@
+"""Any scenario either runs on both sides, with people conserved and no NaN, or is refused with a reason."""
+
+from contextlib import suppress
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, reject, settings
+from hypothesis import strategies as st
+
+import meanfield
+from meanfield.solver import MODELS
+from scenarios import InputError, Scenario
+from tests.abm.running import DEAD, INFECTED, INFECTIOUS, SUSCEPTIBLE, counts
+
+one_of = st.sampled_from
+SHARE = one_of([0.3, 0, 1, 0.9, 1e-9])
+POSITIVE = one_of([2, 0.1, 50, 1e-9, 1e9])
+SIZE = POSITIVE | st.just(0)
+DAY = one_of([2, 0, 0.5, 3.25, 7, 40])
+RULES = {
+    "linear": {"delta": SIZE},
+    "mortality": {"alpha": SIZE},
+    "activity": {"sigma": SIZE, "alpha": POSITIVE},
+    "deaths": {"a": SIZE, "k": SIZE},
+    "threshold": {"cost": POSITIVE, "infection_cost": SIZE, "floor": SHARE},
+    "quadratic": {"cost": POSITIVE, "infection_cost": SIZE},
+    "saturating": {"alpha": POSITIVE},
+    "logit": {"intensity": SIZE, "cost": SIZE | st.just(-3), "taste": one_of(["daily", "fixed"])},
+}
+FORWARD = {"cost": POSITIVE, "infection_cost": SIZE, "discount": one_of([0.1, 5, 0.02])}
+OPTIONS = {
+    "information": one_of(["global", "group", "neighbors"]),
+    "reporting": SHARE,
+    "lag": one_of([3, 0.01, 1e6]),
+    "fatigue": POSITIVE,
+    "spread": one_of([0.5, 1e-6, 30]),
+}
+POLICIES = {
+    "lockdown": {"strength": SHARE},
+    "masks": {"strength": SHARE},
+    "distancing-cost": {"cost": POSITIVE},
+    "transmission": {"factor": one_of([2, 0, 20])},
+    "vaccination": {"coverage": SHARE, "efficacy": SHARE, "targeting": one_of(["uniform", "optimal"])},
+}
+
+
+def tables(key, kinds, optional):
+    return st.one_of(
+        st.fixed_dictionaries({key: st.just(kind)} | keys, optional=optional) for kind, keys in kinds.items()
+    )
+
+
+BEHAVIOR = tables("rule", RULES, OPTIONS) | tables("rule", {"none": {}, "forward": FORWARD}, {})
+POLICY = tables(
+    "kind",
+    {kind: keys | {"start": DAY} for kind, keys in POLICIES.items()},
+    {"end": one_of([8, 4.5, 45]), "groups": st.just(["0"])},
+)
+
+
+@st.composite
+def groups_and_contacts(draw):
+    shares = draw(one_of([[1], [0.6, 0.4], [1, 0], [0.01, 0.49, 0.5]]))
+    groups = [
+        draw(
+            st.fixed_dictionaries(
+                {"name": st.just(str(g)), "fatality": SHARE}, optional={"behavior": BEHAVIOR}
+            )
+        )
+        for g in range(len(shares))
+    ]
+    kind, rate = draw(one_of(["mixed", "network", "graph"])), one_of([1, 0, 0.2, 4])
+    if kind == "graph":
+        graph = nx.gnm_random_graph(12, draw(one_of([20, 1, 66])), seed=1)
+        nx.set_node_attributes(graph, {node: str(node % len(groups)) for node in graph}, "group")
+        weights = draw(one_of([[1], [0, 1, 5], [1e-9, 1e9], [0]]))
+        nx.set_edge_attributes(
+            graph, {edge: weights[sum(edge) % len(weights)] for edge in graph.edges}, "weight"
+        )
+        return groups, {"graph": graph, "group": "group"}
+    groups = [group | {"share": share} for group, share in zip(groups, shares, strict=True)]
+    if draw(st.booleans()):
+        contacts = {"matrix": [[draw(rate) for _ in groups] for _ in groups], "transpose": False}
+    else:
+        groups, contacts = [group | {"activity": draw(rate)} for group in groups], {"homophily": draw(SHARE)}
+    if kind == "network":
+        contacts["mean_degree"] = draw(one_of([3, 0.01, 8.5]))
+        contacts["degrees"] = draw(one_of(["poisson", "regular", "negative-binomial"]))
+        contacts["match"] = draw(one_of(["rates", "rates", "r0"]))
+    return groups, contacts | {"kind": kind}
+
+
+@st.composite
+def any_scenario(draw):
+    groups, contacts = draw(groups_and_contacts())
+    keys = {
+        "days": draw(one_of([10, 1])),
+        "clock": draw(one_of(["continuous", "daily"])),
+        "population": {
+            "agents": draw(one_of([40, 100, 1, 2])),
+            "initial_infectious": draw(one_of([0.1, 1e-9, 0.5, 1])),
+            "initial_removed": draw(one_of([0, 0, 0.5])),
+        },
+        "disease": {
+            draw(one_of(["beta", "r0"])): draw(one_of([0.8, 3, 0, 20])),
+            "gamma": draw(one_of([0.2, 1, 1e-6, 30])),
+        },
+        "policies": draw(st.lists(POLICY, max_size=3)),
+        "behavior": draw(BEHAVIOR),
+    }
+    try:
+        return Scenario(**keys, groups=groups, contacts=contacts)
+    except InputError:
+        reject()
+
+
+def check_agents(spec, engine):
+    society, runs = spec.society, counts(spec, 2 if engine == "compiled" else 1, engine)
+    susceptible, ill, infected, dead = (
+        runs[:, :, kind] for kind in (SUSCEPTIBLE, INFECTIOUS, INFECTED, DEAD)
+    )
+    protected = society.sizes - susceptible - infected
+    assert runs.min() >= 0
+    assert (ill[:, 0].sum(axis=-1) == society.initial_cases).all()
+    assert spec.timeline.protected.any() or not protected.any()
+    for only_grows in (infected, protected, dead, infected - ill - dead):
+        assert (np.diff(only_grows, axis=1, prepend=0) >= 0).all()
+
+
+def check_equations(solution):
+    table = solution.table
+    assert len(table) == solution.scenario.days + 1
+    assert np.isfinite(table.to_numpy()).all()
+    assert np.isfinite([solution.r0, solution.growth_rate, solution.peak_day]).all()
+    assert 0 <= solution.extinction <= 1
+    if solution.model != "refined":  # an expansion in 1/N need not keep a handful of people within bounds
+        np.testing.assert_allclose(table.filter(["S", "I", "R", "protected"]).sum(axis=1), 1, atol=1e-5)
+        assert np.diff(table["S"]).max() < 1e-7
+        assert table["I"].max() - 1e-9 <= solution.peak <= solution.final_size + 1e-7
+
+
+def check_both_sides(spec, model):
+    check_equations(meanfield.solve(spec))
+    check_agents(spec, "compiled")
+    check_agents(spec, "reference")
+    with suppress(InputError):  # not every model applies to every scenario
+        check_equations(meanfield.solve(spec, model))
+
+
+@settings(max_examples=20, suppress_health_check=list(HealthCheck))
+@given(any_scenario(), one_of(list(MODELS)[1:]))
+def test_any_valid_scenario_runs(spec, model):
+    check_both_sides(spec, model)
+
+
+@pytest.mark.slow
+@settings(max_examples=300, suppress_health_check=list(HealthCheck))
+@given(any_scenario(), one_of(list(MODELS)[1:]))
+def test_many_valid_scenarios_run(spec, model):
+    check_both_sides(spec, model)

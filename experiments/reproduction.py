@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from PIL import Image
 
@@ -29,14 +30,17 @@ def reproduce(names: Sequence[str], root: Path) -> None:
         terminal.note(f"Study {number} of {len(names or NAMES)}: {name}", "bold")
         with Folder(root / name, {"fingerprint": name}, overwrite=False).claimed() as folder:
             folder.write(_run(name))
-    _write_index(root)
+        for note in folder.notes:
+            terminal.note(note)
+        _write_index(root)  # after each study, so that an interruption leaves a true page
     terminal.note(f"Results: {root / 'README.md'}")
 
 
 def _run(name: str) -> dict[str, bytes]:
     study, start = import_module(f"experiments.studies.{name.replace('-', '_')}"), time.monotonic()
     title, _, introduction = (study.__doc__ or name).strip().partition("\n")
-    files, claims, figures = {}, [], []
+    files: dict[str, bytes] = {}
+    claims, figures = [], []
     for finding in study.run():
         if isinstance(finding, Exhibit):
             files |= {
@@ -90,21 +94,26 @@ def _table(claims: Sequence[Claim]) -> str:
     return "\n".join([*_HEADER, *map(row, claims)])
 
 
+def _saved_study(folder: Path) -> dict[str, Any] | None:
+    """None unless the folder holds the study of its name: it may hold a check, or something of the user's."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return summary if isinstance(summary, dict) and summary.get("fingerprint") == folder.name else None
+
+
 def _write_index(root: Path) -> None:
     """One page with every study that the folder holds. A README of the user's own is left alone."""
     opening = "# Results\n\nMade by `epicheck reproduce`."
-    summaries = {
-        name: json.loads(path.read_bytes()) for name in NAMES if (path := root / name / SUMMARY).exists()
-    }
-    claims = {
-        name: [Claim(**claim) for claim in summary.get("claims", [])] for name, summary in summaries.items()
-    }
+    summaries = {name: summary for name in NAMES if (summary := _saved_study(root / name))}
+    claims = {name: [Claim(**claim) for claim in summary["claims"]] for name, summary in summaries.items()}
     holding = [claim.holds for each in claims.values() for claim in each]
     page = [
         f"{opening} {sum(holding)} of {len(holding)} claims are reproduced. Each title leads to its figures."
     ]
     for name, summary in summaries.items():
-        page += [f"## [{summary.get('title', name)}]({name}/README.md)", _table(claims[name])]
+        page += [f"## [{summary['title']}]({name}/README.md)", _table(claims[name])]
     index = root / "README.md"
     if index.exists() and not index.read_bytes().startswith(opening.encode()):
         index = root / "claims.md"

@@ -72,19 +72,20 @@ def panels(count: int = 1, columns: int = 2) -> tuple[Figure, list[Axes]]:
 def draw_course(
     ax: Axes,
     curves: ArrayLike,
-    model: ArrayLike,
+    model: ArrayLike | None,
     label: str,
     color: str = look.AGENTS,
     days: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """The band that holds 90% of the (runs, days) `curves`, and the `model` as a line, in one color."""
-    runs, line = np.asarray(curves, float), np.asarray(model, float)
+    """The band that holds 90% of the (runs, days) `curves`, and any `model` as a line, in one color."""
+    runs = np.asarray(curves, float)
+    line = np.full(runs.shape[1], np.nan) if model is None else np.asarray(model, float)
     day = np.arange(len(line)) if days is None else np.asarray(days)
     low, high = np.quantile(runs, [0.05, 0.95], axis=0)
     if not _in_legend(ax, BAND):
         ax.fill_between([], [], [], color=look.MUTED, alpha=0.3, lw=0, label=BAND)
-    ax.fill_between(day, low, high, color=color, alpha=0.3, lw=0.8)
-    ax.plot(day, line, color=color, lw=1.2, label=look.literal(label))
+    band = ax.fill_between(day, low, high, color=color, alpha=0.3, lw=0.8)
+    (band if model is None else ax.plot(day, line, color=color, lw=1.2)[0]).set_label(look.literal(label))
     agents = {"agents_mean": runs.mean(axis=0), "agents_q05": low, "agents_q95": high}
     return pd.DataFrame({"series": label, "day": day, "model": line} | agents)
 
@@ -93,24 +94,25 @@ def draw_means(
     ax: Axes,
     x: ArrayLike,
     agents: Sequence[Estimate],
-    model: ArrayLike,
+    model: ArrayLike | None,
     label: str,
     color: str = look.AGENTS,
     *,
     model_x: ArrayLike | None = None,
     name: str = "x",
 ) -> pd.DataFrame:
-    """The agents' means with 95% bars at `x`, and the `model` as a line, at `model_x` if that is finer.
+    """The agents' means with 95% bars at `x`, and any `model` as a line, at `model_x` if that is finer.
 
     `name` heads the table's column for x.
     """
     points = pd.DataFrame({name: np.asarray(x, float), "agents_mean": [each.mean for each in agents]})
     points["agents_margin"] = [each.margin for each in agents]
     line = pd.DataFrame({name: np.asarray(x if model_x is None else model_x, float)})
-    line["model"] = np.asarray(model, float)
+    line["model"] = np.nan if model is None else np.asarray(model, float)
     if not _in_legend(ax, BARS):
         ax.plot([], [], "o", color=look.MUTED, ms=4, label=BARS)
-    ax.plot(line[name], line["model"], color=color, lw=1.2, label=look.literal(label))
+    style = "o" if model is None else "-"
+    ax.plot(line[name], line["model"], style, color=color, lw=1.2, ms=4, label=look.literal(label))
     ax.errorbar(
         points[name], points["agents_mean"], points["agents_margin"], fmt="o", color=color, ms=4, capsize=2
     )

@@ -1,6 +1,7 @@
 """A scenario's groups in the slides' terms."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from scenarios.mixing import spectral_radius
 
 from ..assumptions import assume, assume_undisturbed
 
-ByGroup = ArrayLike | Mapping[str, float] | pd.Series
+ByGroup: TypeAlias = ArrayLike | Mapping[str, float] | pd.Series
 
 
 class Groups:

@@ -82,7 +82,7 @@ def _targeted(groups: Groups, efficacy: float, uniform: float) -> Floats:
 
 
 def _final_sizes(groups: Groups, seed: float) -> Floats:
-    """The equation is concave, so Newton's method falls from 1 to the largest root, and never to 0 past it."""
+    """The equation is concave, so Newton's method falls from 1 to the largest root and no further."""
     size = np.ones(len(groups.shares))
     for _ in range(200):
         force = groups.cases @ size

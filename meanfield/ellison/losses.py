@@ -53,7 +53,7 @@ def welfare(scenario: Scenario, *, discount: float | None = None) -> Welfare:
     def regime(exposure: Callable[[float, float, float], float]) -> Regime:
         path, days = economy.follow(exposure), np.arange(scenario.days + 1)
         susceptible, prevalence = np.exp(path.sol(days)[:2])
-        chosen = [exposure(*moment) for moment in zip(days, susceptible, prevalence, strict=True)]
+        chosen = [exposure(*moment) for moment in zip(days.tolist(), susceptible, prevalence, strict=True)]
         columns = {"S": susceptible, "I": prevalence, "exposure": chosen, "loss": path.sol(days)[2]}
         return Regime(float(path.y[2, -1]), pd.DataFrame({"day": days} | columns))
 

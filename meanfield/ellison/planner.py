@@ -76,7 +76,7 @@ class _Slopes:
         held = economy.discount * people.cost / (people.beta * people.gamma * people.infection_cost)
         self.x = np.linspace(np.log(min(held, people.infectious)) - 10, 0, _COLUMNS)
         levels = np.linspace(0, 1, _LEVELS + 1)
-        values = [np.zeros(_COLUMNS)]
+        values: list[Floats] = [np.zeros(_COLUMNS)]
         for susceptible in levels[1:]:
             values.append(self._level(susceptible, values[-1]))
         self._splines = [

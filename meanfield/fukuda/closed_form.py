@@ -21,6 +21,7 @@ from scenarios import InputError, Scenario
 from ..assumptions import assume, one_group
 
 _LARGEST_EXPONENT = 600
+_GREATEST_ALARM = 1e9  # I = W − S is near 1 / alarm, and past this it drowns in the rounding of W
 
 
 def phase_path(scenario: Scenario, susceptible: ArrayLike | None = None) -> pd.DataFrame:
@@ -65,6 +66,8 @@ class _Path:
         self.alarm = people.beta * people.infection_cost / people.cost  # ε = 1 − alarm·I
         tame = self.r0 < _LARGEST_EXPONENT * max(self.alarm, 1)
         assume(tame, "disease.beta", "that S(∞) is large enough for a computer to hold", "Lower it")
+        calm = self.alarm < _GREATEST_ALARM
+        assume(calm, "behavior.infection_cost", "that one case in a billion is tolerated", "Lower it")
         self.start = self.first + self.seed / max(self.alarm * self.seed, 1)
         self.end = _root(self.prevalence, 0, self.start)
 

@@ -1,0 +1,94 @@
+"""Rational distancing: the plateau on which people mix, and R near 1 among unequal groups."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import scenarios
+from experiments import ensemble
+from meanfield import ellison, solve
+from scenarios import look
+
+from .. import Claim, Exhibit
+from ..drawing import Estimate, draw_course, panels
+
+MYOPIC = scenarios.Scenario(
+    days=400,
+    population={"agents": 200_000, "initial_cases": 100},
+    disease={"r0": 2.3, "gamma": 0.1},
+    behavior={"rule": "threshold", "cost": 1, "infection_cost": 200},
+)
+UNEQUAL = scenarios.load(
+    "ellison", {"contacts.homophily": 0, "behavior": {"rule": "quadratic", "cost": 1, "infection_cost": 200}}
+)
+START, END = 60, 240  # days well within both plateaus
+
+
+def run() -> Iterator[Claim | Exhibit]:
+    yield from mixing()
+    yield from near_one()
+
+
+def mixing() -> Iterator[Claim | Exhibit]:
+    agents, model = ensemble(MYOPIC, runs=40), solve(MYOPIC).table
+    level, during = ellison.indifference_prevalence(MYOPIC), model.loc[START:END]
+    held, distancing = Estimate.of(agents.curves()[:, START : END + 1].mean(axis=1)), 1 - during["exposure"]
+    yield Claim(
+        "With an all-or-nothing choice, people mix so that prevalence stays where they are indifferent",
+        "a plateau",
+        f"indifferent at {level:.3%}; from day {START} to {END} prevalence is {during['I'].mean():.3%}, "
+        f"while the share distancing falls from {distancing[START]:.0%} to {distancing[END]:.0%}",
+        f"{held:.4%}",
+        np.allclose(during["I"], level, rtol=1e-3)
+        and distancing.between(0.01, 0.99).all()
+        and held.matches(level),
+    )
+    figure, (course, share) = panels(2)
+    drawn = draw_course(course, agents.curves(), model["I"], "equations")
+    course.axhline(level, color=look.MUTED, ls=":", label="indifference")
+    look.dress(course, "Day", "Infectious (share of everyone)", f"Prevalence sits at {level:.2%} for months")
+    share.plot(model["day"], 1 - model["exposure"], color=look.AGENTS, label="equations")
+    look.dress(
+        share, "Day", "Distancing (share of the susceptible)", "Just enough people distance to hold it"
+    )
+    caption = "Rule `threshold` with cost 1 and infection cost 200; R0 = 2.3, γ = 0.1; 200,000 agents."
+    yield Exhibit("plateau", caption, figure, drawn.assign(distancing=1 - model["exposure"]))
+
+
+def near_one() -> Iterator[Claim | Exhibit]:
+    agents, terms = ensemble(UNEQUAL, runs=40), ellison.growth_contributions(UNEQUAL)
+    # Under uniform matching, prevalence weighted by activity grows at exactly γ·(R − 1).
+    weighted = np.sum([group.activity * agents.curves("I", group.name) for group in UNEQUAL.groups], axis=0)
+    effective, gamma = 1 + terms.sum(axis=1), UNEQUAL.disease.gamma
+    measured = Estimate.of(1 + np.log(weighted[:, END] / weighted[:, START]) / (gamma * (END - START)))
+    during, mean = effective.loc[START:END], terms.loc[START:END].mean()
+    yield Claim(
+        f"Distancing holds R near 1 among unequal groups (days {START} to {END})",
+        "R ≈ 1 for a very long time",
+        f"from {during.min():.3f} to {during.max():.3f}, mean {during.mean():.3f}",
+        f"mean {measured:.3f}",
+        bool((during - 1).abs().max() < 0.1) and measured.matches(during.mean()),
+    )
+    quiet = mean[["low A", "low B"]].sum()
+    yield Claim(
+        "The least active cannot do this for the others: the most active must come down too",
+        "groups well below R0 = 1 contribute little",
+        f"the most active group's term falls from {terms['very high'][0]:+.2f} to {mean['very high']:+.2f}; "
+        f"the two least active together give {quiet:+.2f}",
+        "see the row above",
+        bool(abs(quiet) < 0.1 < 1 < terms["very high"][0] - mean["very high"]),
+        "Here only the susceptible cut their contacts; in the slide activity falls on both sides",
+    )
+    figure, (total, parts) = panels(2)
+    days = np.arange(5, 300, 10)
+    windows = 1 + np.log(weighted[:, days + 5] / weighted[:, days - 5]) / (10 * gamma)
+    means = [effective.loc[day - 5 : day + 5].rolling(2).mean().mean() for day in days]
+    drawn = draw_course(total, windows, means, "equations", days=days)
+    look.dress(total, "Day", "Effective R (mean over ten days)", "R falls to about 1 and stays there")
+    for name, color in zip(terms.columns[:4], look.COLORS, strict=False):
+        parts.plot(terms[name].loc[:300], color=color, label=name)
+    look.dress(
+        parts, "Day", "The group's term of R − 1", "The most active group makes nearly all of the fall"
+    )
+    caption = "The five groups under uniform matching, with rule `quadratic`: cost 1, infection cost 200."
+    yield Exhibit("r-near-one", caption, figure, drawn.join(terms, on="day"))

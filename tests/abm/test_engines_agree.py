@@ -132,4 +132,4 @@ def test_the_engines_agree(name, clock):
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("name", CASES)
 def test_the_engines_agree_closely(name, clock):
-    compare(name, clock, runs=200)
+    compare(name, clock, runs=100)

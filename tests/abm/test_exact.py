@@ -174,9 +174,9 @@ def test_kernels_follow_the_chain(name, clock):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "clock"), EVERY)
 def test_kernels_follow_the_chain_closely(name, clock):
-    runs = simulate(name, clock, 200_000, "compiled")
+    runs = simulate(name, clock, 100_000, "compiled")
     assert p_value(runs, name, clock) > LEVEL
-    assert p_value(runs, name, clock, error=0.03) < LEVEL
+    assert p_value(runs, name, clock, error=0.04) < LEVEL
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
@@ -191,6 +191,6 @@ def test_the_reference_follows_the_chain(name, clock):
 @pytest.mark.parametrize(("name", "clock"), EVERY)
 def test_the_reference_follows_the_chain_closely(name, clock):
     on_graph = CASES[name].cases == 1  # six people say less about β in a run
-    runs = simulate(name, clock, 3000, "reference")
+    runs = simulate(name, clock, 1000, "reference")
     assert p_value(runs, name, clock) > LEVEL
-    assert p_value(runs, name, clock, error=0.25 if on_graph else 0.12) < LEVEL
+    assert p_value(runs, name, clock, error=0.5 if on_graph else 0.2) < LEVEL

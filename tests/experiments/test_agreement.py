@@ -82,7 +82,10 @@ CASES = {keys["rule"]: case(keys, twin=NO_RULE) for keys in RULES} | {
     ),
     "foreseen policies": under(FORWARD, LOCKDOWN, VACCINATION | {"start": 10}),
     "a rule for each group": (
-        {"behavior": LINEAR, "groups": [TWO_GROUPS[0], TWO_GROUPS[1] | {"behavior": LOGIT | {"lag": 2}}]},
+        {
+            "behavior": LINEAR,
+            "groups": [TWO_GROUPS[0], TWO_GROUPS[1] | {"behavior": LOGIT | {"cost": 0, "lag": 2}}],
+        },
         {"groups": TWO_GROUPS},
     ),
     "initially removed": ({"removed": 0.2, "behavior": LOGIT}, {"population.initial_removed": 0.17}),

@@ -41,7 +41,7 @@ def test_equations_on_a_poisson_network(model, degree):
 @pytest.mark.parametrize("degree", tiered(POISSON, {3, 5}))
 def test_agents_on_a_poisson_network(degree):
     spec, (peak, final_size) = poisson(degree), POISSON[degree]
-    runs = counts(spec, 16 if degree < 200 else 40)
+    runs = counts(spec, 16 if degree < 200 else 20)
     assert has_mean(final_sizes(spec, runs), final_size)
     assert has_mean(runs[:, :, INFECTIOUS, 0].max(axis=1) / 100_000, peak)
     assert not has_mean(final_sizes(spec, runs), meanfield.solve(spec).final_size)

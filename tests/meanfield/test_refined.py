@@ -36,9 +36,13 @@ def prevalence(spec, runs):
     return counts(spec, runs)[:, :, INFECTIOUS].sum(axis=-1) / spec.society.agents
 
 
-def bias_removed(name, runs=12_000):
-    """The sampling error of these runs' mean is about 5% of the plain bias."""
-    spec, refined = seeded_at_one_percent(name, 1000)
+def bias_removed(name, runs=20_000):
+    """The sampling error of these runs' mean is 3 to 4% of the plain bias.
+
+    What remains is of order 1/N². With groups it is a fifth of the bias at 1,000 agents, so harder cases
+    get 2,000.
+    """
+    spec, refined = seeded_at_one_percent(name, 1000 if name == "sir" else 2000)
     mean = prevalence(spec, runs).mean(axis=0)
     return 1 - np.linalg.norm(mean - refined["I"]) / np.linalg.norm(mean - meanfield.solve(spec).table["I"])
 

@@ -23,7 +23,7 @@ from .verdict import Verdict
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BUDGET = 3e9  # in units of `effort`, for all sizes together
+_BUDGET = 1.6e9  # in units of `effort`, for all sizes together
 _SHARED_AMONG = 5  # a size may spend a fifth of what is left, since most need less
 _SPAN = 256  # chosen sizes go on at least until the last is this many times the first
 
@@ -104,6 +104,8 @@ class Convergence:
         self.run_slope = self._run_fit.slope.value if self._run_fit else None
         self.bias_slope = self._bias_fit.slope.value if self._bias_fit else None
         self.structural = persistence.is_structural(rungs)
+        if self.structural and rungs[-1].gap.high > self.tolerance:
+            self._needed = None  # at a smaller size the bias may have cancelled the gap
         self.size_needed = self._needed.size if self._needed else None
         self._extrapolated = (
             None if self.structural else scaling.size_extrapolated(rungs, self.tolerance, self._bias_fit)

@@ -22,10 +22,18 @@ def headline(study: "Convergence") -> str:
 
 def _from_size(study: "Convergence") -> str:
     assert study._needed
-    (size, low, _), within = study._needed, f"within {percent(study.tolerance)}"
-    return (
-        f"{within} from about {size:,} agents" if low else f"{within} from {size:,} agents, and perhaps fewer"
-    )
+    start, size = f"within {percent(study.tolerance)} from", study._needed.size
+    if study._needed.high == study._rungs[0].agents:
+        return f"{start} {size:,} agents, the smallest size tried"
+    return f"{start} about {size:,} agents"
+
+
+def _size_interval(study: "Convergence") -> str:
+    assert study._needed
+    _, low, high = study._needed
+    if high == study._rungs[0].agents:
+        return ""
+    return f" ({low:,} to {high:,})" if low else f" (at most {high:,})"
 
 
 def sentence(study: "Convergence") -> str:
@@ -37,8 +45,8 @@ def sentence(study: "Convergence") -> str:
         level = f"{gap:.1%} ({low:.1%} to {high:.1%})"
         return f"{start}: {seeded}, it levels off at {level} however many agents there are{still}."
     if study._needed:
-        interval = f" ({study._needed.low:,} to {study._needed.high:,})" if study._needed.low else ""
-        return f"{start}{interval}, {seeded}; no structural gap shows, and any is under {high:.1%}."
+        interval = _size_interval(study)
+        return f"{start}{interval}, {seeded}; no structural gap shows, and any is under {high:.2%}."
     if study._extrapolated:
         return (
             f"{start}: {seeded}, its gap is {last.gap.value:.1%} at {last.agents:,} agents and falling, "
@@ -60,7 +68,7 @@ def slopes(study: "Convergence") -> list[str]:
     fits = (("A single run's", study._run_fit, "−0.5"), ("The mean's", study._bias_fit, expected))
     return [
         f"{whose} error has slope {slope_text(fit)} from {fit.sizes[0]:,} to {fit.sizes[-1]:,} agents; "
-        f"a true limit has {theory}."
+        f"the limit of a smooth rule has {theory}."
         for whose, fit, theory in fits
         if fit
     ]

@@ -63,7 +63,9 @@ def label(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, str):
         return value
-    return f"{value:,.0f}" if float(value).is_integer() and abs(value) < 1e10 else f"{value:g}"
+    if isinstance(value, int | np.integer) or (value.is_integer() and abs(value) < 1e10):
+        return f"{int(value):,}"
+    return f"{value:g}"
 
 
 def points(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:

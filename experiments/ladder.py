@@ -14,8 +14,9 @@ FEWEST_CASES = 5
 _MOST_SIZES = 40
 _ROUND_SIZES = [digits * 10**power for power in range(2, 9) for digits in (1, 2, 5)]
 # The mean's error rises above the noise only over thousands of runs, so the first sizes must be cheap.
-_FIRST_EFFORT = 8e3
-_LAST_EFFORT = 1.2e7
+_FIRST_EFFORT = 4e3
+_WORTH_THE_SHARE = 5  # times that effort, if it spares raising the initial share
+_LAST_EFFORT = 5e6
 _MULTIPLES = (1, 2, 4, 8, *(4**power for power in range(2, 9)))
 _FEWEST_SIZES = 4
 
@@ -76,7 +77,7 @@ def _choose(scenario: Scenario, own: float) -> tuple[list[int], float]:
     trial = _at(scenario, possible, max(own, FEWEST_CASES / possible))
     infected = meanfield.solve(trial).final_size
     each = (effort(trial, infected) - effort(trial, 0)) / possible + _setup_each(scenario, possible)
-    if first * each > 2 * _FIRST_EFFORT and cases == FEWEST_CASES:
+    if first * each > _WORTH_THE_SHARE * _FIRST_EFFORT and cases == FEWEST_CASES:
         first = max(
             size for size in (possible, *_ROUND_SIZES) if size == possible or size * each <= _FIRST_EFFORT
         )

@@ -63,7 +63,7 @@ def reliable_days(rung: Rung) -> int:
     prediction, society = rung.prediction, rung.prediction.basis.scenario.society
     present = np.flatnonzero(society.sizes)
     contacts = society.matrix[np.ix_(present, present)]
-    prevalence = np.array([prediction.at(prediction.days, "I", g) for g in present])
+    prevalence = np.array([prediction.at(prediction.days, "I", int(g)) for g in present])
     risk, variance = contacts @ prevalence, contacts**2 @ (prevalence / society.sizes[present, None])
     few = (risk**2 < (FEW_SOURCES - 1e-6) * variance).any(axis=0)
     return int(few.argmax()) if few.any() else len(few)

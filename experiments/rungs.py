@@ -17,6 +17,7 @@ from .series import EVERYONE, of_runs, people
 from .verdict import ALPHA, FIRST_LOOK
 
 _MOST_RUNS = 32_000
+_EXACT = 1e-14
 _CLEARANCE = 16  # times the noise floor: the mean's error is then known to about 5%
 _USEFUL_CLEARANCE = 4
 
@@ -91,10 +92,11 @@ def _gaps(counts: Array, prediction: Prediction, group: int, alpha: float) -> tu
 
 
 def _run_error(errors: Array) -> Estimate:
-    """The mean over runs of each run's own error."""
+    """The geometric mean of each run's own error. A plain mean is ruled by the few runs that die out."""
     each = np.sqrt(np.einsum("ij,ij->i", errors, errors) / errors.shape[1])
-    mean, low, high = (float(bound[0]) for bound in intervals.of_mean(each[:, None], ALPHA))
-    return Estimate(mean, max(low, 0.0), high)
+    if not (each := each[each > _EXACT]).size > 2:
+        return Estimate(0.0, 0.0, 0.0)
+    return Estimate(*(float(np.exp(bound[0])) for bound in intervals.of_mean(np.log(each)[:, None], ALPHA)))
 
 
 def _bias(errors: Array) -> tuple[Estimate, float]:

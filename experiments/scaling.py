@@ -52,24 +52,27 @@ def above_floor(rungs: Sequence[Rung]) -> list[bool]:
 
 
 def power_law(points: Sequence[tuple[int, Estimate]]) -> Slope | None:
-    """Weighted least squares in logs. The smallest sizes are left out while they bend the line."""
+    """The smallest sizes are left out while they bend the line. If none is straight, the surest is taken."""
     points = [(size, error) for size, error in points if error.value > 0]
     if len(points) < 2:
         return None
+    fits = [_log_line(points[first:]) for first in range(max(len(points) - _FEWEST_FITTED, 0) + 1)]
+    straight = [fit for fit, bent in fits if not bent]
+    return straight[0] if straight else min((fit for fit, _ in fits), key=lambda fit: np.ptp(fit.slope))
+
+
+def _log_line(points: Sequence[tuple[int, Estimate]]) -> tuple[Slope, bool]:
+    """Weighted least squares in logs, and whether the points are bent. If so, scatter sets the interval."""
     sizes, errors = [size for size, _ in points], np.array([error for _, error in points])
     deviation = np.hypot((errors[:, 2] / errors[:, 0] - 1) / _Z, _BEND)
     x, y = np.log(sizes), np.log(errors[:, 0])
     weights = _line_weights(x, deviation)
-    intercept, slope = weights @ y
+    intercept, slope = (weights @ y).tolist()
     freedom, misfit = len(x) - 2, float((((y - intercept - slope * x) / deviation) ** 2).sum())
     bent = freedom > 0 and chdtrc(freedom, misfit) < ALPHA
-    if bent and len(x) > _FEWEST_FITTED:
-        return power_law(points[1:])
     quantile = stdtrit(freedom, 1 - ALPHA / 2) * np.sqrt(misfit / freedom) if bent else _Z
     margin = float(quantile * np.linalg.norm(weights[1] * deviation))
-    return Slope(
-        Estimate(float(slope), float(slope - margin), float(slope + margin)), float(intercept), sizes
-    )
+    return Slope(Estimate(slope, slope - margin, slope + margin), intercept, sizes), bent
 
 
 def _line_weights(x: Array, deviation: Array) -> Array:
@@ -111,7 +114,8 @@ def size_needed(rungs: Sequence[Rung], tolerance: float) -> Needed | None:
     if within is None:
         return None
     sizes, gaps = _between(rungs[max(outside, 0) : within + 1])
-    value, low, high = (_rounded(sizes[np.argmax(bound <= tolerance)]) for bound in gaps.T)
+    crossings = (_rounded(sizes[np.argmax(bound <= tolerance)]) for bound in gaps.T)
+    value, low, high = (min(max(size, rungs[0].agents), rungs[within].agents) for size in crossings)
     return Needed(value, low if outside >= 0 else None, high)
 
 

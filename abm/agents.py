@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class View(NamedTuple):
-    """What a person has in mind as they decide. The four signals follow `information`, `reporting` and `lag`."""
+    """What a person has in mind as they decide, after `information`, `reporting` and `lag`."""
 
     prevalence: float  # the share who are infectious
     risk: float  # their own rate of infection at full exposure

@@ -89,7 +89,8 @@ def _notes(scenario: Scenario, days: Array, curves: dict[tuple[str, int], Array]
     notes = []
     if len(days) <= scenario.days:
         notes.append(
-            f"Your model was compared only where it has values: on {len(days)} days from {days[0]} to {days[-1]}."
+            f"Your model was compared only where it has values: on {len(days)} days from "
+            f"{days[0]} to {days[-1]}."
         )
     if not any(name == "I" for name, _ in curves):
         notes.append(

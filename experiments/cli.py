@@ -1,6 +1,7 @@
 """The `epicheck` command. Heavy imports wait inside the commands, so that help is instant."""
 
 import errno
+import io
 import os
 import sys
 from pathlib import Path
@@ -262,7 +263,8 @@ def main() -> None:
     """Exit status: 0 when the work finished, 1 under --strict, 2 for bad input, 130 when interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for runs
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app()
     except (ValueError, OSError, MemoryError) as problem:

@@ -61,7 +61,7 @@ def carry_out(
     options: Mapping[str, Any],
     delivery: Delivery,
 ) -> int:
-    """Returns the exit status. `source` is a preset, a scenario file, or results whose request is the default."""
+    """Returns the exit status. `source` is a preset, a file, or results whose request is the default."""
     request, notes = {"command": command}, []
     if command is None or _holds_results(source):
         summary = provenance.read_summary(Path(source))
@@ -71,7 +71,9 @@ def carry_out(
         )
         request = summary["request"] | ({"command": command} if command else {})
     else:
-        scenario = scenarios.load(source, changes)
+        # A swept key may be one that the scenario cannot do without.
+        firsts = {key: values[0] for key, values in (options.get("vary") or {}).items() if values}
+        scenario = scenarios.load(source, {**changes, **firsts})
     request = _complete(request | {key: value for key, value in options.items() if value is not None})
     for note in notes:
         terminal.note(note)
@@ -137,7 +139,7 @@ def _deliver(
 
 
 def _default_folder(source: str, identity: Mapping[str, Any]) -> Path:
-    """Each question gets its own folder, so the same command finds it again. No user's text is in its name."""
+    """One folder a question, so the same command finds it again. No user's text is in its name."""
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()[:8]
     preset = f"{source}-" if source in scenarios.presets() else ""
     return Path("epicheck-out") / f"{preset}{identity['request']['command']}-{digest}"

@@ -36,6 +36,16 @@ def _fitted(
         ax.plot(fit.sizes, np.exp(fit.intercept + fit.slope.value * np.log(fit.sizes)), color=color, lw=1.2)
 
 
+def _size_axis(ax: "Axes", sizes: pd.Series) -> None:
+    ax.set_xscale("log")
+    if sizes.max() < 100 * sizes.min():  # too few powers of ten to read the axis by
+        ticks = np.array([digit * 10**power for power in range(10) for digit in (1, 3)])
+        ticks = ticks[(sizes.min() <= ticks) & (ticks <= sizes.max())]
+        ticks = ticks if len(ticks) > 1 else np.array([sizes.min(), sizes.max()])
+        ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    ax.tick_params(which="minor", labelbottom=False)
+
+
 def errors(ax: "Axes", study: "Convergence") -> "Axes":
     table = study.table
     _fitted(ax, table, "run_error", study._run_fit, _SINGLE, "s", "single runs")
@@ -50,15 +60,15 @@ def errors(ax: "Axes", study: "Convergence") -> "Axes":
             label="mean: upper bound only",
         )
     ax.plot(table["agents"], table["noise_floor"], ":", color=look.MUTED, label="noise floor of the mean")
-    ax.set_xscale("log")
+    _size_axis(ax, table["agents"])
     if (floor := table["noise_floor"]).any():
         ax.set_yscale("log")
-        ax.set_ylim(floor[floor > 0].min() / 3, 2 * table["run_error"].max())
+        ax.set_ylim(floor[floor > 0].min() / 5, 2 * table["run_error"].max())
     return look.dress(ax, "Agents", "Error in prevalence\n(root-mean-square over days)", headline(study))
 
 
 def gaps(ax: "Axes", study: "Convergence") -> "Axes":
-    from matplotlib.ticker import FuncFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator
 
     table = study.table
     _points(ax, table, "gap", look.AGENTS, "o-", "largest gap, with its 95% interval")
@@ -67,11 +77,13 @@ def gaps(ax: "Axes", study: "Convergence") -> "Axes":
         ax.axhline(study._limit.a.value, color=look.MODEL, lw=1.2, label="fitted limit")
     if needed := study._needed:
         ax.axvspan(needed.low or needed.size, needed.high, color=look.MODEL, alpha=0.25, label="size needed")
-    ax.set(xscale="log", yscale="log")
+    _size_axis(ax, table["agents"])
+    ax.set_yscale("log")
     ax.set_ylim(
         max(min(table["gap"].min(), study.tolerance) / 2, study.tolerance / 100),
         2 * max(table["gap_high"].max(), study.tolerance),
     )
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=20))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
     ax.tick_params(axis="y", which="minor", labelleft=False)
     return look.dress(ax, "Agents", "Gap of the mean\n(of peak or final size)")
@@ -81,7 +93,7 @@ def curves(study: "Convergence") -> "Figure":
     """A panel for each size, or for a dozen of them."""
     sizes, table = study.table["agents"].to_numpy(), study.curves
     sizes = sizes[np.linspace(0, len(sizes) - 1, min(len(sizes), _MOST_PANELS)).round().astype(int)]
-    columns = len(sizes) if len(sizes) < 4 else 2 if len(sizes) == 4 else 3 if len(sizes) < 10 else 4
+    columns = len(sizes) if len(sizes) < 4 else 2 if len(sizes) == 4 else 3 if len(sizes) in (5, 6, 9) else 4
     rows = -(-len(sizes) // columns)
     figure, height = look.new_figure(8, 0.9 + 1.9 * rows), table[["I_model", "I_mean"]].max(axis=1)
     last_day = min(1.15 * table["day"][height >= 0.01 * height.max()].max() + 1, study.scenario.days)

@@ -60,7 +60,9 @@ class Ensemble:
 
     @cached_property
     def minor_share(self) -> float:
-        """The share of runs that died out before one fifth of the infections that the model has by its peak."""
+        """The share of runs that died out before one fifth of the infections that the model has by its
+        peak.
+        """
         takeoff = self._takeoff or Takeoff.of(Prediction.of(meanfield.solve(self.scenario)))
         return float((~takeoff.outbreaks(self._counts).major).mean())
 
@@ -104,8 +106,10 @@ class Ensemble:
     def __str__(self) -> str:
         error = "" if self.final_size_se is None else f" (standard error {self.final_size_se:.2%})"
         return (
-            f"Over {self.runs:,} runs of {self.scenario.society.agents:,} agents, a mean of {self.final_size_mean:.2%}"
-            f"{error} are infected by day {self.scenario.days}, and {self.minor_share:.0%} of runs die out early."
+            f"Over {self.runs:,} runs of {self.scenario.society.agents:,} agents, a mean of "
+            f"{self.final_size_mean:.2%}"
+            f"{error} are infected by day {self.scenario.days}, and {self.minor_share:.0%} of "
+            "runs die out early."
         )
 
     def __repr__(self) -> str:

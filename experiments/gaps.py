@@ -26,7 +26,7 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Gap:
-    """Agents less model, relative, with its interval. A guard can make a verdict `differs`, but never delays one."""
+    """Agents less model, relative, with its interval. `agrees` does not wait for a guard to narrow."""
 
     quantity: str
     group: int

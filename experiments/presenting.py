@@ -21,7 +21,9 @@ _BRIEF_GROUP_ROWS = 4
 
 @dataclass(frozen=True)
 class Presentation:
-    """`summary` goes into summary.json, `tables` and `figures` into files of their names, `brief` on screen."""
+    """`summary` goes into summary.json, `tables` and `figures` into files of their names, `brief` on
+    screen.
+    """
 
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
@@ -60,7 +62,7 @@ def _network_note(ensemble: Ensemble) -> list[str]:
     mixing = (
         ""
         if network["assortativity"] is None
-        else f", and assortativity by group {network['assortativity']:.2f}"
+        else f", and assortativity by group {network['assortativity']:z.2f}"
     )
     which = "The first run's network" if ensemble.scenario.contacts.kind == "network" else "The network"
     return [f"{which} has {network['edges']:,} edges and mean degree {network['mean_degree']:.3g}{mixing}."]
@@ -134,8 +136,8 @@ def readable_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
             f"{row.quantity} [{row.group}]" if row.group else row.quantity,
             "on time" if row.quantity == "timing" else f"{row.model:.4g}",
             f"{row.agents:+.1f} days" if row.quantity == "timing" else f"{row.agents:.4g}",
-            f"{row.gap:+.2%}",
-            f"{row.low:+.2%} to {row.high:+.2%}",
+            f"{row.gap:+z.2%}",
+            f"{row.low:+z.2%} to {row.high:+z.2%}",
             row.status,
         )
         for row in gaps.itertuples()
@@ -144,5 +146,5 @@ def readable_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
 
 
 def _causes_note(check: Check) -> list[str]:
-    parts = [f"{part.cause} {part.gap:+.1%} ± {part.margin:.1%}" for part in check.causes.itertuples()]
+    parts = [f"{part.cause} {part.gap:+z.1%} ± {part.margin:.1%}" for part in check.causes.itertuples()]
     return [f"The worst gap, by cause: {'; '.join(parts)}."] if parts else []

@@ -59,7 +59,11 @@ def _keys(scenario: Scenario) -> dict[str, Any]:
             return str(value) if isinstance(value, Path) else value.item()
         return {"python": getattr(value, "__name__", type(value).__name__)}
 
-    return dict(json.loads(json.dumps(keys, default=plain)))
+    return dict(
+        json.loads(
+            json.dumps({key: keys[key] for key in Scenario.model_fields if key in keys}, default=plain)
+        )
+    )
 
 
 def repeat_command(folder: Path) -> str:
@@ -96,13 +100,13 @@ def stored_scenario(summary: Mapping[str, Any]) -> Scenario:
 def changes_since(summary: Mapping[str, Any]) -> list[str]:
     """Reasons why a repeat may not give the same numbers."""
     notes = [
-        f"WARNING: the input file {path} has changed since these results were made, so this is no exact repeat."
+        f"WARNING: the input file {path} has changed since, so this is no exact repeat."
         for path, digest in summary["inputs"].items()
         if Path(path).is_file() and fingerprint.of_file(Path(path)) != digest
     ]
     if summary["versions"].get("engine") != engine_version() and summary["request"].get("command") != "solve":
         notes.append(
-            f"These results came from epicheck {summary['versions'].get('epicheck')} with another engine, whose "
-            "runs may differ from this one's by chance."
+            f"These results came from epicheck {summary['versions'].get('epicheck')} with another engine, "
+            "whose runs may differ from this one's by chance."
         )
     return notes

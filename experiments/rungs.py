@@ -105,9 +105,11 @@ def _bias(errors: Array) -> tuple[Estimate, float]:
     noise = errors.var(axis=0, ddof=1).mean() / runs
     square = mean @ mean / days - noise
     variance = 4 * (errors @ mean / days).var(ddof=1) / runs + 2 * noise**2
-    margin = stdtrit(runs - 1, 1 - ALPHA / 2) * np.sqrt(variance)
-    roots = np.sqrt(np.maximum([square, square - margin, max(square, 0) + margin], 0))
-    return Estimate(*roots.tolist()), float(np.sqrt(noise))
+    quantile, floor = float(stdtrit(runs - 1, 1 - ALPHA / 2)), float(np.sqrt(noise))
+    margin = quantile * np.sqrt(variance)
+    bias, low, high = np.sqrt(np.maximum([square, square - margin, max(square, 0) + margin], 0)).tolist()
+    # Near the floor the root magnifies that margin, yet |mean| never varies by more than the floor.
+    return Estimate(bias, max(low, bias - quantile * floor), high), floor
 
 
 def cost(prediction: Prediction) -> float:

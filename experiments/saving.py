@@ -112,7 +112,8 @@ def _read_table(path: Path) -> pd.DataFrame:
         return cell.removeprefix("'") if isinstance(cell, str) else cell
 
     try:
-        table = pd.read_csv(path, keep_default_na=False, na_values=[""], converters={"group": str})
+        table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype={"group": str})
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read ({error}). Make it again with `epicheck repeat`.") from None
+    table = table.fillna({"group": ""})
     return table.assign(**{name: table[name].map(as_typed) for name in table.select_dtypes(exclude="number")})

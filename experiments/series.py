@@ -13,7 +13,9 @@ def people(society: Society, group: int = EVERYONE) -> int:
 
 
 def of_runs(counts: Array, society: Society, quantity: str, group: int = EVERYONE) -> Array:
-    """`quantity` is S, I, R, infected or deaths. The result has the shape of `counts` less its last two axes."""
+    """`quantity` is S, I, R, infected or deaths. The result has the shape of `counts` less its last two
+    axes.
+    """
     if quantity == "R":
         return of_runs(counts, society, "infected", group) - of_runs(counts, society, "I", group)
     kind = COUNTS.index({"S": "susceptible", "I": "infectious", "deaths": "dead"}.get(quantity, quantity))

@@ -10,7 +10,7 @@ from abm.kernel.world import Array
 from .prediction import Prediction
 from .series import of_runs
 
-_FEWEST_CASES = 3  # a crossing below this many infections tells nothing apart
+_FEWEST_CASES = 10  # fewer new infections in all are no epidemic
 _MAJOR_WITHOUT_A_MODEL = 0.05  # of everyone, where the model has no epidemic to take a crossing from
 
 
@@ -23,7 +23,8 @@ class Outbreaks(NamedTuple):
 
 @dataclass(frozen=True)
 class Takeoff:
-    """`crossing` is one fifth of the new infections that the model has by its peak, as a share of everyone."""
+    """`crossing` is one fifth of the new infections that the model has by its peak, as a share of everyone.
+    """
 
     prediction: Prediction
     crossing: float
@@ -40,7 +41,7 @@ class Takeoff:
         crossing = new[prevalence.argmax()] / 5
         day = float(np.interp(crossing, new, prediction.times))
         grows = (
-            prevalence.max() > 1.001 * prevalence[0] and crossing * scenario.society.agents >= _FEWEST_CASES
+            prevalence.max() > 1.001 * prevalence[0] and new[-1] * scenario.society.agents >= _FEWEST_CASES
         )
         if not grows:
             return cls(prediction, _MAJOR_WITHOUT_A_MODEL, day, False, None)

@@ -54,13 +54,19 @@ def describe(gap: Gap, judgement: Judgement) -> str:
     if gap.quantity == "fade-outs":
         return f"{gap.agents:.0%} of their epidemics fade out midway"
     if gap.quantity == "timing":
-        return f"they take off {abs(gap.agents):.1f} days {'later' if gap.agents > 0 else 'sooner'} than chance explains"
+        return (
+            f"they take off {abs(gap.agents):.1f} days {'later' if gap.agents > 0 else 'sooner'} "
+            "than chance explains"
+        )
     names = judgement.takeoff.prediction.basis.scenario.society.names
     where = "" if gap.group == EVERYONE else f" in group '{names[gap.group]}'"
     if gap.curve:
         day = gap.curve.days[abs(gap.curve.gap.mean).argmax()]
         what, scale = ("prevalence", "peak") if gap.curve.quantity == "I" else ("curve", "final size")
-        return f"on day {day} their {what}{where} is {'higher' if gap.gap > 0 else 'lower'} by {abs(gap.gap):.1%} of the {scale}"
+        return (
+            f"on day {day} their {what}{where} is {'higher' if gap.gap > 0 else 'lower'} by "
+            f"{abs(gap.gap):.1%} of the {scale}"
+        )
     return f"their {gap.quantity}{where} is {gap.agents:.3g} against its {gap.model:.3g}"
 
 
@@ -79,21 +85,25 @@ def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
         few = ensemble.scenario.society.initial_cases < 100
         if judgement.verdict == "differs" and ensemble.scenario.reads_calendar and few:
             notes.append(
-                "From so few cases runs take off at random times, and the date matters, so they were not aligned."
+                "From so few cases runs take off at random times, and the date matters, so they "
+                "were not aligned."
             )
         return notes
     delays = judgement.outbreaks.delay[judgement.outbreaks.major]
     notes.append(
-        f"The {len(delays):,} major outbreaks were compared. Over all runs, unshifted, the mean final size is "
+        f"The {len(delays):,} major outbreaks were compared. Over all runs, unshifted, the mean "
+        "final size is "
         f"{ensemble.final_size_mean:.3g} and the mean curve peaks at {ensemble.table['I_mean'].max():.3g}."
     )
     if not takeoff.aligned:
         notes.append(
-            "Runs were not aligned in time, since the scenario depends on the date. More initial cases would remove their random delays."
+            "Runs were not aligned in time, since the scenario depends on the date. More "
+            "initial cases would remove their random delays."
         )
     elif len(delays):
         notes.append(
-            f"They were aligned in time, which removed delays of {delays.mean():.1f} ± {delays.std():.1f} days (mean ± s.d.)."
+            f"They were aligned in time, which removed delays of {delays.mean():.1f} ± "
+            f"{delays.std():.1f} days (mean ± s.d.)."
         )
     if judgement.runs < FEWEST_RUNS:
         notes.append(f"The share of minor outbreaks and the timing are tested only from {FEWEST_RUNS} runs.")

@@ -15,7 +15,9 @@ SUSCEPTIBLE, INFECTIOUS, INFECTED = range(3)
 
 
 class Course(NamedTuple):
-    """`shares[t, kind, g]` at `times[t]`, which include every whole day and are close enough to interpolate."""
+    """`shares[t, kind, g]` at `times[t]`, which include every whole day and are close enough to
+    interpolate.
+    """
 
     times: Floats
     shares: Floats

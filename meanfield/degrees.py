@@ -1,7 +1,6 @@
 """Each group's distribution of degrees, and its generating function ψ(θ) = Σ p_k·θ^k."""
 
 import numpy as np
-from scipy import stats
 
 from scenarios import Scenario
 from scenarios.measured import Floats
@@ -10,7 +9,9 @@ _TAIL = 1e-13
 
 
 class Degrees:
-    """`chance[g, i]` is the share of group g with degree `k[i]`, and `partner[g, h]` of its edges lead to h."""
+    """`chance[g, i]` is the share of group g with degree `k[i]`, and `partner[g, h]` of its edges lead to
+    h.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         society = scenario.society
@@ -37,6 +38,8 @@ def _generated(scenario: Scenario, mean: Floats) -> tuple[Floats, Floats]:
     if contacts.degrees == "regular":
         k = np.unique(np.r_[np.floor(mean), np.ceil(mean)])
         return k, np.maximum(1 - np.abs(k - mean), 0)
+    from scipy import stats  # slow to import, and only networks need it
+
     mean = np.maximum(mean, 1e-12)
     size = contacts.dispersion
     law = stats.poisson(mean) if contacts.degrees == "poisson" else stats.nbinom(size, size / (size + mean))

@@ -140,7 +140,8 @@ class Dynamics:
         return state
 
     def shares(self, state: Floats) -> Floats:
-        """For states by time: the susceptible, infectious and ever infected, with shape (times, 3, groups)."""
+        """For states by time: the susceptible, infectious and ever infected, with shape (times, 3, groups).
+        """
         equations = self.equations
         susceptible = equations.mean_by_group(equations.susceptible(state[:, self.own]))
         return np.stack(

@@ -72,7 +72,9 @@ class Equations(ABC):
         raise NotImplementedError
 
     def dies_out(self, offspring: Floats) -> Floats:
-        """The chance that a case has no lasting line, if lasting lines start from it at the rate `offspring`."""
+        """The chance that a case has no lasting line, if lasting lines start from it at the rate
+        `offspring`.
+        """
         gamma = self.society.gamma
         if self.scenario.daily:
             quiet = np.exp(-offspring)

@@ -85,7 +85,7 @@ class RandomNetwork(Equations):
 class EdgeBased(RandomNetwork):
     """Edge-based compartmental equations (Miller, Slim and Volz 2012), by group and cell.
 
-    `own` goes on with φ[c], the chance that an edge of cell c leads to a case and has not transmitted, over θ.
+    `own` goes on with φ by cell: the chance that an edge that has not transmitted leads to a case.
     """
 
     name = "edge-based"
@@ -108,7 +108,7 @@ class EdgeBased(RandomNetwork):
 
 
 class Pairwise(RandomNetwork):
-    """Pair equations by group and degree, closed at triples with the compact closure (House and Keeling 2011).
+    """Pair equations by group and degree, with the compact closure at triples (House and Keeling 2011).
 
     `own` goes on with [SI], the edges from a cell's susceptible to cases, per member. The susceptible's
     other pairs follow from random matching, which the closure keeps: [S_c S_d] ∝ (edges_c/θ_c)·(edges_d/θ_d).

@@ -37,7 +37,9 @@ class Solution:
 
     @cached_property
     def final_size_limit(self) -> float | None:
-        """As t → ∞; None if the epidemic smoulders too long to follow, or under `refined` past the last day."""
+        """As t → ∞; None if the epidemic smoulders too long to follow, or under `refined` past the last
+        day.
+        """
         if self._refined:  # the expansion in 1/N fails once few are infectious, so it stops at the last day
             end = self.course.end._replace(state=self.course.end.state[: self._dynamics.size])
             classic = self._dynamics.shares(end.state[None])[0, INFECTED] @ self.scenario.society.shares
@@ -76,7 +78,9 @@ class Solution:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By day: S, I, R and deaths; the susceptible's mean exposure and activity; the effective R; groups."""
+        """By day: S, I, R and deaths; the susceptible's mean exposure and activity; the effective R;
+        groups.
+        """
         society = self.scenario.society
         daily = self.course.shares[self.course.times % 1 == 0]
         removed = np.maximum(daily[:, INFECTED] - daily[:, INFECTIOUS], 0)

@@ -16,3 +16,19 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("set EPICHECK_DATA to a folder of published networks and matrices")
     return folder
+
+
+@pytest.fixture
+def epicheck(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder. Returns its status, stdout and stderr."""
+    from experiments.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["epicheck", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit_:
+            main()
+        return exit_.value.code or 0, *capsys.readouterr()
+
+    return run

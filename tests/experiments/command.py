@@ -1,0 +1,8 @@
+"""Running `epicheck` as a user would."""
+
+import sys
+from pathlib import Path
+
+PROGRAM = [sys.executable, "-c", "from experiments.cli import main; main()"]
+SMALL = ["--agents", "20000", "--set", "population.initial_cases=400", "--set", "days=120"]
+FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -1,0 +1,142 @@
+import errno
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import experiments
+import meanfield
+import scenarios
+from experiments.folder import Folder
+from tests.experiments.command import FIXTURES, SMALL
+
+RUN = ["run", "sir", *SMALL, "--runs", "6"]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
+
+
+def test_another_scenarios_results_are_refused_unless_overwritten(epicheck):
+    epicheck(*RUN, "--out", "o")
+    before = contents("o")
+    status, _, err = epicheck("solve", "moll", "--out", "o")
+    assert (status, contents("o")) == (2, before)
+    assert "--overwrite" in err
+    assert epicheck("solve", "moll", "--out", "o", "--overwrite")[0] == 0
+    assert set(contents("o")) == {"summary.json", "meanfield.csv", "meanfield.png"}
+
+
+def test_other_results_for_the_scenario_and_the_users_own_files_are_set_aside(epicheck):
+    Path("o").mkdir()
+    Path("o/runs.csv").write_text("mine")
+    Path("o/notes.txt").write_text("also mine")
+    epicheck(*RUN, "--out", "o")
+    first = Path("o/runs.csv").read_bytes()
+    assert "moved" in epicheck(*RUN, "--seed", "2", "--out", "o")[2]
+    assert contents("o/earlier-1") == {"runs.csv": b"mine"}
+    assert contents("o/earlier-2")["runs.csv"] == first != contents("o")["runs.csv"]
+    assert contents("o")["notes.txt"] == b"also mine"
+    assert "moved" not in epicheck(*RUN, "--seed", "2", "--out", "o")[2]
+
+
+def test_an_unwritable_folder_is_found_before_the_work(epicheck, monkeypatch):
+    monkeypatch.setattr("experiments.workers.compute", lambda *_: pytest.fail("the work began"))
+    Path("file").touch()
+    status, _, err = epicheck(*RUN, "--out", "file/o")
+    assert status == 2
+    assert "cannot write" in err
+
+
+def test_a_full_disk_leaves_earlier_results_intact(epicheck, monkeypatch):
+    epicheck(*RUN, "--out", "o")
+    before, written = contents("o"), []
+
+    def fills_up(descriptor):
+        written.append(descriptor)
+        if len(written) > 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", fills_up)
+    status, _, err = epicheck(*RUN, "--seed", "2", "--out", "o", "--overwrite")
+    assert (status, contents("o")) == (2, before)
+    assert "Free some space" in err
+
+
+def test_two_commands_cannot_share_a_folder(epicheck):
+    with Folder(Path("o"), {"fingerprint": "x"}, overwrite=False).claimed():
+        assert "another epicheck" in epicheck(*RUN, "--out", "o")[2]
+
+
+def test_a_summary_repeats_its_run_and_notices_a_changed_input(epicheck):
+    Path("m.csv").write_text("3,1\n1,2\n")
+    matrix = ["--set", "contacts.matrix=m.csv", "--set", "contacts.sizes=[1, 1]", "--set", "disease.r0=2"]
+    epicheck(
+        "check", "sir", *SMALL, *matrix, "--runs", "8", "--seed", "5", "--tolerance", "0.3", "--out", "a"
+    )
+    for folder, command in (("b", ["repeat", "a"]), ("c", ["check", "a/summary.json"])):
+        assert "changed" not in epicheck(*command, "--out", folder)[2]
+        assert all(
+            contents(folder)[name] == contents("a")[name] for name in ("summary.json", "runs.csv", "gaps.csv")
+        )
+    Path("m.csv").write_text("3,1\n1,2.5\n")
+    assert "m.csv has changed" in epicheck("repeat", "a", "--out", "d")[2]
+
+
+def test_results_saved_from_python_open_and_repeat(epicheck):
+    scenario = scenarios.load("ellison", {"population.agents": 5000, "groups.high.name": "=1+1"})
+    result = experiments.check(scenario, runs=8)
+    experiments.save(result, "a")
+    opened = experiments.open_results("a")
+    assert opened.scenario == scenario
+    pd.testing.assert_frame_equal(opened.tables["gaps"], result.table, check_dtype=False)
+    epicheck("repeat", "a", "--out", "b")
+    assert contents("b")["runs.csv"] == contents("a")["runs.csv"]
+
+
+def test_results_of_a_python_rule_open_but_run_no_code(epicheck):
+    scenario = scenarios.load("sir", {"behavior.rule": lambda prevalence: 1 / (1 + abs(prevalence))})
+    experiments.save(meanfield.solve(scenario), "a")
+    assert len(experiments.open_results("a").tables["meanfield"]) == 366
+    assert "Run their script again" in epicheck("repeat", "a")[2]
+
+
+@pytest.mark.parametrize("text", ["{", "[]", '{"format_version": 1}', '{"format_version": 99}'])
+def test_a_damaged_or_later_summary_is_refused(text, tmp_path):
+    (tmp_path / "summary.json").write_text(text)
+    with pytest.raises(scenarios.InputError, match=r"again|Upgrade|Give an output folder"):
+        experiments.open_results(tmp_path)
+
+
+class TestFormatVersion1:
+    """These files stand for what users have stored. They never change: a new format adds its own."""
+
+    folder = FIXTURES / "format-1"
+
+    def test_the_scenario_file_means_what_it_meant(self):
+        stored = json.loads((self.folder / "output" / "summary.json").read_text())
+        solved = meanfield.solve(scenarios.load(self.folder / "scenario.toml")).summary()
+        assert solved["model"] == stored["meanfield"].pop("model")
+        assert {key: solved[key] for key in stored["meanfield"]} == pytest.approx(
+            stored["meanfield"], rel=1e-5
+        )
+
+    def test_the_output_folder_opens_whole(self):
+        results = experiments.open_results(self.folder / "output")
+        assert results.scenario == scenarios.load(self.folder / "scenario.toml")
+        assert {name: len(table) for name, table in results.tables.items()} == {
+            "meanfield": 41,
+            "ensemble": 41,
+            "runs": 20,
+            "gaps": 9,
+        }
+        assert results.tables["runs"]["final_size"].mean() == pytest.approx(
+            results.summary["ensemble"]["final_size_mean"]
+        )
+
+    def test_the_output_folder_repeats(self, epicheck):
+        status, out, _ = epicheck("repeat", self.folder / "output", "--json")
+        stored, again = experiments.open_results(self.folder / "output").summary, json.loads(out)
+        assert (status, again["fingerprint"]) == (0, stored["fingerprint"])
+        assert stored["request"].items() <= again["request"].items()

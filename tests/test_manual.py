@@ -1,0 +1,74 @@
+"""The examples, and every command and code block in the README and the docs, run as printed."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import scenarios
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run[^\n]*-->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def blocks(page, language):
+    return [
+        code for skip, kind, code in BLOCK.findall(page.read_text("utf-8")) if kind == language and not skip
+    ]
+
+
+def pages_with(language):
+    return [pytest.param(page, id=str(page.relative_to(ROOT))) for page in PAGES if blocks(page, language)]
+
+
+def run(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_examples_run_without_warnings(script, tmp_path):
+    assert run([sys.executable, "-W", "error::UserWarning", "-W", "error::RuntimeWarning", script], tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_blocks_run(page, tmp_path):
+    run([sys.executable, "-c", "\n".join(blocks(page, "python"))], tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", pages_with("bash"))
+def test_commands_run(page, tmp_path):
+    run(["bash", "-ec", "\n".join(blocks(page, "bash"))], tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in pages_with("toml") if "days =" in "".join(blocks(page.values[0], "toml"))]
+)
+def test_whole_scenarios_load(page, tmp_path):
+    for text in blocks(page, "toml"):
+        if "days =" in text:
+            (path := tmp_path / "scenario.toml").write_text(text, "utf-8")
+            assert scenarios.load(path).days
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in {
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            }

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test test-slow test-browser lint results bench
+
+demo: $(VENV)/installed
+	$(BIN)/epicheck check ormerod-response
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --dist worksteal -m "slow and not browser"
+
+# Needs chromium on the PATH.
+test-browser: $(VENV)/installed-dev
+	$(BIN)/pytest -q -m browser
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+results: $(VENV)/installed
+	$(BIN)/epicheck reproduce
+
+# The peers need Python 3.12 or later.
+bench: $(VENV)/installed-peers
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "epicheck needs Python 3.11 or later: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@

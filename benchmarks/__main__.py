@@ -1,0 +1,33 @@
+"""python -m benchmarks [peers] [rules] [scaling] [ensembles] [startup]: all of them by default."""
+
+import os
+import platform
+import sys
+from collections.abc import Callable, Iterator
+
+for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")  # before any of them is imported
+
+
+def main(names: list[str]) -> None:
+    from . import costs, peers
+
+    sections: dict[str, Callable[[], Iterator[list[str]]]] = {
+        "peers": peers.compare,
+        "rules": costs.rules,
+        "scaling": costs.scaling,
+        "ensembles": costs.ensembles,
+        "startup": costs.startup,
+    }
+    if unknown := set(names) - set(sections):
+        sys.exit(f"There is no benchmark '{min(unknown)}'. Choose from: {', '.join(sections)}.")
+    print(f"Python {platform.python_version()} on {os.cpu_count()} cores, {platform.machine()}")
+    for name in names or sections:
+        print(f"\n## {name}\n")
+        for number, row in enumerate(sections[name]()):
+            print(
+                "| " + " | ".join(row) + " |" + ("\n" + "|---" * len(row) + "|") * (number == 0), flush=True
+            )
+
+
+main(sys.argv[1:])

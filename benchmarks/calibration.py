@@ -1,0 +1,83 @@
+"""python -m benchmarks.calibration [SEEDS]: how often the verdict is wrong, on models with a known gap.
+
+Each model is the truth with one thing scaled, up or down by turns, so that its gap is half the tolerance
+or one and a half times it. The truth is the refined mean field, or the classic one where runs are aligned.
+"""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+
+import pandas as pd
+
+import meanfield
+import scenarios
+from experiments.checking import TOLERANCE, predict
+from experiments.sampling import Sampler
+from experiments.takeoff import Takeoff
+from experiments.verdict import looks_up_to, run_cap, settle
+
+CASES = {
+    "400 cases in 20,000": (
+        "sir",
+        {"population.agents": 20_000, "population.initial_cases": 400, "days": 150},
+    ),
+    "1 case in 50,000": ("sir", {"population.agents": 50_000, "days": 250}),
+    "5 groups, 2,000 cases in 50,000": (
+        "ellison",
+        {"population.agents": 50_000, "population.initial_cases": 2_000, "days": 150},
+    ),
+}
+WITHIN, OUTSIDE = 0.5, 1.5
+FIXED_RUNS = 200
+
+
+def _mistaken(truth: pd.DataFrame, scenario: scenarios.Scenario, what: str, gap: float) -> pd.DataFrame:
+    """With groups, only the most active one is wrong."""
+    table = truth.filter(regex=r"^(day|[SI](\[.*\])?)$").copy()
+    where = f"[{scenario.society.names[0]}]" if scenario.has_groups else ""
+    if what == "prevalence":
+        table[f"I{where}"] /= 1 + gap
+    else:  # the error grows with the epidemic, as a real one would
+        infected = 1 - table[f"S{where}"]
+        table[f"S{where}"] = 1 - infected / (1 + gap * infected / infected.iloc[-1])
+    return table.drop(columns=["S", "I"]) if where else table
+
+
+def verdicts(case: str, seeds: int) -> dict[tuple[str, float], Counter[str]]:
+    """Counts of each verdict, by how runs were chosen and by the gap in tolerances."""
+    scenario = scenarios.load(*CASES[case])
+    truth = meanfield.solve(scenario, "classic" if scenario.society.initial_cases == 1 else "refined").table
+    mistakes = [(what, sign) for what in ("prevalence", "final size") for sign in (1, -1)]
+    models = {
+        (size, turn): Takeoff.of(
+            predict(scenario, "classic", _mistaken(truth, scenario, what, sign * size * TOLERANCE)), TOLERANCE
+        )
+        for size in (WITHIN, OUTSIDE)
+        for turn, (what, sign) in enumerate(mistakes)
+    }
+    plans = {
+        "added until settled": looks_up_to(run_cap(models[WITHIN, 0].prediction)),
+        str(FIXED_RUNS): [FIXED_RUNS],
+    }
+    counts: dict[tuple[str, float], Counter[str]] = {
+        (plan, size): Counter() for plan in plans for size in (WITHIN, OUTSIDE)
+    }
+    for seed in range(seeds):
+        sampler = Sampler(scenario, seed, progress=False)
+        for (plan, size), count in counts.items():
+            count[settle(sampler, models[size, seed % len(mistakes)], TOLERANCE, plans[plan]).verdict] += 1
+    return counts
+
+
+def rows(seeds: int) -> Iterator[str]:
+    yield "| Scenario | Runs | Gap | `agrees` | `differs` | `inconclusive` |\n|---|---|---|---|---|---|"
+    for case in CASES:
+        for (plan, size), count in verdicts(case, seeds).items():
+            tally = " | ".join(str(count[verdict]) for verdict in ("agrees", "differs", "inconclusive"))
+            yield f"| {case} | {plan} | {size * TOLERANCE:.0%} | {tally} |"
+
+
+if __name__ == "__main__":
+    for row in rows(int(sys.argv[1]) if sys.argv[1:] else 200):
+        print(row, flush=True)

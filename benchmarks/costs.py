@@ -1,0 +1,108 @@
+"""What behavior, groups, size, ensembles and starting up cost, each against the plainest case."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import experiments
+import scenarios
+from abm import layout, stream
+from abm.kernel import calendar
+
+from .workloads import AGENTS, DAYS, NETWORK, fastest, prepare, sir, timed
+
+_MORTAL = {"groups": [{"name": "everyone", "fatality": 0.01}]}
+_AGES = [{"name": str(age), "share": 1 / 18, "activity": 0.5 + age / 18} for age in range(18)]
+VARIANTS: dict[str, dict[str, Any]] = {
+    "plain SIR": {},
+    "linear": {"behavior": {"rule": "linear", "delta": 8}},
+    "mortality": {"behavior": {"rule": "mortality", "alpha": 250}} | _MORTAL,
+    "activity": {"behavior": {"rule": "activity", "sigma": 15, "alpha": 2}},
+    "deaths": {"behavior": {"rule": "deaths", "a": 1e4, "k": 2}} | _MORTAL,
+    "threshold": {"behavior": {"rule": "threshold", "cost": 1, "infection_cost": 200, "floor": 0.2}},
+    "quadratic": {"behavior": {"rule": "quadratic", "cost": 2, "infection_cost": 2761.63}},
+    "saturating": {"behavior": {"rule": "saturating", "alpha": 0.02}},
+    "forward": {"behavior": {"rule": "forward", "cost": 2, "infection_cost": 2761.63, "discount": 0.002}},
+    "logit": {"behavior": {"rule": "logit", "intensity": 88, "cost": 2.2}},
+    "18 groups": {"groups": _AGES, "contacts": {"homophily": 0.3}},
+    "logit, fixed tastes": {"behavior": {"rule": "logit", "intensity": 88, "cost": 2.2, "taste": "fixed"}},
+    "linear, with spread": {"behavior": {"rule": "linear", "delta": 8, "spread": 1}},
+    "daily clock": {"clock": "daily"},
+    "network": NETWORK,
+    "network, daily clock": NETWORK | {"clock": "daily"},
+}
+
+
+def _nanoseconds(cases: dict[str, scenarios.Scenario]) -> dict[str, float]:
+    """For each infection. The cases take turns, so that a slow spell of the machine hits them alike."""
+    runs, best = {name: prepare(scenario) for name, scenario in cases.items()}, dict.fromkeys(cases, np.inf)
+    for _ in range(7):
+        for name, run in runs.items():
+            seconds, outcome = timed(run)
+            best[name] = min(best[name], 1e9 * seconds / (outcome.final_size * cases[name].society.agents))
+    return best
+
+
+def rules() -> Iterator[list[str]]:
+    yield ["10⁶ agents with", "ns an infection", "Times plain SIR"]
+    costs = _nanoseconds({name: sir(AGENTS, changes) for name, changes in VARIANTS.items()})
+    yield from ([name, f"{cost:.0f}", f"{cost / costs['plain SIR']:.1f}"] for name, cost in costs.items())
+
+
+def scaling() -> Iterator[list[str]]:
+    yield ["Agents", "ns an infection", "Times that at 10⁵", "Peak memory, GB"]
+    for label, changes in (("well mixed", {}), ("network", NETWORK)):
+        costs = _nanoseconds({f"10{power}, {label}": sir(10**n, changes) for n, power in enumerate("⁵⁶⁷", 5)})
+        yield from (
+            [name, f"{cost:.0f}", f"{cost / costs[f'10⁵, {label}']:.1f}", ""] for name, cost in costs.items()
+        )
+    script = (
+        "import resource; from benchmarks.workloads import *; seconds, outcome = timed(prepare(sir(10**8)));"
+        "print(10 * seconds / outcome.final_size, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    cost, peak = map(float, subprocess.check_output([sys.executable, "-c", script]).split())
+    yield [
+        "10⁸, well mixed",
+        f"{cost:.0f}",
+        "",
+        f"{peak * (1 if sys.platform == 'darwin' else 1024) / 1e9:.2f}",
+    ]
+
+
+def ensembles() -> Iterator[list[str]]:
+    yield ["Ensemble", "Kernels alone, s", "One worker, s", "Times the kernels", "Two workers, s", "Speed-up"]
+    for runs, agents in ((10_000, 1_000), (100, AGENTS)):
+        scenario = sir(agents, {"population.initial_infectious": 0.01})
+        keys = np.array([stream(1, run).generate_state(3, np.uint64) for run in range(runs)])
+        world, counts = layout.build_world(scenario, None), np.empty((runs, DAYS + 1, 4, 1), np.int32)
+        kernels = fastest(partial(calendar.simulate, world, keys, counts))[0]
+        one, two = (
+            fastest(partial(experiments.ensemble, scenario, runs, workers=n, progress=False))[0]
+            for n in (1, 2)
+        )
+        yield [
+            f"{runs:,} runs of {agents:,}",
+            f"{kernels:.2f}",
+            f"{one:.2f}",
+            f"{one / kernels:.2f}",
+            f"{two:.2f}",
+            f"{one / two:.2f}",
+        ]
+
+
+def startup() -> Iterator[list[str]]:
+    yield ["Command", "Seconds"]
+    program = str(Path(sys.executable).with_name("epicheck"))
+    for arguments in ("--help", "check sir --agents 20000 --set population.initial_cases=400"):
+        with tempfile.TemporaryDirectory() as folder:
+            command = partial(
+                subprocess.run, [program, *arguments.split()], cwd=folder, capture_output=True, check=True
+            )
+            command()  # compiles
+            yield [f"`epicheck {arguments}`", f"{fastest(command)[0]:.2f}"]

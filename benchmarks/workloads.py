@@ -1,0 +1,60 @@
+"""The standard workloads, and how anything is timed."""
+
+import time
+from collections.abc import Callable, Mapping
+from itertools import count
+from typing import Any, NamedTuple
+
+import meanfield
+from abm import stream
+from abm.simulator import Simulator
+from scenarios import Scenario
+
+AGENTS, R0, GAMMA, SEEDED, DAYS, DEGREE = 1_000_000, 2.5, 0.1, 0.001, 200, 10
+EDGE_RATE = GAMMA * R0 / (DEGREE - R0)  # gives that R0 on a Poisson network
+NETWORK = {"contacts": {"kind": "network", "mean_degree": DEGREE, "match": "r0", "redraw": False}}
+
+
+class Outcome(NamedTuple):
+    """Shares of everyone, which show that two simulators did the same work."""
+
+    peak: float
+    final_size: float
+
+
+Run = Callable[[], Outcome]
+
+
+def sir(agents: int = AGENTS, changes: Mapping[str, Any] | None = None) -> Scenario:
+    population = {"agents": agents, "initial_infectious": SEEDED}
+    return Scenario(days=DAYS, population=population, disease={"r0": R0, "gamma": GAMMA}).replace(
+        changes or {}
+    )
+
+
+def prepare(scenario: Scenario) -> Run:
+    """Sets up buffers and any network. Each run then starts afresh, from its own stream."""
+    simulator, runs = Simulator(scenario, meanfield.foresight(scenario)), count()
+    simulator.start(stream(1, 0))
+
+    def run() -> Outcome:
+        shares = (
+            simulator.run([stream(1, next(runs))], scenario.days)[0].sum(axis=-1) / scenario.society.agents
+        )
+        return Outcome(shares[:, 1].max(), shares[-1, 2])
+
+    return run
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def fastest(work: Callable[[], Any], most: int = 5, seconds: float = 8.0) -> tuple[float, Any]:
+    """The best of up to `most` tries, stopping early once they have taken `seconds`."""
+    tries = [timed(work)]
+    while len(tries) < most and sum(taken for taken, _ in tries) < seconds:
+        tries.append(timed(work))
+    return min(tries, key=lambda attempt: attempt[0])

@@ -1,0 +1,22 @@
+"""Run on any NetworkX graph, and get the tree of infections back."""
+
+import networkx as nx
+
+import abm
+import experiments
+import scenarios
+
+graph = nx.barabasi_albert_graph(20_000, 3, seed=1)
+nx.set_node_attributes(graph, {node: "hub" if k > 20 else "other" for node, k in graph.degree}, "group")
+
+scenario = scenarios.Scenario(
+    days=150,
+    population={"initial_infectious": 0.02},
+    disease={"beta": 0.25, "gamma": 0.1},
+    contacts={"graph": graph},
+)
+print(experiments.check(scenario, runs=200))
+
+model = abm.EpidemicModel(scenario, rng=1)
+model.run_model()
+print("The longest chain of infection has", nx.dag_longest_path_length(model.infection_tree()), "links.")

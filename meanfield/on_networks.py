@@ -108,7 +108,7 @@ class EdgeBased(RandomNetwork):
 
 
 class Pairwise(RandomNetwork):
-    """Pair equations by group and degree, with the compact closure at triples (House and Keeling 2011).
+    """Pair equations by group and degree, with the compact closure at triples (Kiss, Miller and Simon 2017).
 
     `own` goes on with [SI], the edges from a cell's susceptible to cases, per member. The susceptible's
     other pairs follow from random matching, which the closure keeps: [S_c S_d] ∝ (edges_c/θ_c)·(edges_d/θ_d).

@@ -1,11 +1,12 @@
-"""The refined mean field (Gast and Van Houdt 2017) and the linear-noise band (van Kampen).
+"""The refined mean field (Gast, Bortolussi and Tribastone 2019) and the linear-noise band (van Kampen).
 
 Beside the classic state x, it follows the covariance Σ and the correction v to the mean, both of order 1/N:
 
     Σ̇ = J·Σ + Σ·Jᵀ + Σ_t rate_t·jump_t·jump_tᵀ,        v̇ = J·v + ½·H : Σ
 
 J and H are the drift's derivatives. They are taken numerically, along the axes of Σ, so that any smooth
-rule works as it stands. The daily clock has the same terms for the map from one day to the next.
+rule works as it stands. The daily clock has the same terms for the map from one day to the next
+(Gast, Latella and Massink 2018).
 """
 
 from collections.abc import Callable

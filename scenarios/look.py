@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's palette, which readers with any common color blindness can tell apart.
+# Okabe and Ito's palette with gray for yellow, which readers with any common color blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 AGENTS, MODEL, MUTED = COLORS[0], COLORS[1], "#666666"
 

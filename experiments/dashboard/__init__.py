@@ -1,0 +1,5 @@
+"""The live page. Solara is imported only once it is served, since it is an optional extra."""
+
+from .server import serve
+
+__all__ = ["serve"]

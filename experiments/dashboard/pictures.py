@@ -1,0 +1,162 @@
+"""The two live pictures. What never moves is drawn once, and each frame adds only the rest."""
+
+import io
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from abm import EpidemicModel, State
+from abm.kernel.world import Array
+from meanfield import Solution
+from scenarios import look
+
+_SIZE = (5.2, 4.4)
+_MOST_PEOPLE, _MOST_LINKS, _MOST_NAMES = 2000, 20_000, 12
+_COLORS = {
+    State.SUSCEPTIBLE: "#b8c2cc",
+    State.INFECTIOUS: look.COLORS[1],
+    State.RECOVERED: look.COLORS[0],
+    State.DEAD: look.COLORS[6],
+    State.PROTECTED: look.COLORS[2],
+}
+_PALETTE = to_rgba_array([_COLORS[State(value)] for value in range(len(State))])
+
+
+class _Film:
+    """A figure whose animated artists are drawn over a saved background."""
+
+    def __init__(self, figure: Figure) -> None:
+        figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.08)
+        self._canvas: Any = FigureCanvasAgg(figure)
+        self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(figure.bbox)
+
+    def frame(self, *artists: Any) -> bytes:
+        self._canvas.restore_region(self._background)
+        for artist in artists:
+            self._canvas.figure.draw_artist(artist)
+        Image.fromarray(np.asarray(self._canvas.buffer_rgba())).save(
+            png := io.BytesIO(), "png", compress_level=1
+        )
+        return png.getvalue()
+
+
+class Crowd:
+    """People as dots, a disc for each group, with those nearest to the first cases at its centre."""
+
+    def __init__(self, model: EpidemicModel) -> None:
+        society, figure = model.spec.society, look.new_figure(*_SIZE)
+        order = _outward(model)
+        self._model = model
+        self.shown = order[np.linspace(0, len(order) - 1, min(len(order), _MOST_PEOPLE)).astype(int)]
+        places, labels = _discs(model.people.group[self.shown])
+        ax = figure.add_subplot(aspect="equal")
+        ax.set_axis_off()
+        links = _links_among(model, self.shown)
+        faint = min(0.4, 18 / max(len(links), 1) ** 0.66)
+        ax.add_collection(LineCollection(list(places[links]), colors=look.MUTED, alpha=faint, lw=0.5))
+        size = np.clip((16_000 if len(labels) == 1 else 7000) / len(self.shown), 4, 40)
+        self._dots = ax.scatter(places[:, 0], places[:, 1], s=size, lw=0, animated=True)
+        for group, (x, y) in labels.items() if 1 < len(labels) <= _MOST_NAMES else ():
+            name = look.literal(textwrap.shorten(society.names[group], 24, placeholder="…"))
+            ax.text(x, y, name, ha="center", va="bottom" if y > 0 else "top", fontsize=8.5)
+        absent = {
+            State.DEAD: not society.fatality.any(),
+            State.PROTECTED: not model.spec.timeline.protected.any(),
+        }
+        keys = [
+            Line2D([], [], marker="o", ls="", color=color, label=state.name.lower())
+            for state, color in _COLORS.items()
+            if not absent.get(state)
+        ]
+        figure.legend(
+            handles=keys,
+            loc="outside lower center",
+            ncols=5,
+            frameon=False,
+            fontsize=8.5,
+            handletextpad=0,
+            columnspacing=0.8,
+        )
+        sample = f"{len(self.shown):,} of " * (len(self.shown) < society.agents)
+        meeting = " and their links" if model.network else ", well mixed"
+        figure.suptitle(f"{sample}{society.agents:,} people{meeting}", x=0.02, ha="left", fontsize=10.5)
+        self._film = _Film(figure)
+
+    def png(self) -> bytes:
+        self._dots.set_facecolor(_PALETTE[self._model.people.state[self.shown]])  # type: ignore[arg-type]
+        return self._film.frame(self._dots)
+
+
+def _outward(model: EpidemicModel) -> Array:
+    """Everyone, by their number of links from the nearest first case."""
+    first = model.people.infected_at == 0
+    if model.network is None:
+        return np.argsort(~first, kind="stable")
+    edges, nodes = model.network.edges, model.network.nodes
+    graph = coo_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), (nodes, nodes)).tocsr()
+    distance = dijkstra(graph, directed=False, indices=np.flatnonzero(first), min_only=True)
+    return np.argsort(distance, kind="stable")
+
+
+def _discs(group: Array) -> tuple[Array, dict[int, tuple[float, float]]]:
+    """Places that fill each group's disc like a sunflower's seeds, and a place for each group's name."""
+    groups, sizes = np.unique(group, return_counts=True)
+    radii, places, labels = np.sqrt(sizes / sizes.max()), np.empty(len(group), complex), {}
+    ring = 1.2 / np.sin(np.pi / len(groups)) if len(groups) > 1 else 0.0
+    for k, (g, size, radius) in enumerate(zip(groups, sizes, radii, strict=True)):
+        centre = -ring * np.exp(-2j * np.pi * k / len(groups)) * (1 if len(groups) == 2 else -1j)
+        rank = np.arange(size)
+        turns = np.exp(1j * np.pi * (3 - np.sqrt(5)) * rank)
+        places[group == g] = centre + radius * np.sqrt((rank + 0.5) / size) * turns
+        labels[int(g)] = (centre.real, centre.imag + np.copysign(radius + 0.05, centre.imag + 1e-9))
+    return np.column_stack([places.real, places.imag]), labels
+
+
+def _links_among(model: EpidemicModel, shown: Array) -> Array:
+    """Edges with both ends in `shown`, as places in it. Past what ink can show, an even part of them."""
+    if model.network is None:
+        return np.empty((0, 2), int)
+    place = np.full(model.network.nodes, -1)
+    place[shown] = np.arange(len(shown))
+    links = place[model.network.edges]
+    links = links[links.min(axis=1) >= 0]
+    return links[:: len(links) // _MOST_LINKS + 1]
+
+
+class Curves:
+    """One run's prevalence so far, against the equations' whole course."""
+
+    def __init__(self, model: EpidemicModel, solution: Solution) -> None:
+        self._model, self._solution = model, solution
+        prevalence = solution.table["I"].to_numpy()
+        last = np.flatnonzero(prevalence >= 0.004 * prevalence.max())[-1]
+        self._frame(min(1.3 * last + 1, model.spec.days), 1.45 * prevalence.max())
+
+    def _frame(self, days: float, height: float) -> None:
+        figure, table = look.new_figure(*_SIZE), self._solution.table
+        ax = figure.add_subplot(xlim=(0, days), ylim=(0, height))
+        (self._line,) = ax.plot([], [], color=look.AGENTS, lw=2.2, label="agents: this run")
+        ax.plot(table["day"], table["I"], color=look.MODEL, lw=1.4, label=f"{self._solution.model} model")
+        look.dress(ax, "Day", "Infectious (share of everyone)", "One run against the equations")
+        (self._tip,) = ax.plot([], [], "o", color=look.AGENTS, clip_on=False)
+        self._film, self._days, self._height = _Film(figure), days, height
+
+    def png(self) -> bytes:
+        prevalence = np.array(self._model.datacollector.model_vars["I"])
+        days, highest = np.arange(len(prevalence)), prevalence.max()
+        if days[-1] > self._days or highest > self._height:
+            width = self._model.spec.days if days[-1] > self._days else self._days
+            self._frame(width, 1.45 * highest if highest > self._height else self._height)
+        self._line.set_data(days, prevalence)
+        self._tip.set_data(days[-1:], prevalence[-1:])
+        return self._film.frame(self._line, self._tip)

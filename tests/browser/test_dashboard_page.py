@@ -1,0 +1,161 @@
+import http.client
+import signal
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+import scenarios
+
+pytestmark = pytest.mark.browser
+
+TITLE = "<img src=x onerror=alert(1)> {{ 7*7 }} $5_a^"
+OWN = f"""name = '{TITLE}'
+days = 100
+population = {{ agents = 1000, initial_cases = 20 }}
+disease = {{ r0 = 3, gamma = 0.2 }}
+contacts = {{ kind = "network", mean_degree = 4 }}
+behavior = {{ rule = "linear", delta = 1 }}
+groups = [{{ name = '<b>', share = 0.5, behavior = {{ delta = 2 }} }}, {{ name = '$5_a^', share = 0.5 }}]
+"""
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """The real command. It must stop at Ctrl-C, having printed nothing but its address."""
+    (own := tmp_path_factory.mktemp("dashboard") / "own.toml").write_text(OWN, "utf-8")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-c", "from experiments.cli import main; main()", "dashboard", str(own)]
+    with subprocess.Popen(
+        [*command, "--port", str(port), "--no-browser"], stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            assert f"http://127.0.0.1:{port}" in process.stderr.readline()
+            yield process, port
+            process.send_signal(signal.SIGINT)
+            assert (process.communicate(timeout=60)[1], process.returncode) == ("", 0)
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def page(visit, server):
+    page = visit(f"http://127.0.0.1:{server[1]}")
+    wait_for_day(page, 0)
+    return page
+
+
+def wait_for_day(page, day):
+    page.locator(".status", has_text=f"Day {day}:").wait_for()
+
+
+def press(page, name):
+    page.locator("button", has_text=name).click()
+
+
+def choose(page, label, option):
+    page.locator(".dials .v-select", has_text=label).click()
+    page.get_by_role("option", name=option, exact=True).click()
+
+
+def slide(page, label, key):
+    page.locator(".dial", has_text=label).get_by_role("slider").press(key)
+
+
+def pictures(page):
+    page.locator(".pair img").nth(1).wait_for()
+    return page.locator(".pair img").evaluate_all("images => images.map(image => image.src)")
+
+
+def wait_for_new_pictures(page, old):
+    page.wait_for_function(
+        """old => {
+            const now = document.querySelectorAll('.pair img');
+            return now.length == old.length && old.every((source, i) => source != now[i].src);
+        }""",
+        arg=old,
+    )
+
+
+def test_it_serves_this_computer_alone(server):
+    process, port = server
+    sockets = psutil.Process(process.pid).net_connections()
+    assert [tuple(each.laddr) for each in sockets if each.status == "LISTEN"] == [("127.0.0.1", port)]
+    for host, status in [(f"localhost:{port}", 200), ("elsewhere.invalid", 400)]:
+        connection = http.client.HTTPConnection("127.0.0.1", port)
+        connection.request("GET", "/", headers={"Host": host})
+        assert connection.getresponse().status == status
+        connection.close()
+
+
+def test_stepping_changes_both_pictures_and_reset_brings_them_back(page):
+    first = pictures(page)
+    for day in (1, 2):
+        press(page, "Step")
+        wait_for_day(page, day)
+    wait_for_new_pictures(page, first)
+    second = pictures(page)
+    press(page, "Reset")
+    wait_for_new_pictures(page, second)
+    assert pictures(page) == first
+
+
+def test_a_slider_starts_a_new_run_even_while_one_plays(page):
+    press(page, "▶")
+    page.wait_for_function("!document.querySelector('.status').innerText.startsWith('Day 0:')")
+    old = pictures(page)
+    slide(page, "Population", "ArrowRight")
+    page.get_by_text("2,000 agents, 40 infectious").wait_for()
+    wait_for_day(page, 0)
+    wait_for_new_pictures(page, old)
+    press(page, "Step")
+    wait_for_day(page, 1)
+    press(page, "Reset")
+    wait_for_day(page, 0)
+    assert "40 infectious" in page.inner_text(".status")
+
+
+def test_a_bad_combination_shows_its_reason_until_it_is_undone(page):
+    choose(page, "Information", "neighbors")
+    slide(page, "Mean degree", "End")
+    page.locator(".problem", has_text="well-mixed people have no neighbors").wait_for()
+    slide(page, "Mean degree", "Home")
+    wait_for_day(page, 0)
+    press(page, "Step")
+    wait_for_day(page, 1)
+    assert not page.locator(".problem").count()
+
+
+def test_the_saved_scenario_and_the_check_follow_the_sliders(page, tmp_path):
+    slide(page, "Population", "ArrowLeft")
+    page.get_by_text("500 agents, 10 infectious").wait_for()
+    with page.expect_download() as download:
+        press(page, "Save as TOML")
+    download.value.save_as(path := tmp_path / "saved.toml")
+    saved = scenarios.load(path)
+    assert (saved.name, saved.society.agents, saved.society.initial_cases) == (TITLE, 500, 10)
+    press(page, "Run a check")
+    assert page.inner_text(".verdict").startswith("The classic model differs from 500 agents")
+
+
+def test_every_preset_steps(page):
+    for preset, title in scenarios.presets().items():
+        choose(page, "Preset", preset)
+        page.get_by_text(title).wait_for()
+        wait_for_day(page, 0)
+        press(page, "Step")
+        wait_for_day(page, 1)
+
+
+def test_a_narrow_window_fits_and_shows_names_as_typed(visit, server):
+    page = visit(f"http://127.0.0.1:{server[1]}", width=390)
+    wait_for_day(page, 0)
+    assert page.inner_text(".name") == TITLE
+    assert "Behavior of <b>, delta: 2" in page.inner_text(".dials")
+    edges = page.locator(".pair img, .dials > *, .actions > *").evaluate_all(
+        "all => all.map(each => each.getBoundingClientRect().right)"
+    )
+    assert max(edges) <= 390

@@ -116,7 +116,7 @@ class Reference:
     def _pass_a_day(self) -> None:
         """Everyone acts on the morning's state: a rate is the day's chance."""
         infections = []
-        for i in np.flatnonzero(self.people.state == State.SUSCEPTIBLE) if self.cases else ():
+        for i in np.flatnonzero(self.people.state == State.SUSCEPTIBLE).tolist() if self.cases else ():
             sources, rates = self._threats(i)
             rate = self.transmission[self.people.group[i]] * rates.sum()
             if rate and self.random.random() < rate * self._exposure(i, self.random):

@@ -17,7 +17,7 @@ class Sight:
     def __init__(self, engine: "Reference") -> None:
         self.engine, self.society, self.people = engine, engine.society, engine.people
         self.new_yesterday = np.zeros(self.society.agents, bool)
-        self.new_by_group = np.zeros(self.society.groups)
+        self.new_by_group: Array = np.zeros(self.society.groups)
         self.updated = 0.0
         self.current: dict[tuple[int, int], Array] = {}  # by watcher, until anything changes
         watchers = {self._watcher(i): i for i in range(self.society.agents)}

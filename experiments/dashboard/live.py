@@ -39,5 +39,5 @@ class LiveModel(EpidemicModel):
 
     def status(self) -> str:
         infected = self.counts[2].sum() / self.spec.society.agents
-        state = f"Day {self.day}: {self.counts[1].sum():,} infectious, {infected:.1%} infected so far."
+        state = f"Day {self.day}: {self.counts[1].sum():,} infectious, {infected:.2%} infected so far."
         return state if self.running else f"{state} The run is over."

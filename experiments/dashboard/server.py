@@ -1,6 +1,7 @@
 """Serving the page to this computer alone."""
 
 import errno
+import logging
 import os
 import socket
 import threading
@@ -55,6 +56,8 @@ def serve(source: str, port: int, *, open_browser: bool) -> None:
         uvicorn.Server(uvicorn.Config(local, log_level="warning", timeout_graceful_shutdown=2)).run(
             [listener]
         )
+    # A check under way fails as Python shuts down, which is no news to whoever pressed Ctrl-C.
+    logging.disable(logging.ERROR)
 
 
 def _listen(port: int) -> socket.socket:

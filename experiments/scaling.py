@@ -15,6 +15,7 @@ from .verdict import ALPHA
 
 _Z = 1.96
 _BEND = 0.02  # no error follows a power law more closely than this, so no one size may carry the fit
+_BENT = 0.002  # the small sizes are the best measured, so it takes strong evidence to leave one out
 _FEWEST_FITTED = 3
 
 
@@ -62,17 +63,20 @@ def power_law(points: Sequence[tuple[int, Estimate]]) -> Slope | None:
 
 
 def _log_line(points: Sequence[tuple[int, Estimate]]) -> tuple[Slope, bool]:
-    """Weighted least squares in logs, and whether the points are bent. If so, scatter sets the interval."""
+    """Weighted least squares in logs, and whether the points are bent. Undue scatter widens the interval."""
     sizes, errors = [size for size, _ in points], np.array([error for _, error in points])
-    deviation = np.hypot((errors[:, 2] / errors[:, 0] - 1) / _Z, _BEND)
-    x, y = np.log(sizes), np.log(errors[:, 0])
-    weights = _line_weights(x, deviation)
-    intercept, slope = (weights @ y).tolist()
+    x, (values, _, highs) = np.log(sizes), errors.T
+    y, level = np.log(values), values
+    for _ in range(2):  # the second pass keeps a point that is high by chance from also seeming precise
+        deviation = np.hypot((highs - values) / (_Z * level), _BEND)
+        weights = _line_weights(x, deviation)
+        intercept, slope = (weights @ y).tolist()
+        level = np.minimum(values, np.exp(intercept + slope * x))
     freedom, misfit = len(x) - 2, float((((y - intercept - slope * x) / deviation) ** 2).sum())
-    bent = freedom > 0 and chdtrc(freedom, misfit) < ALPHA
-    quantile = stdtrit(freedom, 1 - ALPHA / 2) * np.sqrt(misfit / freedom) if bent else _Z
+    chance = chdtrc(freedom, misfit) if freedom else 1.0
+    quantile = stdtrit(freedom, 1 - ALPHA / 2) * np.sqrt(misfit / freedom) if chance < ALPHA else _Z
     margin = float(quantile * np.linalg.norm(weights[1] * deviation))
-    return Slope(Estimate(slope, slope - margin, slope + margin), intercept, sizes), bent
+    return Slope(Estimate(slope, slope - margin, slope + margin), intercept, sizes), bool(chance < _BENT)
 
 
 def _line_weights(x: Array, deviation: Array) -> Array:

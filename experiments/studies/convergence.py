@@ -1,8 +1,8 @@
 """From what population size does each model hold?
 
 For a true limit, a single run's error falls as N^(−1/2) and the error of the mean of runs as N^(−1). A gap
-that levels off instead is structural. Every size starts from the same share of cases: 1%, except in the
-models of Fukuda, Kos and Wolf (2021), whose whole plateau is lower than that. A slope is reproduced if its
+that levels off instead is structural. Every size starts from the same share of cases: 1%, or 0.05% in the
+models of Fukuda, Kos and Wolf (2021), whose whole plateau is near 0.1%. A slope is reproduced if its
 95% interval meets −0.5 ± 0.05 for single runs, and −1 ± 0.15 for the mean.
 """
 
@@ -23,19 +23,19 @@ from .drawing import panels
 
 SEEDED = {"population.initial_infectious": 0.01}
 NETWORK = {"contacts.kind": "network", "contacts.mean_degree": 10}
-SIZES = (500, 1_000, 2_000, 4_000, 8_000, 32_000)
-PLATEAU_SIZES = (100_000, 200_000, 400_000, 800_000)
+BELOW_THE_PLATEAU = {"population.initial_infectious": 5e-4}
+DOUBLINGS = (1, 2, 4, 8, 16)
 
-# Each paper's preset, with its changes, sizes and runs.
-PAPERS: dict[str, tuple[dict[str, Any], tuple[int, ...], int]] = {
-    "sir": (SEEDED, SIZES, 3_000),
-    "ormerod-response": (SEEDED, SIZES, 1_500),
-    "ormerod-mortality": (SEEDED, SIZES, 1_500),
-    "moll": (SEEDED, SIZES, 1_500),
-    "ellison": (SEEDED, (2_000, 4_000, 8_000, 16_000, 64_000), 2_000),
-    "besir": (SEEDED, SIZES, 1_500),
-    "fukuda": ({"population.initial_infectious": 1e-4}, PLATEAU_SIZES, 600),
-    "fukuda-forward": ({"population.initial_infectious": 1e-4}, PLATEAU_SIZES, 600),
+# Each paper's preset, with its changes, smallest size and runs. At smaller sizes, many runs die out.
+PAPERS = {
+    "sir": (SEEDED, 1_000, 6_000),
+    "ormerod-response": (SEEDED, 1_000, 6_000),
+    "ormerod-mortality": (SEEDED, 1_000, 4_000),
+    "moll": (SEEDED, 2_000, 3_000),
+    "ellison": (SEEDED, 2_000, 3_000),
+    "besir": (SEEDED, 1_000, 4_000),
+    "fukuda": (BELOW_THE_PLATEAU, 20_000, 3_000),
+    "fukuda-forward": (BELOW_THE_PLATEAU, 20_000, 3_000),
 }
 # Where the classic model is not the limit: the preset, its changes, and the model that is.
 FAILURES: dict[str, tuple[str, str, dict[str, Any], str]] = {
@@ -55,14 +55,14 @@ def run() -> Iterator[Claim | Exhibit]:
 
 
 def paper(preset: str) -> Iterator[Claim | Exhibit]:
-    changes, sizes, runs = PAPERS[preset]
-    study = converge(scenarios.load(preset, changes), sizes, runs)
+    changes, smallest, runs = PAPERS[preset]
+    study = converge(scenarios.load(preset, changes), [smallest * each for each in DOUBLINGS], runs)
     found = study.summary()["convergence"]
     single, mean = found["run_slope_interval"], found["bias_slope_interval"]
     yield Claim(
         f"`{preset}`: the agents converge to the paper's equations",
         "theory: slopes −0.5 and −1",
-        f"within 2% from {_size(study)} agents" if study.size_needed else "not shown to be within 2%",
+        _within(study),
         f"slopes {_slope(single)} and {_slope(mean)}",
         not study.structural and _meets(single, -0.5, 0.05) and _meets(mean, -1, 0.15),
     )
@@ -83,7 +83,7 @@ def failure(name: str) -> Iterator[Claim | Exhibit]:
     yield Claim(
         f"For {title}, the classic model's gap is structural and that of `{remedy}` is not",
         f"theory: `{remedy}` is the limit",
-        f"`{remedy}` is within 2% from {_size(better)} agents",
+        f"`{remedy}` is {_within(better)}",
         f"the classic model's gap levels off at {low:.1%} to {high:.1%}",
         classic.structural and better.verdict == "agrees",
     )
@@ -129,7 +129,7 @@ def _draw_map(table: pd.DataFrame) -> Exhibit:
     ax.set_yticks(range(len(DELTAS)), [f"{delta:g}" for delta in DELTAS])
     figure.colorbar(image, label="Agents needed")
     span = f"{table['size_needed'].min():,.0f} to {table['size_needed'].max():,.0f}"
-    look.dress(ax, "R0", "Strength of response, δ", f"The model is within 2% from {span} agents").grid(False)
+    look.dress(ax, "R0", "Strength of response, δ", f"It takes {span} agents to be within 2%").grid(False)
     caption = (
         "The population from which the plain mean is within 2% of the model, with its 95% interval. Exposure "
         "is 1 − δ·prevalence, and 1% start infectious. No size under 500 was tried."
@@ -137,8 +137,10 @@ def _draw_map(table: pd.DataFrame) -> Exhibit:
     return Exhibit("size-needed", caption, figure, table)
 
 
-def _size(study: Convergence) -> str:
-    return f"{study.size_needed:,}" if study.size_needed else "no size of"
+def _within(study: Convergence) -> str:
+    return (
+        f"within 2% from {study.size_needed:,} agents" if study.size_needed else "not shown to be within 2%"
+    )
 
 
 def _slope(interval: list[float] | None) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 
 import meanfield
 import scenarios
-from experiments import Check, check, converge, ensemble
+from experiments import Check, Convergence, check, converge, ensemble
 from scenarios import look
 
 from . import Claim, Exhibit
@@ -59,15 +59,11 @@ def early_extinction(result: Check) -> Iterator[Claim | Exhibit]:
     figure, (left, right) = panels(2)
     left.plot(plain, color=TRAP, lw=2.5, label="agents: mean of all runs")
     left.plot(model, color=look.MODEL, lw=1.4, label="model")
-    look.dress(
-        left, "Day", PREVALENCE, f"Trap: the plain mean misses by {_miss(plain, model):.0%} of the peak"
-    )
+    look.dress(left, "Day", PREVALENCE, f"Trap: the plain mean misses by {_miss(plain, model):.0%}")
     right.hist(sizes, np.linspace(0, 1, 51).tolist(), color=REMEDY, label="agents: runs")
     right.axvline(sizes.mean(), color=TRAP, lw=2.5, label="agents: mean of all runs")
     right.axvline(result.solution.final_size, color=look.MODEL, lw=1.4, label="model")
-    look.dress(
-        right, "Final size (share of everyone)", "Runs", "Remedy: compare major outbreaks, and count the rest"
-    )
+    look.dress(right, "Final size (share of everyone)", "Runs", "Remedy: count minor outbreaks apart")
     caption = "SIR with R0 = 2.5, from one case in 100,000 agents. None of 1,000 runs resembles their mean."
     yield Exhibit("early-extinction", caption, figure, result.ensemble.by_run)
 
@@ -80,17 +76,17 @@ def random_takeoff(result: Check) -> Iterator[Claim | Exhibit]:
         "Random take-off times flatten the mean of major outbreaks; aligned in time, it matches",
         "theory: a major outbreak is the model's curve, delayed",
         f"peak {model.max():.1%}",
-        f"off by {unshifted:.1%} of the peak, and by {abs(aligned['gap']):.1%} once aligned",
+        f"off by {unshifted:.1%} of the peak, and by {abs(aligned['gap']):.2%} once aligned",
         unshifted > TOLERANCE and result.aligned and result.verdict == "agrees",
     )
     figure, (left, right) = panels(2)
     left.plot(major[:25].T, color=look.MUTED, lw=0.5, alpha=0.5)
     left.plot(major.mean(axis=0), color=TRAP, lw=2.5, label="agents: mean of major outbreaks")
     left.plot(model, color=look.MODEL, lw=1.4, label="model")
-    result.plot(right)
+    result.plot(right).set_ylim(0, 1.55 * model.max())
     left.set(xlim=right.get_xlim(), ylim=right.get_ylim())
-    look.dress(left, "Day", PREVALENCE, f"Trap: major outbreaks alone still miss by {unshifted:.0%}")
-    look.dress(right, "Day", PREVALENCE, f"Remedy: aligned in time, they miss by {abs(aligned['gap']):.1%}")
+    look.dress(left, "Day", PREVALENCE, f"Trap: major outbreaks miss by {unshifted:.0%}")
+    look.dress(right, "Day", PREVALENCE, f"Remedy: aligned, they miss by {abs(aligned['gap']):.2%}")
     data = pd.DataFrame({"day": np.arange(len(model)), "model": model, "major_mean": major.mean(axis=0)})
     caption = (
         f"The same runs, with 25 drawn in gray. Their delays have a standard deviation of {delay:.1f} days."
@@ -119,8 +115,8 @@ def noisy_plateau() -> Iterator[Claim | Exhibit]:
     left.axhline(of_each.mean * solution.peak, color=TRAP, ls="--", label="mean of all runs' peaks")
     right.plot(curves.mean(axis=0), color=REMEDY, lw=2.5, label="agents: mean of all runs")
     titles = (
-        f"Trap: the mean of the peaks is off by {of_each.mean - 1:+.0%}",
-        f"Remedy: the peak of the mean is off by {of_mean.mean - 1:+.1%}",
+        f"Trap: the mean of peaks, {of_each.mean - 1:.0%} off",
+        f"Remedy: the mean's peak, {abs(of_mean.mean - 1):.1%} off",
     )
     for ax, title in zip((left, right), titles, strict=True):
         ax.plot(model, color=look.MODEL, lw=1.4, label="model")
@@ -131,32 +127,42 @@ def noisy_plateau() -> Iterator[Claim | Exhibit]:
     yield Exhibit("noisy-plateau", caption, figure, data)
 
 
+def _raw_gaps(study: Convergence) -> pd.Series:
+    """By size: the root-mean-square gap between the mean and the model, with the noise left in."""
+    curves = study.curves
+    return ((curves["I_mean"] - curves["I_model"]) ** 2).groupby(curves["agents"]).mean() ** 0.5
+
+
 def noise_as_bias() -> Iterator[Claim | Exhibit]:
     scenario = scenarios.load("sir", {"population.initial_infectious": 0.01})
-    study = converge(scenario, (500, 1_000, 2_000, 4_000, 16_000, 64_000, 256_000), runs=600)
-    curves, table = study.curves, study.table
-    squares = ((curves["I_mean"] - curves["I_model"]) ** 2).groupby(curves["agents"]).mean()
-    table = table.assign(raw_gap=np.sqrt(squares.to_numpy()))
-    first, last = table.iloc[0], table.iloc[-1]
-    true_bias = first["bias"] * first["agents"] / table["agents"]
-    excess = last["noise_floor"] / true_bias.iloc[-1]
+    sizes = (500, 1_000, 2_000, 4_000, 16_000, 64_000)
+    # One ensemble's noise can be small by luck, so the trap is shown for ten.
+    raw = pd.concat([_raw_gaps(converge(scenario, sizes, 100, seed)) for seed in range(10)], axis=1)
+    naive = Estimate.of(np.polyfit(np.log(sizes), np.log(raw), 1)[0])
+    study = converge(scenario, sizes, runs=2_000, seed=10)
     low, high = study.summary()["convergence"]["bias_slope_interval"] or (np.nan, np.nan)
+    fitted = Estimate((low + high) / 2, (high - low) / 2)
     yield Claim(
-        "At large sizes the mean's gap is noise; the sizes above the noise floor give the true slope",
+        "Noise makes the mean's gap seem to fall too slowly; above the noise floor it falls as 1/N",
         "theory: slope −1",
-        f"bias {true_bias.iloc[-1]:.1e} at {last['agents']:,} agents, if it falls as 1/N",
-        f"noise {last['noise_floor']:.1e} there; slope {low:.2f} to {high:.2f} above the floor",
-        bool(excess > 1 and not last["above_floor"] and low - 0.15 <= -1 <= high + 0.15),
+        "the exact limit",
+        f"slope {naive:.2f} for the raw gap, and {fitted:.2f} above the floor".replace("-", "−"),
+        naive.above(-1) and fitted.matches(-1, 0.15),
     )
     figure, (left, right) = panels(2)
-    left.loglog(table["agents"], table["raw_gap"], "o-", color=TRAP, label="agents: raw gap of the mean")
-    left.loglog(table["agents"], true_bias, color=look.MODEL, lw=1.4, label="a bias that falls as 1/N")
-    left.loglog(table["agents"], table["noise_floor"], ":", color=look.MUTED, label="noise floor of the mean")
-    study.plot(right)
-    ylabel = right.get_ylabel()
-    look.dress(left, "Agents", ylabel, f"Trap: at the largest size, noise is {excess:.0f} times the bias")
-    look.dress(right, "Agents", ylabel, "Remedy: subtract the noise, and fit only above it")
-    yield Exhibit("noise-as-bias", "SIR with 1% initially infectious, and 600 runs a size.", figure, table)
+    typical = (raw**2).mean(axis=1) ** 0.5
+    left.loglog(sizes, raw, ".", color=TRAP, alpha=0.5)
+    left.loglog(sizes, typical, color=TRAP, lw=2.5, label="agents: raw gap of a mean of 100 runs")
+    inverse = study.table["bias"].iloc[0] * sizes[0] / np.array(sizes)
+    left.loglog(sizes, inverse, color=look.MODEL, lw=1.4, label="a bias that falls as 1/N")
+    ylabel = study.plot(right).get_ylabel()
+    look.dress(left, "Agents", ylabel, "Trap: noise is read as bias")
+    look.dress(right, "Agents", ylabel, "Remedy: fit above the noise floor")
+    caption = (
+        "SIR with 1% initially infectious. Left: ten ensembles of 100 runs at each size. "
+        "Right: 2,000 runs, with the noise subtracted."
+    )
+    yield Exhibit("noise-as-bias", caption, figure, study.table.assign(raw_gap_of_100=typical.to_numpy()))
 
 
 def enough_runs() -> Iterator[Claim | Exhibit]:
@@ -178,8 +184,8 @@ def enough_runs() -> Iterator[Claim | Exhibit]:
     figure, axes = panels(2)
     against_zero = np.where(table["low"] > 0, "rejected", "not rejected")
     sides = (
-        (0.0, against_zero, TRAP, "Trap: against zero, more runs reject the model"),
-        (TOLERANCE, table["verdict"], REMEDY, "Remedy: against a tolerance, more runs settle it"),
+        (0.0, against_zero, TRAP, "Trap: a test against zero"),
+        (TOLERANCE, table["verdict"], REMEDY, "Remedy: a test against a tolerance"),
     )
     for ax, (bar, outcomes, color, title) in zip(axes, sides, strict=True):
         bars = 100 * np.array([table["gap"] - table["low"], table["high"] - table["gap"]])
@@ -189,6 +195,6 @@ def enough_runs() -> Iterator[Claim | Exhibit]:
             ax.annotate(
                 outcome, (runs, 100 * high), (0, 4), textcoords="offset points", ha="center", fontsize=8.5
             )
-        ax.set(xscale="log", xlim=(25, 26_000), ylim=(-0.2, 115 * table["high"].max()))
+        ax.set(xscale="log", xlim=(20, 30_000), ylim=(-0.2, 115 * table["high"].max()))
         look.dress(ax, "Runs", "Largest gap on any day (% of peak)", title)
     yield Exhibit("enough-runs", "SIR with 12,000 agents, 1% of them initially infectious.", figure, table)

@@ -54,13 +54,13 @@ def sentence(study: "Convergence") -> str:
         )
     remedy = "larger sizes" if last.gap.low > study.tolerance else "more runs or larger sizes"
     return (
-        f"{start}: {seeded}, its gap at {last.agents:,} agents is between {last.gap.low:.1%} and "
-        f"{last.gap.high:.1%}, and it takes {remedy} to tell whether it vanishes."
+        f"{start}: {seeded}, its gap at {last.agents:,} agents is {last.gap.value:.1%} "
+        f"({last.gap.low:.1%} to {last.gap.high:.1%}), and it takes {remedy} to tell whether it vanishes."
     )
 
 
 def slope_text(fit: Slope) -> str:
-    return f"{fit.slope.value:.2f} ± {fit.slope.high - fit.slope.value:.2f}".replace("-", "−")
+    return f"{fit.slope.value:z.2f} ± {fit.slope.high - fit.slope.value:.2f}".replace("-", "−")
 
 
 def slopes(study: "Convergence") -> list[str]:

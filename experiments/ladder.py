@@ -16,6 +16,7 @@ _ROUND_SIZES = [digits * 10**power for power in range(2, 9) for digits in (1, 2,
 # The mean's error rises above the noise only over thousands of runs, so the first sizes must be cheap.
 _FIRST_EFFORT = 4e3
 _WORTH_THE_SHARE = 5  # times that effort, if it spares raising the initial share
+_ALWAYS_CHEAP = 500  # agents
 _LAST_EFFORT = 5e6
 _MULTIPLES = (1, 2, 4, 8, *(4**power for power in range(2, 9)))
 _FEWEST_SIZES = 4
@@ -78,9 +79,8 @@ def _choose(scenario: Scenario, own: float) -> tuple[list[int], float]:
     infected = meanfield.solve(trial).final_size
     each = (effort(trial, infected) - effort(trial, 0)) / possible + _setup_each(scenario, possible)
     if first * each > _WORTH_THE_SHARE * _FIRST_EFFORT and cases == FEWEST_CASES:
-        first = max(
-            size for size in (possible, *_ROUND_SIZES) if size == possible or size * each <= _FIRST_EFFORT
-        )
+        cheap = [size for size in _ROUND_SIZES if size * each <= _FIRST_EFFORT]
+        first = min(first, max(possible, _ALWAYS_CHEAP, *cheap))
     sizes = [first * multiple for multiple in _MULTIPLES if first * multiple <= limits.AGENTS]
     affordable = [size for size in sizes if size * max(each, 1) <= _LAST_EFFORT]
     return max(affordable, sizes[:_FEWEST_SIZES], key=len), cases / first

@@ -10,7 +10,7 @@ import meanfield
 from meanfield.solver import MODELS
 from scenarios import InputError, Scenario
 
-from .gaps import Gap
+from .gaps import Gap, scale
 from .prediction import Prediction
 from .sampling import Sampler
 from .takeoff import Takeoff
@@ -67,7 +67,7 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int]) -> Diagno
             tried[candidate.name] = settle(sampler, takeoff, judgement.tolerance, looks).verdict
             if tried[candidate.name] == "agrees":
                 break
-    nearest = min(candidates, key=lambda c: _distance(c, prediction)) if prediction.own else prediction
+    nearest = _counterpart(prediction, candidates, judgement.tolerance) if prediction.own else prediction
     return Diagnosis(target, _split(sampler, judgement, target, nearest), tried)
 
 
@@ -83,10 +83,20 @@ def _candidates(scenario: Scenario) -> Iterator[Prediction]:
             continue  # the model does not apply
 
 
-def _distance(candidate: Prediction, own: Prediction) -> float:
-    """How unlike a user's model is. The refined model is no limit to measure from."""
-    distance = np.abs(candidate.at(own.times, "infected") - own.outline[1]).max()
-    return np.inf if candidate.name == "refined" else float(distance)
+def _counterpart(own: Prediction, candidates: list[Prediction], tolerance: float) -> Prediction:
+    """The built-in limit that a user's model amounts to, and so shares its omissions with.
+
+    A model that is like none of them is measured from the one that holds the most.
+    """
+    limits = [candidate for candidate in candidates if candidate.name != "refined"]
+    for limit in limits:
+        gaps = (limit.at(own.days, *key) - own.at(own.days, *key) for key in own.curves)
+        if all(
+            np.abs(gap).max() <= tolerance * scale(own, *key)
+            for gap, key in zip(gaps, own.curves, strict=True)
+        ):
+            return limit
+    return max(limits, key=lambda limit: len(_HOLDS.get(limit.name, ())))
 
 
 def _split(sampler: Sampler, judgement: Judgement, target: Gap, nearest: Prediction) -> list[Part]:

@@ -55,8 +55,14 @@ def overlay(ax: "Axes", judgement: Judgement, ensemble: Ensemble, title: str) ->
             label="agents: mean of all runs, unshifted",
         )
     if (quantity, EVERYONE) in prediction.curves:
-        line = prediction.curves[quantity, EVERYONE]
-        ax.plot(prediction.times, line, color=look.MODEL, lw=1.4, label=prediction.title.removeprefix("the "))
+        times = prediction.times[prediction.times >= prediction.days[0]]
+        ax.plot(
+            times,
+            prediction.at(times, quantity),
+            color=look.MODEL,
+            lw=1.4,
+            label=prediction.title.removeprefix("the "),
+        )
     ax.set_ylim(0, 1.3 * ax.get_ylim()[1])  # room for the legend
     return look.dress(ax, "Day", f"{_LABELS[quantity]} (share of everyone)", title)
 
@@ -89,7 +95,9 @@ def gap(ax: "Axes", judgement: Judgement) -> "Axes":
 
 def by_group(judgement: Judgement) -> "Figure | None":
     """A panel for each group, or for those with the largest gaps."""
-    gaps = [gap for gap in judgement.gaps if gap.curve and gap.group != EVERYONE]
+    gaps = list(
+        {gap.group: gap for gap in judgement.gaps[::-1] if gap.curve and gap.group != EVERYONE}.values()
+    )
     if not gaps:
         return None
     shown = sorted(sorted(gaps, key=lambda gap: -abs(gap.gap))[:_MOST_PANELS], key=lambda gap: gap.group)

@@ -76,6 +76,8 @@ def check(
 
 def predict(scenario: Scenario, model: str, against: Against | None, sheet: str | None = None) -> Prediction:
     if against is None:
+        if sheet is not None:
+            raise InputError("--sheet goes with --against. For a matrix or a network, set contacts.sheet.")
         return Prediction.of(meanfield.solve(scenario, model))
     if model != "classic":
         raise InputError("--model and --against each name the model to check. Give only one.")

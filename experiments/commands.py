@@ -69,7 +69,12 @@ def carry_out(
             provenance.changes_since(summary),
             provenance.stored_scenario(summary).replace(changes),
         )
-        request = summary["request"] | ({"command": command} if command else {})
+        stored = {key: value for key, value in summary["request"].items() if value is not None}
+        request = stored | (request if command else {})
+        if options.get("model") or options.get("against"):  # either replaces the stored model
+            request = {
+                key: value for key, value in request.items() if key not in ("model", "against", "sheet")
+            }
     else:
         # A swept key may be one that the scenario cannot do without.
         firsts = {key: values[0] for key, values in (options.get("vary") or {}).items() if values}
@@ -111,6 +116,9 @@ def _deliver(
 ) -> tuple[Any, str]:
     formats, identity = saving.figure_formats(delivery.figures or ()), provenance.identity(scenario, request)
     path = delivery.out or _default_folder(source, identity)
+    for name in map(Path, identity["inputs"]):
+        if name.resolve().parent == path.resolve() and name.stem in saving.TABLES:
+            raise InputError(f"--out: the results would replace the input {name}. Choose another folder.")
     options = {key: value for key, value in request.items() if key != "command"}
     with Folder(path, identity, overwrite=delivery.overwrite).claimed() as folder:
         while folder.notes:

@@ -104,12 +104,12 @@ class Ensemble:
         return {"agents": self.scenario.society.agents} | {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
-        error = "" if self.final_size_se is None else f" (standard error {self.final_size_se:.2%})"
+        error = "" if self.final_size_se is None else f" (standard error {100 * self.final_size_se:.2g}%)"
+        minor = f"; {self.minor_share:.0%} of runs are minor outbreaks" if self.minor_share else ""
         return (
-            f"Over {self.runs:,} runs of {self.scenario.society.agents:,} agents, a mean of "
-            f"{self.final_size_mean:.2%}"
-            f"{error} are infected by day {self.scenario.days}, and {self.minor_share:.0%} of "
-            "runs die out early."
+            f"Over {self.runs:,} run{'s' * (self.runs > 1)} of {self.scenario.society.agents:,} "
+            "agents, a mean of "
+            f"{100 * self.final_size_mean:.4g}%{error} are infected by day {self.scenario.days}{minor}."
         )
 
     def __repr__(self) -> str:

@@ -29,6 +29,7 @@ class Prediction:
     basis: Solution
     own: bool = False  # the user's, and not built in
     notes: list[str] = field(default_factory=list)
+    other_start: str = ""  # a sentence, if the model does not start where the scenario does
 
     @classmethod
     def of(cls, solution: Solution) -> "Prediction":

@@ -20,6 +20,7 @@ from .presenting import Presentation, present
 from .report import render
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
+TABLES = ("meanfield", "ensemble", "runs", "gaps", "causes")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 

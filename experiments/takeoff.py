@@ -12,6 +12,7 @@ from .series import of_runs
 
 _FEWEST_CASES = 10  # fewer new infections in all are no epidemic
 _MAJOR_WITHOUT_A_MODEL = 0.05  # of everyone, where the model has no epidemic to take a crossing from
+_SETTLED = 10  # over the tolerance: the cases at which alignment's own bias, about 3 / cases, is small
 
 
 class Outbreaks(NamedTuple):
@@ -23,8 +24,7 @@ class Outbreaks(NamedTuple):
 
 @dataclass(frozen=True)
 class Takeoff:
-    """`crossing` is one fifth of the new infections that the model has by its peak, as a share of everyone.
-    """
+    """`crossing` is a fifth of the new infections that the model has by its peak, as a share of everyone."""
 
     prediction: Prediction
     crossing: float
@@ -33,6 +33,7 @@ class Takeoff:
     minor_share: float | None  # from the branching process; None if conditions change before the crossing
     conditioned: bool = False
     aligned: bool = False
+    cut_short: bool = False  # chance at take-off matters, but the days end too soon to allow for it
 
     @classmethod
     def of(cls, prediction: Prediction, tolerance: float = np.inf) -> "Takeoff":
@@ -52,6 +53,10 @@ class Takeoff:
             return cls(prediction, crossing, day, True, None)
         # The refined model predicts the plain mean, with chance at take-off in it.
         matters = bool(_effect_on_the_mean(prediction) > tolerance / 4) and basis.model != "refined"
+        # Among few cases a run's delay is still being decided, and aligning on it would itself bias the mean.
+        rising = prediction.times[prevalence.argmax()] > prediction.times[-1] - 1
+        if matters and rising and crossing * scenario.society.agents < _SETTLED / tolerance:
+            return cls(prediction, crossing, day, True, basis.minor_share, cut_short=True)
         aligned = matters and not scenario.reads_calendar
         conditioned = aligned or (matters and basis.minor_share > tolerance / 4)
         return cls(prediction, crossing, day, True, basis.minor_share, conditioned, aligned)
@@ -61,7 +66,8 @@ class Takeoff:
         infected = of_runs(counts, society, "infected")
         new = infected - infected[:, :1]
         reached = new[:, -1] >= self.crossing
-        major = reached | (self.epidemic & (of_runs(counts[:, -1], society, "I") > 0))
+        may_grow = self.epidemic or self.prediction.basis.growth_rate > 0
+        major = reached | (may_grow & (of_runs(counts[:, -1], society, "I") > 0))
         # The model's own curve turns counts into times, so interpolating between days assumes no shape.
         day = np.where(reached, (new >= self.crossing).argmax(axis=1), new.shape[1] - 1)
         before, after = (

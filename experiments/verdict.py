@@ -9,7 +9,7 @@ import numpy as np
 from abm.kernel.world import Array
 
 from . import guards
-from .gaps import Gap, compared_groups, measure
+from .gaps import Gap, count_tests, measure
 from .prediction import Prediction
 from .sampling import Sampler, bytes_per_run, effort
 from .takeoff import Outbreaks, Takeoff
@@ -44,8 +44,7 @@ class Judgement:
 def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> Judgement:
     """One look at the runs, out of at most `looks`."""
     prediction, outbreaks = takeoff.prediction, takeoff.outbreaks(counts)
-    # A peak's interval follows from its curve's, so each group spends two shares of the error rate.
-    tests = 2 * len(compared_groups(prediction)) + takeoff.conditioned + takeoff.aligned + takeoff.epidemic
+    tests = count_tests(prediction) + takeoff.conditioned + takeoff.aligned + takeoff.epidemic
     alpha = ALPHA / (tests * looks)
     kept = outbreaks.major if takeoff.conditioned else slice(None)
     compared, delay = counts[kept], outbreaks.delay[kept] * takeoff.aligned

@@ -1,5 +1,7 @@
 """A check in plain sentences."""
 
+from collections.abc import Iterator
+
 from .causes import Diagnosis
 from .ensembles import Ensemble
 from .gaps import Gap
@@ -38,14 +40,14 @@ def sentence(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
     assert judgement.worst
     finding = f"{start}: {describe(judgement.worst, judgement)}"
     if diagnosis is None:
-        return f"{finding}."
+        return f"{finding}. {prediction.other_start}".strip()
     if diagnosis.agreeing_model:
         remedy = f"the {diagnosis.agreeing_model} model agrees"
     elif unsettled := [model for model, verdict in diagnosis.tried.items() if verdict == "inconclusive"]:
         remedy = f"no built-in model is shown to agree ({' and '.join(unsettled)}: inconclusive)"
     else:
         remedy = "no built-in model agrees"
-    return f"{finding}, mainly because of {diagnosis.cause}; {remedy}."
+    return f"{finding}, mainly because of {diagnosis.cause}; {remedy}. {prediction.other_start}".strip()
 
 
 def describe(gap: Gap, judgement: Judgement) -> str:
@@ -62,7 +64,9 @@ def describe(gap: Gap, judgement: Judgement) -> str:
     where = "" if gap.group == EVERYONE else f" in group '{names[gap.group]}'"
     if gap.curve:
         day = gap.curve.days[abs(gap.curve.gap.mean).argmax()]
-        what, scale = ("prevalence", "peak") if gap.curve.quantity == "I" else ("curve", "final size")
+        what, scale = (
+            ("prevalence", "peak") if gap.curve.quantity == "I" else (gap.curve.quantity, "final size")
+        )
         return (
             f"on day {day} their {what}{where} is {'higher' if gap.gap > 0 else 'lower'} by "
             f"{abs(gap.gap):.1%} of the {scale}"
@@ -74,43 +78,38 @@ def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
     """What was done about chance at take-off."""
     takeoff, notes = judgement.takeoff, []
     if not takeoff.epidemic:
-        return ["The model predicts no epidemic, so all runs were compared as they are."]
+        return [f"The model has no epidemic by day {takeoff.prediction.days[-1]}, so all runs were compared."]
     if ensemble.minor_share or takeoff.conditioned:
         theory = "" if takeoff.minor_share is None else f"; theory expects {takeoff.minor_share:.0%}"
         notes.append(f"{ensemble.minor_share:.0%} of {judgement.runs:,} runs died out early{theory}.")
-    if not takeoff.conditioned:
-        notes.append(
-            f"All {judgement.runs:,} runs were compared as they are, with no conditioning or alignment."
+    return notes + list((_conditioning if takeoff.conditioned else _plain)(judgement, ensemble))
+
+
+def _plain(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
+    yield "All runs were compared as they are, with no conditioning or alignment."
+    few = judgement.verdict != "agrees" and ensemble.scenario.society.initial_cases < 100
+    if judgement.takeoff.cut_short:
+        yield "The comparison ends too soon to allow for chance at take-off. Add days, or initial cases."
+    elif few and ensemble.scenario.reads_calendar:
+        yield (
+            "From so few cases, runs die out or take off late by chance, which moves their mean. That cannot "
+            "be allowed for here, since the date matters. More initial cases would remove it."
         )
-        few = ensemble.scenario.society.initial_cases < 100
-        if judgement.verdict == "differs" and ensemble.scenario.reads_calendar and few:
-            notes.append(
-                "From so few cases runs take off at random times, and the date matters, so they "
-                "were not aligned."
-            )
-        return notes
+
+
+def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
     delays = judgement.outbreaks.delay[judgement.outbreaks.major]
-    notes.append(
-        f"The {len(delays):,} major outbreaks were compared. Over all runs, unshifted, the mean "
-        "final size is "
-        f"{ensemble.final_size_mean:.3g} and the mean curve peaks at {ensemble.table['I_mean'].max():.3g}."
+    yield (
+        f"Only major outbreaks were compared: {len(delays):,}. Over all runs, unshifted, the mean final size "
+        f"is {ensemble.final_size_mean:.3g} and the mean curve peaks at {ensemble.table['I_mean'].max():.3g}."
     )
-    if not takeoff.aligned:
-        notes.append(
-            "Runs were not aligned in time, since the scenario depends on the date. More "
-            "initial cases would remove their random delays."
-        )
+    if not judgement.takeoff.aligned:
+        yield "They were not aligned in time, since the date matters: more initial cases would help."
     elif len(delays):
-        notes.append(
-            f"They were aligned in time, which removed delays of {delays.mean():.1f} ± "
-            f"{delays.std():.1f} days (mean ± s.d.)."
-        )
+        yield f"They were aligned in time, by delays of {delays.mean():.1f} days (s.d. {delays.std():.1f})."
     if judgement.runs < FEWEST_RUNS:
-        notes.append(f"The share of minor outbreaks and the timing are tested only from {FEWEST_RUNS} runs.")
+        yield f"The share of minor outbreaks and the timing are tested only from {FEWEST_RUNS} runs."
     for gap in judgement.gaps:
         if gap.quantity == "timing" and not gap.outside(judgement.tolerance):
-            days = max(gap.high, -gap.low) / gap_per_day(takeoff)
-            notes.append(
-                f"The timing was checked to within {days:.1f} days; more initial cases would sharpen that."
-            )
-    return notes
+            days = max(gap.high, -gap.low) / gap_per_day(judgement.takeoff)
+            yield f"The timing was checked to within {days:.1f} days; more initial cases would sharpen that."

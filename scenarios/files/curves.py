@@ -38,10 +38,12 @@ def read_curves(
     groups: Sequence[str],
     sizes: Sequence[int],
     sheet: str | None = None,
+    start: units.Start | None = None,
 ) -> Curves:
     """A time column and some of S, I and R, in shares, percentages or counts, on any grid.
 
-    `groups` and `sizes` are the scenario's groups and the people in each.
+    `groups` and `sizes` are the scenario's groups and the people in each. `start` is each group's
+    S, I and R on day 0, which settles the units where the table alone does not.
     """
     notes: list[str] = []
     raw = _from_frame(source, notes) if isinstance(source, pd.DataFrame) else read_table(source, notes, sheet)
@@ -56,7 +58,7 @@ def read_curves(
         )
     days, values = _in_time_order(table, _days(table, time), _values(table, list(found.values())))
     curves = _with_the_dead(dict(zip(found, values.T, strict=True)), table)
-    shares = _as_shares(curves, found, table, agents, sizes)
+    shares = _as_shares(curves, found, table, agents, sizes, start if abs(days[0]) <= 1 else None)
     columns = {state if g is None else f"{state}[{groups[g]}]": curve for (state, g), curve in shares.items()}
     frame = pd.DataFrame(columns, index=pd.Index(days, name="day"))
     return Curves(frame, (*notes, *_oddities(frame, table.name)))
@@ -136,12 +138,17 @@ def _with_the_dead(curves: dict[Series, Floats], table: Table) -> dict[Series, F
 
 
 def _as_shares(
-    curves: dict[Series, Floats], columns: dict[Series, int], table: Table, agents: int, sizes: Sequence[int]
+    curves: dict[Series, Floats],
+    columns: dict[Series, int],
+    table: Table,
+    agents: int,
+    sizes: Sequence[int],
+    start: units.Start | None,
 ) -> dict[Series, Floats]:
     shares: dict[Series, Floats] = {}
     everyone: list[int | None] = [None]
     groups: list[int | None] = [*sorted({g for _, g in curves if g is not None})]
-    for members, what in ((everyone, "S, I and R"), (groups, "the groups' curves")):
+    for members, what in ((everyone, "the curves"), (groups, "the groups' curves")):
         parts = [{state: curves[state, g] for state in "SIR" if (state, g) in curves} for g in members]
         if not any(parts):
             continue
@@ -150,13 +157,18 @@ def _as_shares(
         unit = _stated_unit(table, own)
         if members is groups and _are_parts_of_everyone(curves, shares, sizes):
             unit = "shares of everyone"
-        wholes, unit = units.divisors(parts, people, agents, unit, table.name)
+        due = [_overall(start, sizes) if g is None else start[g] for g in members] if start else None
+        wholes, unit = units.divisors(parts, people, agents, unit, table.name, due)
         if unit != units.SHARES or not all("S" in part for part in parts):
             of = " of each group" if members is groups and unit in (units.SHARES, units.PERCENT) else ""
             table.notes.append(f"{table.name}: {what} were read as {unit}{of}.")
         for g, part, whole in zip(members, parts, wholes, strict=True):
             shares |= {(state, g): curve / whole for state, curve in part.items()}
     return _totals(shares, sizes) | shares
+
+
+def _overall(start: units.Start, sizes: Sequence[int]) -> dict[str, float]:
+    return {state: float(np.average([group[state] for group in start], weights=sizes)) for state in "SIR"}
 
 
 def _stated_unit(table: Table, columns: list[int]) -> str | None:

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..measured import Floats
 
 States = Mapping[str, Floats]
+Start = Sequence[Mapping[str, float]]  # the scenario's S, I and R on day 0, as shares of each part
 _CLOSE = 0.02  # S = N with the first cases on top is a common start
 SHARES, PERCENT, COUNTS = "shares", "percentages", "counts"
 
@@ -26,7 +27,12 @@ def declared_unit(names: Sequence[str]) -> str | None:
 
 
 def divisors(
-    parts: Sequence[States], sizes: Sequence[int], agents: int, unit: str | None, name: str
+    parts: Sequence[States],
+    sizes: Sequence[int],
+    agents: int,
+    unit: str | None,
+    name: str,
+    start: Start | None,
 ) -> tuple[list[float], str]:
     """What turns each part's curves into shares of that part, and the unit in words.
 
@@ -37,7 +43,7 @@ def divisors(
         readings["shares of everyone"] = [size / agents for size in sizes]
         readings["percentages of everyone"] = [100 * size / agents for size in sizes]
     if not all("S" in part for part in parts):
-        unit = unit or _unit_by_range(parts)
+        unit = unit or _unit_by_start(parts, readings, start) or _unit_by_range(parts)
         if unit == COUNTS and any(_peak(part) > 1.02 * size for part, size in zip(parts, sizes, strict=True)):
             raise InputError(
                 f"{name} counts more people than the scenario has, and without S its population is unknown. "
@@ -54,6 +60,11 @@ def divisors(
             for start, whole in zip(starts, readings[unit], strict=True)
         )
 
+    if start and min(map(misfit, readings)) > _CLOSE:
+        starts = [
+            first / _share_held(part, shares)
+            for first, part, shares in zip(starts, parts, start, strict=True)
+        ]
     best = min(readings, key=misfit)
     complete = all(len(part) == 3 for part in parts)
     fits = all(start <= (1 + _CLOSE) * whole for start, whole in zip(starts, readings[best], strict=True))
@@ -71,8 +82,30 @@ def divisors(
     return starts, f"counts in a population of {people}, the first row's total and not the scenario's"
 
 
+def _share_held(part: States, start: Mapping[str, float]) -> float:
+    """The share of people that these columns hold: under 1 if they leave out the immune or the vaccinated."""
+    held, total = sum(start[state] for state in part), sum(float(curve[0]) for curve in part.values())
+    alike = held > 0 and abs(part["S"][0] / total - start["S"] / held) <= _CLOSE
+    return held if alike and held < 1 - _CLOSE else 1.0
+
+
 def _peak(part: States) -> float:
     return max(float(curve.max()) for curve in part.values())
+
+
+def _unit_by_start(
+    parts: Sequence[States], readings: Mapping[str, list[float]], start: Start | None
+) -> str | None:
+    """Without S: the reading, if any, under which I starts where the scenario does."""
+    if not start or not all("I" in part and part["I"][0] > 0 for part in parts):
+        return None
+
+    def misfit(unit: str) -> float:
+        rows = zip(parts, readings[unit], start, strict=True)
+        return max(abs(math.log(part["I"][0] / whole / shares["I"])) for part, whole, shares in rows)
+
+    best = min(readings, key=misfit)
+    return best if misfit(best) < math.log(1.2) else None
 
 
 def _unit_by_range(parts: Sequence[States]) -> str:

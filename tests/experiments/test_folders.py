@@ -84,6 +84,12 @@ def test_a_summary_repeats_its_run_and_notices_a_changed_input(epicheck):
     assert "m.csv has changed" in epicheck("repeat", "a", "--out", "d")[2]
 
 
+def test_a_folder_serves_as_the_scenario_of_another_command_but_not_as_its_own_input(epicheck):
+    epicheck("check", "sir", *SMALL, "--out", "o")
+    assert json.loads(epicheck("run", "o", "--json")[1])["ensemble"]["agents"] == 20_000
+    assert "replace the input" in epicheck("check", "o", "--against", "o/meanfield.csv", "--out", "o")[2]
+
+
 def test_results_saved_from_python_open_and_repeat(epicheck):
     scenario = scenarios.load("ellison", {"population.agents": 5000, "groups.high.name": "=1+1"})
     result = experiments.check(scenario, runs=8)

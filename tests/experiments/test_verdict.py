@@ -35,6 +35,12 @@ class TestTakeoff:
             words in notes for words in ("theory expects 67%", "unshifted", "timing was checked to within")
         )
 
+    @pytest.mark.parametrize("days", [8, 15, 25])
+    def test_a_true_model_does_not_differ_for_ending_early(self, days):
+        result = experiments.check(sir(100_000, 1, days=days), runs=2000)
+        assert (result.verdict, result.aligned) == ("inconclusive", False)
+        assert result.ensemble.minor_share < 0.4 + 4 * np.sqrt(0.24 / 2000)
+
     def test_agreement_waits_for_the_guards(self):
         result = experiments.check(sir(200_000, 1), runs=80)
         assert (set(result.table["status"]), result.verdict) == ({"within"}, "inconclusive")
@@ -209,6 +215,64 @@ class TestYourOwnModel:
     def test_a_short_table_is_held_only_to_its_days(self):
         result = experiments.check(self.scenario, against=self.table(self.scenario).iloc[:81])
         assert "agrees with 100,000 agents up to day 80" in str(result)
+
+    @pytest.mark.parametrize("first", [75, 90])
+    def test_a_true_table_may_start_after_the_crossing(self, first):
+        scenario = sir(100_000, 1, days=200)
+        assert self.verdict(scenario, self.table(scenario).iloc[first:]) == "agrees"
+
+    @pytest.mark.parametrize("column", ["S", "R"])
+    def test_every_column_is_held_to_account_on_every_day(self, column):
+        table = self.table(self.scenario)
+        table.loc[30:60, column] += 0.05
+        assert self.verdict(self.scenario, table) == "differs"
+
+    @pytest.mark.parametrize(
+        ("changes", "columns", "factor"),
+        [
+            ({"policies": [{"kind": "vaccination", "start": 0, "coverage": 0.3}]}, "SIR", 100_000),
+            ({"population.initial_removed": 0.55, "disease.r0": 6}, "SI", 100_000),
+            ({"population.initial_removed": 0.55, "disease.r0": 6}, "SI", 1_000),
+            ({"population.initial_cases": 1000}, "I", 100),
+        ],
+    )
+    def test_the_scenarios_start_settles_the_units(self, changes, columns, factor):
+        scenario = self.scenario.replace({"population.initial_cases": 500} | changes)
+        table = self.table(scenario).set_index("day")[list(columns)] * factor
+        assert self.verdict(scenario, table.reset_index()) == "agrees"
+
+    def test_groups_may_be_shares_of_everyone(self):
+        scenario = self.scenario.replace({"groups": self.groups, "population.initial_cases": 500})
+        table = self.table(scenario)[["day", "I[a]", "I[b]"]] * [1, 0.3, 0.7]
+        assert self.verdict(scenario, table) == "agrees"
+
+    def test_the_vaccinated_may_be_kept_in_r_or_left_to_the_scenario(self):
+        policy = {"kind": "vaccination", "start": 10.5, "coverage": 0.3}
+        scenario = self.scenario.replace({"policies": [policy], "population.initial_cases": 500})
+        table = self.table(scenario).eval("R = 1 - S - I")
+
+        def change(t, y):
+            return [-0.25 * y[0] * y[1], 0.25 * y[0] * y[1] - 0.1 * y[1], 0.1 * y[1]]
+
+        assert self.verdict(scenario, table) == self.verdict(scenario, change) == "agrees"
+
+    def test_days_numbered_from_one_are_pointed_out(self):
+        result = experiments.check(self.scenario, against=self.table(self.scenario).eval("day = day + 1"))
+        assert "subtract 1 from its times" in str(result)
+
+    def test_a_wrong_beta_on_a_network_is_not_blamed_on_the_network(self):
+        scenario = sir(20_000, 400, contacts={"kind": "network", "mean_degree": 10}, days=150)
+        wrong = meanfield.solve(scenario.replace({"disease.beta": 0.29}), "edge-based").table[
+            ["day", "S", "I"]
+        ]
+        assert experiments.check(scenario, against=wrong).cause == "the model's own equations"
+
+    def test_alignment_does_not_shrink_a_gap_on_the_last_days(self):
+        scenario = sir(100_000, 1, days=80)
+        table = self.table(scenario)[["day", "S", "I"]]
+        table.loc[76:, "I"] *= 1.04
+        result = experiments.check(scenario, 400, against=table, explain=False)
+        assert row(result, "curve")["low"] < 1 / 1.04 - 1 < row(result, "curve")["high"] < -0.02
 
     def test_a_table_of_other_days_is_refused(self):
         with pytest.raises(scenarios.InputError, match="Give time in days"):

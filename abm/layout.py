@@ -112,4 +112,4 @@ def _slate(pools: int) -> w.Slate:
 
 def _rounds(society: Society) -> w.Rounds:
     size = society.agents if society.on_network else society.groups
-    return w.Rounds(zeros(size, float), zeros(size, np.int32))
+    return w.Rounds(zeros(size, float), zeros(size, np.int32), zeros(64, np.int64))

@@ -1,6 +1,8 @@
 """The `epicheck` command. Heavy imports wait inside the commands, so that help is instant."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -262,6 +264,8 @@ def _print_version() -> None:
 def main() -> None:
     """Exit status: 0 when the work finished, 1 under --strict, 2 for bad input, 130 when interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for runs
+    gc.set_threshold(100_000)  # imports make a million objects and no garbage
+    atexit.register(gc.freeze)  # which need no last collection either
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

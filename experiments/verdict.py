@@ -61,13 +61,18 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
 
 
 def _runs_needed(gaps: list[Gap], runs: int, tolerance: float, least: int) -> int:
-    """Intervals narrow as 1/√runs. Noise inflates a curve's largest gap, so its centre is taken lower."""
+    """Intervals narrow as 1/√runs. Noise inflates a curve's largest gap, whose centre may thus be lower."""
     to_agree = [float(least), FIRST_LOOK]
     to_differ: list[float] = []
     for gap in gaps:
         size, reach = abs(gap.gap), max(gap.high, -gap.low)
         if gap.curve:
-            size = max(size - (reach - size) / 2, 0)
+            lowered = max(size - (reach - size) / 2, 0)
+            size = (
+                max(size, lowered, key=lambda centre: abs(centre - tolerance))
+                if size > tolerance
+                else lowered
+            )
         needed = runs * ((reach - size) / max(abs(tolerance - size), tolerance / 20)) ** 2
         (to_differ if size > tolerance else to_agree).append(needed)
     needed = max(min(to_differ) if to_differ else max(to_agree), 1.5 * runs)

@@ -3,7 +3,7 @@
 import math
 
 from . import perception
-from .compiling import inline, routine
+from .compiling import inline
 from .machine import call
 from .pools import at
 from .randomness import TRAITS, Stream, logistic, normal, uniform
@@ -64,7 +64,7 @@ def _anticipated(minds: Minds, group: int, time: float) -> float:
     return before + (after - before) * min(place - step, 1.0)
 
 
-@routine
+@inline
 def draw_traits(minds: Minds, streams: Stream, person: int, group: int) -> None:
     """A log-normal trait of mean 1, and a logistic taste for distancing."""
     me, own = minds.mind[group], minds.traits[person]

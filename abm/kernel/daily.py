@@ -7,10 +7,13 @@ the new cases, who are infectious from the next day.
 from . import mixed, pools, wired
 from .choice import exposure
 from .compiling import chosen_by, inline, routine
+from .machine import prefetch
 from .pools import at
 from .randomness import CHOICES, EVENTS, below, logistic, spacing, trials, uniform
 from .transitions import anyone_infectious, record_case
-from .world import INFECTIOUS, SUSCEPTIBLE, Mixed, Wired, World
+from .world import INFECTIOUS, NOBODY, SUSCEPTIBLE, Mixed, Wired, World
+
+_PAST_THREAT = -(2**30)  # so low that no number of infectious neighbors brings a case's count above 0
 
 
 @inline
@@ -25,24 +28,36 @@ def _chance(world: World, person: int, group: int, pressure: float, day: float) 
 
 @inline
 def _expose_groups(world: World, day: float) -> None:
-    """Skips to the people who would be infected at full exposure, and asks only them."""
-    contacts, stream, running = world.contacts, world.streams[EVENTS], world.clock.pressure
+    contacts, ledger = world.contacts, world.ledger
     for group in range(len(world.groups)):
-        pressure = 0.0
+        pressure, first = 0.0, world.now[0].cases
         for source in range(len(world.groups)):
             pressure += contacts.rate[source, group] * contacts.infectious.pool[source].count
-            running[source] = pressure
-        bound = min(pressure * world.groups[group].openness, 1.0)
-        gap, before = spacing(bound), world.now[0].cases
-        slot = contacts.susceptible.pool[group].count - trials(stream, gap)
-        while slot >= 0:
-            person = pools.peek(contacts.susceptible, group, slot)
-            pools.warm(contacts.susceptible, group, slot - 16 * int(min(gap, 1e6)))
+            world.clock.pressure[source] = pressure
+        _expose_group(world, group, pressure, day)
+        for line in range(first, world.now[0].cases):
+            ledger.infector[at(line)] = _infector_in_groups(world, pressure)
+        world.groups[group].changed = world.now[0].cases - first
+
+
+@inline
+def _expose_group(world: World, group: int, pressure: float, day: float) -> None:
+    """Skips to the people who would be infected at full exposure, a batch at a time, and asks only them."""
+    susceptible, stream, slots = world.contacts.susceptible, world.streams[EVENTS], world.clock.slots
+    bound = min(pressure * world.groups[group].openness, 1.0)
+    gap = spacing(bound)
+    slot = susceptible.pool[group].count - trials(stream, gap)
+    while slot >= 0:
+        count = 0
+        while slot >= 0 and count < len(slots):
+            pools.warm(susceptible, group, slot)
+            slots[count], slot, count = slot, slot - trials(stream, gap), count + 1
+        for i in range(count if len(world.minds.traits) else 0):
+            prefetch(world.minds.traits, pools.peek(susceptible, group, slots[i]))
+        for i in range(count):
+            person = pools.peek(susceptible, group, slots[i])
             if uniform(stream) * bound < _chance(world, person, group, pressure, day):
-                pools.take(contacts.susceptible, group, slot)
-                record_case(world, person, _infector_in_groups(world, pressure), day + 1)
-            slot -= trials(stream, gap)
-        world.groups[group].changed = world.now[0].cases - before
+                record_case(world, pools.take(susceptible, group, slots[i]), NOBODY, day + 1)
 
 
 @inline
@@ -71,29 +86,38 @@ def _expose_neighbors(world: World, day: float) -> None:
         for line in range(world.now[0].cases):
             _threaten(world, world.ledger.case[line], 1)
     for person in range(world.setting.agents):
-        node = network.nodes[person]
-        if (rounds.threats[person] > 0) & (node.state == SUSCEPTIBLE):
-            pressure, luck = network.rate * rounds.pressure[person], uniform(stream)
-            if luck >= pressure * world.groups[node.group].openness:
-                continue
-            if luck < _chance(world, person, node.group, pressure, day):
-                record_case(world, person, _infector_among_neighbors(world, person), day + 1)
+        if rounds.threats[person] <= 0:
+            continue
+        node, luck = network.nodes[person], uniform(stream)
+        pressure = network.rate * _weight_of_threats(world, person)
+        if luck >= pressure * world.groups[node.group].openness or node.state != SUSCEPTIBLE:
+            continue
+        if luck < _chance(world, person, node.group, pressure, day):
+            record_case(world, person, _infector_among_neighbors(world, person), day + 1)
+
+
+@inline
+def _weight_of_threats(world: World, person: int) -> float:
+    return world.clock.pressure[person] if len(world.contacts.weights) else float(world.clock.threats[person])
 
 
 @inline
 def _threaten(world: World, case: int, change: int) -> None:
     """Keeps the number and the total weight of everyone's infectious neighbors."""
     network, rounds = world.contacts, world.clock
+    if change > 0:
+        rounds.threats[at(case)] = _PAST_THREAT
     for edge in wired.edges(network, case):
         person, weight = network.neighbors[edge], wired.weight(network, edge)
         rounds.threats[person] += change * (weight > 0)
-        rounds.pressure[person] += change * weight
+        if len(network.weights):
+            rounds.pressure[person] += change * weight
 
 
 @inline
 def _infector_among_neighbors(world: World, person: int) -> int:
     network, infector = world.contacts, 0
-    point = uniform(world.streams[EVENTS]) * world.clock.pressure[person]
+    point = uniform(world.streams[EVENTS]) * _weight_of_threats(world, person)
     for edge in wired.edges(network, person):
         if (
             point >= 0

@@ -91,7 +91,12 @@ def logistic(uniform: float) -> float:
 
 @inline
 def normal(stream: Stream) -> float:
-    return math.sqrt(2 * exponential(stream)) * math.cos(2 * math.pi * uniform(stream))
+    """By Marsaglia's polar method."""
+    while True:
+        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+        square = x * x + y * y
+        if 0 < square < 1:
+            return x * math.sqrt(-2 * math.log(square) / square)
 
 
 @inline
@@ -113,7 +118,7 @@ def logarithm(x: float) -> float:
 
 @inline
 def exponential(stream: Stream) -> float:
-    return -logarithm(1 - uniform(stream))
+    return -math.log(1 - uniform(stream))
 
 
 @inline

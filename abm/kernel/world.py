@@ -39,7 +39,7 @@ NOW = record(
 POOL = record(start=np.int64, count=np.int64, floor=np.int64, ceiling=np.int64)
 NODE = record(first=np.uint32, group=np.uint16, tier=np.uint8, state=np.uint8)
 WATCHER = record(unit=np.float64, yesterday=np.float64, memory=np.float64, updated=np.float64)
-TRAITS = record(trait=np.float64, taste=np.float64)
+TRAITS = record(trait=np.float32, taste=np.float32)
 
 LENGTH = 512  # of a full slate
 DRAWS = 5  # a proposal's time, pool, slot and kind, and two for whom it meets; then any shock
@@ -153,6 +153,7 @@ class Rounds(NamedTuple):
 
     pressure: Array
     threats: Array
+    slots: Array  # drawn ahead
 
 
 class World(NamedTuple):

@@ -41,7 +41,9 @@ class Prediction:
             times, shares = fine, PchipInterpolator(times, shares)(fine)
         kinds = {"S": shares[:, SUSCEPTIBLE], "I": shares[:, INFECTIOUS], "infected": shares[:, INFECTED]}
         kinds["R"] = kinds["infected"] - kinds["I"]
-        curves = {(name, EVERYONE): values @ scenario.society.shares for name, values in kinds.items()}
+        curves: dict[tuple[str, int], Array] = {
+            (name, EVERYONE): values @ scenario.society.shares for name, values in kinds.items()
+        }
         for g in range(scenario.society.groups):
             curves |= {(name, g): values[:, g] for name, values in kinds.items()}
         days = np.arange(scenario.days + 1)

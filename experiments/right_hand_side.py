@@ -20,18 +20,21 @@ def integrate(scenario: Scenario, function: Callable[[float, Array], Any]) -> tu
     society, timeline = scenario.society, scenario.timeline
     seeded, removed = society.initial_cases / society.agents, society.initial_removed / society.agents
     change = _checked(function, (3, society.groups) if society.groups > 1 else (3,))
-    state, states = np.repeat([1 - seeded - removed, seeded, removed], society.groups), []
+    state = np.repeat([1 - seeded - removed, seeded, removed], society.groups)
+    states: list[Array] = []
     doses = dict(zip(timeline.start, timeline.protected, strict=True))
     # Day by day, so that the solver cannot step over something that the function does on a date.
     for now, then in pairwise(
         np.union1d(np.arange(scenario.days + 1), timeline.start[timeline.start < scenario.days])
     ):
         state = state * np.r_[1 - doses.get(now, np.zeros(society.groups)), np.ones(2 * society.groups)]
-        states += [state] * (not states)
+        if now == 0:
+            states.append(state)
         state = (
             state + change(now, state) if scenario.daily else _flow(change, now, then, state, 1e-9 * seeded)
         )
-        states += [state] * int(then % 1 == 0)
+        if then % 1 == 0:
+            states.append(state)
     by_group = dict(zip("SIR", np.reshape(states, (-1, 3, society.groups)).transpose(1, 0, 2), strict=True))
     columns = {name: values @ society.shares for name, values in by_group.items()}
     for g, group in enumerate(society.names if society.groups > 1 else ()):

@@ -28,8 +28,7 @@ class Store:
         draft.replace(self.folder / f"{first}-{first + len(counts)}.npz")
 
     def saved(self, wanted: range) -> Iterator[tuple[int, Array]]:
-        """The first run and the counts of each stretch of `wanted` that is on disk and passes its checksum.
-        """
+        """The first run and the counts of each stretch of `wanted` that is on disk and undamaged."""
         for path in self.folder.glob("*-*.npz"):
             try:
                 first, end = map(int, path.stem.split("-"))

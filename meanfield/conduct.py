@@ -73,7 +73,7 @@ class Conduct:
         """The cells that follow one rule, its response, and their parameters."""
         follows = np.array([behavior.rule == rule for behavior in society.behaviors])
         where = slice(None) if follows.all() else np.flatnonzero(follows[self.cells.group])
-        cells = Cells(*(array[where] for array in self.cells))
+        cells = Cells._make(array[where] for array in self.cells)
         keys = {
             key: np.array([behavior.keys.get(key, 0.0) for behavior in society.behaviors])[cells.group]
             for key in society.behaviors[int(follows.argmax())].keys

@@ -1,6 +1,7 @@
 """Each group's distribution of degrees, and its generating function ψ(θ) = Σ p_k·θ^k."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scenarios import Scenario
 from scenarios.measured import Floats
@@ -21,13 +22,13 @@ class Degrees:
         self.partner = between / np.maximum(self.mean, 1e-300)[:, None]
         if network := society.network:
             self.k, place = np.unique(network.totals(), return_inverse=True)
-            self.chance = np.zeros((society.groups, len(self.k)))
+            self.chance: Floats = np.zeros((society.groups, len(self.k)))
             np.add.at(self.chance, (network.group, place), 1)
         else:
             self.k, self.chance = _generated(scenario, self.mean[:, None])
         self.chance /= np.maximum(self.chance.sum(axis=1, keepdims=True), 1e-300)
 
-    def moments(self, log_theta: Floats, group: Floats) -> tuple[Floats, Floats, Floats]:
+    def moments(self, log_theta: Floats, group: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
         """ψ(θ), θ·ψ′(θ) and θ²·ψ″(θ), for cells in these groups."""
         terms = self.chance[group] * np.exp(np.minimum(log_theta, 0)[..., None] * self.k)
         return terms.sum(axis=-1), terms @ self.k, terms @ (self.k * (self.k - 1))

@@ -140,8 +140,7 @@ class Dynamics:
         return state
 
     def shares(self, state: Floats) -> Floats:
-        """For states by time: the susceptible, infectious and ever infected, with shape (times, 3, groups).
-        """
+        """The susceptible, infectious and ever infected in each state, with shape (states, 3, groups)."""
         equations = self.equations
         susceptible = equations.mean_by_group(equations.susceptible(state[:, self.own]))
         return np.stack(

@@ -84,7 +84,7 @@ class Equations(ABC):
 
 def least_fixed_point(update: Callable[[Floats], Floats], size: int) -> Floats:
     """Iterating from 0 rises to the smallest solution, which is the chance of extinction."""
-    chance = np.zeros(size)
+    chance: Floats = np.zeros(size)
     for _ in range(20_000):
         chance, last = update(chance), chance
         if np.abs(chance - last).max() < 1e-11:

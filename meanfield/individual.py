@@ -45,7 +45,8 @@ class Individual(Equations):
     def mean_by_group(self, by_cell: Floats) -> Floats:
         return (self._average @ by_cell.T).T
 
-    by_group = mean_by_group
+    def by_group(self, by_unit: Floats) -> Floats:
+        return self.mean_by_group(by_unit)
 
     def initial(self) -> Floats:
         return np.full(self.units, self.unseeded)

@@ -15,7 +15,7 @@ NAMES = ("moll", "ormerod", "ellison", "fukuda", "di-guilmi", "networks", "conve
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement, with what the source, the mean field and the agents say. `holds` is computed, never typed."""
+    """What the source, the mean field and the agents say to a statement. `holds` is computed."""
 
     statement: str
     source: str

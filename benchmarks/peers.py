@@ -45,8 +45,8 @@ def laser(agents: int) -> Run:
     def run() -> Outcome:
         town = utils.grid(1, 1, population_fn=lambda *_: agents).assign(S=agents - cases, I=cases, R=0)
         model = Model(town, PropertySet({"beta": R0 * GAMMA, "nticks": DAYS}))
-        timed_stages = [stage(model, period) for stage in (SIR.Infectious, SIR.Transmission)]
-        model.components = [SIR.Susceptible(model), SIR.Recovered(model), *timed_stages]
+        stages = [stage(model) for stage in (SIR.Susceptible, SIR.Recovered)]
+        model.components = stages + [stage(model, period) for stage in (SIR.Infectious, SIR.Transmission)]
         model.run()
         return Outcome(model.nodes.I.max() / agents, 1 - model.nodes.S[-1].sum() / agents)
 

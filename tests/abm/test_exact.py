@@ -194,3 +194,12 @@ def test_the_reference_follows_the_chain_closely(name, clock):
     runs = simulate(name, clock, 1000, "reference")
     assert p_value(runs, name, clock) > LEVEL
     assert p_value(runs, name, clock, error=0.5 if on_graph else 0.2) < LEVEL
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("name", ["plain", "linear"])
+def test_the_reference_tells_a_beta_one_tenth_off(name, clock):
+    runs = simulate(name, clock, 5000, "reference")
+    assert p_value(runs, name, clock) > LEVEL
+    assert p_value(runs, name, clock, error=0.1) < LEVEL

@@ -11,7 +11,7 @@ from scenarios.society import Society
 from scenarios.timeline import Foresight
 
 from .decisions import KEYS, MIND, MOST_ARGUMENTS, compiled
-from .kernel.world import TRAITS, WATCHER, Array, Minds
+from .kernel.world import BATCH, TRAITS, WATCHER, Array, Minds
 
 
 def mind_records(society: Society) -> Array:
@@ -69,6 +69,7 @@ def build_minds(society: Society, foresight: Foresight | None) -> Minds:
         bounded=all(map(_is_bounded, society.behaviors)),
         mind=mind,
         traits=np.empty(society.agents if has_traits else 0, TRAITS),
+        batch=np.zeros(1, BATCH),
         on_infection=salience,
         on_recovery=-salience * ~mind["counts_cases"],
         level=np.zeros(watchers),

@@ -1,6 +1,6 @@
 """The order of events in a run, and the kernels that Python calls."""
 
-from . import choice, continuous, daily, mixed, perception, randomness, wired
+from . import choice, continuous, daily, mixed, perception, randomness, traits, wired
 from .compiling import chosen_by, entry, inline, routine
 from .world import Array, Mixed, Rounds, Slate, Wired, World
 
@@ -59,6 +59,7 @@ def _start(world: World, key: Array) -> None:
     for pool in world.contacts.infectious.pool:
         pool.count = 0
     perception.forget_everything(world.minds)
+    traits.draw_standard(world.minds, world.streams[randomness.TRAITS])
     populate(world)
     _enter_phase(world, 0)
     for watcher in range(len(world.minds.watcher)):

@@ -6,7 +6,6 @@ from . import perception
 from .compiling import inline
 from .machine import call
 from .pools import at
-from .randomness import TRAITS, Stream, logistic, normal, uniform
 from .world import Minds, World
 
 
@@ -62,13 +61,3 @@ def _anticipated(minds: Minds, group: int, time: float) -> float:
     step = min(int(place), len(minds.foresight) - 2)
     before, after = minds.foresight[at(step), at(group)], minds.foresight[at(step + 1), at(group)]
     return before + (after - before) * min(place - step, 1.0)
-
-
-@inline
-def draw_traits(minds: Minds, streams: Stream, person: int, group: int) -> None:
-    """A log-normal trait of mean 1, and a logistic taste for distancing."""
-    me, own = minds.mind[group], minds.traits[person]
-    own.trait = (
-        math.exp(me.log_spread * (normal(streams[TRAITS]) - me.log_spread / 2)) if me.log_spread else 1.0
-    )
-    own.taste = logistic(uniform(streams[TRAITS])) if me.keeps_taste else 0.0

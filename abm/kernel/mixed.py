@@ -1,7 +1,6 @@
 """Well-mixed people: where they are kept, and how they change state. A group's members are consecutive."""
 
-from . import pools
-from .choice import draw_traits
+from . import pools, traits
 from .compiling import inline, routine
 from .randomness import PLACES, below, spacing, trials
 from .transitions import end_illness, fall_ill, record_case, spare
@@ -30,7 +29,7 @@ def populate(world: World) -> None:
             susceptible.members[pools.at(person)] = person
         if len(world.minds.traits):
             for person in range(pool.start, pool.start + pool.count):
-                draw_traits(world.minds, world.streams, person, group)
+                traits.fit_to_group(world.minds, person, group)
     for placed in range(setting.initial_cases + setting.initial_removed):
         group, slot = 0, below(world.streams[PLACES], setting.agents - placed)
         while slot >= susceptible.pool[group].count:

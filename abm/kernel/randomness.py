@@ -90,13 +90,14 @@ def logistic(uniform: float) -> float:
 
 
 @inline
-def normal(stream: Stream) -> float:
-    """By Marsaglia's polar method."""
-    while True:
-        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+def turn_normal(values: NDArray[np.float64]) -> None:
+    """Turns uniforms into normals by Marsaglia's polar method. The pairs that it rejects become NaN."""
+    half = len(values) // 2
+    for i in range(half):
+        x, y = 2 * values[i] - 1, 2 * values[_U(half + i)] - 1
         square = x * x + y * y
-        if 0 < square < 1:
-            return x * math.sqrt(-2 * math.log(square) / square)
+        stretch = math.sqrt(-2 * logarithm(square) / square)
+        values[i], values[_U(half + i)] = x * stretch, y * stretch
 
 
 @inline

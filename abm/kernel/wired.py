@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from . import pools
-from .choice import draw_traits
+from . import pools, traits
 from .compiling import inline, routine
 from .perception import remember
 from .pools import at
@@ -69,7 +68,7 @@ def populate(world: World) -> None:
         node = network.nodes[person]
         node.state = SUSCEPTIBLE
         if len(minds.traits):
-            draw_traits(minds, world.streams, person, node.group)
+            traits.fit_to_group(minds, person, node.group)
         if minds.local and not minds.mind[node.group].sees_risk and strength(network, person):
             minds.watcher[len(minds.mind) + person].unit = 1 / strength(network, person)
     for placed in range(setting.initial_cases + setting.initial_removed):

@@ -43,6 +43,7 @@ TRAITS = record(trait=np.float32, taste=np.float32)
 
 LENGTH = 512  # of a full slate
 DRAWS = 5  # a proposal's time, pool, slot and kind, and two for whom it meets; then any shock
+BATCH = record(lanes=(np.uint64, (4, LANES)), values=(np.float64, LENGTH))
 # One record with a column for each field, so that the compiler sees that they do not overlap.
 PROPOSALS = record(
     lanes=(np.uint64, (4, LANES)),
@@ -107,6 +108,7 @@ class Minds(NamedTuple):
     bounded: bool  # whether exposure depends on a group's signal alone, and never rises with it
     mind: Array  # by group: the record that a decision reads
     traits: Array  # by person; empty when the members of each group are alike
+    batch: Array  # scratch space for drawing traits
     on_infection: Array  # [h, g]: what a case in h adds to the level that a watcher in g sees
     on_recovery: Array
     level: Array  # by watcher

@@ -154,3 +154,18 @@ def test_traits_are_log_normal_with_mean_one_and_tastes_logistic(engine):
     assert stats.kstest(people.trait, stats.lognorm(np.sqrt(np.log(1.64))).cdf).pvalue < LEVEL
     assert stats.kstest(people.taste, "logistic").pvalue > LEVEL
     assert stats.kstest(people.taste, "norm").pvalue < LEVEL
+
+
+@on_both_engines
+def test_each_group_has_only_its_own_kinds_of_difference(engine):
+    logit = {"rule": "logit", "intensity": 1, "cost": 1}
+    kinds = {"alike": {}, "spread": {"spread": 1}, "both": {"spread": 1, "taste": "fixed"}}
+    groups = [{"name": name, "share": 1 / 3, "behavior": own} for name, own in kinds.items()]
+    people = abm.EpidemicModel(scenario(3003, behavior=logit, groups=groups), rng=1, engine=engine).people
+    alike, spread, both = (people.group == group for group in range(3))
+    assert (people.trait[alike] == 1).all()
+    assert (people.taste[~both] == 0).all()
+    for members in (spread, both):
+        law = stats.lognorm(np.sqrt(np.log(2)), scale=2**-0.5)
+        assert stats.kstest(people.trait[members], law.cdf).pvalue > LEVEL
+    assert stats.spearmanr(people.trait[both], people.taste[both]).pvalue > LEVEL

@@ -41,11 +41,12 @@ def draw(streams, key, table, out):
     for i in range(out.shape[1]):
         out[0, i] = randomness.exponential(stream)
         out[1, i] = randomness.uniform(stream)
-        out[2, i] = randomness.normal(stream)
+        out[2, i] = randomness.uniform(stream)
         out[3, i] = randomness.logistic(randomness.uniform(stream))
         out[4, i] = randomness.below(stream, 7)
         out[5, i] = randomness.trials(stream, randomness.spacing(0.3))
         out[6, i] = alias.choose(table, randomness.uniform(stream))
+    randomness.turn_normal(out[2])
 
 
 def first_words(purpose):
@@ -57,9 +58,8 @@ def draws(size, weights=(1.0,)):
     table, out = np.zeros(len(weights), alias.COLUMN), np.empty((7, size))
     table["keep"] = weights
     draw(np.zeros(1, randomness.STREAM), KEY, table, out)
-    return dict(
-        zip(("exponential", "uniform", "normal", "logistic", "below", "trials", "alias"), out, strict=True)
-    )
+    names = ("exponential", "uniform", "normal", "logistic", "below", "trials", "alias")
+    return {name: values[~np.isnan(values)] for name, values in zip(names, out, strict=True)}
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,54 @@
+"""What sets the members of a group apart: a log-normal trait of mean 1, and a logistic taste for distancing.
+
+Standard values are drawn for everyone in batches, which vectorize, and then fitted to each person's group.
+"""
+
+import math
+from typing import Any
+
+from .compiling import inline, routine
+from .pools import at
+from .randomness import Stream, fill, logistic, seed_lanes, turn_normal
+from .world import LENGTH, Array, Minds
+
+
+@routine
+def draw_standard(minds: Minds, stream: Stream) -> None:
+    spread = tastes = False
+    for me in minds.mind:
+        spread, tastes = spread or me.log_spread > 0, tastes or me.keeps_taste
+    if spread:
+        _draw_normals(minds.traits, minds.batch[0], stream)
+    if tastes:
+        _draw_tastes(minds.traits, minds.batch[0], stream)
+
+
+@inline
+def fit_to_group(minds: Minds, person: int, group: int) -> None:
+    me, own = minds.mind[at(group)], minds.traits[at(person)]
+    own.trait = math.exp(me.log_spread * (own.trait - me.log_spread / 2)) if me.log_spread else 1.0
+    if not me.keeps_taste:
+        own.taste = 0.0
+
+
+@inline
+def _draw_normals(traits: Array, batch: Any, stream: Stream) -> None:
+    seed_lanes(batch.lanes, stream)
+    person = 0
+    while person < len(traits):
+        fill(batch.lanes, batch.values, LENGTH)
+        turn_normal(batch.values)
+        for i in range(min(LENGTH, len(traits) - person)):
+            traits[at(person)].trait = batch.values[i]
+            person += not math.isnan(batch.values[i])
+
+
+@inline
+def _draw_tastes(traits: Array, batch: Any, stream: Stream) -> None:
+    seed_lanes(batch.lanes, stream)
+    for first in range(0, len(traits), LENGTH):
+        fill(batch.lanes, batch.values, LENGTH)
+        for i in range(LENGTH):
+            batch.values[i] = logistic(batch.values[i])
+        for i in range(min(LENGTH, len(traits) - first)):
+            traits[at(first + i)].taste = batch.values[i]

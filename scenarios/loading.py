@@ -12,7 +12,7 @@ import tomli_w
 
 from .contacts import FILE_KEYS
 from .errors import InputError, suggestion
-from .overrides import override
+from .overrides import override, refuse_dotted_thousands
 from .scenario import FORMAT_VERSION, Scenario
 
 _PRESETS = files("scenarios") / "presets"
@@ -60,6 +60,7 @@ def _read(path: Path) -> dict[str, Any]:
     from .files.text import read_text
 
     text = _QUOTED_PATH.sub(_forward_slashes, read_text(path))
+    refuse_dotted_thousands(text)
     try:
         keys = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -96,5 +97,9 @@ def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     if isinstance(contacts, dict):
         for key in FILE_KEYS:
             if isinstance(path := contacts.get(key), str | Path):
-                contacts[key] = folder / Path(str(path).replace("\\", "/")).expanduser()
+                contacts[key] = located(path, folder)
     return keys
+
+
+def located(path: str | Path, folder: Path) -> Path:
+    return folder / Path(str(path).replace("\\", "/")).expanduser()

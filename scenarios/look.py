@@ -2,9 +2,10 @@
 
 import base64
 import html
-import io
 import textwrap
 from typing import TYPE_CHECKING, Any
+
+from . import fonts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,9 +52,7 @@ def dress(ax: "Axes", xlabel: str, ylabel: str, title: str = "", *, legend: bool
 
 
 def data_url(figure: "Figure") -> str:
-    png = io.BytesIO()
-    figure.savefig(png, format="png")
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    return "data:image/png;base64," + base64.b64encode(fonts.image(figure)).decode()
 
 
 def notebook_html(sentence: str, table: "pd.DataFrame", result: Any) -> str:

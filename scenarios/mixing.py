@@ -69,7 +69,8 @@ def _stamps(contacts: Contacts) -> tuple[object, ...]:
             status = path.stat()
         except (OSError, ValueError):
             raise InputError(
-                f"contacts.{key}: there is no file {path}. Paths are relative to the scenario file."
+                f"contacts.{key}: there is no file {path}. Paths in a scenario file are relative to it, "
+                "and others to the working folder."
             ) from None
         return path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size
 

@@ -1,5 +1,6 @@
 """Changing a scenario's keys by dotted name, as `--set` does."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any
@@ -26,11 +27,11 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     changed = _copy(keys)
     if rule := changes.get("behavior.rule"):
         _change_rule(changed, rule)
-    if (kind := str(changes.get("contacts.kind"))) in contacts.KEYS:
-        old = changed.get("contacts", {})
+    kind, old = str(changes.get("contacts.kind")), changed.get("contacts", {})
+    if kind in contacts.KEYS and isinstance(old, dict):
         changed["contacts"] = {key: value for key, value in old.items() if key in contacts.KEYS[kind]}
     for dotted, value in changes.items():
-        *parents, key = dotted.strip().split(".")
+        *parents, key = _path(dotted.strip(), changed)
         table = _descend(changed, parents, dotted)
         if isinstance(table, list):
             table[_position(table, key, dotted)] = _copy(value)
@@ -43,6 +44,27 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return changed
 
 
+def refuse_dotted_thousands(text: str) -> None:
+    """TOML reads `agents = 100.000` as a hundred, which is not what its writer meant."""
+    if found := re.search(r"(?m)^[^#\n]*\bagents\s*=\s*([1-9]\d{0,2})\.000\b", text):
+        raise InputError(
+            f"population.agents: {found[1]}.000 could mean {found[1]} or {found[1]}000. Leave out the point."
+        )
+
+
+def _groups(keys: Mapping[str, Any]) -> list[dict[str, Any]]:
+    groups = keys.get("groups")
+    return [group for group in groups if isinstance(group, dict)] if isinstance(groups, list) else []
+
+
+def _path(dotted: str, keys: Mapping[str, Any]) -> list[str]:
+    """The parts of a dotted key, in which a group's name may itself hold dots."""
+    for name in sorted((str(group.get("name")) for group in _groups(keys)), key=len, reverse=True):
+        if dotted.startswith(start := f"groups.{name}."):
+            return ["groups", name, *dotted.removeprefix(start).split(".")]
+    return dotted.split(".")
+
+
 def _copy(value: Any) -> Any:
     """Copies tables and lists, and leaves graphs and functions shared."""
     if isinstance(value, dict):
@@ -53,8 +75,8 @@ def _copy(value: Any) -> Any:
 def _change_rule(keys: dict[str, Any], rule: Any) -> None:
     if not (isinstance(rule, str) or callable(rule)):
         return  # validation will name it
-    for holder in [keys, *keys.get("groups", [])]:
-        behavior = holder.get("behavior") if isinstance(holder, dict) else None
+    for holder in [keys, *_groups(keys)]:
+        behavior = holder.get("behavior")
         if isinstance(behavior, dict) and (holder is keys or "rule" not in behavior):
             holder["behavior"] = applicable(behavior, rule)
 

@@ -68,8 +68,9 @@ def _line_end(text: str, start: int) -> int:
 def _tidied(lines: pa.Array, dialect: Dialect, block: str) -> pa.Array:
     if dialect.has_intervals:
         lines = pc.replace_substring_regex(lines, f'(^|[^"])({INTERVAL})', r'\1"\2"')
-    if dialect.separator != SPACES:
-        return lines
+    if dialect.separator != SPACES:  # here a name may hold a #, so only a number ends before a comment
+        number = rf"([{dialect.separator}] *[-+.,\deE]*\d)"
+        return pc.replace_substring_regex(lines, rf'{number} +#\s[^"]*$', r"\1") if " # " in block else lines
     if "# " in block:
         lines = pc.replace_substring_regex(lines, r'\s#\s[^"]*$', "")
     if dialect.has_clock_times:

@@ -7,17 +7,17 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from .bands import positions
-from .numbers import require_numbers
+from .numbers import read_numbers, require_numbers
 from .table import Table
+from .times import UNITS, bare
 from .words import are_automatic, is_index, listed, plain, quoted
 
 Series = tuple[str, int | None]  # a compartment, and a group or None for everyone
-DAYS_IN = {"day": 1.0, "week": 7.0, "hour": 1 / 24, "year": 365.25}
 _TIMES = (
     r"(time|t)?(in)?days?",
     r"t|times?|tspan|tout",
-    r"(time|t)?(in)?(week|hour|year)s?",
     r"date(time)?s?",
+    rf"(time|t)?(in)?({'|'.join(UNITS)})s?",
     r"timestamp|(time)?steps?|tick|x",
 )
 _STATES = {
@@ -32,7 +32,7 @@ _JOINT = r"[\s_.:-]"
 
 def time_rank(name: str) -> int:
     """Higher for the names that more surely mean time, and 0 for the rest."""
-    return next((len(_TIMES) - k for k, known in enumerate(_TIMES) if re.fullmatch(known, plain(name))), 0)
+    return next((len(_TIMES) - k for k, known in enumerate(_TIMES) if re.fullmatch(known, bare(name))), 0)
 
 
 def _state(name: str) -> str | None:
@@ -58,15 +58,21 @@ def time_column(table: Table) -> int:
     if not table.header:
         return 0
     first = int(is_index(table.header[0]))
-    if table.width > first and are_automatic(table.header[first:]):
-        return first
     index = table.columns[0].to_pylist()
     if first and ("." in index[0] or not are_automatic(index)):
         return 0
+    numbered = table.width > first and are_automatic(table.header[first:])
+    if numbered and not (first and _falls(table, first)):
+        return first
     raise InputError(
         f"{table.name} has no column of times among {listed(filter(None, table.header))}. Name one 'day', "
         "'time' or 'date'. Row numbers are not taken for days; in pandas, give the index a name."
     )
+
+
+def _falls(table: Table, column: int) -> bool:
+    values = read_numbers(table, [column])
+    return bool(values[-1, 0] < values[0, 0])
 
 
 def find_series(table: Table, time: int, groups: Sequence[str]) -> dict[Series, int]:
@@ -107,6 +113,8 @@ def _series(table: Table, column: int, groups: Sequence[str]) -> Series | None:
     whole = _state(name)
     for state, label in splits:
         group = positions([label.strip()], groups)[0]
+        if group is None and "." in label:  # R makes S.0.19 of S[0-19], and X0.19 of the band alone
+            group = positions([f"X{label}"], groups)[0]
         if group is not None and not _is_r0(table, name) and (bracketed or not whole):
             return state, group
     if whole:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +11,13 @@ import pandas as pd
 from ..errors import InputError
 from ..measured import Floats
 from . import units
-from .compartments import DAYS_IN, Series, find_series, judge_row, time_column
-from .dates import read_days
+from .compartments import Series, find_series, judge_row, time_column
 from .header import split_header
 from .numbers import refuse_cells, require_numbers
 from .table import Table, parse_table, read_table
 from .tidy import widened
-from .words import is_date, is_index, listed, plain
-
-_SERIAL_DATES = 20_000  # a spreadsheet's number for 1954; later dates and MATLAB's are larger
+from .times import as_days
+from .words import is_index, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +46,8 @@ def read_curves(
     notes: list[str] = []
     raw = _from_frame(source, notes) if isinstance(source, pd.DataFrame) else read_table(source, notes, sheet)
     table = widened(split_header(raw, judge_row))
+    if all(re.fullmatch(r"Var\d+(_\d+)?", name) for name in table.header):  # as MATLAB names a matrix
+        table = replace(table, header=())
     time = time_column(table)
     found = find_series(table, time, groups)
     _note_unused(table, {time, *found.values()})
@@ -56,7 +56,7 @@ def read_curves(
         raise InputError(
             f"{table.name} has curves only for groups that are empty. Add S, I or R for everyone."
         )
-    days, values = _in_time_order(table, _days(table, time), _values(table, list(found.values())))
+    days, values = _in_time_order(table, as_days(table, time), _values(table, list(found.values())))
     curves = _with_the_dead(dict(zip(found, values.T, strict=True)), table)
     shares = _as_shares(curves, found, table, agents, sizes, start if abs(days[0]) <= 1 else None)
     columns = {state if g is None else f"{state}[{groups[g]}]": curve for (state, g), curve in shares.items()}
@@ -78,29 +78,9 @@ def _note_unused(table: Table, used: set[int]) -> None:
 
 
 def _values(table: Table, columns: list[int]) -> Floats:
-    values = require_numbers(table, columns, "value")
+    values = require_numbers(table, columns, "value", counts=True)
     refuse_cells(table, columns, np.abs(values) > 1e100, "The solution has blown up: correct it")
     return values
-
-
-def _days(table: Table, column: int) -> Floats:
-    cells = table.columns[column][:50].to_pylist()
-    name = table.header[column] if table.header else ""
-    compact = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in cells)
-    if compact or any(map(is_date, cells)):
-        return read_days(table, column)
-    times = require_numbers(table, [column], "time")
-    refuse_cells(table, [column], np.abs(times) > 1e15, "That is no time: correct it")
-    days = times[:, 0]
-    if plain(name).startswith("date") and _SERIAL_DATES < days.min() < 1e6:
-        table.notes.append(f"{table.name}: dates are serial numbers, and the earliest was taken as day 0.")
-        return days - days.min()
-    unit = next((unit for unit in DAYS_IN if unit in name.casefold()), "day")
-    if unit != "day":
-        table.notes.append(f"{table.name}: times in {unit}s were turned into days.")
-    if days.min() != 0:
-        table.notes.append(f"{table.name} starts at time {days.min():g}, not 0. Its times were not shifted.")
-    return days * DAYS_IN[unit]
 
 
 def _in_time_order(table: Table, days: Floats, values: Floats) -> tuple[Floats, Floats]:

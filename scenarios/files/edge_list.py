@@ -23,7 +23,7 @@ def read_edge_list(raw: Table, columns: Sequence[str] | None, weight: str | None
     limits.require_memory(
         BYTES_A_CONTACT * len(raw), f"The {len(raw):,} rows of {raw.name}", "Use fewer rows."
     )
-    table = split_header(raw, lambda row: judge_row(raw, row))
+    table = _without_first_line(split_header(raw, lambda row: judge_row(raw, row)))
     roles = assign_roles(table, columns, weight, weighted)
     ends = [roles.index("source"), roles.index("target")]
     blank = np.column_stack([table.blank(k) for k in ends])
@@ -63,6 +63,24 @@ def without_attribute_dicts(text: str, weight: str | None) -> str:
     return separator.join(["source", "target", name][: 2 + has_weights]) + "\n" + rows
 
 
+def _without_first_line(table: Table) -> Table:
+    """Drops pandas' header `0,1`, or the numbers of people and of edges, where these can be no edge."""
+    if table.header or table.width < 2 or len(table) < 4:
+        return table
+    first, rest = table.rows(0, 1)[0], table.cut(1)
+    numbered = first == [str(k) for k in range(table.width)]
+    if not numbered and (first[1] != str(len(rest)) or any(first[2:])):
+        return table
+    people = set(pc.unique(pa.chunked_array(rest.columns[0].chunks + rest.columns[1].chunks)).to_pylist())
+    if numbered and people.isdisjoint("012"):
+        table.notes.append(f"{table.place(0)}: skipped the numbers of the columns.")
+    elif not numbered and first[0] == str(len(people)) and first[1] not in people:
+        table.notes.append(f"{table.place(0)}: skipped the numbers of people and of edges.")
+    else:
+        return table
+    return rest
+
+
 def _note_doubts(table: Table, roles: list[str], ids: list[str], people: NDArray[np.int32]) -> None:
     if table.header and not any(map(named_role, table.header)):
         table.notes.append(f"{table.name}: {listed(filter(None, table.header))} was read as the header.")
@@ -72,8 +90,8 @@ def _note_doubts(table: Table, roles: list[str], ids: list[str], people: NDArray
         return
     rows = np.bincount(people.ravel())
     first = [ids[k] for k in people[:, 0]]
-    strangers = all(rows[people[:, 0]] == 1) and any(map(is_word, first))
-    if strangers and (np.median(rows) > 1 or sum(not is_number(name) for name in ids[-3:]) < 3):
+    words_among_numbers = any(map(is_word, first)) and any(map(is_number, ids[-3:]))
+    if all(rows[people[:, 0]] == 1) and (np.median(rows) > 1 or words_among_numbers):
         table.notes.append(
             f"{table.place(0)}: {listed(first)} were read as two people, who appear nowhere else. "
             "If that line is a title or a header, start it with #."

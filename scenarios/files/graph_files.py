@@ -17,6 +17,8 @@ from .words import listed, plain, quoted
 
 _BYTES_A_CHARACTER = 25
 _GML_START = re.compile(r"^(?:[^\n\"#]*\s)?graph\s*\[", re.MULTILINE)
+# NetworkX reads 1e-05 as 1, followed by a key. Text in quotes is matched only to be passed over.
+_BARE_EXPONENT = re.compile(r'"[^"]*"|(?<!\S)([-+]?\d+)(?=[eE][-+]?\d)')
 _NOT_GROUPS = {"label", "name", "id", "x", "y", "z", "r", "g", "b", "size", "viz", "graphics"}
 
 
@@ -66,6 +68,7 @@ def _parse(text: str, form: str, name: str) -> nx.Graph:
 
 
 def _parse_gml(text: str) -> nx.Graph:
+    text = _BARE_EXPONENT.sub(lambda found: f"{found[1]}.0" if found[1] else found[0], text)
     # Published files repeat edges without declaring it.
     return nx.parse_gml(_GML_START.sub(r"\g<0> multigraph 1 ", text, count=1), label=None)
 
@@ -83,10 +86,12 @@ def _parse_xml(text: str, form: str) -> nx.Graph:
 
 
 def _ids(graph: nx.Graph, form: str) -> dict[Any, str]:
-    """GML numbers its nodes, and keeps their names as labels."""
-    labels = {node: str(label) for node, label in graph.nodes(data="label") if label is not None}
-    if form == "GML" and len(set(labels.values())) == len(graph):
-        return labels
+    """GML numbers its nodes, as igraph does in GraphML (n0, n1), and keeps their names in an attribute."""
+    if form == "GML" or set(graph) == {f"n{k}" for k in range(len(graph))}:
+        for key in ("label", "name") if form == "GML" else ("name",):
+            names = {node: str(name) for node, name in graph.nodes(data=key) if name is not None}
+            if len(set(names.values())) == len(graph):
+                return names
     return {node: str(node) for node in graph}
 
 

@@ -96,6 +96,12 @@ def _repeats(table: Table, *columns: int) -> bool:
     return len(cells.group_by(cells.column_names, use_threads=False).aggregate([])) < len(table)
 
 
+def _could_be_people(table: Table, column: int) -> bool:
+    """Whole numbers of about as many kinds as the column before, where weights would be of few."""
+    kinds = [len(pc.unique(table.columns[k])) for k in (column - 1, column)]
+    return kinds[1] > max(9, kinds[0] / 2) and not (_values(table, column) % 1).any()
+
+
 def _starts_with_time(table: Table) -> bool:
     """`time i j`: the first column rises, and the people are in the next two."""
     values = _values(table, 0)
@@ -114,7 +120,9 @@ def _starts_with_time(table: Table) -> bool:
             return True
         if np.ptp(values):
             raise ask(table, "the first column could be a time, a weight or a person", *readings)
-    elif rising and later > 0.5 and (counting or _repeats(table, 1, 2)) and later > 1.2 * earlier:
+    elif (rising and later > max(0.5, 1.2 * earlier) and (counting or _repeats(table, 1, 2))) or (
+        counting and later > 0.2 and _could_be_people(table, 2)
+    ):
         raise ask(table, "the first column could be a time, a row number or a person", *readings)
     return False
 

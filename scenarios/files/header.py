@@ -18,7 +18,9 @@ from .words import counted, is_date, is_missing, is_number, is_word, plain, quot
 Judge = Callable[[list[str]], bool | None]
 TOTALS = frozenset({"total", "totals", "sum", "grandtotal", "all", "allages"})
 _TOP = 40
-_UNIT = re.compile(r"|[-–—%]|:?-+:?|[\[(][^\d,]*[\])]|days?|people|persons|counts?|seconds|minutes|hours")
+_UNIT = re.compile(
+    r"|[-–—%]|:?-+:?|[\[(][^\d,]*[\])]|days?|people|persons|counts?|(second|minute|hour|week|month|year)s"
+)
 
 
 def split_header(table: Table, judge: Judge, *, named_rows: bool = False) -> Table:
@@ -31,7 +33,7 @@ def split_header(table: Table, judge: Judge, *, named_rows: bool = False) -> Tab
     body = _without_foot(table.cut(start))
     if names and len(body) and all(_UNIT.fullmatch(cell) for cell in body.rows(0, 1)[0]):
         body.notes.append(f"{body.place(0)}: skipped a row of units.")
-        body = body.cut(1)
+        body = replace(body.cut(1), units=dict(zip(names, body.rows(0, 1)[0], strict=True)))
     if not len(body):
         raise InputError(f"{table.name} has a header but no rows of data. Check that it was saved in full.")
     if names:

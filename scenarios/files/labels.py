@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from .. import limits
 from ..errors import InputError
 from .contacts import Contacts
+from .dialect import SPACES
 from .header import split_header
 from .ids import without_float_spelling
 from .table import Table, read_table
@@ -42,12 +43,15 @@ def apply_labels(contacts: Contacts, path: Path, group: str | None) -> None:
     table = split_header(raw, lambda row: _judge(row, people), named_rows=True)
     if table.width < 2:
         raise InputError(f"{table.name} has one column. Give a person and their group on each line.")
+    if group is None and table.separator == SPACES and table.width > 2:
+        _refuse_ragged(table)
     chosen = None if group is None else table.find(group)
     column, ids = _id_column(table, contacts, chosen)
     chosen = _group_column(table, column) if chosen is None else chosen
     if table.width > 2:
         table.notes.append(
-            f"{table.name}: groups come from {table.title(chosen)}. Name another with `contacts.group`."
+            f"{table.name}: groups come from {table.title(chosen)}, and ids from {table.title(column)}. "
+            "Name another column of groups with `contacts.group`."
         )
     groups = _by_person(table, ids, table.columns[chosen].to_pylist())
     if absent := [person for person in groups if person not in people]:
@@ -57,6 +61,14 @@ def apply_labels(contacts: Contacts, path: Path, group: str | None) -> None:
             f"{contacts.name}: {listed(absent)}."
         )
     contacts.groups = [groups.get(person) for person in contacts.ids]
+
+
+def _refuse_ragged(table: Table) -> None:
+    if (blank := table.blank(table.width - 1)).any():
+        raise InputError(
+            f"{table.place(int(blank.argmin()))} has {table.width} cells, and other rows have fewer. "
+            "Put quotes around names that hold spaces, or give the groups' column with `contacts.group`."
+        )
 
 
 def _judge(row: list[str], people: set[str]) -> bool | None:
@@ -83,6 +95,15 @@ def _id_column(table: Table, contacts: Contacts, group: int | None) -> tuple[int
     found = {k: pc.sum(pc.is_in(people, column)).as_py() for k, column in cells.items()}
     named = [k for k in cells if plain(names[k]) and _ID.fullmatch(plain(names[k])) and found[k]]
     best = max(named or cells, key=lambda k: (found[k], not is_index(names[k]), -k))
+    if not named and table.width > 2:
+        likely = [k for k in cells if 2 * found[k] > len(people) and len(pc.unique(cells[k])) == len(table)]
+        likely = [k for k in likely if not is_index(names[k])] or likely
+        if any(cells[k] != cells[likely[0]] for k in likely):
+            raise InputError(
+                f"{table.name}: {' or '.join(map(table.title, likely[:6]))} could hold the people's ids. "
+                "Name the right one 'id' in a header."
+            )
+        best = likely[0] if likely else best
     if not found[best]:
         raise InputError(
             f"{table.name} labels none of the people in {contacts.name}: it starts with "

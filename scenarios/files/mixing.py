@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, suggestion
 from ..measured import Floats, Mixing
-from .bands import band, positions, sum_into_bands
+from .bands import band, bands, positions, sum_into_bands
 from .matrix import Matrix, read_matrix
 from .sizes import Sizes, read_sizes
 from .table import read_table
@@ -54,6 +54,8 @@ def read_mixing(
         people = given.values
     else:
         given = _sizes(sizes, notes)
+        if len(given.labels) == groups and _are_anonymous(contacts.labels):
+            given = _in_likely_order(given, names or (), contacts, notes)
         people = _in_matrix_order(given, contacts, notes)
         if len(given.labels) == groups and _are_anonymous(contacts.labels):
             contacts = replace(contacts, labels=_better_labels(contacts.labels, given.labels))
@@ -104,6 +106,27 @@ def _are_anonymous(labels: Sequence[str]) -> bool:
 
 def _better_labels(matrix: tuple[str, ...], sizes: tuple[str, ...]) -> tuple[str, ...]:
     return matrix if set(matrix) == set(sizes) else sizes
+
+
+def _in_likely_order(sizes: Sizes, names: Sequence[str], matrix: Matrix, notes: list[str]) -> Sizes:
+    """The sizes in the order that an unlabelled matrix has: their own, unless ages or `names` say another."""
+    own, ages, named = list(range(len(sizes.labels))), bands(sizes.labels), positions(names, sizes.labels)
+    other = named if len(named) == len(own) and set(named) == set(own) else None
+    if other == own or set(matrix.labels) == set(sizes.labels):
+        return sizes
+    if ages is None:
+        if other is None:
+            return sizes
+        raise InputError(
+            f"{matrix.name} has no labels, and {sizes.name} and [[groups]] list the groups in different "
+            "orders. Label the matrix, or put all three in one order."
+        )
+    order = sorted(own, key=ages.__getitem__)
+    if order == own or (order == own[::-1] and other != order):
+        return sizes
+    labels = tuple(sizes.labels[k] for k in order)
+    notes.append(f"{matrix.name} has no labels, and was taken to be in rising order: {listed(labels)}.")
+    return Sizes(sizes.name, sizes.values[order], labels)
 
 
 def _in_matrix_order(sizes: Sizes, matrix: Matrix, notes: list[str]) -> Floats:

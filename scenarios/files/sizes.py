@@ -17,7 +17,7 @@ from .words import are_automatic, is_index, is_number, is_word, listed, plain
 
 # In order of preference.
 _SIZES = (
-    r"(total)?pop(ulation)?(size|total)?|(group)?sizes?|counts?|n|number|people|persons",
+    r"(total)?pop(ulation)?(size|total)?|(group)?sizes?|counts?|n|number|people|persons|inhabitants|residents",
     r"total|value|freq(uency)?",
     r"shares?|proportion|fraction|percent(age)?|pct",
 )
@@ -89,11 +89,13 @@ def _across(table: Table) -> Sizes:
 
 def _size_column(table: Table) -> int:
     ranks = [_rank(name) for name in table.header]
-    if any(ranks) and ranks.count(max(ranks)) == 1:
-        return ranks.index(max(ranks))
     numeric = [
         k for k in range(table.width) if 2 * sum(map(is_number, table.columns[k].to_pylist())) >= len(table)
     ]
+    if ranks and numeric[:1] == [0] and numeric[1:] and are_automatic(table.columns[0].to_pylist()):
+        ranks[0] = 0  # row numbers, under a name such as N
+    if any(ranks) and ranks.count(max(ranks)) == 1:
+        return ranks.index(max(ranks))
     if len(numeric) > 1 and numeric[0] == 0:
         numeric = numeric[1:]  # ages or row numbers
     if len(numeric) > 1 and table.header:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -32,6 +32,7 @@ class Table:
     separator: str = ""  # none in a workbook
     comments: tuple[str, ...] = ()  # those above the first row
     header: tuple[str, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # by column name, from a row below the header
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -11,13 +11,15 @@ from .table import Table
 from .words import is_index, plain, quoted
 
 _STATE = {"variable", "compartment", "state", "name", "key"}
+_VALUE = ("value", "count", "counts", "number", "people", "share", "proportion", "fraction", "n")
 _GROUP = {"group", "agegroup", "age", "demographygroup"}
 
 
 def widened(table: Table) -> Table:
     """`time, compartment, value` or `time, group, S, I, R` with one row a time; others stay."""
     names = [plain(name) for name in table.header]
-    state = next((k for k, name in enumerate(names) if name in _STATE and "value" in names), None)
+    value = next((names.index(name) for name in _VALUE if name in names), None)
+    state = next((k for k, name in enumerate(names) if name in _STATE and value is not None), None)
     group = next((k for k, name in enumerate(names) if name in _GROUP), None)
     if state is None and group is None:
         return table
@@ -27,7 +29,7 @@ def widened(table: Table) -> Table:
     lines: dict[str, int] = {}
     for at, row in enumerate(table.rows()):
         lines.setdefault(row[time], table.lines[at])
-        for k in measured if state is None else [names.index("value")]:
+        for k in measured if state is None else [value or 0]:
             title = (table.header[k] if state is None else row[state]) + (
                 "" if group is None else f"[{row[group]}]"
             )

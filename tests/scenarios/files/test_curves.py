@@ -91,3 +91,53 @@ def test_data_frames_with_time_in_a_column_or_the_index():
 def test_refusals_name_the_cause(write, content, cause):
     with pytest.raises(InputError, match=cause):
         read_curves(write(content), **GROUPS)
+
+
+@pytest.mark.parametrize(
+    ("header", "days"),
+    [
+        ("t (h),I", 1 / 24),
+        ("time_hr,I", 1 / 24),
+        ("Time [d],I", 1),
+        ("time (wk),I", 7),
+        ("time (months),I", 30.4375),
+        ("time (days since the second case),I", 1),
+        ("time,I\n(weeks),(people)", 7),
+        ("time,I\nhours,people", 1 / 24),
+    ],
+)
+def test_a_stated_unit_of_time_is_turned_into_days(write, header, days):
+    curves = read_curves(write(f"{header}\n0,10\n1,80\n2,50\n"), **GROUPS)
+    assert list(curves.table.index) == pytest.approx([0, days, 2 * days])
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("time (generations),I\n0,10\n1,80\n2,50\n", "'generations' is not known"),
+        (",0,1,2\n0,990,10,0\n1,900,80,20\n2,850,50,100\n", "Row numbers are not taken for days"),
+        ("day\tS\tI\tR\n0\t19.600\t400\t0\n1\t17.593\t1.543\t864\n", "could mean 19600"),
+    ],
+)
+def test_doubtful_times_and_counts_are_refused(write, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read_curves(write(content), **GROUPS)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",0,1,2\n0.0,990,10,0\n1.0,900,80,20\n2.0,850,50,100\n",
+        "Var1,Var2_1,Var2_2,Var2_3\n0,990,10,0\n1,900,80,20\n2,850,50,100\n",
+        "day,compartment,count\n0,S,990\n0,I,10\n1,S,900\n1,I,80\n2,S,850\n2,I,50\n",
+        "month,date,I\n3,2020-03-01,10\n3,2020-03-02,80\n3,2020-03-03,50\n",
+    ],
+)
+def test_tables_as_other_programs_head_them(write, content):
+    assert read_curves(write(content), **GROUPS).table["I"].to_dict() == {0: 0.01, 1: 0.08, 2: 0.05}
+
+
+def test_age_bands_as_r_spells_them_in_column_names(write):
+    path = write("time,I.20.,I.0.19\n0,4,12\n1,40,30\n")
+    table = read_curves(path, **GROUPS | {"groups": ["0-19", "20+"]}).table
+    assert (table["I[0-19]"].tolist(), table["I[20+]"].tolist()) == ([0.02, 0.05], [0.01, 0.1])

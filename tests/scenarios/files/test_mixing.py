@@ -142,3 +142,28 @@ def test_inspect_tells_a_matrix_from_a_network(write, content, kind):
     summary = inspect(write(content)).summary()
     assert summary["kind"] == kind
     assert kind in summary
+
+
+UNLABELLED = "10,2,1\n1,8,1\n1,2,4\n"
+AGES = ["0-19", "20-64", "65+"]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "names"),
+    [
+        ("age,count\n20-64,500\n0-19,300\n65+,200\n", AGES),
+        ("age,count\n20-64,500\n0-19,300\n65+,200\n", None),
+        ("age,count\n65+,200\n20-64,500\n0-19,300\n", AGES),
+        ("group,count\n1,500\n0,300\n2,200\n", None),
+        ("N,age,citizens\n1,0-19,300\n2,20-64,500\n3,65+,200\n", None),
+    ],
+)
+def test_neither_the_order_nor_the_numbering_of_sizes_changes_an_unlabelled_matrix(write, sizes, names):
+    mixing = read_mixing(write(UNLABELLED), sizes=write(sizes, "sizes.csv"), names=names)
+    assert (mixing.shares.tolist(), mixing.matrix[0].tolist()) == ([0.3, 0.5, 0.2], [10, 2, 1])
+
+
+def test_two_orders_for_an_unlabelled_matrix_are_refused(write):
+    sizes = write("group,size\nb,5\na,3\nc,2\n", "sizes.csv")
+    with pytest.raises(InputError, match="different orders"):
+        read_mixing(write(UNLABELLED), sizes=sizes, names=["a", "b", "c"])

@@ -199,3 +199,60 @@ def test_names_that_look_alike_are_kept_apart_with_a_note(write):
     network = read_network(write("Ann,Bo\nANN,Bo\n"))
     assert network.nodes == 3
     assert "look alike" in network.notes[0]
+
+
+RING = "1 2\n2 3\n3 4\n4 5\n5 6\n6 1\n"
+PUPILS = "1,6,B\n2,5,B\n3,4,B\n4,3,A\n5,2,A\n6,9,A\n"
+
+
+def test_row_numbers_are_not_taken_for_ids_because_they_match_more_people(write):
+    network = read_network(write(RING), labels=write(f'"","pupil","class"\n{PUPILS}', "labels.csv"))
+    assert groups(network) == {"1": "unlabelled", "2": "A", "3": "A", "4": "B", "5": "B", "6": "B"}
+
+
+@pytest.mark.parametrize(
+    ("labels", "cause"),
+    [
+        (f"X,pupil,class\n{PUPILS}", "could hold the people's ids"),
+        ("1 Sales\n2 Human Resources\n3 Human Factors\n4 Sales\n", "line 2 has 3 cells"),
+    ],
+)
+def test_labels_with_two_readings_are_refused(write, labels, cause):
+    with pytest.raises(InputError, match=cause):
+        read_network(write(RING), labels=write(labels, "labels.txt"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0,1\n11,12\n12,13\n13,11\n13,14\n",
+        "4 4\n11 12\n12 13\n13 11\n13 14\n",
+        "11,12\n12,13\n13,11 # checked\n13,14\n",
+    ],
+)
+def test_column_numbers_counts_and_remarks_are_no_people(write, content):
+    assert set(pairs(read_network(write(content)))) == {"11-12", "12-13", "11-13", "13-14"}
+
+
+@pytest.mark.parametrize("content", ["0,1\n1,2\n2,3\n3,4\n", "5 4\n4 3\n3 2\n2 1\n1 5\n"])
+def test_a_first_line_that_can_be_an_edge_is_one(write, content):
+    assert len(read_network(write(content)).edges) == content.count("\n")
+
+
+@pytest.mark.parametrize("graph", [nx.karate_club_graph(), nx.random_labeled_tree(2000, seed=1)])
+def test_an_index_without_a_header_is_asked_about(write, graph):
+    with pytest.raises(InputError, match="row number"):
+        read_network(write("".join(f"{k},{a},{b}\n" for k, (a, b) in enumerate(graph.edges))))
+
+
+def test_gml_as_igraph_and_c_write_it(write):
+    nodes = 'node [ id 0 name "1" ] node [ id 1 name "2" ] node [ id 2 name "x 3e5" ]'
+    edges = "edge [ source 0 target 1 weight 1e-05 ] edge [ source 1 target 2 weight 2E+05 ]"
+    network = read_network(write(f"graph [ {nodes} {edges} ]"))
+    assert pairs(network) == pytest.approx({"1-2": 1e-5, "2-x 3e5": 2e5})
+
+
+def test_igraphs_graphml_goes_by_name(write):
+    graph = nx.path_graph(["n0", "n1", "n2"])
+    nx.set_node_attributes(graph, {"n0": "Ann", "n1": "Bo", "n2": "Cy"}, "name")
+    assert set(pairs(read_network(write("\n".join(nx.generate_graphml(graph)))))) == {"Ann-Bo", "Bo-Cy"}

@@ -149,6 +149,8 @@ def sweep(
 def _values(text: str) -> list[Any]:
     from scenarios.overrides import parse_value
 
+    if "[" in text and isinstance(lists := parse_value(f"[{text}]"), list):
+        return lists
     return [parse_value(part) for part in text.split(",") if part.strip()]
 
 
@@ -205,6 +207,7 @@ def inspect(
     group: Annotated[str | None, typer.Option(help="The attribute or column that holds groups.")] = None,
     weight: Annotated[str | None, typer.Option(help="The attribute or column that holds weights.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write summary.json here.")] = None,
+    overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Show how a network or a contact matrix is read."""
@@ -214,7 +217,7 @@ def inspect(
 
     roles = [role.strip() for role in columns.split(",")] if columns else None
     read = files.inspect(file, labels=labels, columns=roles, sheet=sheet, group=group, weight=weight)
-    inspection.deliver(read, file, out, as_json=json)
+    inspection.deliver(read, file, out, as_json=json, overwrite=overwrite)
 
 
 @app.command()

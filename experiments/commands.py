@@ -12,9 +12,9 @@ import experiments
 import meanfield
 import scenarios
 from scenarios import InputError, Scenario
-from scenarios.overrides import parse_value
+from scenarios.overrides import parse_value, refuse_dotted_thousands
 
-from . import provenance, saving, terminal
+from . import grids, provenance, saving, terminal
 from .folder import Folder
 from .presenting import present
 
@@ -50,6 +50,7 @@ def split_setting(text: str, flag: str) -> tuple[str, str]:
 
 
 def changes_from(settings: Sequence[str], agents: str | None) -> dict[str, Any]:
+    refuse_dotted_thousands("\n".join([*settings, f"agents={agents}"]))
     changes = {key: parse_value(value) for key, value in (split_setting(text, "--set") for text in settings)}
     return changes | ({} if agents is None else {"population.agents": parse_value(agents)})
 
@@ -63,6 +64,8 @@ def carry_out(
 ) -> int:
     """Returns the exit status. `source` is a preset, a file, or results whose request is the default."""
     request, notes = {"command": command}, []
+    if options.get("vary"):  # with whole paths, so that it repeats from any folder
+        options = {**options, "vary": grids.storable(grids.axes_of(options["vary"]))}
     if command is None or _holds_results(source):
         summary = provenance.read_summary(Path(source))
         notes, scenario = (

@@ -46,11 +46,14 @@ class Folder:
             ) from None
         try:
             self._refuse_other_results()
-            if any(self.store.glob("*/*.npz")):
-                self.notes.append(f"Resuming from the runs saved in {self.path}.")
-            (self.work / "identity.json").write_text(json.dumps(self.identity), "utf-8")
+            kept = self._runs_of_other_work()
+            if not kept:
+                if self._unfinished() is not None:
+                    self.notes.append(f"Resuming from the runs saved in {self.path}.")
+                (self.work / "identity.json").write_text(json.dumps(self.identity), "utf-8")
             yield self
-            shutil.rmtree(self.store, ignore_errors=True)
+            for runs in set(self.store.glob("*")) - kept:
+                shutil.rmtree(runs, ignore_errors=True)
         finally:
             lock.release()
             if not any(self.store.glob("*/*.npz")):
@@ -59,9 +62,20 @@ class Folder:
                 with suppress(OSError):
                     self.path.rmdir()  # only if nothing came of it
 
+    def _unfinished(self) -> dict[str, Any] | None:
+        """The identity of the interrupted work whose runs are saved here."""
+        return _read(self.work / "identity.json") if any(self.store.glob("*/*.npz")) else None
+
+    def _runs_of_other_work(self) -> set[Path]:
+        """Runs that another command or seed left, and that stay for it to resume."""
+        theirs, ours = (self._unfinished() or {}).get("request"), self.identity.get("request", {})
+        other = isinstance(theirs, dict) and any(
+            theirs.get(key) != ours.get(key) for key in ("command", "seed")
+        )
+        return set(self.store.glob("*")) if other and not self.overwrite else set()
+
     def _refuse_other_results(self) -> None:
-        unfinished = _read(self.work / "identity.json") if any(self.store.glob("*/*.npz")) else None
-        for what, held in (("results", _read(self.path / SUMMARY)), ("unfinished runs", unfinished)):
+        for what, held in (("results", _read(self.path / SUMMARY)), ("unfinished runs", self._unfinished())):
             if (
                 held is not None
                 and held.get("fingerprint") != self.identity["fingerprint"]
@@ -80,16 +94,19 @@ class Folder:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-            self._clear_the_way(set(files))
+            self._clear_the_way(files)
             for name in sorted(files, key=lambda name: name == SUMMARY):
                 (Path(drafts) / name).replace(self.path / name)
 
-    def _clear_the_way(self, names: set[str]) -> None:
+    def _clear_the_way(self, files: Mapping[str, bytes]) -> None:
         """Sets aside what the new results would cover or be confused with, unless it is to be replaced."""
-        held = _read(self.path / SUMMARY) or {}
+        names, held = set(files), _read(self.path / SUMMARY) or {}
         listed = {SUMMARY, *map(str, held.get("files", ()))} if held else set()
         present = {entry.name for entry in self.path.iterdir()}
         same = all(held.get(key) == value for key, value in self.identity.items())
+        # A function or a table from Python is known only by name, so the numbers must match too.
+        tables = [self.path / name for name in present & names if name.endswith(".csv")]
+        same = same and all(path.is_file() and path.read_bytes() == files[path.name] for path in tables)
         replaced = listed if self.overwrite or (same and listed <= names) else set()
         for name in (present & replaced) - names:
             (self.path / name).unlink()

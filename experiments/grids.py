@@ -2,8 +2,10 @@
 
 import json
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ import numpy as np
 from abm.simulator import require_memory
 from meanfield.solver import MODELS
 from scenarios import InputError, Scenario, limits
+from scenarios.contacts import FILE_KEYS
+from scenarios.loading import located
 
 _EXAMPLE = "as in --vary disease.r0=1.5,2,3"
 
@@ -38,7 +42,25 @@ def axes_of(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 def _values(key: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
         raise InputError(f"--vary {key}: give a list of values, {_EXAMPLE}.")
-    return [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in listed]
+    plain = [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in listed]
+    return [located(value, Path.cwd()) if _is_file(key, value) else value for value in plain]
+
+
+def _is_file(key: str, value: Any) -> bool:
+    return key.strip().removeprefix("contacts.") in FILE_KEYS and isinstance(value, str | Path)
+
+
+def files(axes: Mapping[str, list[Any]]) -> list[Path]:
+    return [Path(value) for key, values in axes.items() for value in values if _is_file(key, value)]
+
+
+def as_shown(axes: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+    """The values as a table holds them, with files named from the folder that they have in common."""
+    folder = os.path.commonpath([path.parent for path in files(axes)] or [Path()])
+    return {
+        key: [os.path.relpath(value, folder) if _is_file(key, value) else cell(value) for value in values]
+        for key, values in axes.items()
+    }
 
 
 def storable(value: Any) -> Any:

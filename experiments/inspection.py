@@ -8,12 +8,12 @@ from . import fingerprint, terminal
 from .folder import FORMAT_VERSION, SUMMARY, Folder
 
 
-def deliver(inspection: Any, file: Path, out: Path | None, *, as_json: bool) -> None:
+def deliver(inspection: Any, file: Path, out: Path | None, *, as_json: bool, overwrite: bool) -> None:
     identity = {"fingerprint": fingerprint.of_file(file), "request": {"command": "inspect"}}
     summary = {"format_version": FORMAT_VERSION, **inspection.summary()} | (identity if out else {})
     text = json.dumps(summary, indent=2) + "\n"
     if out:
-        with Folder(out, identity, overwrite=False).claimed() as folder:
+        with Folder(out, identity, overwrite=overwrite).claimed() as folder:
             folder.write({SUMMARY: text.encode()})
     if as_json:
         print(text, end="")

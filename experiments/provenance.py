@@ -12,7 +12,7 @@ from abm.simulator import engine_version
 from scenarios import InputError, Scenario
 from scenarios.files import read_text
 
-from . import fingerprint
+from . import fingerprint, grids
 from .folder import FORMAT_VERSION, SUMMARY
 
 
@@ -29,6 +29,7 @@ def _inputs(scenario: Scenario, request: Mapping[str, Any]) -> dict[str, str]:
     paths = [
         *scenario.contacts.files.values(),
         *([Path(request["against"])] if request.get("against") else []),
+        *grids.files(request.get("vary") or {}),
     ]
     try:
         return {str(path.absolute()): fingerprint.of_file(path) for path in paths}

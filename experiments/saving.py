@@ -1,6 +1,5 @@
 """Writing a result as an output folder, and opening one again."""
 
-import io
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scenarios import InputError, Scenario
+from scenarios import InputError, Scenario, fonts
 
 from . import provenance
 from .folder import SUMMARY, Folder
@@ -53,9 +52,10 @@ def write(result: Any, shown: Presentation, folder: Folder, formats: Sequence[st
     """Returns the text of summary.json."""
     files = {f"{name}.csv": csv_bytes(table) for name, table in shown.tables.items()}
     for name, figure in shown.figures.items():
-        for kind in formats:
-            figure.savefig(image := io.BytesIO(), format=kind, dpi=150)
-            files[f"{name}.{kind}"] = image.getvalue()
+        files |= {f"{name}.{kind}": fonts.image(figure, kind, dpi=150) for kind in formats}
+        if lacking := fonts.lend_fonts(figure):
+            remedy = "Install a font that has them, and clear matplotlib's cache."
+            folder.notes.append(f"{name}.png has boxes for the letters {lacking}. {remedy}")
     request = folder.identity["request"]
     summary = {"sentence": str(result), **shown.summary, "notes": shown.notes, "seed": request.get("seed")}
     summary |= provenance.record(result.scenario) | folder.identity

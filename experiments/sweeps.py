@@ -55,14 +55,14 @@ def sweep(
     for point in points:
         grids.validate(scenario, point, model, local=compute.get("scheduler") is None)
     rows, notes = [], []
-    for point in points:
+    for point, shown in zip(points, grids.points(grids.as_shown(axes)), strict=True):
         changed = scenario.replace(point)
         prediction = Prediction.of(meanfield.solve(changed, model))
         cap = max_runs or max(run_cap(prediction) // min(len(points), _CAP_SHARED_AMONG), _LEAST_CAP)
         sampler, takeoff = Sampler(changed, seed, **compute), Takeoff.of(prediction, tolerance)
         judgement = settle(sampler, takeoff, tolerance, [runs] if runs else looks_up_to(cap))
         ensemble = Ensemble(changed, seed, sampler.first(judgement.runs), takeoff)
-        rows.append({key: grids.cell(value) for key, value in point.items()} | _row(judgement, ensemble))
+        rows.append(shown | _row(judgement, ensemble))
         notes += [*changed.society.notes, *prediction.notes]
     request = {"command": "sweep", "vary": grids.storable(axes), "runs": runs, "seed": seed}
     request |= {"model": model, "tolerance": tolerance, "max_runs": max_runs}

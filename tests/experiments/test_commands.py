@@ -105,3 +105,19 @@ def test_past_a_limit_the_refusal_comes_under_a_4_gb_cap(excess, tmp_path):
     )
     assert done.returncode == 2
     assert "at most" in done.stderr or "GB of memory" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("top", "arguments", "cause"),
+    [
+        ('contacts = "network"', ["--set", "contacts.kind=network"], "contacts"),
+        ("groups = 3", ["--set", "behavior.rule=none"], "groups"),
+        ("population.agents = 100.000", [], "could mean 100 or 100000"),
+        ("", ["--agents", "100.000"], "could mean 100 or 100000"),
+    ],
+)
+def test_slips_in_a_file_or_a_flag_are_named(epicheck, top, arguments, cause):
+    Path("s.toml").write_text(f"{top}\ndays = 9\n[disease]\nr0 = 2\ngamma = 0.1\n")
+    status, _, err = epicheck("solve", "s.toml", *arguments)
+    assert status == 2
+    assert cause in err

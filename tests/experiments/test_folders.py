@@ -9,6 +9,7 @@ import experiments
 import meanfield
 import scenarios
 from experiments.folder import Folder
+from scenarios import fonts
 from tests.experiments.command import FIXTURES, SMALL
 
 RUN = ["run", "sir", *SMALL, "--runs", "6"]
@@ -146,3 +147,53 @@ class TestFormatVersion1:
         stored, again = experiments.open_results(self.folder / "output").summary, json.loads(out)
         assert (status, again["fingerprint"]) == (0, stored["fingerprint"])
         assert stored["request"].items() <= again["request"].items()
+
+
+def test_other_numbers_under_the_same_name_are_set_aside(tmp_path):
+    def solved(strength):
+        def rule(prevalence):
+            return 1 / (1 + strength * prevalence)
+
+        return meanfield.solve(scenarios.load("sir", {"behavior.rule": rule}))
+
+    for strength in (5, 5, 50):
+        experiments.save(solved(strength), tmp_path)
+    first, last = (experiments.open_results(path).summary for path in (tmp_path / "earlier-1", tmp_path))
+    assert first["meanfield"]["peak"] > 2 * last["meanfield"]["peak"]
+    assert not (tmp_path / "earlier-2").exists()
+
+
+def test_another_command_leaves_saved_runs_for_their_own(epicheck, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "write", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        assert epicheck(*RUN, "--out", "o")[0] == 130
+    saved = set(Path("o").rglob("*.npz"))
+    for other in (["solve", "sir", *SMALL], [*RUN, "--seed", "2"]):
+        assert "Resuming" not in epicheck(*other, "--out", "o")[2]
+        assert set(Path("o").rglob("*.npz")) == saved != set()
+    assert "Resuming" in epicheck(*RUN, "--out", "o")[2]
+    assert not Path("o/.unfinished").exists()
+
+
+def test_a_sweep_over_files_records_each_and_repeats_from_anywhere(epicheck, monkeypatch):
+    Path("a.csv").write_text("3,1\n1,2\n")
+    Path("b.csv").write_text("9,1\n1,1\n")
+    vary = ["--vary", "contacts.matrix=a.csv,b.csv", "--vary", "contacts.sizes=[1,1],[1,2]"]
+    assert epicheck("sweep", "sir", *SMALL, *vary, "--runs", "4", "--out", "o")[0] == 0
+    table = experiments.open_results("o").tables["sweep"]
+    assert table["contacts.matrix"].tolist() == ["a.csv", "a.csv", "b.csv", "b.csv"]
+    Path("b.csv").write_text("1,1\n1,1\n")
+    monkeypatch.chdir("o")
+    status, _, err = epicheck("repeat", ".", "--out", ".")
+    assert status == 0
+    assert "b.csv has changed" in err
+    assert experiments.open_results("earlier-1").tables["sweep"].equals(table)
+
+
+def test_a_letter_that_no_font_has_gets_a_note_and_no_warning(epicheck, recwarn, monkeypatch):
+    monkeypatch.setattr(fonts, "_font_with", lambda letter: None)
+    groups = 'groups=[{name="\U00011005", share=0.5}, {name="St. Mary", share=0.5}]'
+    settings = ["--set", groups, "--set", "groups.St. Mary.activity=2"]
+    status, _, err = epicheck("check", "sir", *SMALL, *settings, "--runs", "4", "--out", "o")
+    assert (status, [each for each in recwarn if "Glyph" in str(each.message)]) == (0, [])
+    assert "has boxes" in err

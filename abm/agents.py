@@ -31,9 +31,9 @@ class Person(mesa.Agent):
     """One individual. Subclass and override `decide` to give people a decision of your own."""
 
     model: "EpidemicModel"
+    index: int  # into the arrays of `model.people`
 
     def __init__(self, model: "EpidemicModel") -> None:
-        self.index = len(model.persons)  # into the arrays of `model.people`
         super().__init__(model)
 
     def decide(self, seen: View) -> float:

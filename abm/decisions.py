@@ -7,8 +7,10 @@ more exposure for a higher signal or a higher anticipated cost: the kernels rely
 
 import inspect
 import math
+import pickle
 from collections.abc import Callable
 from functools import cache, partial
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -95,9 +97,24 @@ def decision(rule: Rule) -> Decision:
     return _adapted(rule, rule, lambda values, count: values[:count]) if callable(rule) else globals()[rule]
 
 
-@cache
 def compiled(rule: Rule) -> Any:
     """The same decision as machine code, with an `address`. It is kept alive for the kernels' sake."""
+    return _compiled(rule, _outside_values(rule) if inspect.isfunction(rule) else b"")
+
+
+def _outside_values(rule: FunctionType) -> bytes:
+    """The numbers that a function reads from around it. numba freezes them, so new ones need new code."""
+    around = inspect.getclosurevars(rule)
+    values = [*around.nonlocals.values(), *around.globals.values()]
+    modules = [value for value in values if inspect.ismodule(value)]
+    values += [vars(module).get(name) for module in modules for name in rule.__code__.co_names]
+    return pickle.dumps(
+        [v if isinstance(v, int | float | np.generic | np.ndarray) else repr(v) for v in values]
+    )
+
+
+@cache
+def _compiled(rule: Rule, outside_values: bytes) -> Any:
     compile_with = partial(numba.cfunc, numba.float64(numba.from_dtype(MIND)), error_model="numpy")
     if not callable(rule):
         return cached(compile_with, decision(rule))

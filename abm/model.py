@@ -157,8 +157,12 @@ class EpidemicModel(mesa.Model):
         remedy = "Read the arrays in model.people, or lower population.agents."
         limits.require_memory(count * _BYTES_PER_PERSON, f"{count:,} Person objects", remedy)
         self._unborn = False
-        for _ in range(count):
-            self._persons.append(self._person(self))
+        # All exist before any is initialized, so that a subclass's `__init__` can look at its neighbors.
+        self._persons += [self._person.__new__(self._person) for _ in range(count)]
+        for index, person in enumerate(self._persons):
+            person.index = index
+        for person in self._persons:
+            self._person.__init__(person, self)
         # Mesa 3.3 counts ids in a class-level dict that would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 

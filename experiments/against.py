@@ -20,7 +20,10 @@ from .series import EVERYONE
 Against: TypeAlias = str | PathLike[str] | pd.DataFrame | Callable[[float, Array], Any]
 
 
-def own_prediction(scenario: Scenario, against: Against, sheet: str | None = None) -> Prediction:
+def own_prediction(
+    scenario: Scenario, against: Against, sheet: str | None = None, *, own_people: bool = False
+) -> Prediction:
+    """`own_people` decide by the user's code, so that the scenario does not say how their epidemic starts."""
     basis = Prediction.of(_basis(scenario))
     if callable(against):
         name, (table, notes) = getattr(against, "__name__", "function"), integrate(scenario, against)
@@ -31,7 +34,9 @@ def own_prediction(scenario: Scenario, against: Against, sheet: str | None = Non
     columns = _columns(scenario, table, notes)
     curves = {key: _resample(column, basis, key, times) for key, column in columns.items()}
     notes += _notes(scenario, days, curves)
-    return Prediction(name, times, curves, days, basis.basis, True, notes, _other_start(table, basis))
+    exact = not scenario.society.on_network or (basis.name == "edge-based" and not scenario.society.network)
+    start = _other_start(table, basis)
+    return Prediction(name, times, curves, days, basis.basis, True, notes, start, exact and not own_people)
 
 
 def _read(source: Any, basis: Prediction, sheet: str | None) -> tuple[str, pd.DataFrame, list[str]]:
@@ -73,7 +78,7 @@ def _basis(scenario: Scenario) -> meanfield.Solution:
 
 
 def _days_covered(times: Array, last: int) -> Array:
-    near = np.unique(np.round(times)).astype(int)
+    near = np.unique(np.floor(times + 0.5)).astype(int)
     near = near[(near >= max(times[0] - 0.01, 0)) & (near <= min(times[-1] + 0.01, last))]
     if len(near) < 3:
         raise InputError(

@@ -49,7 +49,7 @@ def check(
     `max_runs` is reached. After `differs`, `explain` looks for the cause.
     """
     sampler = Sampler(scenario, seed, person, **compute)
-    prediction = predict(scenario, model, against, sheet)
+    prediction = predict(scenario, model, against, sheet, own_people=person is not None)
     takeoff = Takeoff.of(prediction, checked_tolerance(tolerance))
     if runs is not None:
         looks = [whole_number(runs, "runs", 1, limits.RUNS)]
@@ -74,14 +74,21 @@ def check(
     return Check(ensemble, judgement, diagnosis, looks, request)
 
 
-def predict(scenario: Scenario, model: str, against: Against | None, sheet: str | None = None) -> Prediction:
+def predict(
+    scenario: Scenario,
+    model: str,
+    against: Against | None,
+    sheet: str | None = None,
+    *,
+    own_people: bool = False,
+) -> Prediction:
     if against is None:
         if sheet is not None:
             raise InputError("--sheet goes with --against. For a matrix or a network, set contacts.sheet.")
         return Prediction.of(meanfield.solve(scenario, model))
     if model != "classic":
         raise InputError("--model and --against each name the model to check. Give only one.")
-    return own_prediction(scenario, against, sheet)
+    return own_prediction(scenario, against, sheet, own_people=own_people)
 
 
 def checked_tolerance(tolerance: float) -> float:

@@ -92,6 +92,11 @@ def caveats(study: "Convergence") -> list[str]:
             "infections still to come. Runs can die out there by chance, so a later gap says nothing of "
             "the limit."
         )
+    if study.verdict == "inconclusive" and persistence.is_chaotic(last):
+        notes.append(
+            "On the daily clock the threshold rule magnifies chance, so the gap may outlast any size that "
+            "can be run, and yet vanish in the limit. Try the continuous clock."
+        )
     if study.structural:
         notes.append("`epicheck check` names the cause of the gap, and a model that agrees if there is one.")
     return notes

@@ -19,7 +19,12 @@ _FEW_CASES = 50  # with more people infectious than this, an epidemic does not e
 def guards(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> list[Gap]:
     if len(counts) < FEWEST_RUNS or not takeoff.epidemic:
         return []
-    found = [_fade_outs(counts, outbreaks, takeoff, alpha)] if outbreaks.major.any() else []
+    # A run that ends soon after so early a crossing never took off. The plain mean already counts it.
+    cases = takeoff.crossing * takeoff.prediction.basis.scenario.society.agents
+    early = takeoff.cut_short or (cases < _FEW_CASES and not takeoff.conditioned)
+    found = [_fade_outs(counts, outbreaks, takeoff, alpha)] if outbreaks.major.any() and not early else []
+    if not takeoff.prediction.knows_takeoff:
+        return found
     if takeoff.conditioned:
         found.append(_minor_outbreaks(outbreaks, takeoff, alpha))
     if takeoff.aligned and outbreaks.major.any():

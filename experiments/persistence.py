@@ -27,7 +27,7 @@ def is_structural(rungs: Sequence[Rung]) -> bool:
     last = rungs[-1]
     earlier = next((rung for rung in rungs[::-1] if 3 * rung.agents <= last.agents), rungs[0])
     weights = _weights(last)
-    if not weights.any():
+    if not weights.any() or is_chaotic(last):
         return False
     (gap, noise), (before, noise_before) = _norm(last, weights), _norm(earlier, weights)
     quantile = stdtrit(min(last.runs, earlier.runs) - 1, 1 - _ALPHA)
@@ -38,6 +38,16 @@ def is_structural(rungs: Sequence[Rung]) -> bool:
     least = max(RESOLUTION, _FEW_PEOPLE / (last.agents * last.prediction.basis.peak))
     clear = np.maximum(last.gaps.low, -last.gaps.high)[weights > 0].max() > least
     return bool(level and narrow and clear)
+
+
+def is_chaotic(rung: Rung) -> bool:
+    """Whether all the members of a group switch at once each day, which magnifies any deviation.
+
+    Runs then leave the model's zigzag at any size that can be run, though it is their limit.
+    """
+    scenario = rung.prediction.basis.scenario
+    switching = any(b.rule == "threshold" and not b.spread for b in scenario.society.behaviors)
+    return scenario.daily and switching and not scenario.society.on_network
 
 
 def _norm(rung: Rung, weights: Array) -> tuple[float, float]:

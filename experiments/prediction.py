@@ -30,6 +30,7 @@ class Prediction:
     own: bool = False  # the user's, and not built in
     notes: list[str] = field(default_factory=list)
     other_start: str = ""  # a sentence, if the model does not start where the scenario does
+    knows_takeoff: bool = True  # whether the early growth and the minor outbreaks of `basis` are this model's
 
     @classmethod
     def of(cls, solution: Solution) -> "Prediction":

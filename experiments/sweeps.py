@@ -85,7 +85,7 @@ def _row(judgement: Judgement, ensemble: Ensemble) -> dict[str, Any]:
     overall = {gap.quantity: gap for gap in judgement.gaps if gap.group == EVERYONE}
     for name, predicted in (("final_size", solution.final_size), ("peak", solution.peak)):
         gap = overall.get(name.replace("_", " "), unknown)
-        row |= {f"{name}_model": predicted, f"{name}_agents": gap.agents}
+        row |= {f"{name}_model": predicted if gap is unknown else gap.model, f"{name}_agents": gap.agents}
         row |= {f"{name}_low": gap.model * (1 + gap.low), f"{name}_high": gap.model * (1 + gap.high)}
     return row | {
         "final_size_mean": ensemble.final_size_mean,

@@ -12,7 +12,9 @@ from .series import of_runs
 
 _FEWEST_CASES = 10  # fewer new infections in all are no epidemic
 _MAJOR_WITHOUT_A_MODEL = 0.05  # of everyone, where the model has no epidemic to take a crossing from
-_SETTLED = 10  # over the tolerance: the cases at which alignment's own bias, about 3 / cases, is small
+# If the days end before the peak, only early runs reach the last ones, and those tend to have more infectious
+# people. That biases the mean by up to 5 / (cases·(1 − q)²), with q one case's chance of dying out.
+_MOST_BIAS = 5
 
 
 class Outbreaks(NamedTuple):
@@ -30,7 +32,7 @@ class Takeoff:
     crossing: float
     crossing_day: float
     epidemic: bool
-    minor_share: float | None  # from the branching process; None if conditions change before the crossing
+    minor_share: float | None  # from the branching process, if one holds up to the crossing
     conditioned: bool = False
     aligned: bool = False
     cut_short: bool = False  # chance at take-off matters, but the days end too soon to allow for it
@@ -53,13 +55,14 @@ class Takeoff:
             return cls(prediction, crossing, day, True, None)
         # The refined model predicts the plain mean, with chance at take-off in it.
         matters = bool(_effect_on_the_mean(prediction) > tolerance / 4) and basis.model != "refined"
-        # Among few cases a run's delay is still being decided, and aligning on it would itself bias the mean.
         rising = prediction.times[prevalence.argmax()] > prediction.times[-1] - 1
-        if matters and rising and crossing * scenario.society.agents < _SETTLED / tolerance:
-            return cls(prediction, crossing, day, True, basis.minor_share, cut_short=True)
+        settled = crossing * scenario.society.agents * (1 - basis.extinction) ** 2
+        minor_share = basis.minor_share if prediction.knows_takeoff else None
+        if matters and rising and settled * tolerance / 2 < _MOST_BIAS:
+            return cls(prediction, crossing, day, True, minor_share, cut_short=True)
         aligned = matters and not scenario.reads_calendar
         conditioned = aligned or (matters and basis.minor_share > tolerance / 4)
-        return cls(prediction, crossing, day, True, basis.minor_share, conditioned, aligned)
+        return cls(prediction, crossing, day, True, minor_share, conditioned, aligned)
 
     def outbreaks(self, counts: Array) -> Outbreaks:
         society, times = self.prediction.basis.scenario.society, self.prediction.times

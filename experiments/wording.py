@@ -9,6 +9,8 @@ from .guards import FEWEST_RUNS, gap_per_day
 from .series import EVERYONE
 from .verdict import Judgement
 
+_FAST_GROWTH = 0.6  # a day; beyond it, a daily curve shifted by part of a day is no longer a solution
+
 
 def percent(share: float) -> str:
     """A tolerance as it was typed: 2%, 0.5%."""
@@ -107,7 +109,18 @@ def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
         yield "They were not aligned in time, since the date matters: more initial cases would help."
     elif len(delays):
         yield f"They were aligned in time, by delays of {delays.mean():.1f} days (s.d. {delays.std():.1f})."
-    if judgement.runs < FEWEST_RUNS:
+    basis = judgement.takeoff.prediction.basis
+    if judgement.takeoff.aligned and basis.scenario.daily and basis.growth_rate > _FAST_GROWTH:
+        yield (
+            "At this speed a daily model's peak depends on where it falls within a day, which chance decides "
+            "for each run. Part of any gap comes from that: more initial cases would remove it."
+        )
+    if not judgement.takeoff.prediction.knows_takeoff:
+        yield (
+            "The share of minor outbreaks and the timing were not tested, since no built-in model gives them "
+            "for these agents. A pure delay would go unseen: start from more initial cases to test it."
+        )
+    elif judgement.runs < FEWEST_RUNS:
         yield f"The share of minor outbreaks and the timing are tested only from {FEWEST_RUNS} runs."
     for gap in judgement.gaps:
         if gap.quantity == "timing" and not gap.outside(judgement.tolerance):

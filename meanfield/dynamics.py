@@ -12,6 +12,7 @@ from .conduct import Anticipation, Conduct, salience
 from .equations import Equations
 
 LARGE = 300  # more unknowns than this, and a stiff solver's dense Jacobian costs too much
+FLOOR = 1e-95  # the least prevalence that the solver follows; its error norm would overflow far below this
 
 
 class Process(Protocol):
@@ -148,7 +149,7 @@ class Dynamics:
         )
 
     def tolerances(self, state: Floats) -> tuple[float, Floats]:
-        """Errors are relative all the way down, as if in logs: an epidemic can return from any trough."""
-        absolute = np.where(state == 0, 1e-16, 1e-100)
+        """Errors are relative down to `FLOOR`, as if in logs, so an epidemic can return from a trough."""
+        absolute = np.where(state == 0, 1e-16, FLOOR / 1e5)
         absolute[self.memory] = 1e-18
         return (1e-10 if self.stiff else 1e-8), absolute

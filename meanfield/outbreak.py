@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .course import INFECTED, INFECTIOUS
-from .dynamics import Dynamics
+from .dynamics import FLOOR, Dynamics
 from .integration import Moment, beginning, steps
 
 _NEGLIGIBLE = 1e-10  # infections still to come, as a share of everyone
@@ -42,22 +42,35 @@ def final_size_limit(dynamics: Dynamics, moment: Moment) -> float | None:
     horizon = 300_000 if scenario.daily else 30_000 if dynamics.counts_cases else 1e10
     horizon += max(scenario.timeline.start[-1], moment.time)
     while not _is_over(dynamics, moment):
-        if moment.time >= horizon:
+        if moment.time >= horizon or _is_lost(dynamics, moment):
             return None
         for step in steps(dynamics, moment, math.ceil(1.5 * moment.time + 10)):
-            moment = step.end
+            moment, before = step.end, moment
+            if moment.phase > before.phase and _is_lost(dynamics, moment):
+                return None
     return float(np.clip(dynamics.shares(moment.state[None])[0, INFECTED] @ scenario.society.shares, 0, 1))
 
 
 def _is_over(dynamics: Dynamics, moment: Moment) -> bool:
     """Whether few cases can follow, even when all alarm has passed and the last policy has ended."""
-    scenario = dynamics.scenario
-    if moment.phase < len(scenario.timeline.start) - 1:
+    if moment.phase < len(dynamics.scenario.timeline.start) - 1:
         return False
-    state = moment.state
+    prevalence, reproduction = _prospects(dynamics, moment)
+    return bool(prevalence < _NEGLIGIBLE * (1 - reproduction) or (prevalence < FLOOR and reproduction <= 1))
+
+
+def _is_lost(dynamics: Dynamics, moment: Moment) -> bool:
+    """Whether an epidemic would return from a trough too deep for the solver to follow."""
+    prevalence, reproduction = _prospects(dynamics, moment)
+    return prevalence < FLOOR and reproduction > 1
+
+
+def _prospects(dynamics: Dynamics, moment: Moment) -> tuple[float, float]:
+    """Prevalence, and the reproduction number once all alarm has passed."""
+    scenario, state = dynamics.scenario, moment.state
     prevalence = dynamics.shares(state[None])[0, INFECTIOUS] @ scenario.society.shares
     later = 1e12 if dynamics.conduct.fades else moment.time
     reproduction = dynamics.equations.reproduction(
         state[dynamics.own], dynamics.unalarmed(later, moment.phase)
     )
-    return bool(abs(prevalence) < 1e-100 or prevalence < _NEGLIGIBLE * (1 - reproduction))
+    return abs(float(prevalence)), float(reproduction)

@@ -11,7 +11,7 @@ from scenarios.measured import Floats
 
 from . import outbreak
 from .course import INFECTED, INFECTIOUS, SUSCEPTIBLE, follow
-from .dynamics import Dynamics
+from .dynamics import FLOOR, Dynamics
 from .integration import Moment
 from .refinement import Refined
 
@@ -73,6 +73,13 @@ class Solution:
         if self._refined and max(day["shift"] for day in self._days) > 0.25 * self.peak:
             notes.append(
                 "The 1/N correction is over a quarter of the peak, and unreliable: use more initial cases."
+            )
+        prevalence, starts = self.course.shares[:, INFECTIOUS] @ society.shares, self.scenario.timeline.start
+        lost = self.course.times[np.abs(prevalence) < FLOOR]
+        if len(lost) and ((starts > lost[0]) & (starts < self.scenario.days)).any():
+            notes.append(
+                f"WARNING: prevalence is too small to follow from day {lost[0]:.0f}, so any later wave is "
+                "mistimed. Shorten or weaken the policy."
             )
         return notes
 

@@ -169,3 +169,14 @@ def test_each_group_has_only_its_own_kinds_of_difference(engine):
         law = stats.lognorm(np.sqrt(np.log(2)), scale=2**-0.5)
         assert stats.kstest(people.trait[members], law.cdf).pvalue > LEVEL
     assert stats.spearmanr(people.trait[both], people.taste[both]).pvalue > LEVEL
+
+
+def test_a_person_can_look_at_their_neighbors_as_they_are_made():
+    class Sociable(abm.Person):
+        def __init__(self, model):
+            super().__init__(model)
+            self.friends = self.neighbors
+
+    model = abm.EpidemicModel(scenario(contacts=network()), rng=1, person=Sociable)
+    assert all(person.friends == person.neighbors for person in model.agents)
+    assert sum(len(person.friends) for person in model.agents) == 2 * len(model.contact_network().edges)

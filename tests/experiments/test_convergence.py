@@ -186,3 +186,10 @@ def test_the_folder_holds_the_findings(study, tmp_path):
     assert saved.tables["curves"].groupby("agents").size().tolist() == [201] * 5
     assert {"convergence.png", "curves.png", "report.html"} <= set(saved.summary["files"])
     assert "<img" in study._repr_html_()
+
+
+def test_a_daily_zigzag_is_not_called_structural():
+    zigzag = {"clock": "daily", "days": 200, "population.initial_infectious": 0.01}
+    zigzag["behavior"] = {"rule": "threshold", "cost": 1, "infection_cost": 100}
+    study = converge(scenarios.load("sir", zigzag), sizes=[500, 2000, 8000, 32_000], runs=200)
+    assert (study.structural, study.verdict) == (False, "inconclusive")

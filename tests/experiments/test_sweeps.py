@@ -110,3 +110,9 @@ def test_values_may_be_tables_and_text_stays_text(tmp_path):
 def test_the_request_is_plain_json(sizes):
     assert set(sizes.request) == {"command", *commands.SHAPING["sweep"]}
     assert json.loads(json.dumps(sizes.request))["vary"] == {"population.agents": [40_000, 100]}
+
+
+def test_both_peaks_are_those_on_whole_days():
+    fast = {"population.agents": 100_000, "population.initial_cases": 2000, "disease.gamma": 1, "days": 20}
+    point = sweep(scenarios.load("sir", fast), {"disease.r0": [4]}, runs=20).table.iloc[0]
+    assert point["peak_agents"] == pytest.approx(point["peak_model"], rel=0.01)

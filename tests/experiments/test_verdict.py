@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from matplotlib.collections import PolyCollection
 
+import abm
 import experiments
 import meanfield
 import scenarios
@@ -40,6 +41,29 @@ class TestTakeoff:
         result = experiments.check(sir(100_000, 1, days=days), runs=2000)
         assert (result.verdict, result.aligned) == ("inconclusive", False)
         assert result.ensemble.minor_share < 0.4 + 4 * np.sqrt(0.24 / 2000)
+
+    def test_near_the_threshold_alignment_waits_for_more_cases(self):
+        result = experiments.check(sir(200_000, 10, disease__r0=1.3, days=150), runs=1000, explain=False)
+        assert not result.aligned
+        assert row(result, "final size")["gap"] < 0  # saturation lowers the mean; alignment raised it
+        assert any("ends too soon" in note for note in result.notes)
+
+    def test_early_extinction_is_no_fade_out(self):
+        result = experiments.check(sir(100_000, 1, disease__r0=1.5, days=30), runs=2000, explain=False)
+        assert result.verdict != "differs"
+
+    def test_guards_borrow_no_figures_from_other_agents(self):
+        class Careful(abm.Person):
+            def decide(self, seen):
+                return 0.5
+
+        table = meanfield.solve(sir(1000, 1, disease__r0=2.5, days=150)).table
+        scenario = sir(1000, 1, disease__r0=5, days=150)
+        result = experiments.check(scenario, 100, against=table, person=Careful, tolerance=0.1, explain=False)
+        assert (result.aligned, result.summary()["check"]["minor_share_expected"]) == (True, None)
+        assert not {"timing", "minor outbreaks"} & set(result.table["quantity"])
+        assert result.verdict != "differs"
+        assert any("were not tested" in note for note in result.notes)
 
     def test_agreement_waits_for_the_guards(self):
         result = experiments.check(sir(200_000, 1), runs=80)
@@ -336,3 +360,22 @@ def test_fixed_tastes_end_far_below_the_papers_equation():
 def test_networks_need_their_own_equations_until_they_are_dense(degree, model, verdict):
     scenario = sir(30_000, 900, contacts={"kind": "network", "mean_degree": degree, "redraw": degree < 100})
     assert experiments.check(scenario, model=model, explain=False).verdict == verdict
+
+
+STRENGTH = 0.0
+
+
+def test_a_rule_follows_the_variables_around_it(monkeypatch):
+    def rule(prevalence):
+        return max(1 - STRENGTH * prevalence, 0.0)
+
+    for strength in (2.0, 10.0):
+        monkeypatch.setitem(globals(), "STRENGTH", strength)
+        assert experiments.check(sir(50_000, 1000, behavior__rule=rule), explain=False).verdict == "agrees"
+
+
+def test_a_table_at_half_days_is_compared_on_every_day():
+    scenario = sir(20_000, 400, days=40)
+    table = meanfield.solve(scenario).table[["day", "I"]].rolling(2).mean().dropna()
+    result = experiments.check(scenario, runs=5, against=table, explain=False)
+    assert any("39 days from 1 to 39" in note for note in result.notes)

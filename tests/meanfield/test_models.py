@@ -130,3 +130,18 @@ def test_a_policy_changes_nothing_until_it_does_something(model):
     assert nothing.equals(table(policy("masks", 10, strength=0)))
     np.testing.assert_allclose(late[:51], nothing[:51], atol=1e-6)
     assert late["S"][70] > nothing["S"][70] + 0.01
+
+
+@pytest.mark.parametrize("days", [20, 200, 365, 2000])
+def test_a_trough_too_deep_to_follow_gives_no_wrong_limit(days):
+    lockdown = {"kind": "lockdown", "strength": 1, "start": 10, "end": 3000}
+    changes = {"days": days, "population.initial_infectious": 0.01, "policies": [lockdown]}
+    assert meanfield.solve(scenarios.load("sir", changes)).final_size_limit is None
+
+
+def test_a_wave_after_too_deep_a_trough_is_warned_of():
+    lockdown = {"kind": "lockdown", "strength": 1, "start": 1, "end": 300}
+    solution = meanfield.solve(
+        scenarios.load("sir", {"days": 310, "disease.gamma": 1, "policies": [lockdown]})
+    )
+    assert "too small to follow" in solution.notes[0]

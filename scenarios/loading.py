@@ -21,7 +21,9 @@ _QUOTED_PATH = re.compile(rf'\b((?:{"|".join(FILE_KEYS)})\s*=\s*)"([^"\n]*)"')
 
 def presets() -> dict[str, str]:
     """Each preset's name, with its title."""
-    names = sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir())
+    names = sorted(
+        file.name.removesuffix(".toml") for file in _PRESETS.iterdir() if file.name.endswith(".toml")
+    )
     return {name: tomllib.loads((_PRESETS / f"{name}.toml").read_text("utf-8"))["name"] for name in names}
 
 

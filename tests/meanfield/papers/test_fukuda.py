@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 import scenarios
-from meanfield import fukuda, solve
+from meanfield import foresight, fukuda, solve
 from scenarios import InputError
 
 PRESET, FORWARD = scenarios.load("fukuda"), scenarios.load("fukuda-forward")
@@ -147,3 +147,11 @@ def test_scenarios_outside_the_assumptions_are_refused(changes, key):
 def test_questions_without_an_answer_are_refused(ask, message):
     with pytest.raises(InputError, match=message):
         ask()
+
+
+def test_foresight_resolves_an_epidemic_far_faster_than_recovery():
+    behavior = {"rule": "forward", "cost": 50, "infection_cost": 50, "discount": 5}
+    changes = {"days": 20, "population.initial_infectious": 0.1, "disease": {"beta": 3, "gamma": 1e-6}}
+    cost = foresight(scenarios.load("sir", changes | {"behavior": behavior})).cost[:, 0]
+    assert cost[0] > cost[-1] > 0
+    assert cost.max() <= 50

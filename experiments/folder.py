@@ -104,9 +104,9 @@ class Folder:
         listed = {SUMMARY, *map(str, held.get("files", ()))} if held else set()
         present = {entry.name for entry in self.path.iterdir()}
         same = all(held.get(key) == value for key, value in self.identity.items())
-        # A function or a table from Python is known only by name, so the numbers must match too.
-        tables = [self.path / name for name in present & names if name.endswith(".csv")]
-        same = same and all(path.is_file() and path.read_bytes() == files[path.name] for path in tables)
+        if same and "request" in self.identity:  # which knows a function or a DataFrame only by name
+            tables = [self.path / name for name in present & names if name.endswith(".csv")]
+            same = all(path.is_file() and path.read_bytes() == files[path.name] for path in tables)
         replaced = listed if self.overwrite or (same and listed <= names) else set()
         for name in (present & replaced) - names:
             (self.path / name).unlink()

@@ -197,3 +197,11 @@ def test_a_letter_that_no_font_has_gets_a_note_and_no_warning(epicheck, recwarn,
     status, _, err = epicheck("check", "sir", *SMALL, *settings, "--runs", "4", "--out", "o")
     assert (status, [each for each in recwarn if "Glyph" in str(each.message)]) == (0, [])
     assert "has boxes" in err
+
+
+def test_a_study_is_regenerated_in_place(tmp_path):
+    for numbers in (b"1", b"2"):
+        summary = json.dumps({"fingerprint": "study", "files": ["a.csv"]}).encode()
+        with Folder(tmp_path, {"fingerprint": "study"}, overwrite=False).claimed() as folder:
+            folder.write({"a.csv": numbers, "summary.json": summary})
+    assert {path.name for path in tmp_path.iterdir()} == {"a.csv", "summary.json"}

@@ -12,6 +12,7 @@ from scenarios.timeline import Foresight
 
 from .decisions import KEYS, MIND, MOST_ARGUMENTS, compiled
 from .kernel.world import BATCH, TRAITS, WATCHER, Array, Minds
+from .memory import zeros
 
 
 def mind_records(society: Society) -> Array:
@@ -68,8 +69,8 @@ def build_minds(society: Society, foresight: Foresight | None) -> Minds:
         shocked=bool(mind["redraws_taste"].any()),
         bounded=all(map(_is_bounded, society.behaviors)),
         mind=mind,
-        traits=np.empty(society.agents if has_traits else 0, TRAITS),
-        batch=np.zeros(1, BATCH),
+        traits=zeros(society.agents if has_traits else 0, TRAITS),
+        batch=zeros(1, BATCH),
         on_infection=salience,
         on_recovery=-salience * ~mind["counts_cases"],
         level=np.zeros(watchers),

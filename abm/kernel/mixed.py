@@ -28,8 +28,7 @@ def populate(world: World) -> None:
         for person in range(pool.start, pool.start + pool.count):
             susceptible.members[pools.at(person)] = person
         if len(world.minds.traits):
-            for person in range(pool.start, pool.start + pool.count):
-                traits.fit_to_group(world.minds, person, group)
+            traits.fit_to_group(world.minds, group, pool.start, pool.count)
     for placed in range(setting.initial_cases + setting.initial_removed):
         group, slot = 0, below(world.streams[PLACES], setting.agents - placed)
         while slot >= susceptible.pool[group].count:

@@ -118,6 +118,20 @@ def logarithm(x: float) -> float:
 
 
 @inline
+def antilogarithm(x: float) -> float:
+    """eˣ for |x| < 700, to about 13 digits. Like `logarithm`, it is here so that loops vectorize.
+
+    With x = k·ln 2 + r and r near 0, eˣ = 2^k·(1 + r + r²/2! + …).
+    """
+    k = np.rint(x * (1 / math.log(2)))
+    r = x - k * math.log(2)
+    series = 1.0
+    for n in range(11, 0, -1):
+        series = 1 + series * (r * (1 / n))
+    return series * np.int64((np.int64(k) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
+
+
+@inline
 def exponential(stream: Stream) -> float:
     return -math.log(1 - uniform(stream))
 

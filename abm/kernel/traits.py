@@ -6,9 +6,11 @@ Standard values are drawn for everyone in batches, which vectorize, and then fit
 import math
 from typing import Any
 
+import numpy as np
+
 from .compiling import inline, routine
 from .pools import at
-from .randomness import Stream, fill, logistic, seed_lanes, turn_normal
+from .randomness import Stream, antilogarithm, fill, logistic, seed_lanes, turn_normal
 from .world import LENGTH, Array, Minds
 
 
@@ -24,11 +26,13 @@ def draw_standard(minds: Minds, stream: Stream) -> None:
 
 
 @inline
-def fit_to_group(minds: Minds, person: int, group: int) -> None:
-    me, own = minds.mind[at(group)], minds.traits[at(person)]
-    own.trait = math.exp(me.log_spread * (own.trait - me.log_spread / 2)) if me.log_spread else 1.0
-    if not me.keeps_taste:
-        own.taste = 0.0
+def fit_to_group(minds: Minds, group: int, first: int, count: int) -> None:
+    """For `count` consecutive members."""
+    sigma, keeps_taste = minds.mind[at(group)].log_spread, minds.mind[at(group)].keeps_taste
+    for i in range(count):
+        own = minds.traits[at(first + i)]
+        own.trait = antilogarithm(sigma * (own.trait - sigma / 2))
+        own.taste = own.taste if keeps_taste else np.float32(0)
 
 
 @inline

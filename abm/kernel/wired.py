@@ -68,7 +68,7 @@ def populate(world: World) -> None:
         node = network.nodes[person]
         node.state = SUSCEPTIBLE
         if len(minds.traits):
-            traits.fit_to_group(minds, person, node.group)
+            traits.fit_to_group(minds, node.group, person, 1)
         if minds.local and not minds.mind[node.group].sees_risk and strength(network, person):
             minds.watcher[len(minds.mind) + person].unit = 1 / strength(network, person)
     for placed in range(setting.initial_cases + setting.initial_removed):

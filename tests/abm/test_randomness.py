@@ -34,6 +34,11 @@ def logarithms(values):
 
 
 @numba.njit
+def antilogarithms(values):
+    return np.array([randomness.antilogarithm(value) for value in values])
+
+
+@numba.njit
 def draw(streams, key, table, out):
     stream = streams[0]
     randomness.seed(stream, key, 0)
@@ -91,6 +96,12 @@ def test_each_lane_is_an_sfc64_seeded_from_the_stream():
 def test_the_logarithm_is_right_to_the_last_digits():
     values = np.r_[np.logspace(-17, 17, 5001), np.linspace(0.5, 2, 5001), 1 - 2.0 ** -np.arange(1, 54)]
     np.testing.assert_allclose(logarithms(values), np.log(values), rtol=1e-15)
+
+
+def test_the_antilogarithm_is_right_to_thirteen_digits():
+    values = np.r_[np.linspace(-700, 700, 5001), np.linspace(-1, 1, 5001)]
+    np.testing.assert_allclose(antilogarithms(values), np.exp(values), rtol=2e-13)
+    assert antilogarithms(np.zeros(1)) == 1
 
 
 def test_each_purpose_has_its_own_words():

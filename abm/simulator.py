@@ -1,7 +1,7 @@
 """Running a scenario on the compiled engine, with one set of buffers for any number of runs."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from scenarios import InputError, Scenario, limits
 from scenarios.measured import Network
 from scenarios.timeline import Foresight
 
-from . import layout
+from . import layout, streams
 from .kernel import calendar
 from .kernel.world import COUNTS, Array, Ledger
 from .minds import check_foresight, connect
@@ -31,16 +31,14 @@ class Simulator:
         self._world = layout.build_world(scenario, foresight)
         self._network_seed: Any = None
 
-    def run(self, streams: Sequence[SeedSequence], days: int) -> Array:
+    def run(self, runs: Sequence[SeedSequence], days: int) -> Array:
         """One run for each stream: counts by run and day. The last run can go on with `step`."""
-        counts = np.empty((len(streams), days + 1, len(COUNTS), self.scenario.society.groups), np.int32)
-        keys = np.array([stream.generate_state(3, np.uint64) for stream in streams])
-        together = 1 if self.scenario.contacts.kind == "network" else len(streams)
-        for i in range(0, len(streams), together):
-            self._wire(streams[i])
-            calendar.simulate(self._world, keys[i : i + together], counts[i : i + together])
-        self._refuse_bad_exposure()
-        return counts
+        return self._run(np.array([streams.key(run) for run in runs]), runs.__getitem__, days)
+
+    def run_batch(self, seed: int, runs: range) -> Array:
+        """These runs of an ensemble, to the scenario's last day."""
+        keys = streams.keys(seed, runs)
+        return self._run(keys, lambda i: streams.stream(seed, runs[i]), self.scenario.days)
 
     def start(self, stream: SeedSequence) -> Array:
         """Day 0's counts."""
@@ -69,6 +67,15 @@ class Simulator:
     def traits(self) -> Array:
         """Each person's trait and fixed taste; empty when the members of each group are alike."""
         return self._world.minds.traits
+
+    def _run(self, keys: Array, stream_of: Callable[[int], SeedSequence], days: int) -> Array:
+        counts = np.empty((len(keys), days + 1, len(COUNTS), self.scenario.society.groups), np.int32)
+        together = 1 if self.scenario.contacts.kind == "network" else len(keys)
+        for i in range(0, len(keys), together):
+            self._wire(stream_of(i))
+            calendar.simulate(self._world, keys[i : i + together], counts[i : i + together])
+        self._refuse_bad_exposure()
+        return counts
 
     def _wire(self, stream: SeedSequence) -> None:
         contacts, society = self.scenario.contacts, self.scenario.society

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.random import BitGenerator, Generator, SeedSequence
 
+from .kernel.world import Array
+
 Seed = int | np.integer | SeedSequence | BitGenerator | Generator | None
 
 # Beyond any run's number, so that the keys below name streams that no run has.
@@ -12,6 +14,33 @@ _NETWORK = 2**32 - 1
 def stream(seed: int, run: int) -> SeedSequence:
     """The stream of one run of an ensemble: `EpidemicModel(scenario, rng=stream(seed, run))` repeats it."""
     return SeedSequence(int(seed), spawn_key=(int(run),))
+
+
+def key(stream: SeedSequence) -> Array:
+    """The three words that seed a kernel."""
+    return stream.generate_state(3, np.uint64)
+
+
+def keys(seed: int, runs: range) -> Array:
+    """`key(stream(seed, run))` for each run, given a seed of at most 128 bits.
+
+    numpy seeds one stream at a time and holds the GIL meanwhile, for half as long as a small run takes.
+    So these are the last two steps of its `SeedSequence`, on arrays: mix in the run, and draw words.
+    """
+    numbers = _hashed(np.array(runs, np.uint32)[:, None], 0x43B0D7E5, 0x931E8875, range(16, 20))
+    pools = _folded(0xCA01F9DD * np.array(SeedSequence(seed).pool, np.uint32) - 0x4973F715 * numbers)
+    halves = _hashed(pools.take(range(6), axis=1, mode="wrap"), 0x8B51F9DD, 0x58F38DED, range(6))
+    return halves[:, ::2] | halves[:, 1::2].astype(np.uint64) << 32
+
+
+def _hashed(words: Array, start: int, factor: int, turns: range) -> Array:
+    """A column for each turn, each with its own multiplier."""
+    multipliers = np.array([start * factor**turn % 2**32 for turn in turns], np.uint32)
+    return _folded((words ^ multipliers) * (multipliers * factor))
+
+
+def _folded(words: Array) -> Array:
+    return words ^ words >> 16
 
 
 def as_stream(rng: Seed) -> SeedSequence:

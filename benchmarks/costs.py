@@ -12,7 +12,7 @@ import numpy as np
 
 import experiments
 import scenarios
-from abm import layout, stream
+from abm import layout, streams
 from abm.kernel import calendar
 
 from .workloads import AGENTS, DAYS, NETWORK, fastest, prepare, sir, timed
@@ -79,13 +79,13 @@ def ensembles() -> Iterator[list[str]]:
     yield ["Ensemble", "Kernels alone, s", "One worker, s", "Times the kernels", "Two workers, s", "Speed-up"]
     for runs, agents in ((10_000, 1_000), (100, AGENTS)):
         scenario = sir(agents, {"population.initial_infectious": 0.01})
-        keys = np.array([stream(1, run).generate_state(3, np.uint64) for run in range(runs)])
+        keys = streams.keys(1, range(runs))
         world, counts = layout.build_world(scenario, None), np.empty((runs, DAYS + 1, 4, 1), np.int32)
-        kernels = fastest(partial(calendar.simulate, world, keys, counts))[0]
-        one, two = (
-            fastest(partial(experiments.ensemble, scenario, runs, workers=n, progress=False))[0]
-            for n in (1, 2)
-        )
+        ways = [
+            partial(calendar.simulate, world, keys, counts),
+            *(partial(experiments.ensemble, scenario, runs, workers=n, progress=False) for n in (1, 2)),
+        ]
+        kernels, one, two = np.min([[timed(way)[0] for way in ways] for _ in range(7)], axis=0)  # in turns
         yield [
             f"{runs:,} runs of {agents:,}",
             f"{kernels:.2f}",

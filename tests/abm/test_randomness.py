@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import abm.streams
 from abm.kernel import alias, randomness
 from tests.abm.chain import chi_square
 from tests.abm.running import LEVEL
@@ -102,6 +103,14 @@ def test_the_antilogarithm_is_right_to_thirteen_digits():
     values = np.r_[np.linspace(-700, 700, 5001), np.linspace(-1, 1, 5001)]
     np.testing.assert_allclose(antilogarithms(values), np.exp(values), rtol=2e-13)
     assert antilogarithms(np.zeros(1)) == 1
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2**32 - 1, 2**32, 123456789012345, 2**64 - 1])
+@pytest.mark.parametrize("runs", [range(1), range(300), range(2**32 - 5, 2**32)])
+def test_a_batch_gets_the_keys_that_numpy_gives_one_by_one(seed, runs):
+    keys = abm.streams.keys(seed, runs)
+    assert keys.dtype == np.uint64 and keys.flags.c_contiguous
+    np.testing.assert_array_equal(keys, [abm.streams.key(abm.stream(seed, run)) for run in runs])
 
 
 def test_each_purpose_has_its_own_words():

@@ -1,7 +1,6 @@
 """Running a scenario on the compiled engine, with one set of buffers for any number of runs."""
 
 import hashlib
-from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -31,18 +30,23 @@ class Simulator:
         self._world = layout.build_world(scenario, foresight)
         self._network_seed: Any = None
 
-    def run(self, runs: Sequence[SeedSequence], days: int) -> Array:
-        """One run for each stream: counts by run and day. The last run can go on with `step`."""
-        return self._run(np.array([streams.key(run) for run in runs]), runs.__getitem__, days)
-
-    def run_batch(self, seed: int, runs: range) -> Array:
-        """These runs of an ensemble, to the scenario's last day."""
-        keys = streams.keys(seed, runs)
-        return self._run(keys, lambda i: streams.stream(seed, runs[i]), self.scenario.days)
+    def run(self, seed: int, runs: range) -> Array:
+        """These runs of an ensemble: counts by run and day."""
+        keys, days = streams.keys(seed, runs), self.scenario.days
+        counts = np.empty((len(runs), days + 1, len(COUNTS), self.scenario.society.groups), np.int32)
+        together = 1 if self.scenario.contacts.kind == "network" else len(runs)
+        for i in range(0, len(runs), together):
+            self._wire(streams.stream(seed, runs[i]))
+            calendar.simulate(self._world, keys[i : i + together], counts[i : i + together])
+        self._refuse_bad_exposure()
+        return counts
 
     def start(self, stream: SeedSequence) -> Array:
-        """Day 0's counts."""
-        return self.run([stream], days=0)[0, 0]
+        """Day 0's counts, of a run that goes on with `step`. Nobody has decided anything yet."""
+        counts = np.empty((1, 1, len(COUNTS), self.scenario.society.groups), np.int32)
+        self._wire(stream)
+        calendar.simulate(self._world, streams.key(stream)[None], counts)
+        return counts[0, 0]
 
     def step(self) -> Array:
         """The next day's counts."""
@@ -67,15 +71,6 @@ class Simulator:
     def traits(self) -> Array:
         """Each person's trait and fixed taste; empty when the members of each group are alike."""
         return self._world.minds.traits
-
-    def _run(self, keys: Array, stream_of: Callable[[int], SeedSequence], days: int) -> Array:
-        counts = np.empty((len(keys), days + 1, len(COUNTS), self.scenario.society.groups), np.int32)
-        together = 1 if self.scenario.contacts.kind == "network" else len(keys)
-        for i in range(0, len(keys), together):
-            self._wire(stream_of(i))
-            calendar.simulate(self._world, keys[i : i + together], counts[i : i + together])
-        self._refuse_bad_exposure()
-        return counts
 
     def _wire(self, stream: SeedSequence) -> None:
         contacts, society = self.scenario.contacts, self.scenario.society

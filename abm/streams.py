@@ -7,7 +7,7 @@ from .kernel.world import Array
 
 Seed = int | np.integer | SeedSequence | BitGenerator | Generator | None
 
-# Beyond any run's number, so that the keys below name streams that no run has.
+# Beyond any run's number, so that a network's stream is no run's.
 _NETWORK = 2**32 - 1
 
 

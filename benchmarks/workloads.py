@@ -38,9 +38,8 @@ def prepare(scenario: Scenario) -> Run:
     simulator.start(stream(1, 0))
 
     def run() -> Outcome:
-        shares = (
-            simulator.run([stream(1, next(runs))], scenario.days)[0].sum(axis=-1) / scenario.society.agents
-        )
+        number = next(runs)
+        shares = simulator.run(1, range(number, number + 1))[0].sum(axis=-1) / scenario.society.agents
         return Outcome(shares[:, 1].max(), shares[-1, 2])
 
     return run

@@ -49,7 +49,7 @@ def compute(job: Job, batch: range) -> Array:
     if getattr(_local, "token", None) != job.token:
         _local.token = _local.simulator = None
         _local.simulator, _local.token = Simulator(job.scenario, job.foresight), job.token
-    return _local.simulator.run_batch(job.seed, batch)
+    return _local.simulator.run(job.seed, batch)
 
 
 def _by_hand(job: Job, run: int) -> list[Array]:

@@ -27,7 +27,7 @@ def draw_standard(minds: Minds, stream: Stream) -> None:
 
 @inline
 def fit_to_group(minds: Minds, group: int, first: int, count: int) -> None:
-    """For `count` consecutive members."""
+    """For `count` consecutive members. With no spread, any finite value in the array becomes 1."""
     sigma, keeps_taste = minds.mind[at(group)].log_spread, minds.mind[at(group)].keeps_taste
     for i in range(count):
         own = minds.traits[at(first + i)]

@@ -1,7 +1,5 @@
 """Small scenarios, and many runs of them on either engine."""
 
-from functools import lru_cache
-
 import numpy as np
 import pytest
 
@@ -51,16 +49,12 @@ def finished(spec, rng=1, **options):
 
 def counts(spec, runs, engine="compiled", seed=1, **options):
     """People by run, day, kind (`SUSCEPTIBLE`, …) and group."""
-    streams, foresight = _streams(seed, runs), meanfield.foresight(spec)
+    foresight = meanfield.foresight(spec)
     if engine == "compiled":
-        return Simulator(spec, foresight).run(streams, spec.days)
+        return Simulator(spec, foresight).run(seed, range(runs))
+    streams = (abm.stream(seed, run) for run in range(runs))
     models = (abm.EpidemicModel(spec, rng, engine=engine, foresight=foresight, **options) for rng in streams)
     return np.array([_history(model) for model in models])
-
-
-@lru_cache(maxsize=2)
-def _streams(seed, runs):
-    return [abm.stream(seed, run) for run in range(runs)]
 
 
 def _history(model):

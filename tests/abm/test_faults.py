@@ -46,7 +46,7 @@ def test_runs_differ_and_each_stands_alone(engine, clock, contacts):
     np.testing.assert_array_equal(ten, counts(spec, 100 if engine == "compiled" else 11, engine)[:10])
     np.testing.assert_array_equal(ten[:, :4], counts(spec.replace({"days": 3}), 10, engine))
     if engine == "compiled":
-        np.testing.assert_array_equal(ten[7], Simulator(spec).run([abm.stream(1, 7)], 6)[0])
+        np.testing.assert_array_equal(ten[7], Simulator(spec).run(1, range(7, 8))[0])
 
 
 HASHED = """

@@ -1,7 +1,7 @@
 """A person, as a Mesa agent that reads the model's arrays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import mesa
@@ -15,7 +15,7 @@ from .people import People, State
 class View(NamedTuple):
     """What a person has in mind as they decide, after `information`, `reporting` and `lag`."""
 
-    prevalence: float  # the share who are infectious
+    prevalence: float  # the share who are infectious, or in the states that they watch
     risk: float  # their own rate of infection at full exposure
     deaths: float  # a day, as a share of people
     new_cases: float  # yesterday's, as a share of people
@@ -48,10 +48,20 @@ class _Fact(property):
         )
 
 
+class _Reading:
+    """A property that gives way to a user's own attribute of that name, which an older program may have."""
+
+    def __init__(self, read: Callable[[Any], Any]) -> None:
+        self.read, self.__doc__ = read, read.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return self if instance is None else self.read(instance)
+
+
 if TYPE_CHECKING:
-    fact = property
+    fact = reading = property
 else:
-    fact = _Fact
+    fact, reading = _Fact, _Reading
 
 
 class Person(mesa.Agent):
@@ -76,6 +86,12 @@ class Person(mesa.Agent):
     @fact
     def state(self) -> State:
         return State(self.model.people.state[self.index])
+
+    @reading
+    def state_name(self) -> str:
+        """My state as the scenario calls it: "S", "E", "H" and so on, or "protected"."""
+        people = self.model.people
+        return people.state_names[people.state_index[self.index]]
 
     @fact
     def group(self) -> str:

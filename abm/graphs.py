@@ -14,8 +14,10 @@ from .people import People, State
 def contact_network(network: Network, people: People) -> nx.Graph:
     graph, ids = nx.Graph(), network.ids
     graph.add_nodes_from(
-        (node, {"group": network.group_names[group], "state": State(state).name.lower()})
-        for node, group, state in zip(ids, people.group, people.state, strict=True)
+        (node, {"group": network.group_names[group], "state": State(state).name.lower(), "state_name": name})
+        for node, group, state, name in zip(
+            ids, people.group, people.state, people.state_name.tolist(), strict=True
+        )
     )
     pairs = [(ids[i], ids[j]) for i, j in network.edges.tolist()]
     if network.weights is None:
@@ -33,5 +35,6 @@ def infection_tree(people: People, ids: Sequence[Any], group_names: tuple[str, .
         (ids[i], {"group": group_names[people.group[i]], "infected_at": float(people.infected_at[i])})
         for i in cases
     )
-    tree.add_edges_from((ids[people.infector[i]], ids[i]) for i in cases if people.infector[i] >= 0)
+    traced = (people.infector >= 0) & (people.infected_at[people.infector] < people.infected_at)
+    tree.add_edges_from((ids[people.infector[i]], ids[i]) for i in np.flatnonzero(traced).tolist())
     return tree

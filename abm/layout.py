@@ -8,6 +8,7 @@ from scenarios.measured import Network
 from scenarios.resolved.society import Society
 from scenarios.resolved.timeline import Foresight
 
+from . import tabulation
 from .behavior.records import build_minds
 from .kernel import building
 from .kernel import world as w
@@ -18,12 +19,15 @@ from .networks import adjacency
 
 _TIER_RATIO = 1.25  # a tier's widest member over its narrowest: the most that thinning can waste
 _TIERS = 64
+_PEOPLE_A_PAGE, _MOST_PAGES = 500, 2**20  # a page a day for so many people leaves a few dozen on each
 
 
 def bytes_needed(scenario: Scenario) -> float:
-    """The memory for one run at a time, if everyone is infected."""
+    """The memory for one run at a time, if everyone comes to be in each state at once."""
     society = scenario.society
-    per_person = 26.0  # the ledger takes 21, the susceptible 4, and the infectious what they touch
+    per_person = 4.0 * (1 + tabulation.pooled(scenario).any(axis=0).sum()) + w.PERSON.itemsize
+    per_person += w.MOVE.itemsize * scenario.daily
+    per_person += (w.BOOKING.itemsize + w.HEAPED.itemsize) * society.course.timed.any()
     if any(behavior.spread or behavior.fixed_taste for behavior in society.behaviors):
         per_person += w.TRAITS.itemsize
     if any(behavior.information == "neighbors" for behavior in society.behaviors):
@@ -32,37 +36,40 @@ def bytes_needed(scenario: Scenario) -> float:
         weighted = society.network is not None and society.network.weights is not None
         per_end = 20 if weighted or scenario.contacts.degrees != "poisson" else 8
         per_person += 45 + per_end * float(society.shares @ society.degrees.sum(axis=1))
-    return per_person * society.agents
+    news = 16 * len(scenario.timeline.courses) * society.groups**2 * (society.course.states + 1)
+    return float(per_person * society.agents + news)
 
 
-def build_world(scenario: Scenario, foresight: Foresight | None) -> w.World:
-    """A world that is ready for `simulate` if it is well mixed, and otherwise once it is `wired`."""
+def build_world(scenario: Scenario, foresight: Foresight | None, people: Array | None = None) -> w.World:
+    """A world that is ready for `simulate` if it is well mixed, and otherwise once it is `wired`.
+
+    What happens to each person is written into `people`, if they are given.
+    """
     society, timeline = scenario.society, scenario.timeline
     groups = np.zeros(society.groups, w.GROUP)
-    groups["size"], groups["fatality"] = society.sizes, society.fatality
-    setting = w.Setting(
-        society.agents,
-        society.initial_cases,
-        society.initial_removed,
-        society.gamma,
-        np.r_[timeline.start, np.inf],
-        *map(np.ascontiguousarray, (timeline.transmission, timeline.cap, timeline.cost, timeline.protected)),
-    )
-    kinds = (np.int32, np.int32, np.float64, np.int32, np.uint8)
-    return w.World(
-        setting=setting,
+    groups["size"] = society.sizes
+    levels = timeline.version, timeline.transmission, timeline.cap, timeline.cost, timeline.protected
+    world = w.World(
+        setting=w.Setting(society.agents, np.r_[timeline.start, np.inf], *map(np.ascontiguousarray, levels)),
         now=np.zeros(1, w.NOW),
         groups=groups,
         streams=np.zeros(PURPOSES, STREAM),
-        ledger=w.Ledger(*(zeros(society.agents, kind) for kind in kinds)),
+        disease=tabulation.disease(scenario),
+        seeds=tabulation.seeds(society.seeding),
+        pools=_pools(np.zeros(0, int)),
+        diary=_diary(society),
+        people=np.empty(0, w.PERSON) if people is None else people,
         minds=build_minds(scenario, foresight),
         contacts=None if society.on_network else _mixed(society),
-        clock=_rounds(society) if scenario.daily else _slate(society.groups),
+        clock=None,
         abandoned=np.zeros(1, bool),
     )
+    if society.on_network:
+        return world
+    return _with_pools(world, scenario, np.arange(society.groups), society.sizes[:, None])
 
 
-def wired(world: w.World, network: Network, edge_rate: float) -> w.World:
+def wired(world: w.World, scenario: Scenario, network: Network) -> w.World:
     """The same world on this network."""
     first, neighbors, weights = adjacency(network.edges, network.weights, network.nodes)
     running = np.empty_like(weights)
@@ -76,9 +83,28 @@ def wired(world: w.World, network: Network, edge_rate: float) -> w.World:
         tier = tier[np.cumsum(present) - 1][degree]
     nodes = zeros(network.nodes + 1, w.NODE)
     nodes["first"], nodes["group"][:-1], nodes["tier"][:-1] = first, network.group, tier
-    contacts = w.Wired(edge_rate, nodes, neighbors, weights, running, width, _pools(np.bincount(tier)))
-    clock = _slate(len(width)) if isinstance(world.clock, w.Slate) else world.clock
-    return world._replace(contacts=contacts, clock=clock)
+    contacts = w.Wired(scenario.society.edge_rate, nodes, neighbors, weights, running, width)
+    # Groups whose disease takes one course can share their pools.
+    owner = scenario.timeline.alike
+    first, kind = np.unique(owner, return_inverse=True)
+    place = tier if len(first) == 1 else kind[network.group] * len(width) + tier
+    sizes = np.zeros((len(owner), len(width)), int)
+    sizes[first] = np.bincount(place, minlength=len(first) * len(width)).reshape(len(first), -1)
+    return _with_pools(world._replace(contacts=contacts), scenario, owner, sizes)
+
+
+def _with_pools(world: w.World, scenario: Scenario, owner: Array, sizes: Array) -> w.World:
+    """A pool for each state and tier of a group, of `sizes[g, tier]`. Group g uses those of `owner[g]`."""
+    needed = tabulation.pooled(scenario) & (owner == np.arange(len(owner)))[:, None]
+    group, state, tier = np.nonzero(np.repeat(needed[:, :, None], sizes.shape[1], axis=2))
+    pools = _pools(sizes[group, tier])
+    pools.pool["group"], pools.pool["state"], pools.pool["tier"] = group, state, tier
+    pools.pool["watched"] = (world.minds.on_exit[:, :, state] < 0).any(axis=(0, 1, 3))
+    first = np.full(needed.shape, w.NO_POOL)
+    first[needed] = np.flatnonzero(tier == 0)
+    world.disease.states["pool"] = first[owner]
+    clock = _rounds(scenario, len(group)) if scenario.daily else _slate(len(group))
+    return world._replace(pools=pools, clock=clock)
 
 
 def _tiers(strength: Array) -> tuple[Array, Array]:
@@ -99,18 +125,38 @@ def _pools(sizes: Array) -> w.Pools:
 
 def _mixed(society: Society) -> w.Mixed:
     rate = np.ascontiguousarray((society.beta * society.matrix / np.maximum(society.sizes, 1)).T)
-    return w.Mixed(rate, _pools(society.sizes), _pools(society.sizes), np.zeros(rate.shape, COLUMN))
+    return w.Mixed(rate, _pools(society.sizes), np.zeros(rate.shape, COLUMN))
 
 
 def _slate(pools: int) -> w.Slate:
     return w.Slate(
         proposals=zeros(1, w.PROPOSALS),
         reach=np.zeros(pools),
-        recovery=np.zeros(pools),
+        exits=np.zeros(pools),
         sources=np.zeros(pools, COLUMN),
     )
 
 
-def _rounds(society: Society) -> w.Rounds:
-    size = society.agents if society.on_network else society.groups
-    return w.Rounds(zeros(size, float), zeros(size, np.int32), zeros(64, np.int64))
+def _rounds(scenario: Scenario, pools: int) -> w.Rounds:
+    society = scenario.society
+    size = society.agents if society.on_network else pools
+    weighted = society.network is not None and society.network.weights is not None
+    uneven = any(set(course.infectiousness.flat) - {0, 1} for course in scenario.timeline.courses)
+    return w.Rounds(
+        graded=weighted or uneven,
+        today=np.zeros(1, w.TODAY),
+        moves=zeros(society.agents, w.MOVE),
+        pressure=zeros(size, float),
+        threats=zeros(size, np.int32),
+        slots=zeros(64, np.int64),
+    )
+
+
+def _diary(society: Society) -> w.Diary:
+    """The ring spans twice the longest mean, so that few bookings wait for a later lap."""
+    course = society.course
+    people, span = society.agents * course.timed.any(), 2 * course.mean[course.timed].max(initial=1)
+    pages_a_day = float(np.clip(people / _PEOPLE_A_PAGE, 1, max(_MOST_PAGES / span, 1)))
+    pages = min(2 ** int(np.ceil(np.log2(span * pages_a_day))), _MOST_PAGES)
+    by_person = zeros(int(people), w.BOOKING), zeros(int(people), w.HEAPED)
+    return w.Diary(pages_a_day, np.zeros(1, w.HEAD), zeros(pages, np.int32), *by_person)

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any, Literal, Unpack, cast
 
@@ -21,12 +21,13 @@ from scenarios.resolved.timeline import Foresight
 from scenarios.scenario import require_scenario
 
 from . import graphs
-from .agents import Epidemic, Person, fact
+from .agents import Epidemic, Person, fact, reading
 from .arguments import OlderSeed, chosen_engine, chosen_stream
 from .background import interruptibly
 from .behavior.records import check_foresight, plain_minds
+from .counts import among, in_brief
 from .networks import adjacency, contact_network
-from .people import People, State
+from .people import People, State, blank_records
 from .population import Population
 from .reference import Reference
 from .simulator import Simulator, require_memory
@@ -39,8 +40,9 @@ class EpidemicModel(Population):
     `person` is a subclass of `Person` with a decision of its own, which runs on the reference engine.
     `foresight`, from `meanfield.foresight`, is needed under rule `forward`. `seed` is another name for `rng`.
 
-    `spec` is the scenario, since Mesa has a `scenario` of its own. `S`, `I` and `R` are shares of everyone;
-    `counts` holds the susceptible, infectious, ever infected and dead, as rows of people by group.
+    `spec` is the scenario, since Mesa has a `scenario` of its own. `S`, `E`, `I` and `R` are shares of
+    everyone, and `shares` has them by the name of each state. `counts` holds the susceptible, the infectious,
+    the infections so far and the dead, as rows by group.
     """
 
     def __init__(
@@ -58,18 +60,19 @@ class EpidemicModel(Population):
         super().__init__(person, scenario.society.agents, np.random.default_rng(stream))
         check_foresight(scenario, foresight)
         require_memory(scenario)
-        self._spec, self._society, self.day, self._posted_on = scenario, scenario.society, 0, -1
+        self._spec, self._society, self.day = scenario, scenario.society, 0
         self._followed_rng, self._cut_short = self.rng, False
+        self._records = interruptibly(self._society, blank_records, self._society.agents)
         self._engine: Simulator | Reference
         if compiled:
-            self._engine = Simulator(scenario, foresight)
-            self.counts = self._engine.start(stream)
+            self._engine = Simulator(scenario, foresight, self._records)
+            self._count(self._engine.start(stream))
             self.network: Network | None = self._engine.network
         else:
             self.network = contact_network(scenario, stream)
             self._engine = Reference(cast(Epidemic, self), self._people, foresight)
-            self.counts = self._engine.start(stream)
-        self.datacollector = mesa.DataCollector({name: name for name in ("day", "S", "I", "R")})
+            self._count(self._engine.start(stream))
+        self.datacollector = mesa.DataCollector(_reporters(scenario))
         self.datacollector.collect(self)
 
     def step(self) -> None:
@@ -84,7 +87,7 @@ class EpidemicModel(Population):
         if self.rng is not self._followed_rng:
             self._reseed(self.rng)
         with self._whole_days():
-            self.counts = self._engine.step()
+            self._count(self._engine.step())
             self.day += 1
             self.running = self.running and self.day < self.spec.days
             self._activate(overridden=type(self).step is not EpidemicModel.step)
@@ -115,15 +118,22 @@ class EpidemicModel(Population):
 
     @property
     def R(self) -> float:
-        """The recovered and the dead. Those protected by a vaccine are in none of S, I and R."""
-        return float((self.counts[2] - self.counts[1]).sum() / self._society.agents)
+        """Those past infecting anyone, the dead included. The vaccinated are in none of S, E, I and R."""
+        return self._share(self._society.course.removed)
+
+    @reading
+    def E(self) -> float:
+        """Those who are not infectious now, and may yet become so."""
+        return self._share(self._society.course.exposed)
+
+    @reading
+    def shares(self) -> dict[str, float]:
+        shares = self._by_state[:-1].sum(axis=1) / self._society.agents
+        return dict(zip(self._society.course.names, shares.tolist(), strict=True))
 
     @property
     def people(self) -> People:
         """Everyone's state, group, traits, infection time and infector, as arrays to read."""
-        if isinstance(self._engine, Simulator) and self._posted_on != self.day:
-            interruptibly(self._society, self._people.post, self._engine.ledger)
-            self._posted_on = self.day
         return self._people_to_read
 
     def exposures(self, people: ArrayLike | None = None) -> Array:
@@ -142,7 +152,10 @@ class EpidemicModel(Population):
         return graphs.contact_network(self.network, self.people)
 
     def infection_tree(self) -> nx.DiGraph:
-        """Who infected whom so far, with `group` and `infected_at` on the nodes."""
+        """Who infected whom so far, with `group` and `infected_at` on the nodes.
+
+        With reinfection a node is a person's latest infection, and a root if its infector has had another.
+        """
         return graphs.infection_tree(self.people, self.node_ids, self._society.names)
 
     @property
@@ -184,6 +197,12 @@ class EpidemicModel(Population):
         self._give_birth()
         return super().agent_types
 
+    def _count(self, by_state: Array) -> None:
+        self._by_state, self.counts = by_state, in_brief(by_state, self._society.course)
+
+    def _share(self, states: Array) -> float:
+        return float(among(self._by_state, states).sum() / self._society.agents)
+
     def _reseed(self, rng: Seed) -> None:
         self._require_whole_days()
         self._engine.reseed(branch(as_stream(rng), self.day))
@@ -212,7 +231,10 @@ class EpidemicModel(Population):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy of a view would be an array of its own."""
-        return {name: value for name, value in vars(self).items() if name != "_people_to_read"}
+        views = (
+            ("_people_to_read", "_people") if isinstance(self._engine, Simulator) else ("_people_to_read",)
+        )
+        return {name: value for name, value in vars(self).items() if name not in views}
 
     @cached_property
     def _people_to_read(self) -> People:
@@ -220,7 +242,7 @@ class EpidemicModel(Population):
 
     @cached_property
     def _people(self) -> People:
-        people = interruptibly(self._society, People.susceptible, self._society)
+        people = interruptibly(self._society, People.of, self._society, self._records)
         if isinstance(engine := getattr(self, "_engine", None), Simulator) and len(engine.traits):
             return replace(people, trait=engine.traits["trait"], taste=engine.traits["taste"])
         return people
@@ -234,3 +256,11 @@ class EpidemicModel(Population):
     @cached_property
     def _minds(self) -> list[SimpleNamespace]:
         return plain_minds(self._society)
+
+
+def _reporters(scenario: Scenario) -> dict[str, Any]:
+    reporters: dict[str, Any] = {name: name for name in ("day", "S", "I", "R")}
+    for name, states in scenario.society.course.shown.items():
+        if name != "deaths":
+            reporters.setdefault(name, partial(EpidemicModel._share, states=states))
+    return reporters

@@ -1,30 +1,52 @@
 """Everyone, as named arrays."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from scenarios.arrays import Array
+from scenarios.resolved.course import Course
 from scenarios.resolved.society import Society
+from scenarios.resolved.states import PROTECTED
 
 from .kernel import world
-from .kernel.world import NOBODY, Ledger
-
-COUNTS = ("susceptible", "infectious", "infected", "dead")  # recorded by day and group
+from .memory import zeros
 
 
 class State(IntEnum):
+    """What a person's state amounts to, in any disease."""
+
     SUSCEPTIBLE = world.SUSCEPTIBLE
     INFECTIOUS = world.INFECTIOUS
-    RECOVERED = world.RECOVERED
+    RECOVERED = world.RECOVERED  # alive, and past infecting anyone
     DEAD = world.DEAD
     PROTECTED = world.PROTECTED  # by a vaccine
+    EXPOSED = world.EXPOSED  # not infectious now, and may yet become so
+
+
+def roles(course: Course) -> Array:
+    """The `State` that each of a course's states amounts to, and last that of the vaccinated."""
+    kinds = course.infectious, course.exposed, course.dead, course.removed
+    return np.r_[
+        np.select(kinds, (State.INFECTIOUS, State.EXPOSED, State.DEAD, State.RECOVERED)), State.PROTECTED
+    ]
+
+
+def blank_records(agents: int) -> Array:
+    """What the engines write down of each person, as it is before anything has happened."""
+    records = zeros(agents, world.PERSON)
+    records["infected_at"], records["infector"] = np.nan, world.NOBODY
+    return records
 
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """Arrays by person. `infected_at` is NaN for the never infected; `infector` is −1 where there is none."""
+    """Arrays by person. `state` is a `State`, and `state_index` a place in `state_names`.
+
+    `infected_at` and `infector` are of the latest infection: NaN and −1 where there is none.
+    """
 
     group: Array
     state: Array
@@ -32,34 +54,36 @@ class People:
     infector: Array
     trait: Array
     taste: Array
-    _posted: list[int] = field(default_factory=lambda: [0, 0], repr=False)
+    state_index: Array
+    state_names: tuple[str, ...]
 
     @classmethod
-    def susceptible(cls, society: Society) -> "People":
-        count, network = society.agents, society.network
+    def of(cls, society: Society, records: Array) -> "People":
+        """Views of the records, which thus stay up to date."""
+        network = society.network
         return cls(
             group=network.group
             if network
             else np.repeat(np.arange(society.groups, dtype=np.int16), society.sizes),
-            state=np.zeros(count, np.uint8),
-            infected_at=np.full(count, np.nan),
-            infector=np.full(count, NOBODY, np.int32),
-            trait=np.ones(count),
-            taste=np.zeros(count),
+            state=records["role"],
+            infected_at=records["infected_at"],
+            infector=records["infector"],
+            trait=np.ones(society.agents),
+            taste=np.zeros(society.agents),
+            state_index=records["state"],
+            state_names=(*society.course.names, PROTECTED),
         )
 
-    def post(self, ledger: Ledger) -> None:
-        """Writes the ledger's new entries into the arrays."""
-        cases, exits = (slice(first, None) for first in self._posted)
-        self.state[ledger.case[cases]] = State.INFECTIOUS
-        self.infected_at[ledger.case[cases]] = ledger.infected_at[cases]
-        self.infector[ledger.case[cases]] = ledger.infector[cases]
-        self.state[ledger.leaver[exits]] = ledger.fate[exits]
-        self._posted[:] = len(ledger.case), len(ledger.leaver)
+    @property
+    def state_name(self) -> Array:
+        """Each person's state as the scenario calls it, as in `people.state_name == "H"`."""
+        return np.array(self.state_names)[self.state_index]
 
     def read_only(self) -> "People":
         """The same arrays, refusing writes: the engines keep counts and pools that would not follow."""
-        views = {name: array.view() for name, array in vars(self).items() if name != "_posted"}
+        views: dict[str, Any] = {
+            name: array.view() for name, array in vars(self).items() if isinstance(array, np.ndarray)
+        }
         for view in views.values():
             view.flags.writeable = False
         return replace(self, **views)

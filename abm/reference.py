@@ -1,5 +1,6 @@
 """The plain engine: the same process as the kernels, one `Person` at a time, written to be read."""
 
+import heapq
 import math
 import random
 from functools import cached_property
@@ -10,13 +11,16 @@ from numpy.random import SeedSequence
 
 from scenarios import InputError
 from scenarios.arrays import Array
+from scenarios.resolved.durations import FOREVER, Duration
 from scenarios.resolved.timeline import Foresight
 
 from .agents import Epidemic, View
-from .kernel.world import NOBODY
-from .people import COUNTS, People, State
+from .behavior.signals import Signals
+from .counts import INFECTED, shape_of_counts
+from .kernel.world import NOBODY, SUSCEPTIBLE
+from .people import People, roles
 
-SUSCEPTIBLE, INFECTIOUS, INFECTED, DEAD = range(len(COUNTS))
+_ROUNDING = 1e-9  # fixed durations that add up to a whole day end within that day
 
 
 class Reference:
@@ -24,31 +28,30 @@ class Reference:
         self.model, self.people, self.foresight = model, people, foresight
         self.society, self.timeline = model.spec.society, model.spec.timeline
         self.members = [np.flatnonzero(people.group == g) for g in range(self.society.groups)]
-        self.counts = np.zeros((len(COUNTS), self.society.groups), np.int32)
+        self.counts = np.zeros(shape_of_counts(self.society), np.int32)
         self.counts[SUSCEPTIBLE] = self.society.sizes
-        self.cases: list[int] = []
+        self.cases: list[int] = []  # everyone in an infectious state
+        self.exits: list[tuple[float, int, bool]] = []  # a heap: when, who, and whether their life ends
         self.time, self.phase = 0.0, 0
-        self.transmission = self.timeline.transmission[0]
+        self.transmission, self.course = self.timeline.transmission[0], self.timeline.course(0)
+        self.roles, self.protected = roles(self.course), self.course.states
+        self.signals = Signals(self)
 
     def start(self, stream: SeedSequence) -> Array:
         self.reseed(stream)
-        society = self.society
         for i, group in enumerate(self.people.group):
-            behavior = society.behaviors[group]
+            behavior = self.society.behaviors[group]
             variance = math.log1p(behavior.spread**2)
             self.people.trait[i] = self.random.lognormvariate(-variance / 2, math.sqrt(variance))
             self.people.taste[i] = _logistic(self.random) if behavior.fixed_taste else 0
-        placed = self.random.sample(range(society.agents), society.initial_cases + society.initial_removed)
-        for i in placed[: society.initial_cases]:
-            self._infect(i, NOBODY)
-        for i in placed[society.initial_cases :]:
-            self._spare(i, State.RECOVERED)
-        self.signals = Signals(self)
+        self._place_the_first()
+        self.signals.start_watching()
         self._enter_phase(0)
         return self.counts.copy()
 
     def reseed(self, stream: SeedSequence) -> None:
         self.random, self.survey = (random.Random(int(seed)) for seed in stream.generate_state(2, np.uint64))
+        self._book_again()
 
     def step(self) -> Array:
         midnight, changes = self.time + 1, [*self.timeline.start[1:], math.inf]
@@ -65,22 +68,39 @@ class Reference:
     def exposures(self, people: Array, groups: Array) -> Array:
         return np.array([self._exposure(i, self.survey) for i in people])
 
+    def _place_the_first(self) -> None:
+        seeding, everyone = self.society.seeding, range(self.society.agents)
+        if seeding.placed is None:
+            cases = self.random.sample(everyone, self.society.initial_cases)
+        else:
+            quotas = zip(self.members, seeding.placed, strict=True)
+            cases = [i for members, count in quotas for i in self.random.sample(members.tolist(), count)]
+            self.random.shuffle(cases)
+        for i, state in zip(cases, np.repeat(range(self.course.states), seeding.cases), strict=True):
+            self._infect(i, NOBODY, state)
+        for i in self.random.sample(self._susceptible(), self.society.initial_removed):
+            self.counts[INFECTED, self.people.group[i]] += 1
+            self._move(i, int(seeding.removed.argmax()))
+
     def _run_until(self, until: float) -> None:
-        """Every case recovers at rate γ and proposes contacts at a common bound, which are then thinned."""
-        gamma, most_open = self.society.gamma, self.transmission.max()
-        bound = self.greatest_reach * most_open
-        while self.cases:
-            self.time += self.random.expovariate(len(self.cases) * (gamma + bound))
-            if self.time >= until:
+        """Every case proposes contacts at a common bound, which are then thinned. Exits come as booked."""
+        most_open, loudest = self.transmission.max(), self.course.infectiousness.max()
+        bound = self.greatest_reach * most_open * loudest
+        while True:
+            rate = len(self.cases) * bound
+            contact = self.time + (self.random.expovariate(rate) if rate else math.inf)
+            if self.exits and self.exits[0][0] <= min(contact, until + _ROUNDING):
+                time, i, reborn = heapq.heappop(self.exits)
+                self.time = min(time, until)
+                self._move(i, SUSCEPTIBLE if reborn else self._next_state(i))
+            elif contact < until:
+                self.time, case = contact, self.random.choice(self.cases)
+                if self.random.random() * loudest < self._infectiousness(case):
+                    met = self._met_by(case, self.random.random() * self.greatest_reach)
+                    if met is not None and self._catches(met, most_open):
+                        self._infect(met, case, self._next_state(met))
+            else:
                 break
-            case = self.random.choice(self.cases)
-            point = self.random.random() * (gamma + bound)
-            if point >= bound:
-                self.signals.remember(self.time)
-                self._recover(case)
-            elif (i := self._met_by(case, point / most_open)) is not None and self._catches(i, most_open):
-                self.signals.remember(self.time)
-                self._infect(i, case)
         self.time = until
 
     @cached_property
@@ -107,36 +127,40 @@ class Reference:
         return int(self.random.choice(self.members[group])) if group < self.society.groups else None
 
     def _catches(self, i: int, most_open: float) -> bool:
-        if self.people.state[i] != State.SUSCEPTIBLE:
+        if self.people.state_index[i] != SUSCEPTIBLE:
             return False
         chance = self.transmission[self.people.group[i]] / most_open * self._exposure(i, self.random)
         return self.random.random() < chance
 
     def _pass_a_day(self) -> None:
         """Everyone acts on the morning's state: a rate is the day's chance."""
-        infections = []
-        for i in np.flatnonzero(self.people.state == State.SUSCEPTIBLE).tolist() if self.cases else ():
+        infections, exits = [], []
+        for i in self._susceptible() if self.cases else ():
             sources, rates = self._threats(i)
             rate = self.transmission[self.people.group[i]] * rates.sum()
             if rate and self.random.random() < rate * self._exposure(i, self.random):
                 infections.append((i, self.random.choices(sources.tolist(), rates.tolist())[0]))
+        for i in np.flatnonzero(self.people.state_index != SUSCEPTIBLE).tolist():
+            luck, mortality = self.random.random(), self._mortality(i)
+            if luck < mortality + 1 / self._duration(i).mean:
+                exits.append((i, SUSCEPTIBLE if luck < mortality else self._next_state(i)))
         self.time += 1
-        self.signals.remember(self.time)
-        for case in [case for case in self.cases if self.random.random() < self.society.gamma]:
-            self._recover(case)
+        for i, state in exits:
+            self._move(i, state)
         for i, infector in infections:
-            self._infect(i, infector)
+            self._infect(i, infector, self._next_state(i))
 
     def _threats(self, i: int) -> tuple[Array, Array]:
         """Who could infect a person, and at what rates."""
         society, people = self.society, self.people
         if society.on_network:
             others, weights = self.model.neighbors_of(i)
-            return others, society.edge_rate * weights * (people.state[others] == State.INFECTIOUS)
-        groups = people.group[self.cases]
-        return np.array(self.cases), society.beta * society.matrix[people.group[i], groups] / society.sizes[
-            groups
-        ]
+            return others, society.edge_rate * weights * self.signals.by_person(
+                self.course.infectiousness, others
+            )
+        cases = np.array(self.cases)
+        contacts = society.matrix[people.group[i]] / np.maximum(society.sizes, 1)
+        return cases, society.beta * contacts[people.group[cases]] * self._infectiousness(cases)
 
     def _exposure(self, i: int, source: random.Random) -> float:
         person, group = self.model.persons[i], self.people.group[i]
@@ -163,91 +187,74 @@ class Reference:
     def _enter_phase(self, phase: int) -> None:
         self.signals.remember(self.time)
         self.phase, self.transmission = phase, self.timeline.transmission[phase]
+        if self.course is not self.timeline.course(phase):
+            self.course = self.timeline.course(phase)
+            self._book_again()
         protected = self.timeline.protected[phase]
-        for i in np.flatnonzero(
-            (self.people.state == State.SUSCEPTIBLE) & (protected[self.people.group] > 0)
-        ):
+        for i in self._susceptible() if protected.any() else ():
             if self.random.random() < protected[self.people.group[i]]:
-                self._spare(int(i), State.PROTECTED)
+                self._move(i, self.protected)
 
-    def _infect(self, i: int, infector: int) -> None:
-        people = self.people
-        people.state[i], people.infected_at[i], people.infector[i] = State.INFECTIOUS, self.time, infector
-        self.counts[[SUSCEPTIBLE, INFECTIOUS, INFECTED], people.group[i]] += [-1, 1, 1]
-        self.cases.append(i)
+    def _susceptible(self) -> list[int]:
+        return np.flatnonzero(self.people.state_index == SUSCEPTIBLE).tolist()
 
-    def _recover(self, i: int) -> None:
-        group = self.people.group[i]
-        dies = bool(self.random.random() < self.society.fatality[group])
-        self.people.state[i] = State.DEAD if dies else State.RECOVERED
-        self.counts[[INFECTIOUS, DEAD], group] += [-1, dies]
-        self.cases.remove(i)
+    def _infect(self, i: int, infector: int, state: int) -> None:
+        self.people.infected_at[i], self.people.infector[i] = self.time, infector
+        self.counts[INFECTED, self.people.group[i]] += 1
+        self._move(i, state)
 
-    def _spare(self, i: int, state: State) -> None:
-        self.people.state[i] = state
-        self.counts[[SUSCEPTIBLE, INFECTED], self.people.group[i]] += [-1, state != State.PROTECTED]
+    def _move(self, i: int, new: int) -> None:
+        group, old = self.people.group[i], int(self.people.state_index[i])
+        self.signals.hear(i, old, new, self.time)
+        self.people.state_index[i], self.people.state[i] = new, self.roles[new]
+        for state, change, note in ((old, -1, self.cases.remove), (new, 1, self.cases.append)):
+            if state != self.protected:
+                self.counts[state, group] += change
+                if self.course.infectious[state]:
+                    note(i)
+        if new != SUSCEPTIBLE and not self.model.spec.daily:
+            self._book(i)
+
+    def _book(self, i: int) -> None:
+        """A state ends after its duration, or sooner with the person's life."""
+        stay, mortality = _draw(self._duration(i), self.random), self._mortality(i)
+        life = self.random.expovariate(mortality) if mortality else math.inf
+        if min(stay, life) < math.inf:
+            heapq.heappush(self.exits, (self.time + min(stay, life), i, life < stay))
+
+    def _book_again(self) -> None:
+        """An exponential duration has no memory, so what is left of it can be drawn afresh."""
+        self.exits = sorted(booked for booked in self.exits if not self._duration(booked[1]).memoryless)
+        for i in () if self.model.spec.daily else np.flatnonzero(self.people.state_index).tolist():
+            if self._duration(i).memoryless:
+                self._book(i)
+
+    def _duration(self, i: int) -> Duration:
+        state = self.people.state_index[i]
+        return FOREVER if state == self.protected else self.course.durations[self.people.group[i]][state]
+
+    def _mortality(self, i: int) -> float:
+        state = self.people.state_index[i]
+        return 0.0 if state != self.protected and self.course.dead[state] else self.course.turnover
+
+    def _infectiousness(self, cases: int | Array) -> Array:
+        return self.course.infectiousness[self.people.group[cases], self.people.state_index[cases]]
+
+    def _next_state(self, i: int) -> int:
+        shares = self.course.next[self.people.group[i], self.people.state_index[i]]
+        return self.random.choices(range(len(shares)), shares.tolist())[0]
+
+
+def _draw(duration: Duration, source: random.Random) -> float:
+    if duration.kind == "fixed" or duration == FOREVER:
+        return duration.mean
+    if duration.kind == "lognormal":
+        return duration.scale * source.lognormvariate(0, duration.shape)
+    if duration.kind == "weibull":
+        return source.weibullvariate(duration.scale, duration.shape)
+    return source.gammavariate(duration.shape, duration.scale)
 
 
 def _logistic(source: random.Random) -> float:
     u = source.random() or 0.5
     return math.log(u / (1 - u))
-
-
-class Signals:
-    """The four signals of a `View`, worked out afresh from everyone's state. With a lag, they are followed
-    for each group or person.
-    """
-
-    def __init__(self, engine: Reference) -> None:
-        self.engine, self.society, self.people = engine, engine.society, engine.people
-        self.new_yesterday = np.zeros(self.society.agents, bool)
-        self.new_by_group: Array = np.zeros(self.society.groups)
-        self.updated = 0.0
-        self.current: dict[tuple[int, int], Array] = {}  # by watcher, until anything changes
-        watchers = {self._watcher(i): i for i in range(self.society.agents)}
-        self.lagged = {key: (i, self._now(i)) for key, i in watchers.items() if self._lag(i)}
-
-    def of(self, i: int, time: float) -> Array:
-        if not (lag := self._lag(i)):
-            return self._now(i)
-        now, remembered = self._now(i), self.lagged[self._watcher(i)][1]
-        return now + (remembered - now) * np.exp((self.updated - time) / lag)
-
-    def remember(self, time: float) -> None:
-        """Must come before anything changes."""
-        self.lagged = {key: (i, self.of(i, time)) for key, (i, _) in self.lagged.items()}
-        self.updated, self.current = time, {}
-
-    def turn_the_page(self, day: int) -> None:
-        self.remember(day)
-        self.new_yesterday = self.people.infected_at > day - 1
-        self.new_by_group = np.bincount(self.people.group, self.new_yesterday, self.society.groups)
-
-    def _lag(self, i: int) -> float:
-        return self.society.behaviors[self.people.group[i]].lag
-
-    def _watcher(self, i: int) -> tuple[int, int]:
-        group = int(self.people.group[i])
-        return group, i if self.society.behaviors[group].information == "neighbors" else -1
-
-    def _now(self, i: int) -> Array:
-        if (watcher := self._watcher(i)) not in self.current:
-            self.current[watcher] = self._count(i)
-        return self.current[watcher]
-
-    def _count(self, i: int) -> Array:
-        society, group = self.society, self.people.group[i]
-        behavior = society.behaviors[group]
-        if behavior.information == "neighbors":
-            others, weights = self.engine.model.neighbors_of(i)
-            ill, new = self.people.state[others] == State.INFECTIOUS, self.new_yesterday[others]
-            fatality, risk = society.fatality[self.people.group[others]], society.edge_rate * weights @ ill
-        else:
-            ill, new = np.array([self.engine.counts[1], self.new_by_group]) / np.maximum(society.sizes, 1)
-            fatality, risk = society.fatality, society.beta * society.matrix[group] @ ill
-            weights = society.sizes if behavior.information == "global" else np.eye(society.groups)[group]
-        prevalence, deaths, new_cases = (
-            np.array([ill, society.gamma * fatality * ill, new]) @ weights / (weights.sum() or 1)
-        )
-        risk *= self.engine.transmission[group]
-        return behavior.reporting * np.array([prevalence, risk, deaths, new_cases])

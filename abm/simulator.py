@@ -9,55 +9,59 @@ from typing import Any
 import numpy as np
 from numpy.random import SeedSequence
 
-from scenarios import Scenario, limits
+from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Array
 from scenarios.measured import Network
 from scenarios.resolved.timeline import Foresight
 
-from . import background, layout, streams
+from . import background, layout, streams, tabulation
 from .behavior import own_decisions
 from .behavior.records import check_foresight, connect
+from .counts import shape_of_counts
 from .kernel import calendar
-from .kernel.world import Ledger
 from .networks import contact_network
-from .people import COUNTS
 
 
 class Simulator:
-    """Counts have shape (…, `COUNTS`, groups). One thread at a time may use a simulator."""
+    """Counts are as `counts.py` has them. One thread at a time may use a simulator.
 
-    def __init__(self, scenario: Scenario, foresight: Foresight | None = None) -> None:
+    `people` are the records of one run, which it keeps up to date.
+    """
+
+    def __init__(
+        self, scenario: Scenario, foresight: Foresight | None = None, people: Array | None = None
+    ) -> None:
         check_foresight(scenario, foresight)
         require_memory(scenario)
         self.scenario, self._society = scenario, scenario.society
         self.network: Network | None = None
-        self._world = layout.build_world(scenario, foresight)
+        self._world = layout.build_world(scenario, foresight, people)
         self._network_seed: Any = None
 
     def run(self, seed: int, runs: range) -> Array:
         """These runs of an ensemble: counts by run and day."""
         keys, days = streams.keys(seed, runs), self.scenario.days
-        counts = np.empty((len(runs), days + 1, len(COUNTS), self._society.groups), np.int32)
+        counts = np.empty((len(runs), days + 1, *shape_of_counts(self._society)), np.int32)
         together = 1 if self.scenario.contacts.kind == "network" else len(runs)
         for i in range(0, len(runs), together):
             self._wire(streams.stream(seed, runs[i]))
             self._call(calendar.simulate, keys[i : i + together], counts[i : i + together])
         self._tell_of_failure()
-        return counts
+        return _within_range(counts)
 
     def start(self, stream: SeedSequence) -> Array:
         """Day 0's counts, of a run that goes on with `step`. Nobody has decided anything yet."""
-        counts = np.empty((1, 1, len(COUNTS), self._society.groups), np.int32)
+        counts = np.empty((1, 1, *shape_of_counts(self._society)), np.int32)
         self._wire(stream)
         self._call(calendar.simulate, streams.key(stream)[None], counts)
         return counts[0, 0]
 
     def step(self) -> Array:
         """The next day's counts."""
-        counts = np.empty((1, len(COUNTS), self._society.groups), np.int32)
+        counts = np.empty((1, *shape_of_counts(self._society)), np.int32)
         self._call(calendar.advance, counts)
         self._tell_of_failure()
-        return counts[0]
+        return _within_range(counts)[0]
 
     def reseed(self, stream: SeedSequence) -> None:
         calendar.reseed(self._world, streams.key(stream))
@@ -67,12 +71,6 @@ class Simulator:
         self._call(calendar.survey, people.astype(np.int64), groups.astype(np.int64), chosen)
         self._tell_of_failure()
         return chosen
-
-    @property
-    def ledger(self) -> Ledger:
-        """The run's cases and exits so far."""
-        ledger, cases, exits = self._world.ledger, self._world.now["cases"][0], self._world.now["exits"][0]
-        return Ledger(*(column[:cases] for column in ledger[:3]), *(column[:exits] for column in ledger[3:]))
 
     @property
     def traits(self) -> Array:
@@ -92,11 +90,12 @@ class Simulator:
         contacts, society = self.scenario.contacts, self._society
         seed = (stream.entropy, stream.spawn_key * contacts.redraw) if contacts.kind == "network" else ()
         if society.on_network and seed != self._network_seed:
-            self.network, self._world = None, self._world._replace(contacts=None)  # free the last one first
+            # The last one is freed first.
+            self.network, self._world = None, self._world._replace(contacts=None, pools=None, clock=None)  # type: ignore[arg-type]
             self.network = contact_network(self.scenario, stream)
             assert self.network is not None
             self._world = background.interruptibly(
-                society, layout.wired, self._world, self.network, society.edge_rate
+                society, layout.wired, self._world, self.scenario, self.network
             )
             self._network_seed = seed
 
@@ -109,6 +108,15 @@ class Simulator:
         connect(self._world.minds, self.scenario)
 
 
+def _within_range(counts: Array) -> Array:
+    if counts[..., -1, -1, :].max(initial=0) == calendar.MOST_COUNTED:
+        raise InputError(
+            f"A run has passed {calendar.MOST_COUNTED:,} infections in one group, more than it can count. "
+            "Lower days or population.agents."
+        )
+    return counts
+
+
 @cache
 def engine_version() -> str:
     """A digest of this package's source. Two engines with one digest give the same runs for a seed."""
@@ -117,6 +125,11 @@ def engine_version() -> str:
 
 
 def require_memory(scenario: Scenario) -> None:
+    if (places := int(scenario.society.sizes @ tabulation.pooled(scenario).sum(axis=1))) > limits.PLACES:
+        raise InputError(
+            f"population.agents: agents times the states that they leave is {places:,}, past the limit of "
+            f"{limits.PLACES:,}. Lower the agents, or merge states."
+        )
     limits.require_memory(
         layout.bytes_needed(scenario),
         f"A run of {scenario.society.agents:,} agents",

@@ -49,6 +49,21 @@ def plotted_over_gap(result: Any, height: float, ratio: float) -> Figure:
     return figure
 
 
+def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
+    """A figure of small Axes, three to a row. Once they are drawn, it takes `legend_below`."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure = new_figure(8, 0.9 + 2.1 * rows)
+    figure.suptitle(literal(title), x=0.01, ha="left", fontsize=10.5)
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def legend_below(figure: Figure) -> Figure:
+    handles = figure.axes[-1].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=len(handles[0]), frameon=False)
+    return figure
+
+
 def axes(ax: Axes | None = None) -> Axes:
     """The given Axes, or new ones that `plt.show()` and notebooks will display."""
     if ax is None:

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.people import COUNTS
+from abm.counts import INFECTED, among
+from scenarios import Scenario
 from scenarios.arrays import Array
+from scenarios.resolved.course import STATE
 from scenarios.resolved.society import Society
 
 EVERYONE = -1  # in place of a group's number
@@ -23,6 +25,7 @@ class Quantity(NamedTuple):
 
 QUANTITIES = {
     "I": Quantity("prevalence", "Infectious", "peak", "curve"),
+    "E": Quantity("exposed share", "Exposed", "peak", "E curve"),
     "S": Quantity("S", "Susceptible", "final size", "S curve"),
     "R": Quantity("R", "Removed", "final size", "R curve"),
     "R with protected": Quantity("R", "Removed or protected", "final size", "R curve"),
@@ -34,38 +37,91 @@ QUANTITIES = {
 }
 
 
+def about(quantity: str) -> Quantity:
+    """One of the `QUANTITIES`, or the share in one state."""
+    if not quantity.startswith(STATE):
+        return QUANTITIES[quantity]
+    name = quantity.removeprefix(STATE)
+    return Quantity(f"share in state {name}", f"In state {name}", "peak", f"{quantity} curve")
+
+
+def all_quantities(society: Society) -> list[str]:
+    return list(dict.fromkeys([*QUANTITIES, *society.course.curves]))
+
+
+def of_states(scenario: Scenario) -> dict[str, str]:
+    """For each state after S, its quantity. A state that is all of I, of the dead or of E goes by that."""
+    course = scenario.society.course
+    wholes = ("I", "deaths") if scenario.disease.states else ("I", "deaths", "E")
+    return {
+        name: next((w for w in wholes if np.flatnonzero(course.curves[w]).tolist() == [k]), STATE + name)
+        for k, name in enumerate(course.names)
+        if k
+    }
+
+
+def shown_states(scenario: Scenario) -> dict[str, str]:
+    """`of_states`, for those that ever hold anyone; and none for an SIR in the short form."""
+    course = scenario.society.course
+    if not (scenario.disease.states or course.exposed.any() or scenario.timeline.replenishes):
+        return {}
+    return {
+        name: key
+        for name, key in of_states(scenario).items()
+        if course.mean[:, course.names.index(name)].any()
+    }
+
+
 def people(society: Society, group: int = EVERYONE) -> int:
     return society.agents if group == EVERYONE else int(society.sizes[group])
 
 
 def of_runs(counts: Array, society: Society, quantity: str, group: int = EVERYONE) -> Array:
-    """`quantity` is S, I, R, infected or deaths. The result has the shape of `counts` less its last two
-    axes.
+    """`quantity` is one of the course's curves, `infected`, or `active`, which is E and I together. The
+    result has the shape of `counts` less its last two axes.
     """
-    if quantity == "R":
-        return of_runs(counts, society, "infected", group) - of_runs(counts, society, "I", group)
-    kind = COUNTS.index({"S": "susceptible", "I": "infectious", "deaths": "dead"}.get(quantity, quantity))
-    if group == EVERYONE and society.groups > 1:
-        return np.einsum("...g->...", counts[..., kind, :]) / society.agents
-    return counts[..., kind, max(group, 0)] / max(people(society, group), 1)
+    course = society.course
+    if group != EVERYONE:
+        counts = counts[..., group : group + 1]
+    if quantity == "infected":
+        counted = counts[..., INFECTED, :]
+    else:
+        counted = among(counts, course.active if quantity == "active" else course.curves[quantity])
+    total = np.einsum("...g->...", counted, dtype=float) if counted.shape[-1] > 1 else counted[..., 0]
+    return total / max(people(society, group), 1)
 
 
-def compared(counts: Array, society: Society, quantity: str, group: int = EVERYONE) -> Array:
-    """Any of the `QUANTITIES`, by run and day.
-
-    Deaths are those that a run expects, given whose illness has ended. They have the mean of its count of
-    deaths, without the noise of each fate.
-    """
-    if total := QUANTITIES[quantity].total:
-        totals = compared(counts, society, total, group)
+def compared(counts: Array, scenario: Scenario, quantity: str, group: int = EVERYONE) -> Array:
+    """Any quantity, by run and day."""
+    society = scenario.society
+    if total := about(quantity).total:
+        totals = compared(counts, scenario, total, group)
         return np.diff(totals, prepend=totals[:, :1])
-    if quantity == "deaths":
-        mortal = [g for g in np.flatnonzero(society.fatality) if group in (g, EVERYONE)]
-        infectious, infected = (
-            counts[:, :, COUNTS.index(kind), mortal] for kind in ("infectious", "infected")
-        )
-        dead = (infected - infectious) @ society.fatality[mortal]
-        return (dead - dead[:, :1]) / max(people(society, group), 1)
-    if other := {"protected": "infected", "R with protected": "I"}.get(quantity):
-        return 1 - of_runs(counts, society, "S", group) - of_runs(counts, society, other, group)
+    if quantity == "deaths" and expects_deaths(scenario):
+        return _expected_deaths(counts, society, group)
+    if others := {"protected": ("S", "active", "R"), "R with protected": ("S", "active")}.get(quantity):
+        return 1 - np.sum([of_runs(counts, society, other, group) for other in others], axis=0)
     return of_runs(counts, society, quantity, group)
+
+
+def expects_deaths(scenario: Scenario) -> bool:
+    """Whether a case's chance of dying depends on nothing but its group and state."""
+    return len(scenario.timeline.courses) == 1 and not scenario.society.course.turnover
+
+
+def _expected_deaths(counts: Array, society: Society, group: int) -> Array:
+    """Every case's chance of dying, less the chances still open for those who are ill.
+
+    That has the mean of the count of deaths, without the noise of each fate.
+    """
+    chance = np.c_[0 * society.fatality, -society.course.fatality[:, 1:], society.fatality].T
+    rows, groups = np.nonzero(chance * (group == EVERYONE or np.arange(society.groups) == group))
+    dead = counts[:, :, rows, groups] @ chance[rows, groups]
+    return (dead - dead[:, :1]) / max(people(society, group), 1)
+
+
+def grain(scenario: Scenario, quantity: str, group: int = EVERYONE) -> float:
+    """The most that one person adds to a compared quantity."""
+    chances = scenario.society.course.fatality[slice(None) if group == EVERYONE else group]
+    weight = chances.max() if "deaths" in quantity and expects_deaths(scenario) else 1.0
+    return float(weight / people(scenario.society, group))

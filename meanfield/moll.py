@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Floats
 
+from .models.dynamics import INFECTIOUS
 from .solver.solution import Solution, solve
-from .solver.trajectory import INFECTIOUS
 
 __all__ = ["discounted_value", "first_year_gdp", "frontier", "overshoot", "r1_locus"]
 

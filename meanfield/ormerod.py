@@ -8,8 +8,8 @@ import pandas as pd
 
 from scenarios import InputError, Scenario
 
+from .models.dynamics import INFECTED
 from .solver.solution import Solution
-from .solver.trajectory import INFECTED
 
 __all__ = ["deaths_at_infection", "peak_step", "response_strength"]
 

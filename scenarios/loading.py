@@ -18,7 +18,7 @@ from .keys.tables import FORMAT_VERSION
 from .scenario import Scenario
 
 _PRESETS = files("scenarios") / "presets"
-_QUOTED_PATH = re.compile(rf'\b((?:{"|".join(FILE_KEYS)})\s*=\s*)"([^"\n]*)"')
+_QUOTED_PATH = re.compile(rf'\b((?:{"|".join(FILE_KEYS)}|factors)\s*=\s*)"([^"\n]*)"')
 
 
 def presets() -> dict[str, str]:
@@ -100,6 +100,9 @@ def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
         for key in FILE_KEYS:
             if isinstance(path := contacts.get(key), str | Path):
                 contacts[key] = located(path, folder)
+    for policy in policies if isinstance(policies := keys.get("policies"), list) else ():
+        if isinstance(policy, dict) and isinstance(path := policy.get("factors"), str | Path):
+            policy["factors"] = located(path, folder)
     return keys
 
 

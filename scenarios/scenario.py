@@ -1,12 +1,14 @@
 """The scenario: one question, frozen and validated."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import PrivateAttr, ValidationError
 
 from .errors import InputError
 from .keys.base import reword
+from .keys.disease import OTHER_NAMES
 from .keys.overrides import override
 from .keys.tables import FORMAT_VERSION, Tables, known_keys
 from .resolved.society import Society, resolve
@@ -29,9 +31,10 @@ class Scenario(Tables):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise reword(error, known_keys()) from None
+            hints = {f"disease.{key}": hint for key, hint in OTHER_NAMES.items()}
+            raise reword(error, known_keys(), hints) from None
         self._society = resolve(self)
-        self._timeline = schedule(self.policies, self._society, daily=self.daily)
+        self._timeline = schedule(self, self._society)
 
     @property
     def society(self) -> Society:
@@ -55,8 +58,19 @@ class Scenario(Tables):
     @property
     def reads_calendar(self) -> bool:
         """Whether anything depends on the date, so that a later epidemic is a different epidemic."""
-        changes = self.timeline.start[1:] < self.days
-        return bool(changes.any()) or any(behavior.reads_calendar for behavior in self.society.behaviors)
+        changes = (self.timeline.start[1:] < self.days).any() or self.timeline.erodes(self.society.seeding)
+        return bool(changes) or any(behavior.reads_calendar for behavior in self.society.behaviors)
+
+    @property
+    def notes(self) -> list[str]:
+        """How the keys and files were read, where that could be in doubt."""
+        return [*self.society.notes, *self.timeline.notes]
+
+    @property
+    def files(self) -> list[Path]:
+        """Every input file."""
+        series = [policy.factors for policy in self.policies if isinstance(policy.factors, Path)]
+        return [*self.contacts.files.values(), *series]
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as `Scenario(**keys)` takes them."""
@@ -89,7 +103,7 @@ class Scenario(Tables):
         return isinstance(other, Scenario) and self.__dict__ == other.__dict__
 
     def __hash__(self) -> int:
-        return hash((self.name, self.days, self.population, self.disease))
+        return hash((self.name, self.days, self.society.agents, self.society.initial_cases, self.disease.r0))
 
 
 def _refuse_later_format(version: Any) -> None:

@@ -11,6 +11,7 @@ from abm.memory import zeros
 from scenarios import InputError, Scenario
 from scenarios.arrays import Array
 from scenarios.keys.behavior import Behavior
+from scenarios.resolved.course import Course
 from scenarios.resolved.society import Society
 from scenarios.resolved.timeline import Foresight
 
@@ -78,8 +79,8 @@ def build_minds(scenario: Scenario, foresight: Foresight | None) -> Minds:
     local = bool(mind["local"].any())
     has_traits = mind["log_spread"].any() or mind["keeps_taste"].any()
     watchers = society.groups + society.agents * local
-    salience = np.stack([_salience(society, g) for g in range(society.groups)], axis=1)
-    mind["loudest"] = salience.max(axis=0)
+    on_entry, on_exit = _news(scenario)
+    mind["loudest"] = on_entry.max(axis=(0, 1, 2))
     mind["least_anticipated"] = foresight.cost.min(axis=0) if foresight else 0
     minds = Minds(
         reacts=any(behavior.signal for behavior in society.behaviors),
@@ -91,8 +92,8 @@ def build_minds(scenario: Scenario, foresight: Foresight | None) -> Minds:
         mind=mind,
         traits=zeros(society.agents if has_traits else 0, TRAITS),
         batch=zeros(1, BATCH),
-        on_infection=salience,
-        on_recovery=-salience * ~mind["counts_cases"],
+        on_entry=on_entry,
+        on_exit=on_exit,
         level=np.zeros(watchers),
         watcher=np.zeros(watchers, WATCHER),
         foresight=np.array(foresight.cost, order="C") if foresight else np.empty((0, society.groups)),
@@ -107,17 +108,35 @@ def _is_bounded(behavior: Behavior) -> bool:
     return bool(behavior.signal) and not (personal or behavior.fatigue or callable(behavior.rule))
 
 
+def _news(scenario: Scenario) -> tuple[Array, Array]:
+    """[version, h, state, g]: the change in the level that g sees as someone in h enters or leaves."""
+    society, courses = scenario.society, scenario.timeline.courses
+    on_entry = np.zeros((len(courses), society.groups, society.course.states + 1, society.groups))
+    on_exit = np.zeros_like(on_entry)
+    for g, behavior in enumerate(society.behaviors):
+        salience = _salience(society, g)
+        if behavior.signal == "new_cases" and not behavior.watches:
+            on_exit[:, :, 0, g], on_entry[:, :, -1, g] = salience, -salience  # but not for a vaccine
+        elif behavior.signal:
+            on_entry[:, :, :-1, g] = [salience[:, None] * _weights(behavior, course) for course in courses]
+            on_exit[..., g] = -on_entry[..., g] * (behavior.signal != "new_cases")
+    return on_entry, on_exit
+
+
+def _weights(behavior: Behavior, course: Course) -> Array:
+    """How much a person counts for in this signal, by their state, and perhaps their group."""
+    if behavior.signal in ("risk", "deaths"):
+        return course.infectiousness if behavior.signal == "risk" else course.dying
+    return np.isin(course.names, behavior.watches) if behavior.watches else course.infectious
+
+
 def _salience(society: Society, group: int) -> Array:
-    """What one case in each group adds to the signal of a watcher in `group`."""
+    """What one person in each group adds to the signal of a watcher in `group`."""
     behavior, people = society.behaviors[group], np.maximum(society.sizes, 1)
     local = behavior.information == "neighbors"
-    if behavior.signal == "risk":
-        return (
-            np.full(society.groups, society.edge_rate)
-            if local
-            else society.beta * society.matrix[group] / people
-        )
-    weight = society.gamma * society.fatality if behavior.signal == "deaths" else np.ones(society.groups)
+    if behavior.signal == "risk" and not local:
+        return society.beta * society.matrix[group] / people
     if behavior.information == "group":
-        return weight * (np.arange(society.groups) == group) / people
-    return weight if local else weight / society.agents
+        return (np.arange(society.groups) == group) / people
+    each = 1 / society.agents if not local else society.edge_rate if behavior.signal == "risk" else 1.0
+    return np.full(society.groups, each)

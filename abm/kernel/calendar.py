@@ -2,13 +2,14 @@
 
 from scenarios.arrays import Array
 
-from . import choice, mixed, perception, traits, wired
+from . import choice, diary, mixed, perception, seeding, traits, wired
 from .clocks import continuous, daily
 from .primitives import randomness
 from .primitives.compiling import chosen_by, entry, inline, routine
-from .world import Mixed, Rounds, Slate, Wired, World
+from .world import SUSCEPTIBLE, Mixed, Rounds, Slate, Wired, World
 
-populate = chosen_by("contacts", {Mixed: mixed.populate, Wired: wired.populate})
+MOST_COUNTED = 2**31 - 1
+
 vaccinate = chosen_by("contacts", {Mixed: mixed.vaccinate, Wired: wired.vaccinate})
 run_until = chosen_by("clock", {Slate: continuous.run_until, Rounds: daily.run_until})
 start_afresh = chosen_by("clock", {Slate: continuous.start_afresh, Rounds: daily.start_afresh})
@@ -16,7 +17,7 @@ start_afresh = chosen_by("clock", {Slate: continuous.start_afresh, Rounds: daily
 
 @entry
 def simulate(world: World, keys: Array, counts: Array) -> None:
-    """One run for each key. `counts` has shape (runs, days + 1, `COUNTS`, groups)."""
+    """One run for each key. `counts` has shape (runs, days + 1, rows, groups): see `abm.counts`."""
     for run in range(len(keys)):
         _start(world, keys[run])
         _count(world, counts[run, 0])
@@ -74,14 +75,18 @@ def _seed(world: World, key: Array) -> None:
 def _start(world: World, key: Array) -> None:
     _seed(world, key)
     now = world.now[0]
-    now.day = now.cases = now.exits = 0
-    for group in world.groups:
-        group.susceptible, group.infectious, group.protected, group.dead = group.size, 0, 0, 0
-    for pool in world.contacts.infectious.pool:
+    now.day = 0
+    _take_course(world, world.setting.version[0])
+    for g in range(len(world.groups)):
+        for state in world.disease.states[g]:
+            state.people = 0
+        world.disease.states[g, SUSCEPTIBLE].people, world.groups[g].infected = world.groups[g].size, 0
+    for pool in world.pools.pool:
         pool.count = 0
+    diary.clear(world.diary)
     perception.forget_everything(world.minds)
     traits.draw_standard(world.minds, world.streams[randomness.TRAITS])
-    populate(world)
+    seeding.populate(world)
     _enter_phase(world, 0)
     for watcher in range(len(world.minds.watcher)):
         perception.start_watching(world.minds, mind_of(world, watcher), watcher)
@@ -105,7 +110,12 @@ def _enter_phase(world: World, phase: int) -> None:
 @routine
 def _impose(world: World, phase: int, on_lagged: bool) -> None:
     """Puts a phase's policies in force. A lagged signal's gain may change only once it is up to date."""
-    setting = world.setting
+    setting, now = world.setting, world.now[0]
+    if now.version != setting.version[phase]:
+        _take_course(world, setting.version[phase])
+        if world.minds.reacts:
+            perception.recount_groups(world.minds, world.disease.states, now.version, on_lagged)
+            recount_neighbors(world, on_lagged)
     for g in range(len(world.groups)):
         mind, transmission = world.minds.mind[g], setting.transmission[phase, g]
         mind.cap, mind.cost = setting.cap[phase, g], setting.cost[phase, g]
@@ -115,11 +125,24 @@ def _impose(world: World, phase: int, on_lagged: bool) -> None:
 
 
 @inline
+def _take_course(world: World, version: int) -> None:
+    disease, world.now[0].version = world.disease, version
+    for g in range(len(world.groups)):
+        for state in range(disease.protected + 1):
+            disease.states[g, state].next = disease.numbers[version, g, state].next
+
+
+@inline
 def _count(world: World, counts: Array) -> None:
     for g in range(len(world.groups)):
-        group = world.groups[g]
-        counts[0, g], counts[1, g] = group.susceptible, group.infectious
-        counts[2, g], counts[3, g] = group.size - group.susceptible - group.protected, group.dead
+        for state in range(len(counts) - 1):
+            counts[state, g] = world.disease.states[g, state].people
+        counts[len(counts) - 1, g] = min(world.groups[g].infected, MOST_COUNTED)
+
+
+@inline
+def _no_neighbors(world: World, on_lagged: bool) -> None:
+    """Well-mixed people have none."""
 
 
 @inline
@@ -133,4 +156,5 @@ def _mind_of_group_or_node(world: World, watcher: int) -> Array:
     return world.minds.mind[watcher if person < 0 else world.contacts.nodes[person].group]
 
 
+recount_neighbors = chosen_by("contacts", {Mixed: _no_neighbors, Wired: wired.recount_neighbors})
 mind_of = chosen_by("contacts", {Mixed: _mind_of_group, Wired: _mind_of_group_or_node})

@@ -39,7 +39,7 @@ def accepts(world: World, person: int, group: int, i: int, luck: float) -> bool:
 
 @inline
 def most_exposure(world: World, losses: int) -> float:
-    """A bound on everyone's exposure, over their cap, until more than `losses` cases have recovered."""
+    """A bound on everyone's exposure over their cap, until over `losses` people leave what is watched."""
     minds, most = world.minds, 0.0
     if not minds.bounded:
         return 1.0

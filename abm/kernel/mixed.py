@@ -1,44 +1,46 @@
 """Well-mixed people: where they are kept, and how they change state. A group's members are consecutive."""
 
 from . import pools, traits
+from .pools import at
 from .primitives.compiling import inline, routine
 from .primitives.randomness import PLACES, below, spacing, trials
-from .transitions import end_illness, fall_ill, record_case, spare
-from .world import NOBODY, PROTECTED, RECOVERED, World
+from .transitions import change
+from .world import ANY_GROUP, SUSCEPTIBLE, World
 
 
 @inline
-def admit(world: World, person: int, group: int, time: float) -> None:
-    pools.add(world.contacts.infectious, group, person)
-    fall_ill(world, group, time)
+def move(world: World, person: int, group: int, old: int, new: int, time: float) -> bool:
+    """For someone who has been taken from any pool. Returns whether their new one has outgrown its bound."""
+    outgrown = change(world, person, group, 0, old, new, time)
+    if new == SUSCEPTIBLE:
+        pool = world.contacts.susceptible.pool[at(group)]
+        pools.add(world.contacts.susceptible, group, person)
+        outgrown = pool.count > pool.ceiling
+    return outgrown
 
 
 @inline
-def recover(world: World, group: int, slot: int, time: float) -> None:
-    end_illness(world, pools.take(world.contacts.infectious, group, slot), group, time)
-
-
-@routine
-def populate(world: World) -> None:
-    """Everyone is susceptible, but for the initial cases and the initially removed, placed at random."""
-    setting, susceptible = world.setting, world.contacts.susceptible
+def reset(world: World) -> None:
+    """Everyone is susceptible."""
+    susceptible = world.contacts.susceptible
     for group in range(len(world.groups)):
         pool = susceptible.pool[group]
         pool.count = world.groups[group].size
         for person in range(pool.start, pool.start + pool.count):
-            susceptible.members[pools.at(person)] = person
+            susceptible.members[at(person)] = person
         if len(world.minds.traits):
             traits.fit_to_group(world.minds, group, pool.start, pool.count)
-    for placed in range(setting.initial_cases + setting.initial_removed):
-        group, slot = 0, below(world.streams[PLACES], setting.agents - placed)
-        while slot >= susceptible.pool[group].count:
-            group, slot = group + 1, slot - susceptible.pool[group].count
-        person = pools.take(susceptible, group, slot)
-        if placed < setting.initial_cases:
-            record_case(world, person, NOBODY, 0.0)
-            admit(world, person, group, 0.0)
-        else:
-            spare(world, person, group, RECOVERED)
+
+
+@inline
+def take_at_random(world: World, group: int, left: int) -> tuple[int, int]:
+    """A susceptible person of this group, or of any; and their group. `left` is the number in all."""
+    susceptible = world.contacts.susceptible
+    slot = below(world.streams[PLACES], left if group == ANY_GROUP else susceptible.pool[group].count)
+    group = max(group, 0)
+    while slot >= susceptible.pool[group].count:
+        group, slot = group + 1, slot - susceptible.pool[group].count
+    return pools.take(susceptible, group, slot), group
 
 
 @routine
@@ -48,5 +50,6 @@ def vaccinate(world: World, phase: int) -> None:
         gap = spacing(world.setting.protected[phase, group])
         slot = susceptible.pool[group].count - trials(stream, gap)
         while slot >= 0:
-            spare(world, pools.take(susceptible, group, slot), group, PROTECTED)
+            person = pools.take(susceptible, group, slot)
+            move(world, person, group, SUSCEPTIBLE, world.disease.protected, world.now[0].time)
             slot -= trials(stream, gap)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from scenarios.arrays import Array
+
 from .pools import at
 from .primitives.compiling import inline, routine
 from .world import Minds
@@ -35,17 +37,34 @@ def remember(minds: Minds, mind: Any, watcher: int, time: float) -> None:
 
 
 @inline
-def tell_groups(minds: Minds, news: Any, group: int, time: float) -> None:
-    """Every group learns of a change in `group`. `news` is `on_infection` or `on_recovery`."""
+def tell_groups(minds: Minds, version: int, group: int, old: int, new: int, time: float) -> None:
+    """Every group learns that someone in `group` has changed state."""
+    left = minds.on_exit[at(version), at(group), at(old)]
+    entered = minds.on_entry[at(version), at(group), at(new)]
     if len(minds.mind) == 1 and not minds.lagged:
-        minds.level[0] += news[0, 0]
+        minds.level[0] += left[0] + entered[0]
         return
     if minds.lagged:
         for g in range(len(minds.mind)):
             remember(minds, minds.mind[g], g, time)
-    row = news[at(group)]
-    for g in range(len(row)):
-        minds.level[g] += row[g]
+    for g in range(len(left)):
+        minds.level[g] += left[g] + entered[g]
+
+
+@inline
+def recounts(mind: Any, on_lagged: bool) -> bool:
+    """Whether a signal is counted afresh as a policy changes the disease. New cases are not."""
+    return not mind.counts_cases and (on_lagged or not mind.lag)
+
+
+@routine
+def recount_groups(minds: Minds, states: Array, version: int, on_lagged: bool) -> None:
+    for g in range(len(minds.mind)):
+        if recounts(minds.mind[g], on_lagged):
+            minds.level[g] = 0
+            for h in range(len(states)):
+                for state in range(states.shape[1]):
+                    minds.level[g] += states[h, state].people * minds.on_entry[version, h, state, g]
 
 
 @routine

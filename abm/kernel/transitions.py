@@ -1,62 +1,78 @@
 """The bookkeeping of a change of state, whatever the contacts and the clock."""
 
+from typing import Any
+
+from . import diary, pools
 from .perception import tell_groups
 from .pools import at
+from .primitives import durations
 from .primitives.compiling import inline
-from .primitives.randomness import FATES, uniform
-from .world import DEAD, PROTECTED, RECOVERED, World
+from .primitives.randomness import DURATIONS, FATES, exponential, uniform
+from .world import NO_POOL, SEVERAL, SUSCEPTIBLE, World
 
 
 @inline
-def record_case(world: World, person: int, infector: int, time: float) -> None:
-    now, ledger = world.now[0], world.ledger
-    line = at(now.cases)
-    now.cases += 1
-    ledger.case[line], ledger.infector[line], ledger.infected_at[line] = person, infector, time
+def numbers_of(world: World, group: int, state: int) -> Any:
+    """What this state is like for this group, under today's policies."""
+    return world.disease.numbers[at(world.now[0].version), at(group), at(state)]
 
 
 @inline
-def _record_exit(world: World, person: int, fate: int) -> None:
-    now = world.now[0]
-    line = at(now.exits)
-    now.exits += 1
-    world.ledger.leaver[line], world.ledger.fate[line] = person, fate
+def next_state(world: World, group: int, state: int) -> int:
+    """Where someone goes who leaves a state. From `SUSCEPTIBLE`, that is where an infection leads."""
+    chosen = world.disease.states[at(group), at(state)].next + 0
+    if chosen == SEVERAL:
+        ways = world.disease.ways[at(world.now[0].version), at(group), at(state)]
+        chosen, point = len(ways) - 1, uniform(world.streams[FATES])
+        while point >= ways[at(chosen)]:
+            chosen -= 1
+    return chosen
 
 
 @inline
-def fall_ill(world: World, group: int, time: float) -> None:
-    count = world.groups[at(group)]
-    count.susceptible -= 1
-    count.infectious += 1
+def record_case(world: World, person: int, group: int, infector: int, time: float) -> None:
+    world.groups[at(group)].infected += 1
+    if len(world.people):
+        world.people[at(person)].infected_at, world.people[at(person)].infector = time, infector
+
+
+@inline
+def change(world: World, person: int, group: int, tier: int, old: int, new: int, time: float) -> bool:
+    """For someone who has been taken from any pool. Returns whether their new one has outgrown its bound."""
+    states = world.disease.states[at(group)]
+    state = states[at(new)]
+    states[at(old)].people -= 1
+    state.people += 1
+    if len(world.people):
+        world.people[at(person)].state, world.people[at(person)].role = new, state.role
     if world.minds.reacts:
-        tell_groups(world.minds, world.minds.on_infection, group, time)
+        tell_groups(world.minds, world.now[0].version, group, old, new, time)
+    if state.pool == NO_POOL:
+        return False
+    pool = world.pools.pool[at(state.pool + tier)]
+    if state.kind != durations.EXPONENTIAL:
+        _book_the_exit(world, person, state.kind, state.pool + tier, time)
+    pools.add(world.pools, state.pool + tier, person)
+    return pool.count > pool.ceiling
 
 
 @inline
-def end_illness(world: World, person: int, group: int, time: float) -> None:
-    count = world.groups[at(group)]
-    count.infectious -= 1
-    if count.fatality and uniform(world.streams[FATES]) < count.fatality:
-        count.dead += 1
-        _record_exit(world, person, DEAD)
-    else:
-        _record_exit(world, person, RECOVERED)
-    if world.minds.reacts:
-        tell_groups(world.minds, world.minds.on_recovery, group, time)
+def _book_the_exit(world: World, person: int, kind: int, k: int, time: float) -> None:
+    """A life may end sooner. That has no memory, so it is drawn afresh in each state."""
+    booking, stream = world.diary.bookings[at(person)], world.streams[DURATIONS]
+    pool = world.pools.pool[at(k)]
+    numbers = numbers_of(world, pool.group, pool.state)
+    days = numbers.scale * durations.standard(stream, kind, numbers.shape)
+    life = exponential(stream) / world.disease.turnover if world.disease.turnover else days
+    booking.pool, booking.slot, booking.reborn = k, pool.count, life < days
+    diary.book(world.diary, person, time, time + min(days, life))
 
 
 @inline
-def spare(world: World, person: int, group: int, fate: int) -> None:
-    """Someone leaves the susceptible without falling ill: by a vaccine, or removed before day 0."""
-    count = world.groups[group]
-    count.susceptible -= 1
-    count.protected += fate == PROTECTED
-    _record_exit(world, person, fate)
-
-
-@inline
-def anyone_infectious(world: World) -> bool:
-    total = 0
-    for group in world.groups:
-        total += group.infectious
-    return total > 0
+def take_booked(world: World, person: int) -> int:
+    """Takes someone whose time has come from their pool. Returns the state that they go to."""
+    booking = world.diary.bookings[at(person)]
+    pool = world.pools.pool[booking.pool]
+    pools.take(world.pools, booking.pool, booking.slot)
+    world.diary.bookings[pools.peek(world.pools, booking.pool, booking.slot)].slot = booking.slot
+    return SUSCEPTIBLE if booking.reborn else next_state(world, pool.group, pool.state)

@@ -1,14 +1,12 @@
 """People on a network: where they are kept, and how they change state."""
 
-from typing import Any
-
-from . import pools, traits
-from .perception import remember
+from . import traits
+from .perception import recounts, remember
 from .pools import at
 from .primitives.compiling import inline, routine
 from .primitives.randomness import PLACES, below, uniform
-from .transitions import end_illness, fall_ill, record_case, spare
-from .world import INFECTIOUS, NOBODY, PROTECTED, RECOVERED, SUSCEPTIBLE, Wired, World
+from .transitions import change
+from .world import ANY_GROUP, SUSCEPTIBLE, Wired, World
 
 
 @inline
@@ -29,58 +27,64 @@ def strength(network: Wired, person: int) -> float:
 
 
 @inline
-def admit(world: World, person: int, time: float) -> None:
+def move(world: World, person: int, _group: int, old: int, new: int, time: float) -> bool:
+    """For someone who has been taken from any pool. Returns whether their new one has outgrown its bound."""
     node = world.contacts.nodes[at(person)]
-    node.state = INFECTIOUS
-    pools.add(world.contacts.infectious, node.tier, person)
-    fall_ill(world, node.group, time)
+    node.state = new
     if world.minds.local:
-        _tell_neighbors(world, world.minds.on_infection, person, time)
+        _tell_neighbors(world, person, old, new, time)
+    return change(world, person, node.group, node.tier, old, new, time)
 
 
 @inline
-def recover(world: World, tier: int, slot: int, time: float) -> None:
-    person = pools.take(world.contacts.infectious, tier, slot)
-    node = world.contacts.nodes[at(person)]
-    node.state = RECOVERED
-    end_illness(world, person, node.group, time)
-    if world.minds.local:
-        _tell_neighbors(world, world.minds.on_recovery, person, time)
-
-
-@inline
-def _tell_neighbors(world: World, news: Any, person: int, time: float) -> None:
-    network, minds = world.contacts, world.minds
+def _tell_neighbors(world: World, person: int, old: int, new: int, time: float) -> None:
+    network, minds, version = world.contacts, world.minds, world.now[0].version
     source = network.nodes[at(person)].group
+    left, entered = minds.on_exit[version, source, old], minds.on_entry[version, source, new]
     for edge in edges(network, person):
         neighbor = network.neighbors[edge]
         group, watcher = network.nodes[neighbor].group, len(minds.mind) + neighbor
         if minds.lagged:
             remember(minds, minds.mind[group], watcher, time)
-        minds.level[at(watcher)] += weight(network, edge) * news[source, group]
+        minds.level[at(watcher)] += weight(network, edge) * (left[group] + entered[group])
 
 
-@routine
-def populate(world: World) -> None:
-    """Everyone is susceptible, but for the initial cases and the initially removed, placed at random."""
-    setting, network, minds = world.setting, world.contacts, world.minds
-    for person in range(setting.agents):
+@inline
+def recount_neighbors(world: World, on_lagged: bool) -> None:
+    network, minds = world.contacts, world.minds
+    for person in range(world.setting.agents if minds.local else 0):
+        group, level = network.nodes[person].group, 0.0
+        if recounts(minds.mind[group], on_lagged):
+            for edge in edges(network, person):
+                other = network.nodes[network.neighbors[edge]]
+                level += (
+                    weight(network, edge)
+                    * minds.on_entry[world.now[0].version, other.group, other.state, group]
+                )
+            minds.level[len(minds.mind) + person] = level
+
+
+@inline
+def reset(world: World) -> None:
+    """Everyone is susceptible."""
+    network, minds = world.contacts, world.minds
+    for person in range(world.setting.agents):
         node = network.nodes[person]
         node.state = SUSCEPTIBLE
         if len(minds.traits):
             traits.fit_to_group(minds, node.group, person, 1)
         if minds.local and not minds.mind[node.group].sees_risk and strength(network, person):
             minds.watcher[len(minds.mind) + person].unit = 1 / strength(network, person)
-    for placed in range(setting.initial_cases + setting.initial_removed):
-        person = below(world.streams[PLACES], setting.agents)
-        while network.nodes[person].state != SUSCEPTIBLE:
-            person = below(world.streams[PLACES], setting.agents)
-        if placed < setting.initial_cases:
-            record_case(world, person, NOBODY, 0.0)
-            admit(world, person, 0.0)
-        else:
-            network.nodes[person].state = RECOVERED
-            spare(world, person, network.nodes[person].group, RECOVERED)
+
+
+@inline
+def take_at_random(world: World, group: int, _left: int) -> tuple[int, int]:
+    """A susceptible person of this group, or of any; and their group."""
+    while True:
+        person = below(world.streams[PLACES], world.setting.agents)
+        node = world.contacts.nodes[person]
+        if node.state == SUSCEPTIBLE and (group == ANY_GROUP or group == node.group):
+            return person, node.group
 
 
 @routine
@@ -91,5 +95,4 @@ def vaccinate(world: World, phase: int) -> None:
             node.state == SUSCEPTIBLE
             and uniform(world.streams[PLACES]) < world.setting.protected[phase, node.group]
         ):
-            node.state = PROTECTED
-            spare(world, person, node.group, PROTECTED)
+            move(world, person, node.group, SUSCEPTIBLE, world.disease.protected, world.now[0].time)

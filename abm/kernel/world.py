@@ -13,28 +13,52 @@ def record(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-SUSCEPTIBLE, INFECTIOUS, RECOVERED, DEAD, PROTECTED = range(5)  # a person's state
-NOBODY = -1  # the infector of an initial case
+# A state is a row of the scenario's table, or the one after them, for the vaccinated. Each has a role.
+SUSCEPTIBLE, INFECTIOUS, RECOVERED, DEAD, PROTECTED, EXPOSED = range(6)  # the first is state 0 as well
+NOBODY = NO_POOL = ANY_GROUP = SEVERAL = -1
 
 GROUP = record(
     size=np.int64,
-    susceptible=np.int64,
-    infectious=np.int64,
-    protected=np.int64,
-    dead=np.int64,
-    fatality=np.float64,
+    infected=np.int64,  # infections so far, and the initially removed
     openness=np.float64,  # in this phase: transmission × cap, the most of beta that can reach a member
-    changed=np.int64,  # scratch space: today's new cases, on the daily clock
 )
 NOW = record(
     day=np.int64,
     time=np.float64,  # where the next slate starts
     phase=np.int64,
-    cases=np.int64,  # entries in the ledger
-    exits=np.int64,
+    version=np.int64,  # of the disease, which a policy may change
 )
-POOL = record(start=np.int64, count=np.int64, floor=np.int64, ceiling=np.int64)
+STATE = record(
+    people=np.int32,
+    pool=np.int32,  # on a network, that of the first tier; `NO_POOL` if nothing happens to anyone here
+    next=np.int32,  # today: the state that follows, or `SEVERAL`
+    kind=np.uint8,  # of its duration
+    role=np.uint8,
+)
+NUMBERS = record(
+    next=np.int16,
+    leaving=np.float64,  # the rate of exits that are not booked ahead
+    infectiousness=np.float64,
+    scale=np.float64,
+    shape=np.float64,
+)
+POOL = record(
+    start=np.int64,
+    count=np.int64,
+    floor=np.int64,
+    ceiling=np.int64,
+    group=np.uint16,  # on a network, any of the groups that share this pool
+    state=np.uint8,
+    tier=np.uint8,
+    watched=np.bool_,  # whether anyone's signal falls as its members leave
+)
+PERSON = record(infected_at=np.float64, infector=np.int32, state=np.uint8, role=np.uint8)
 NODE = record(first=np.uint32, group=np.uint16, tier=np.uint8, state=np.uint8)
+BOOKING = record(time=np.float64, following=np.int32, pool=np.uint32, slot=np.uint32, reborn=np.bool_)
+HEAPED = record(time=np.float64, person=np.int64)
+HEAD = record(due=np.float64, page=np.int64, booked=np.int64, heaped=np.int64)
+MOVE = record(person=np.uint32, infector=np.int32, group=np.uint16, state=np.uint8)
+TODAY = record(moves=np.int64, version=np.int64)
 WATCHER = record(unit=np.float64, yesterday=np.float64, memory=np.float64, updated=np.float64)
 TRAITS = record(trait=np.float32, taste=np.float32)
 
@@ -49,9 +73,9 @@ PROPOSALS = record(
     point=(np.float64, LENGTH),  # on a network: which edge, with the source's laid end to end
     shock=(np.float64, LENGTH),  # the taste of whoever is met, if theirs is redrawn
     luck=(np.float64, LENGTH),  # a uniform, against which the chance of infection is set
-    tier=(np.uint32, LENGTH),  # the pool of the infectious
+    pool=(np.uint32, LENGTH),
     slot=(np.uint32, LENGTH),
-    kind=(np.int32, LENGTH),  # `RECOVERY`, or a contact; when well mixed, the group that is met
+    kind=(np.int32, LENGTH),  # `EXIT`, or a contact; when well mixed, the group that is met
     target=(np.uint32, LENGTH),  # when well mixed, a slot among that group's susceptible
     source_place=(np.uint32, LENGTH),  # the two slots as places in memory, to fetch early
     target_place=(np.uint32, LENGTH),
@@ -64,27 +88,45 @@ PROPOSALS = record(
 
 
 class Setting(NamedTuple):
-    """What holds for the whole run. Arrays have shape (phases, groups), but for `start`, which ends in ∞."""
+    """What holds for the whole run. Arrays are by phase, the last four by group too. `start` ends in ∞."""
 
     agents: int
-    initial_cases: int
-    initial_removed: int
-    gamma: float
     start: Array
+    version: Array
     transmission: Array
     cap: Array
     cost: Array
     protected: Array
 
 
-class Ledger(NamedTuple):
-    """Everything that happens to anyone, in order. Appending is far cheaper than writing by person."""
+class Disease(NamedTuple):
+    """The table of states, as data: a new disease compiles nothing."""
 
-    case: Array
-    infector: Array
-    infected_at: Array
-    leaver: Array
-    fate: Array
+    states: Array  # [group, state]: the little that every event reads
+    numbers: Array  # [version, group, state]
+    ways: Array  # [version, group, state, j]: the chance of going on to state j, or to a later one
+    protected: int  # the state of the vaccinated
+    turnover: float
+    replenishes: bool
+
+
+class Seeds(NamedTuple):
+    total: int
+    cases: Array  # by state
+    left: Array  # scratch space: those still to be placed
+    until: Array  # the running sum of the cases by group; empty if chance places them
+    removed: int
+    immune_state: int
+
+
+class Diary(NamedTuple):
+    """Exits that are booked ahead. The arrays by person are empty if all durations are exponential."""
+
+    pages_a_day: float
+    head: Array
+    ring: Array  # by page: the first person booked on it
+    bookings: Array
+    heap: Array
 
 
 class Pools(NamedTuple):
@@ -106,8 +148,8 @@ class Minds(NamedTuple):
     mind: Array  # by group: the record that a decision reads
     traits: Array  # by person; empty when the members of each group are alike
     batch: Array  # scratch space for drawing traits
-    on_infection: Array  # [h, g]: what a case in h adds to the level that a watcher in g sees
-    on_recovery: Array
+    on_entry: Array  # [version, h, state, g]: what someone in h adds to the level that a watcher in g sees
+    on_exit: Array
     level: Array  # by watcher
     watcher: Array
     foresight: Array  # [step, g]; empty unless people look forward
@@ -115,18 +157,17 @@ class Minds(NamedTuple):
 
 
 class Mixed(NamedTuple):
-    """Well-mixed contacts. There is one pool of each kind for each group."""
+    """Well-mixed contacts. Each group has its own pools."""
 
     rate: Array  # [h, g]: the rate at which one case in h infects one susceptible in g
     susceptible: Pools
-    infectious: Pools
     targets: Array  # for each h, an alias table over the groups that its cases meet
 
 
 class Wired(NamedTuple):
     """A network. Person i's edges run from `nodes[i].first` to `nodes[i + 1].first`.
 
-    The infectious are pooled in tiers of similar total weight, which `width` bounds from above.
+    People are pooled in tiers of similar total weight, which `width` bounds from above.
     """
 
     rate: float  # along an edge of weight 1
@@ -135,7 +176,6 @@ class Wired(NamedTuple):
     weights: Array  # empty when all are 1
     running: Array  # the running sum of each person's weights
     width: Array
-    infectious: Pools
 
 
 class Slate(NamedTuple):
@@ -143,13 +183,16 @@ class Slate(NamedTuple):
 
     proposals: Array
     reach: Array  # by pool: a bound on one member's rate of contacts
-    recovery: Array  # by pool: the chance that a proposal is a recovery
-    sources: Array  # an alias table over the pools of the infectious
+    exits: Array  # by pool: the chance that a proposal is an exit from the state
+    sources: Array  # an alias table over the pools
 
 
 class Rounds(NamedTuple):
-    """The daily clock's scratch space: by group when well mixed, by person on a network."""
+    """The daily clock's scratch space: by pool when well mixed, by person on a network."""
 
+    graded: bool  # whether threats differ, by their edges' weights or their infectiousness
+    today: Array
+    moves: Array  # today's changes, which wait until all have acted on the morning's state
     pressure: Array
     threats: Array
     slots: Array  # drawn ahead
@@ -160,7 +203,11 @@ class World(NamedTuple):
     now: Array
     groups: Array
     streams: Array
-    ledger: Ledger
+    disease: Disease
+    seeds: Seeds
+    pools: Pools  # of everyone who can infect, or leave their state
+    diary: Diary
+    people: Array  # what each has been through; empty in an ensemble, which keeps only counts
     minds: Minds
     contacts: Any  # Mixed or Wired
     clock: Any  # Slate or Rounds

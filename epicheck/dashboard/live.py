@@ -35,9 +35,11 @@ class LiveModel(EpidemicModel):
     def step(self) -> None:
         if self.running:  # Mesa takes several steps at a time, whether or not the run has ended
             super().step()
-            self.running = self.running and self.I > 0
+            self.running = self.running and self.E + self.I > 0
 
     def status(self) -> str:
         infected = self.counts[2].sum() / self.spec.society.agents
-        state = f"Day {self.day}: {self.counts[1].sum():,} infectious, {infected:.2%} infected so far."
+        again = self.spec.timeline.replenishes
+        so_far = f"{infected:.3g} infections a person" if again else f"{infected:.2%} infected"
+        state = f"Day {self.day}: {self.counts[1].sum():,} infectious, {so_far} so far."
         return state if self.running else f"{state} The run is over."

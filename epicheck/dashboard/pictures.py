@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -15,20 +16,30 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from abm import EpidemicModel, State
+from abm.people import roles
 from epicheck_figures import style
 from meanfield import Solution
+from scenarios import Scenario
 from scenarios.arrays import Array
 
 _SIZE = (5.2, 4.4)
 _MOST_PEOPLE, _MOST_LINKS, _MOST_NAMES = 2000, 20_000, 12
 _COLORS = {
-    State.SUSCEPTIBLE: "#b8c2cc",
-    State.INFECTIOUS: style.COLORS[1],
-    State.RECOVERED: style.COLORS[0],
-    State.DEAD: style.COLORS[6],
-    State.PROTECTED: style.COLORS[2],
+    State.SUSCEPTIBLE: ["#b8c2cc"],
+    State.EXPOSED: [style.COLORS[4], "#F0E442", "#8c6d31"],
+    State.INFECTIOUS: [style.COLORS[1], style.COLORS[3], "#882255", "#ff9d66"],
+    State.RECOVERED: [style.COLORS[0], style.COLORS[5], "#332288", "#44AA99"],
+    State.DEAD: [style.COLORS[6], style.MUTED],
+    State.PROTECTED: [style.COLORS[2]],
 }
-_PALETTE = to_rgba_array([_COLORS[State(value)] for value in range(len(State))])
+
+
+def _key(scenario: Scenario) -> list[tuple[str, str]]:
+    """A label and a color for each value of `state_index`. States with one role get shades of one kind."""
+    course, shades = scenario.society.course, {role: cycle(colors) for role, colors in _COLORS.items()}
+    parts = [State(role) for role in roles(course)]
+    names = [*course.names, "protected"] if scenario.disease.states else [part.name.lower() for part in parts]
+    return [(style.literal(name), next(shades[part])) for name, part in zip(names, parts, strict=True)]
 
 
 class _Film:
@@ -69,19 +80,16 @@ class Crowd:
         for group, (x, y) in labels.items() if 1 < len(labels) <= _MOST_NAMES else ():
             name = style.literal(textwrap.shorten(society.names[group], 24, placeholder="…"))
             ax.text(x, y, name, ha="center", va="bottom" if y > 0 else "top", fontsize=8.5)
-        absent = {
-            State.DEAD: not society.fatality.any(),
-            State.PROTECTED: not model.spec.timeline.protected.any(),
-        }
+        key = _key(model.spec)
+        self._palette = to_rgba_array([color for _, color in key])
         keys = [
-            Line2D([], [], marker="o", ls="", color=color, label=state.name.lower())
-            for state, color in _COLORS.items()
-            if not absent.get(state)
+            Line2D([], [], marker="o", ls="", color=color, label=label)
+            for label, color in key[: None if model.spec.timeline.protected.any() else -1]
         ]
         figure.legend(
             handles=keys,
             loc="outside lower center",
-            ncols=5,
+            ncols=6,
             frameon=False,
             fontsize=8.5,
             handletextpad=0,
@@ -93,7 +101,7 @@ class Crowd:
         self._film = _Film(figure)
 
     def png(self) -> bytes:
-        self._dots.set_facecolor(_PALETTE[self._model.people.state[self.shown]])  # type: ignore[arg-type]
+        self._dots.set_facecolor(self._palette[self._model.people.state_index[self.shown]])  # type: ignore[arg-type]
         return self._film.frame(self._dots)
 
 
@@ -134,29 +142,38 @@ def _links_among(model: EpidemicModel, shown: Array) -> Array:
 
 
 class Curves:
-    """One run's prevalence so far, against the equations' whole course."""
+    """One run's prevalence so far, against the equations' whole course; and other passing states."""
 
     def __init__(self, model: EpidemicModel, solution: Solution) -> None:
-        self._model, self._solution = model, solution
-        prevalence = solution.table["I"].to_numpy()
-        last = np.flatnonzero(prevalence >= 0.004 * prevalence.max())[-1]
-        self._frame(min(1.3 * last + 1, model.spec.days), 1.45 * prevalence.max())
+        self._model, self._solution, self._colors = model, solution, {"I": style.AGENTS}
+        course, key = model.spec.society.course, _key(model.spec)
+        passing = course.leaving.any(axis=0) & ~course.next[:, :, 0].any(axis=0)
+        for k in np.flatnonzero(passing & ~(course.infectious & (course.infectious.sum() == 1))):
+            self._colors[f"state.{course.names[k]}" if model.spec.disease.states else "E"] = key[k][1]
+        highest = solution.table[list(self._colors)].max(axis=1).to_numpy()
+        last = np.flatnonzero(highest >= 0.004 * highest.max())[-1]
+        self._frame(min(1.3 * last + 1, model.spec.days), 1.45 * highest.max())
 
     def _frame(self, days: float, height: float) -> None:
         figure, table = style.new_figure(*_SIZE), self._solution.table
         ax = figure.add_subplot(xlim=(0, days), ylim=(0, height))
-        (self._line,) = ax.plot([], [], color=style.AGENTS, lw=2.2, label="agents: this run")
+        self._lines = {"I": ax.plot([], [], color=style.AGENTS, lw=2.2, label="agents: this run")[0]}
         ax.plot(table["day"], table["I"], color=style.MODEL, lw=1.4, label=f"{self._solution.model} model")
+        for name, color in list(self._colors.items())[1:]:
+            label = f"{style.literal(name.removeprefix('state.'))}, with the model dotted"
+            self._lines[name] = ax.plot([], [], color=color, lw=1.2, label=label)[0]
+            ax.plot(table["day"], table[name], ":", color=color, lw=1.2)
         style.dress(ax, "Day", "Infectious (share of everyone)", "One run against the equations")
         (self._tip,) = ax.plot([], [], "o", color=style.AGENTS, clip_on=False)
         self._film, self._days, self._height = _Film(figure), days, height
 
     def png(self) -> bytes:
-        prevalence = np.array(self._model.datacollector.model_vars["I"])
-        days, highest = np.arange(len(prevalence)), prevalence.max()
+        curves = {name: np.array(self._model.datacollector.model_vars[name]) for name in self._colors}
+        days, highest = np.arange(len(curves["I"])), max(curve.max() for curve in curves.values())
         if days[-1] > self._days or highest > self._height:
             width = self._model.spec.days if days[-1] > self._days else self._days
             self._frame(width, 1.45 * highest if highest > self._height else self._height)
-        self._line.set_data(days, prevalence)
-        self._tip.set_data(days[-1:], prevalence[-1:])
-        return self._film.frame(self._line, self._tip)
+        for name, curve in curves.items():
+            self._lines[name].set_data(days, curve)
+        self._tip.set_data(days[-1:], curves["I"][-1:])
+        return self._film.frame(*self._lines.values(), self._tip)

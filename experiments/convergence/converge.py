@@ -1,6 +1,7 @@
 """A model's error against population size."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Unpack
 
@@ -16,12 +17,14 @@ from experiments.verdict.check import TOLERANCE, checked_tolerance
 from scenarios import Scenario, limits
 
 from . import figures, structural, wording
-from .errors import Sample, cost, measure, measure_until_sharp
-from .fits import Findings
+from .errors import Estimate, Sample, cost, measure, measure_until_sharp
+from .fits import Findings, size_to_persist
 from .sizes import Sizes
 
 _BUDGET = 1.6e9  # in units of `effort`, for all sizes together
 _SHARED_AMONG = 5  # a size may spend a fifth of what is left, since most need less
+_CLOSER_LOOKS = 2  # further sizes, around the one from which a disease persists
+_UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 _SPAN = 256  # chosen sizes go on at least until the last is this many times the first
 
 
@@ -45,45 +48,65 @@ def converge(
     plan, samples = Sizes.of(scenario, sizes), []
     if sizes is not None and compute.get("scheduler") is None:
         require_memory(plan.scenarios[-1])
-    for sample in _samples(plan, runs, seed, model, tolerance, compute):
-        samples.append(sample)
+    study = _Study(runs, seed, model, tolerance, compute, _BUDGET)
+    for done, resized in enumerate(plan.scenarios):
+        samples.append(study.sample(resized, min(len(plan.scenarios) - done, _SHARED_AMONG)))
         if sizes is None and _is_enough(samples, tolerance):
             break
+    study.left = _BUDGET
+    for _ in range(_CLOSER_LOOKS * (sizes is None)):
+        persists = size_to_persist(samples, tolerance)
+        if (
+            persists
+            and persists.low
+            and (between := plan.between(persists.low, persists.high, [s.agents for s in samples]))
+        ):
+            samples = sorted(
+                [*samples, study.sample(between, _SHARED_AMONG)], key=lambda sample: sample.agents
+            )
     given = None if sizes is None else [sample.agents for sample in samples]
     request = {"sizes": given, "runs": runs, "seed": seed, "model": model, "tolerance": tolerance}
     return Convergence(scenario, {"command": "converge"} | request, plan, samples)
 
 
-def _samples(
-    plan: Sizes, runs: int | None, seed: int, model: str, tolerance: float, compute: Compute
-) -> Iterator[Sample]:
-    left = _BUDGET
-    for done, scenario in enumerate(plan.scenarios):
+@dataclass
+class _Study:
+    runs: int | None
+    seed: int
+    model: str
+    tolerance: float
+    compute: Compute
+    left: float  # of the budget
+
+    def sample(self, scenario: Scenario, shared_among: int) -> Sample:
         # Each size has a seed of its own, since the fits take the sizes to be independent.
-        own_seed = np.random.SeedSequence([seed, scenario.society.agents]).generate_state(1, np.uint64)[0]
-        prediction = Prediction.of(meanfield.solve(scenario, model))
-        sampler = Sampler(scenario, int(own_seed), **compute)
-        allowance = left / min(len(plan.scenarios) - done, _SHARED_AMONG)
-        sample = (
-            measure(sampler.first(runs), prediction)
-            if runs
-            else measure_until_sharp(sampler, prediction, tolerance, allowance)
-        )
-        left -= sample.runs * cost(prediction)
-        yield sample
+        seed = np.random.SeedSequence([self.seed, scenario.society.agents]).generate_state(1, np.uint64)[0]
+        prediction = Prediction.of(meanfield.solve(scenario, self.model))
+        sampler = Sampler(scenario, int(seed), **self.compute)
+        if self.runs:
+            return measure(sampler.first(self.runs), prediction)
+        sample = measure_until_sharp(sampler, prediction, self.tolerance, self.left / shared_among)
+        self.left -= sample.runs * cost(prediction)
+        return sample
 
 
 def _is_enough(samples: list[Sample], tolerance: float) -> bool:
     if samples[-1].agents < _SPAN * samples[0].agents:
         return False
-    return structural.is_structural(samples) or all(sample.gap.high <= tolerance for sample in samples[-2:])
+    if structural.is_structural(samples):
+        return True
+    faded = samples[-1].faded
+    return all(sample.gap.high <= tolerance for sample in samples[-2:]) and not (
+        faded and faded.high > tolerance
+    )
 
 
 class Convergence:
     """For a true limit `run_slope` is −1/2 and `bias_slope` is −1. The latter is None if noise hides it.
 
     `structural` is true when the gap is shown not to vanish. `size_needed` is the population from which the
-    model is within tolerance, or None. `verdict` is "inconclusive" when neither is shown.
+    model is within tolerance, or None. `verdict` is "inconclusive" when neither is shown. Where the model's
+    disease is endemic, `size_to_persist` is the population from which the agents' lasts to the last day too.
     """
 
     def __init__(
@@ -97,6 +120,7 @@ class Convergence:
         self.bias_slope = found.bias_fit.slope.value if found.bias_fit else None
         self.structural, self.verdict = found.structural, found.verdict
         self.size_needed = found.needed.size if found.needed else None
+        self.size_to_persist = found.persists.size if found.persists else None
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -109,9 +133,10 @@ class Convergence:
                 ("run_error", sample.run_error),
                 ("bias", sample.bias),
                 ("gap", sample.gap),
+                *([("faded", sample.faded or _UNKNOWN)] if self._found.endemic else []),
             ):
                 row |= dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
-            _, low, high = sample.gap
+            _, low, high = np.maximum(sample.gap, sample.faded or 0)
             status = (
                 "outside" if low > self.tolerance else "within" if high <= self.tolerance else "unsettled"
             )
@@ -137,7 +162,7 @@ class Convergence:
     def notes(self) -> list[str]:
         """What was changed in the scenario, and what these sizes and runs could not show."""
         last = self._found.samples[-1].prediction
-        read = [*last.basis.scenario.society.notes, *last.notes]
+        read = [*last.scenario.notes, *last.notes]
         return [*read, *self._plan.notes, *wording.caveats(self._found)]
 
     def summary(self) -> dict[str, Any]:
@@ -158,6 +183,8 @@ class Convergence:
             },
             "size_needed": self.size_needed,
             "size_needed_interval": list(self._found.needed[1:]) if self._found.needed else None,
+            "size_to_persist": self.size_to_persist,
+            "size_to_persist_interval": list(self._found.persists[1:]) if self._found.persists else None,
             "size_extrapolated": self._found.extrapolated,
             "initial_share": self.initial_share,
             "sizes": [sample.agents for sample in self._found.samples],

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from experiments.predictions.prediction import Prediction
-from experiments.quantities import compared, of_runs, people
+from experiments.predictions.prediction import Prediction, claimed
+from experiments.quantities import compared, grain, of_runs
 from experiments.runs.sampling import Sampler, bytes_per_run, effort
 from experiments.verdict import intervals
 from experiments.verdict.gaps import compared_groups
@@ -34,8 +34,8 @@ class Sample:
     """Errors are root-mean-square over days, in prevalence. `bias` has the noise `floor` taken out.
 
     `gaps` and `spread` (the standard deviation among runs) are on the tolerance's scale. They have a row
-    for everyone and each compared group, and a column for each day's prevalence, for each day's deaths if
-    anyone can die, and last for the final size.
+    for everyone and each compared group, and a column for each day of each `claimed` curve, and last for the
+    final size. `faded` is the share of runs that have ended, where the model's disease persists.
     """
 
     prediction: Prediction
@@ -46,6 +46,7 @@ class Sample:
     gaps: Interval
     spread: Array
     prevalence: Interval  # by day: the mean, and the band that holds 90% of runs
+    faded: Estimate | None = None
 
     @property
     def agents(self) -> int:
@@ -77,19 +78,23 @@ def measure(counts: Array, prediction: Prediction) -> Sample:
         Interval(*np.stack(gaps, axis=1)),
         np.array(spreads),
         band,
+        _faded(counts, prediction) if prediction.persists else None,
     )
 
 
 def _gaps(counts: Array, prediction: Prediction, group: int, alpha: float) -> tuple[Interval, Array]:
-    society, columns, scales = prediction.scenario.society, [], []
-    deaths = [("deaths", slice(None))] * bool(society.fatality.any())
-    for quantity, days in (("I", slice(None)), *deaths, ("infected", slice(-1, None))):
-        own = prediction.at(prediction.days[days], quantity, group)
-        scales.append(prediction.scale(quantity, group))
-        columns.append((compared(counts[:, days], society, quantity, group) - own) / scales[-1])
-    residuals = np.hstack(columns)
-    grain = 1 / (people(society, group) * scales[0])
-    return intervals.of_mean(residuals, alpha, grain), residuals.std(axis=0, ddof=1)
+    scenario, columns = prediction.scenario, []
+    curves = [(quantity, slice(None)) for quantity in claimed(scenario)]
+    for quantity, days in (*curves, ("infected", slice(-1, None))):
+        own, runs = prediction.at(prediction.days[days], quantity, group), counts[:, days]
+        columns.append((compared(runs, scenario, quantity, group) - own) / prediction.scale(quantity, group))
+    residuals, person = np.hstack(columns), grain(scenario, "I", group) / prediction.scale("I", group)
+    return intervals.of_mean(residuals, alpha, person), residuals.std(axis=0, ddof=1)
+
+
+def _faded(counts: Array, prediction: Prediction) -> Estimate:
+    ended = of_runs(counts[:, -1], prediction.scenario.society, "active") == 0
+    return Estimate(*intervals.of_share(int(ended.sum()), len(ended), ALPHA))
 
 
 def _run_error(errors: Array) -> Estimate:
@@ -145,4 +150,8 @@ def _runs_wanted(sample: Sample, tolerance: float, most: int) -> float:
         if in_reach and sample.floor
         else 0.0
     )
-    return sample.runs * max(for_error, for_gap, for_bias)
+    for_fading = 0.0
+    if faded := sample.faded:
+        for_fading = ((faded.high - faded.value) / max(abs(faded.value - tolerance) / 2, tolerance / 4)) ** 2
+        for_fading = for_fading if faded.value else faded.high / (tolerance / 2)  # which falls as 1 / runs
+    return sample.runs * max(for_error, for_gap, for_bias, for_fading)

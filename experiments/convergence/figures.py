@@ -62,6 +62,8 @@ def gaps(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
     from matplotlib.ticker import FuncFormatter, LogLocator
 
     _points(ax, table, "gap", style.AGENTS, "o-", "largest gap, with its 95% interval")
+    if "faded" in table and len(seen := table[table["faded"] > 0]):
+        _points(ax, seen, "faded", _SINGLE, "s-", "share of runs that fade out")
     ax.axhline(study.tolerance, color=style.MUTED, ls="--", lw=1, label="tolerance")
     if study.structural:
         ax.axhline(study.limit.a.value, color=style.MODEL, lw=1.2, label="fitted limit")
@@ -71,7 +73,7 @@ def gaps(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
     ax.set_yscale("log")
     ax.set_ylim(
         max(min(table["gap"].min(), study.tolerance) / 2, study.tolerance / 100),
-        2 * max(table["gap_high"].max(), study.tolerance),
+        2 * max(table.filter(["gap_high", "faded_high"]).max(axis=None), study.tolerance),
     )
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=20))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))

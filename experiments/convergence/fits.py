@@ -60,7 +60,14 @@ class Findings:
         # Where a structural gap is too large, the bias may have cancelled it at a smaller size.
         lasting = self.structural and samples[-1].gap.high > tolerance
         self.needed = None if lasting else size_needed(samples, tolerance)
-        self.extrapolated = None if self.structural else size_extrapolated(samples, tolerance, self.bias_fit)
+        self.endemic, self.persists = samples[-1].faded is not None, size_to_persist(samples, tolerance)
+        if self.endemic and self.needed:
+            self.needed = self.persists and _both(self.needed, self.persists)
+        self.extrapolated = (
+            None
+            if self.structural or (self.endemic and not self.persists)
+            else size_extrapolated(samples, tolerance, self.bias_fit)
+        )
         self.verdict: Verdict = "differs" if self.structural else "agrees" if self.needed else "inconclusive"
 
 
@@ -142,6 +149,33 @@ def size_needed(samples: Sequence[Sample], tolerance: float) -> Needed | None:
     crossings = (_rounded(sizes[np.argmax(bound <= tolerance)]) for bound in gaps.T)
     value, low, high = (min(max(size, samples[0].agents), samples[within].agents) for size in crossings)
     return Needed(value, low if outside >= 0 else None, high)
+
+
+def size_to_persist(samples: Sequence[Sample], tolerance: float) -> Needed | None:
+    """The size from which no more runs than `tolerance` fade out, between sizes shown to be on either side.
+
+    The chance of fading out falls about exponentially with the size.
+    """
+    points = [(sample.agents, sample.faded) for sample in samples if sample.faded]
+    low = max((size for size, faded in points if faded.low > tolerance), default=None)
+    high = next((size for size, faded in points if size > (low or 0) and faded.high <= tolerance), None)
+    if high is None:
+        return None
+    near = [(size, faded) for size, faded in points if (low or 0) <= size <= high]
+    above = max((k for k, (_, faded) in enumerate(near) if faded.value > tolerance), default=None)
+    if above is None:
+        return Needed(near[0][0], low, high)
+    (small, before), (large, after) = near[above : above + 2]
+    part = np.log(before.value / tolerance) / np.log(
+        before.value / (after.value or min(after.high, tolerance) / 5)
+    )
+    return Needed(min(max(_rounded(small + part * (large - small)), small), large), low, high)
+
+
+def _both(one: Needed, other: Needed) -> Needed:
+    return Needed(
+        max(one.size, other.size), max(one.low or 0, other.low or 0) or None, max(one.high, other.high)
+    )
 
 
 def _between(samples: Sequence[Sample]) -> tuple[Array, Array]:

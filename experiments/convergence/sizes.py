@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import meanfield
@@ -47,6 +48,13 @@ class Sizes:
         if not scenario.contacts.redraw:
             notes.append("Each run drew its own network, since one network's quirks would pass for bias.")
         return cls([_resized(scenario, size, share) for size in sizes], share, notes)
+
+    def between(self, low: int, high: int, tried: list[int]) -> Scenario | None:
+        """At a multiple of the first size, in the widest step among those tried from `low` to `high`."""
+        first, inside = self.scenarios[0], [size for size in tried if low <= size <= high]
+        small, large = max(pairwise(inside), key=lambda step: step[1] / step[0])
+        size = first.society.agents * round(math.sqrt(small * large) / first.society.agents)
+        return _resized(first, size, self.share) if small < size < large else None
 
 
 def _refuse_given_network(scenario: Scenario) -> None:

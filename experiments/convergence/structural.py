@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
+from experiments.predictions.prediction import claimed
 from experiments.quantities import EVERYONE
 from experiments.verdict.gaps import compared_groups
 from scenarios.arrays import Array
@@ -35,7 +36,7 @@ def is_structural(samples: Sequence[Sample]) -> bool:
     level = allowed * gap - before > quantile * np.hypot(allowed * noise, noise_before)
     spread = noise * np.sqrt(last.runs)
     narrow = gap > spread or last.spread[0, weights.any(axis=0)].max() < _NARROW
-    least = max(RESOLUTION, _FEW_PEOPLE / (last.agents * last.prediction.basis.peak))
+    least = max(RESOLUTION, _FEW_PEOPLE / (last.agents * min(map(last.prediction.scale, _living(last)))))
     clear = np.maximum(last.gaps.low, -last.gaps.high)[weights > 0].max() > least
     return bool(level and narrow and clear)
 
@@ -57,12 +58,19 @@ def _norm(sample: Sample, weights: Array) -> tuple[float, float]:
 
 
 def _weights(sample: Sample) -> Array:
-    """Groups count by their shares, and the final size as much as the curve. Only reliable days count."""
+    """Groups count by their shares, and the final size as much as the curves. Only reliable days count."""
     society, days = sample.prediction.scenario.society, reliable_days(sample)
     columns = np.zeros(sample.spread.shape[1])
-    columns[:days], columns[-1] = 1 / max(days, 1), days > 0 and left_to_chance(sample) < RESOLUTION
+    living = len(_living(sample))
+    columns[:-1].reshape(-1, len(sample.prediction.days))[:living, :days] = 1 / max(days * living, 1)
+    columns[-1] = days > 0 and left_to_chance(sample) < RESOLUTION
     rows = [1.0 if g == EVERYONE else society.shares[g] for g in compared_groups(sample.prediction)]
     return np.outer(rows, columns)
+
+
+def _living(sample: Sample) -> list[str]:
+    """The curves that are weighed. Deaths, which come after them, are not."""
+    return [quantity for quantity in claimed(sample.prediction.scenario) if quantity != "deaths"]
 
 
 def reliable_days(sample: Sample) -> int:
@@ -73,7 +81,9 @@ def reliable_days(sample: Sample) -> int:
     prediction, society = sample.prediction, sample.prediction.scenario.society
     present = np.flatnonzero(society.sizes)
     contacts = society.matrix[np.ix_(present, present)]
-    prevalence = np.array([prediction.at(prediction.days, "I", int(g)) for g in present])
+    prevalence = np.array(
+        [sum(prediction.at(prediction.days, name, int(g)) for name in "EI") for g in present]
+    )
     risk, variance = contacts @ prevalence, contacts**2 @ (prevalence / society.sizes[present, None])
     few = (risk**2 < (FEW_SOURCES - 1e-6) * variance).any(axis=0)
     return int(few.argmax()) if few.any() else len(few)

@@ -33,6 +33,26 @@ def _size_interval(study: Findings) -> str:
 
 
 def sentence(study: Findings) -> str:
+    return _gap_sentence(study) + (f" {_persistence(study)}" if study.endemic else "")
+
+
+def _persistence(study: Findings) -> str:
+    last = study.samples[-1]
+    lasts = f"The agents' disease persists to day {last.prediction.days[-1]}"
+    if study.persists:
+        size, low, high = study.persists
+        if high == study.samples[0].agents:
+            return f"{lasts} at every size tried."
+        return f"{lasts} from about {size:,} agents ({f'{low:,} to' if low else 'at most'} {high:,})."
+    assert last.faded
+    day, lowest = last.prediction.trough
+    return (
+        f"{lasts} in {1 - last.faded.value:.0%} of runs among {last.agents:,}; on day {day:.0f} the model "
+        f"has only {lowest:.2g} of everyone able to infect."
+    )
+
+
+def _gap_sentence(study: Findings) -> str:
     start, last = headline(study), study.samples[-1]
     seeded = f"with {percent(study.initial_share)} initially infectious"
     gap, low, high = study.limit.a
@@ -48,6 +68,8 @@ def sentence(study: Findings) -> str:
             f"{start}: {seeded}, its gap is {last.gap.value:.1%} at {last.agents:,} agents and falling, "
             f"and at 1/N would be small enough from about {study.extrapolated:,}."
         )
+    if last.faded and last.faded.low > study.tolerance:
+        return f"{start}: {seeded}, its disease persists where the agents' fades out."
     remedy = "larger sizes" if last.gap.low > study.tolerance else "more runs or larger sizes"
     return (
         f"{start}: {seeded}, its gap at {last.agents:,} agents is {last.gap.value:.1%} "
@@ -113,4 +135,7 @@ def brief(table: pd.DataFrame) -> pd.DataFrame:
         for row in table.itertuples()
     ]
     columns = ["agents", "runs", "run's error", "mean's error", "largest gap", "95% interval", "status"]
-    return pd.DataFrame(rows, columns=columns)
+    text = pd.DataFrame(rows, columns=columns)
+    if "faded" in table:
+        text.insert(len(columns) - 1, "faded out", [f"{share:.1%}" for share in table["faded"]])
+    return text

@@ -16,8 +16,10 @@ from experiments.runs.ensemble import Ensemble
 from experiments.sweeps.figures import outcomes
 from experiments.sweeps.sweep import BRIEF_ROWS, Sweep
 from experiments.verdict.check import Check
-from experiments.verdict.figures import by_group
+from experiments.verdict.figures import by_group, by_state
 from meanfield import Solution
+
+from . import states
 
 _BRIEF_GROUP_ROWS = 4
 
@@ -82,11 +84,15 @@ def _solution(solution: Solution) -> Presentation:
         f"final size by day {scenario.days}": solution.final_size,
         "final size in the limit": solution.final_size_limit,
         f"susceptible on day {scenario.days}": float(solution.table["S"].iloc[-1]),
-    } | ({"deaths": summary["deaths"]} if scenario.society.fatality.any() else {})
+    } | ({"deaths": summary["deaths"]} if scenario.timeline.deadly.any() else {})
+    if scenario.timeline.replenishes:
+        values["endemic prevalence"] = solution.endemic
     network = {"network": scenario.society.network.describe()} if scenario.society.network else {}
-    tables, notes = {"meanfield": solution.table}, [*scenario.society.notes, *solution.notes]
+    tables, notes = {"meanfield": solution.table}, [*scenario.notes, *solution.notes]
     shown = Presentation({"meanfield": summary} | network, tables, {}, _listing(values), notes)
-    return shown.with_figures(meanfield=lambda: style.plotted(solution))
+    return shown.with_figures(
+        meanfield=lambda: style.plotted(solution), states=lambda: states.of_solution(solution)
+    )
 
 
 @present.register
@@ -104,8 +110,8 @@ def _ensemble(ensemble: Ensemble) -> Presentation:
         {"ensemble": ensemble.table, "runs": ensemble.by_run},
         {},
         _listing(values),
-        [*ensemble.scenario.society.notes, *_network_note(ensemble)],
-    ).with_figures(ensemble=lambda: style.plotted(ensemble))
+        [*ensemble.scenario.notes, *_network_note(ensemble)],
+    ).with_figures(ensemble=lambda: style.plotted(ensemble), states=lambda: states.of_ensemble(ensemble))
 
 
 @present.register
@@ -119,6 +125,7 @@ def _check(check: Check) -> Presentation:
         [*check.notes, *_network_note(check.ensemble), *_causes_note(check)],
     ).with_figures(
         check=lambda: style.plotted_over_gap(check, 6.2, 2.2),
+        states=lambda: by_state(check._judgement),
         groups=lambda: by_group(check._judgement),
     )
 

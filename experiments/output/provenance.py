@@ -28,7 +28,7 @@ def identity(scenario: Scenario, request: Mapping[str, Any]) -> dict[str, Any]:
 
 def _inputs(scenario: Scenario, request: Mapping[str, Any]) -> dict[str, str]:
     paths = [
-        *scenario.contacts.files.values(),
+        *scenario.files,
         *([Path(request["against"])] if request.get("against") else []),
         *grid.files(request.get("vary") or {}),
     ]
@@ -55,6 +55,9 @@ def _keys(scenario: Scenario) -> dict[str, Any]:
     }
     for key, path in scenario.contacts.files.items():
         keys["contacts"][key] = path.absolute()
+    for policy in keys.get("policies", ()):
+        if isinstance(policy.get("factors"), Path):
+            policy["factors"] = policy["factors"].absolute()
 
     def plain(value: Any) -> Any:
         if isinstance(value, Path) or hasattr(value, "item"):

@@ -1,13 +1,14 @@
 """What the columns of a user's table claim, as curves in the terms in which the agents are counted."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import Akima1DInterpolator
 
-from experiments.quantities import EVERYONE, QUANTITIES, people
-from scenarios import InputError
+from experiments.quantities import EVERYONE, about, all_quantities, of_states, people
+from scenarios import InputError, Scenario
 from scenarios.arrays import Array
 
 from .prediction import Key, Prediction
@@ -23,10 +24,11 @@ def as_curves(
     table = table[table.index <= basis.times[-1] + 0.5]
     vaccinates = scenario.timeline.protected[scenario.timeline.start <= table.index[-1]].any()
     if vaccinates:  # the vaccinated make up the rest
-        notes[:] = [note for note in notes if "S + I + R is" not in note]
+        notes[:] = [note for note in notes if "I + R is" not in note]
+    names = all_quantities(scenario.society)
     suffixes = {EVERYONE: ""} | {g: f"[{name}]" for g, name in enumerate(scenario.society.names)}
     for group, suffix in suffixes.items():
-        given = {name: table[name + suffix].dropna() for name in QUANTITIES if name + suffix in table}
+        given = {name: table[name + suffix].dropna() for name in names if name + suffix in table}
         if short := [name for name, column in given.items() if len(column) < 3]:
             raise InputError(f"--against: {short[0]}{suffix} has under three values. Give it on more days.")
         if vaccinates and _keeps_the_protected_in_r(given, basis, group):
@@ -36,14 +38,16 @@ def as_curves(
             )
         if "infected" in given:
             given["infected"] += _left_out_of_the_total(given["infected"], basis, group)
+        given = _sum_of_states(given, scenario, "I") | given
         claims += [(name, group) for name in given]
-        if (infected := _infected(given, vaccinates=vaccinates)) is not None:
+        given = _sum_of_states(given, scenario, "E") | given
+        if (infected := _infected(given, scenario, vaccinates=vaccinates)) is not None:
             given["infected"] = infected
         for name, column in given.items():
             key, slack = (name, group), _rounding(column, people(scenario.society, group)) / 2
             if key in claims and slack > _COARSE * max(basis.scale(*key), np.ptp(column)):
                 coarse.append(name + suffix)
-            if total := QUANTITIES[name].total:
+            if total := about(name).total:
                 departure = _departure_by_day(column, slack, given.get(total), basis, key, notes)
             else:
                 departure = _beyond(column - basis.at(column.index.to_numpy(float), *key), slack)
@@ -63,13 +67,25 @@ def _beyond(departure: Any, slack: Any) -> Any:
     return departure - np.clip(departure, -slack, slack)
 
 
-def _infected(given: dict[str, pd.Series], *, vaccinates: bool) -> pd.Series | None:
-    if "infected" in given:
-        return given["infected"]
+def _sum_of_states(given: dict[str, pd.Series], scenario: Scenario, whole: str) -> dict[str, pd.Series]:
+    """I or E, if every state in it is given."""
+    course = scenario.society.course
+    parts = list(compress(of_states(scenario).values(), course.curves[whole][1:]))
+    return {whole: sum(given[part] for part in parts)} if parts and set(parts) <= set(given) else {}
+
+
+def _infected(given: dict[str, pd.Series], scenario: Scenario, *, vaccinates: bool) -> pd.Series | None:
+    """Once people become susceptible again, only a running total tells how many infections there were."""
+    if "infected" in given or scenario.timeline.replenishes:
+        return given.get("infected")
     if "S" in given and not vaccinates:
         return 1 - given["S"]
-    if "I" in given and "R" in given:
-        return given["I"] + given["R"]
+    if (
+        "I" in given
+        and "R" in given
+        and ("E" in given or "S" in given or not scenario.society.course.exposed.any())
+    ):
+        return given["I"] + given["R"] + given.get("E", 0)
     return 1 - given["S"] - given["protected"] if "S" in given and "protected" in given else None
 
 
@@ -79,7 +95,9 @@ def _keeps_the_protected_in_r(given: dict[str, pd.Series], basis: Prediction, gr
     days = given["R"].index.to_numpy(float)
     protected = basis.at(days, "protected", group)
     both = (
-        1 - given["S"] - given["I"] if {"S", "I"} <= set(given) else basis.at(days, "R with protected", group)
+        1 - given["S"] - given["I"] - given.get("E", 0)
+        if {"S", "I"} <= set(given)
+        else basis.at(days, "R with protected", group)
     )
     return bool(np.square(given["R"] - both).sum() < np.square(given["R"] + protected - both).sum())
 
@@ -124,7 +142,7 @@ def _departure_by_day(
         left, right = values - (2 * near - far)
         return _beyond(np.where(np.abs(left) < np.abs(right), left, right), slack)
 
-    total_key = QUANTITIES[key[0]].total, key[1]
+    total_key = about(key[0]).total, key[1]
     own = built_in = basis.curves[total_key]
     if total is not None:
         own = _resample(
@@ -154,6 +172,6 @@ def _resample(departure: pd.Series, basis: Prediction, key: Key, times: Array) -
     knots = departure.index.to_numpy(float)
     between = Akima1DInterpolator(knots, departure.to_numpy(float), method="makima")
     grown = np.minimum(basis.at(times, "infected", key[1]) / basis.at(knots[0], "infected", key[1]), 1)
-    if QUANTITIES[key[0]].total:  # nothing is new on day 0
+    if about(key[0]).total:  # nothing is new on day 0
         grown *= np.minimum(times, 1)
     return basis.at(times, *key) + grown * between(np.clip(times, knots[0], knots[-1]))

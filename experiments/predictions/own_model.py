@@ -1,6 +1,7 @@
 """The user's own model, as a table from any program or as a right-hand side."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -9,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 import meanfield
-from experiments.quantities import EVERYONE
+from experiments.quantities import EVERYONE, of_states
 from experiments.words import listing
 from scenarios import InputError, Scenario, files
 from scenarios.arrays import Array
+from scenarios.resolved.course import STATE
 
 from .columns import as_curves
-from .prediction import Key, Prediction
+from .prediction import Key, Prediction, claimed
 from .right_hand_side import integrate
 
 Against: TypeAlias = str | PathLike[str] | pd.DataFrame | Callable[[float, Array], Any]
@@ -32,7 +34,7 @@ def own_prediction(
     if callable(against):
         if sheet is not None:
             raise InputError("sheet goes with a spreadsheet, and `against` is a function. Leave it out.")
-        name, (table, notes) = getattr(against, "__name__", "function"), integrate(against, basis)
+        name, (table, notes, unused) = getattr(against, "__name__", "function"), integrate(against, basis)
     else:
         source = against if isinstance(against, pd.DataFrame) else Path(against)
         read = _read(source, basis, sheet)
@@ -53,15 +55,22 @@ def own_prediction(
 
 
 def _read(source: Path | pd.DataFrame, basis: Prediction, sheet: str | None) -> "files.Curves":
-    society = basis.scenario.society
+    scenario, society = basis.scenario, basis.scenario.society
+    states = of_states(scenario) if scenario.disease.states else {}
     return files.read_curves(
         source,
         agents=society.agents,
         groups=society.names,
         sizes=society.sizes.tolist(),
         sheet=sheet,
-        start=[{name: float(basis.at(0, name, g)) for name in "SIR"} for g in range(society.groups)],
+        start=[
+            {name: float(basis.at(0, states.get(name, name), g)) for name in "SIR"}
+            for g in range(society.groups)
+        ],
         fatality=society.fatality.tolist(),
+        states=states,
+        exposed=bool(society.course.exposed.any()),
+        reinfected=scenario.timeline.replenishes,
     )
 
 
@@ -73,7 +82,7 @@ def _left_out(
     grouped = society.groups > 1 and any(group != EVERYONE for _, group in claims)
     for words, names, due in (
         ("prevalence", ("I",), society.sizes),
-        ("deaths", ("deaths", "new deaths"), society.sizes * society.fatality),
+        ("deaths", ("deaths", "new deaths"), society.sizes * scenario.timeline.deadly),
     ):
         given = {group for name, group in claims if name in names}
         missing = [f"'{society.names[g]}'" for g in np.flatnonzero(due) if g not in given]
@@ -81,6 +90,10 @@ def _left_out(
             absent.append(words)
         elif missing and grouped:
             absent.append(f"{words} in {_named('group', missing)}")
+    given_states = {name for name, _ in claims} | {"I", "deaths"}
+    given_states |= {STATE + "R"} if "R" in given_states and not scenario.disease.states else set()
+    states = [name.removeprefix(STATE) for name in claimed(scenario) if name not in given_states]
+    absent += [_named("state", states)] if states else []
     absent += ["groups"] * (society.groups > 1 and not grouped)
     left_out = [f"{listing(absent)}, which it does not give"] * bool(absent)
     left_out += [f"its {_named('column', unused)}"] * bool(unused)
@@ -95,7 +108,7 @@ def _named(kind: str, names: Sequence[str]) -> str:
 
 
 def _no_fatality(scenario: Scenario, curves: dict[Key, Array]) -> str:
-    if scenario.society.fatality.any() or not any(
+    if scenario.timeline.deadly.any() or not any(
         "deaths" in name and c.any() for (name, _), c in curves.items()
     ):
         return ""
@@ -104,7 +117,7 @@ def _no_fatality(scenario: Scenario, curves: dict[Key, Array]) -> str:
 
 def _other_start(table: pd.DataFrame, basis: Prediction) -> str:
     """What to say if the table's first row is not where the scenario starts."""
-    if "I" not in table:
+    if "I" not in table or not basis.at(0, "I"):
         return ""
     day, given, due = table.index[0], table["I"].iloc[0], float(basis.at(0, "I"))
     if day > 0 and abs(given / due - 1) < 1e-3 < abs(given / basis.at(day, "I") - 1):
@@ -119,10 +132,11 @@ def _other_start(table: pd.DataFrame, basis: Prediction) -> str:
 
 def _basis(scenario: Scenario) -> meanfield.Solution:
     """The scenario's own account of take-off, which a table does not have."""
-    try:
-        return meanfield.solve(scenario, "edge-based" if scenario.society.on_network else "classes")
-    except InputError:
-        return meanfield.solve(scenario)
+    nearest = "edge-based" if scenario.society.on_network else "classes"
+    for model in (nearest, *["stages"] * bool(scenario.society.course.timed.any())):
+        with suppress(InputError):
+            return meanfield.solve(scenario, model)
+    return meanfield.solve(scenario)
 
 
 def _days_covered(times: Array, last: int) -> Array:

@@ -5,15 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from experiments.quantities import EVERYONE, QUANTITIES, people
+from experiments.quantities import EVERYONE, about, people, shown_states
 from meanfield import Solution
-from meanfield.solver.trajectory import INFECTED, INFECTIOUS, SUSCEPTIBLE
+from meanfield.models.dynamics import INFECTED, STATES, SUSCEPTIBLE
 from scenarios import Scenario
 from scenarios.arrays import Array
 
 Key = tuple[str, int]  # a quantity, and a group or `EVERYONE`
 
 _STEPS_A_DAY = 8
+FEW_CASES = 50  # with more people infectious than this, an epidemic does not end by chance
+_NEAR_THE_TOP = 0.9
 _FEW_PEOPLE = 50  # at the usual tolerance, a gap of one person
 
 
@@ -47,17 +49,19 @@ class Prediction:
 
             fine = np.arange(scenario.days * _STEPS_A_DAY + 1) / _STEPS_A_DAY
             times, shares = fine, PchipInterpolator(times, shares)(fine)
-        kinds = {"S": shares[:, SUSCEPTIBLE], "I": shares[:, INFECTIOUS], "infected": shares[:, INFECTED]}
-        kinds["R"] = kinds["infected"] - kinds["I"]
-        kinds["deaths"] = society.fatality * np.maximum(kinds["R"] - society.immune, 0)
-        kinds["protected"] = np.maximum(1 - kinds["S"] - kinds["infected"], 0)
+        states = np.concatenate([shares[:, [SUSCEPTIBLE]], shares[:, STATES]], axis=1)
+        kinds = {name: members @ states for name, members in society.course.curves.items()}
+        kinds |= {"infected": shares[:, INFECTED], "protected": np.maximum(1 - states.sum(axis=1), 0)}
         curves: dict[Key, Array] = {
             (name, EVERYONE): values @ society.shares for name, values in kinds.items()
         }
         for g in range(society.groups):
             curves |= {(name, g): values[:, g] for name, values in kinds.items()}
+        wanted = claimed(scenario)
         claims = [
-            key for key in curves if key[0] == "I" or (key[0] == "deaths" and fatality(scenario, key[1]))
+            (name, group)
+            for (name, group), curve in curves.items()
+            if name in wanted and (name == "I" or group == EVERYONE or curve.any())
         ]
         days = np.arange(scenario.days + 1)
         return cls(solution.model, times, curves, claims, days, solution, notes=solution.notes)
@@ -78,7 +82,7 @@ class Prediction:
     def at(self, times: Array | float, quantity: str, group: int = EVERYONE) -> Array:
         if (quantity, group) in self.curves:
             return np.asarray(np.interp(times, self.times, self.curves[quantity, group]))
-        if total := QUANTITIES[quantity].total:
+        if total := about(quantity).total:
             return self.at(times, total, group) - self.at(np.subtract(times, 1), total, group)
         if quantity == "R with protected":
             return self.at(times, "R", group) + self.at(times, "protected", group)
@@ -102,8 +106,11 @@ class Prediction:
 
     def _extent(self, quantity: str, group: int) -> float:
         """For S and R it is those whom the epidemic reaches, and nobody who was immune before it did."""
-        if QUANTITIES[quantity].yardstick != "final size":
+        if about(quantity).yardstick != "final size":
             return float(self.at(self.days, quantity, group).max())
+        if self.scenario.timeline.replenishes and quantity != "infected":  # no running total, then
+            level = self.at(self.days, quantity, group)
+            return float((1 - level if quantity == "S" else level).max())
         given = self.cumulative(group) or "infected"
         reached = self.at(self.days, given, group)
         if given in ("S", "R with protected"):
@@ -113,11 +120,11 @@ class Prediction:
     @cached_property
     def outline(self) -> tuple[Array, Array]:
         """Prevalence and the share whom the epidemic has reached, at `times`. What a table lacks follows
-        from γ, or from the scenario's own solution.
+        from γ in plain SIR, or else from the scenario's own solution.
         """
         society, given, daily = self.scenario.society, self.curves, self.scenario.daily
         prevalence, infected = (self.at(self.times, name) for name in ("I", "infected"))
-        if ("infected", EVERYONE) in given:
+        if ("infected", EVERYONE) in given or not self.scenario.timeline.is_sir:
             return prevalence, infected - society.immune
         if ("I", EVERYONE) in given:
             person_days = np.r_[0, np.cumsum(np.diff(self.times) * (prevalence[1:] + prevalence[:-1]) / 2)]
@@ -130,13 +137,55 @@ class Prediction:
             infected = given["R", EVERYONE] + prevalence
         return prevalence, infected - society.immune
 
+    @cached_property
+    def active(self) -> Array:
+        """At `times`: the share who can infect, now or later."""
+        return self.outline[0] + self.at(self.times, "E")
+
+    @cached_property
+    def summit(self) -> int:
+        """The peak's place in `times`. An endemic level is only approached, so there near will do."""
+        prevalence = self.outline[0]
+        near = _NEAR_THE_TOP if self.scenario.timeline.replenishes else 1
+        return int(np.argmax(prevalence >= near * prevalence.max()))
+
     @property
     def rising(self) -> bool:
         """Whether the days end before the peak."""
-        return bool(self.times[self.outline[0].argmax()] > self.times[-1] - 1)
+        prevalence = self.outline[0]
+        settled = abs(prevalence[-1] / (self.basis.endemic or np.inf) - 1) < 1 - _NEAR_THE_TOP
+        return bool(self.times[prevalence.argmax()] > self.times[-1] - 1) and not settled
+
+    @cached_property
+    def persists(self) -> bool:
+        """Whether the model's disease is here to stay, so that a run in which it ends contradicts it."""
+        if not self.scenario.timeline.replenishes:
+            return False
+        return bool(self.basis.endemic or self.active[-1] * self.scenario.society.agents >= FEW_CASES)
+
+    @property
+    def trough(self) -> tuple[float, float]:
+        """The day after the first peak on which the fewest can infect, and their share."""
+        after = int(
+            np.argmax(np.r_[np.diff(self.active) < 0, True] & (self.active >= self.active.max() / 10))
+        )
+        lowest = after + int(self.active[after:].argmin())
+        return float(self.times[lowest]), float(self.active[lowest])
 
 
 def fatality(scenario: Scenario, group: int) -> float:
-    """A group's; or for everyone, the mean."""
-    society = scenario.society
-    return float(society.fatality @ society.shares if group == EVERYONE else society.fatality[group])
+    """A group's, under the policy that makes it highest; or for everyone, the mean."""
+    highest = np.max([course.fatality[:, 0] for course in scenario.timeline.courses], axis=0)
+    return float(highest @ scenario.society.shares if group == EVERYONE else highest[group])
+
+
+def claimed(scenario: Scenario) -> list[str]:
+    """What a built-in model is held to on every day: prevalence, any deaths, and each state.
+
+    Where the short form has no way back to S, R adds nothing to prevalence and the final size.
+    """
+    states = shown_states(scenario)
+    if not scenario.disease.states and not scenario.timeline.replenishes:
+        states.pop("R", None)
+    deaths = ["deaths"] * bool(scenario.timeline.deadly.any())
+    return list(dict.fromkeys(["I", *(key for key in states.values() if key != "deaths"), *deaths]))

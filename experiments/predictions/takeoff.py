@@ -44,16 +44,14 @@ class Takeoff:
 
     @classmethod
     def of(cls, prediction: Prediction, tolerance: float = np.inf) -> "Takeoff":
-        basis, (prevalence, _) = prediction.basis, prediction.outline
+        basis, active = prediction.basis, prediction.active
         scenario, new = basis.scenario, _new_infections(prediction)
-        crossing = new[prevalence.argmax()] / 5
+        crossing = min(new[prediction.summit], 1) / 5
         day = float(np.interp(crossing, new, prediction.times))
-        grows = (
-            prevalence.max() > 1.001 * prevalence[0] and new[-1] * scenario.society.agents >= _FEWEST_CASES
-        )
+        grows = active.max() > 1.001 * active[0] and new[-1] * scenario.society.agents >= _FEWEST_CASES
         if not grows:
             return cls(prediction, _MAJOR_WITHOUT_A_MODEL, day, False, None)
-        drifts = any(
+        drifts = scenario.timeline.erodes(scenario.society.seeding) or any(
             b.reads_calendar and (b.rule == "logit" or callable(b.rule)) for b in scenario.society.behaviors
         )
         if scenario.timeline.phase_at(day) > 0 or drifts or not basis.growth_rate:
@@ -89,7 +87,7 @@ class Takeoff:
         new = infected - infected[:, :1]
         reached = new[:, -1] >= self.crossing
         may_grow = self.epidemic or self.prediction.basis.growth_rate > 0
-        major = reached | (may_grow & (of_runs(counts[:, -1], society, "I") > 0))
+        major = reached | (may_grow & (of_runs(counts[:, -1], society, "active") > 0))
         # The model's own curve turns counts into times, so interpolating between days assumes no shape.
         day = np.where(reached, (new >= self.crossing).argmax(axis=1), new.shape[1] - 1)
         before, after = (

@@ -50,7 +50,7 @@ class Ensemble:
         )
 
     def curves(self, quantity: str = "I", group: str | None = None) -> Array:
-        """S, I, R, infected or deaths, with shape (runs, days + 1), as shares of everyone or of `group`."""
+        """S, E, I, R, infected, deaths or `state.NAME`, by run and day, as shares of all or of `group`."""
         society = self.scenario.society
         return of_runs(
             self._counts, society, quantity, EVERYONE if group is None else society.names.index(group)
@@ -69,15 +69,20 @@ class Ensemble:
         """By day: means, standard deviations among runs, quantiles of prevalence, and the means by group."""
         columns: dict[str, Array] = {"day": np.arange(self.scenario.days + 1)}
         means, society = self._counts.mean(axis=0), self.scenario.society
-        columns |= {f"{name}_mean": of_runs(means, society, name) for name in "SIR"}
+
+        def mean(name: str, group: int = EVERYONE) -> Array:
+            if name != "new_infections":
+                return of_runs(means, society, name, group)
+            return np.diff(infected := mean("infected", group), prepend=infected[0])
+
+        columns |= {f"{name}_mean": mean(name) for name in "SIR"}
         columns |= {f"{name}_sd": self.curves(name).std(axis=0, ddof=self.runs > 1) for name in "ISR"}
         quantiles = np.quantile(self.curves("I"), list(_QUANTILES.values()), axis=0)
         columns |= {f"I_{name}": values for name, values in zip(_QUANTILES, quantiles, strict=True)}
-        columns["deaths_mean"] = of_runs(means, society, "deaths")
+        names = list(dict.fromkeys([*"SIR", "deaths", *society.course.shown, "new_infections"]))
+        columns |= {f"{name}_mean": mean(name) for name in names[3:]}
         for g, group in enumerate(society.names if self.scenario.has_groups else ()):
-            columns |= {
-                f"{name}_mean[{group}]": of_runs(means, society, name, g) for name in (*"SIR", "deaths")
-            }
+            columns |= {f"{name}_mean[{group}]": mean(name, g) for name in names}
         return pd.DataFrame(columns)
 
     @cached_property
@@ -105,10 +110,13 @@ class Ensemble:
         error = "" if self.final_size_se is None else f" (standard error {100 * self.final_size_se:.2g}%)"
         minor = f"; {self.minor_share:.0%} of runs are minor outbreaks" if self.minor_share else ""
         infected, besides = self.scenario.society.reached(self.final_size_mean)
+        outcome = f"{100 * infected:.4g}%{error} are infected"
+        if self.scenario.timeline.replenishes:
+            outcome = f"{100 * infected:.4g} infections{error.replace('%', '')} occur for each 100 people"
         return (
             f"Over {self.runs:,} run{'s' * (self.runs > 1)} of {self.scenario.society.agents:,} "
             "agents, a mean of "
-            f"{100 * infected:.4g}%{error} are infected by day {self.scenario.days}{besides}{minor}."
+            f"{outcome} by day {self.scenario.days}{besides}{minor}."
         )
 
     def __repr__(self) -> str:

@@ -4,19 +4,33 @@ import hashlib
 from pathlib import Path
 
 import numpy as np
+from pydantic import BaseModel
 
 from scenarios import Scenario
+
+# These keys count only where they are given, so that a stored folder's digest holds whatever keys are added.
+_OPTIONAL = {
+    "infectious",
+    "latent",
+    "immunity",
+    "states",
+    "entry",
+    "initial_state",
+    "initial_group",
+    "lifespan",
+    "watches",
+}
 
 
 def of_scenario(scenario: Scenario) -> str:
     """Covers all that can change a result, the contents of input files included, and not their paths."""
-    society, contacts = scenario.society, scenario.contacts
+    society, contacts, timeline = scenario.society, scenario.contacts, scenario.timeline
     network = society.network
     parts = [
         (scenario.days, scenario.clock, society.agents, society.initial_cases, society.initial_removed),
         (society.names, contacts.kind, contacts.degrees, contacts.dispersion, contacts.redraw),
         [
-            sorted((b.model_dump() | {"rule": getattr(b.rule, "__name__", b.rule)}).items())
+            sorted((b.model_dump(exclude=_unset(b)) | {"rule": getattr(b.rule, "__name__", b.rule)}).items())
             for b in society.behaviors
         ],
         np.array([society.beta, society.gamma, society.edge_rate]),
@@ -24,9 +38,13 @@ def of_scenario(scenario: Scenario) -> str:
         society.fatality,
         society.matrix,
         society.degrees,
-        *vars(scenario.timeline).values(),
+        *(timeline.start, timeline.transmission, timeline.cap, timeline.cost, timeline.protected),
         *((network.edges, network.weights, network.group) if network else ()),
     ]
+    if any(group.states for group in scenario.groups):  # the other changes to states are among the keys below
+        parts += [
+            part for each in timeline.courses for part in (each.durations, each.next, each.infectiousness)
+        ]
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -34,8 +52,16 @@ def of_scenario(scenario: Scenario) -> str:
             digest.update(np.ascontiguousarray(part, np.float32 if part.dtype == float else None).data)
         else:
             digest.update(repr(part).encode())
-    keys = scenario.model_dump_json(include={"disease", "population", "policies"})
+    left_out = {"disease": _unset(scenario.disease), "population": _unset(scenario.population)}
+    of_policies = {index: _unset(policy) | {"factors"} for index, policy in enumerate(scenario.policies)}
+    keys = scenario.model_dump_json(
+        include={*left_out, "policies"}, exclude=left_out | {"policies": of_policies}
+    )
     return hashlib.sha256(digest.digest() + keys.encode()).hexdigest()[:20]
+
+
+def _unset(table: BaseModel) -> set[str]:
+    return {key for key, value in vars(table).items() if key in _OPTIONAL and value is None}
 
 
 def of_file(path: Path) -> str:

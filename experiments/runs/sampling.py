@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 import abm
 import meanfield
-from abm.people import COUNTS
+from abm.counts import shape_of_counts
 from abm.simulator import require_memory
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Array
@@ -48,9 +48,12 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-def effort(scenario: Scenario, infected: float = 1.0) -> float:
-    """The rough cost of a run in which this share is infected, in units of one well-mixed infection."""
-    society = scenario.society
+def effort(scenario: Scenario, infected: float | None = None) -> float:
+    """The rough cost of a run with this final size, in units of one well-mixed infection in SIR."""
+    society, course = scenario.society, scenario.society.course
+    if infected is None:
+        infected = 1 + scenario.days * (course.turnover + (course.leaving * course.next[:, :, 0]).max()) / 2
+    changes = society.shares @ course.accrued(course.leaving * (1 + 5 * course.timed) + course.turnover)[:, 0]
     each = 2.5 if any(behavior.signal for behavior in society.behaviors) else 1.0
     setup = 1.0 if any(behavior.spread or behavior.fixed_taste for behavior in society.behaviors) else 0.02
     if society.degrees is not None:
@@ -60,12 +63,13 @@ def effort(scenario: Scenario, infected: float = 1.0) -> float:
             each * (4 + 3 * degree * scans),
             setup + 0.4 * degree * (scenario.contacts.kind == "network"),
         )
+    each += round(float(changes) - 1, 9) / 2
     return society.agents * (infected * each + setup) + 3 * scenario.days * society.groups + 1500
 
 
 def bytes_per_run(scenario: Scenario) -> int:
     """A run's counts by day and group, and the working copies that a comparison makes of one series."""
-    return (scenario.days + 1) * (4 * len(COUNTS) * scenario.society.groups + 64)
+    return (scenario.days + 1) * (4 * math.prod(shape_of_counts(scenario.society)) + 64)
 
 
 class Sampler:
@@ -88,7 +92,7 @@ class Sampler:
         self.scenario, self.person, self.compute = scenario, person, compute
         self.seed = whole_number(seed, "seed", 0, 2**64 - 1)
         self._job = workers.Job(scenario, self.seed, meanfield.foresight(scenario), person)
-        self._counts = np.empty((0, scenario.days + 1, len(COUNTS), scenario.society.groups), np.int32)
+        self._counts = np.empty((0, scenario.days + 1, *shape_of_counts(scenario.society)), np.int32)
         own_code = person or any(callable(behavior.rule) for behavior in scenario.society.behaviors)
         if (root := compute.get("store")) and own_code:
             raise InputError(
@@ -97,7 +101,7 @@ class Sampler:
         self._store = Store(Path(root), scenario, self.seed) if root else None
 
     def first(self, runs: int) -> Array:
-        """Counts with shape (runs, days + 1, `COUNTS`, groups)."""
+        """Counts with shape (runs, days + 1, rows, groups), as `abm/counts.py` has them."""
         runs = whole_number(runs, "runs", 1, limits.RUNS)
         if runs > len(self._counts):
             remedy = "Lower --runs or days."

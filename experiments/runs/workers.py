@@ -52,11 +52,11 @@ def compute(job: Job, batch: range) -> Array:
 def _by_hand(job: Job, run: int) -> list[Array]:
     assert job.person
     model = abm.EpidemicModel(job.scenario, stream(job.seed, run), person=job.person, foresight=job.foresight)
-    counts = [model.counts]
+    counts = [model._by_state]
     while model.running:
         background.stop_if_abandoned()
         model.step()
-        counts.append(model.counts)
+        counts.append(model._by_state)
     return counts
 
 

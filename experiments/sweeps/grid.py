@@ -47,7 +47,8 @@ def _values(key: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _is_file(key: str, value: Any) -> bool:
-    return key.strip().removeprefix("contacts.") in FILE_KEYS and isinstance(value, str | Path)
+    named = key.strip().removeprefix("contacts.") in FILE_KEYS or key.strip().endswith(".factors")
+    return named and isinstance(value, str | Path)
 
 
 def files(axes: Mapping[str, list[Any]]) -> list[Path]:

@@ -60,7 +60,7 @@ def sweep(
         judgement = settle(sampler, takeoff, tolerance, [runs] if runs else looks_up_to(cap))
         ensemble = Ensemble(changed, seed, sampler.first(judgement.runs), takeoff)
         rows.append(shown | _row(judgement, ensemble))
-        notes += [*changed.society.notes, *prediction.notes]
+        notes += [*changed.notes, *prediction.notes]
     request = {"command": "sweep", "vary": grid.storable(axes), "runs": runs, "seed": seed}
     request |= {"model": model, "tolerance": tolerance, "max_runs": max_runs}
     return Sweep(scenario, request, pd.DataFrame(rows), list(dict.fromkeys(notes)))

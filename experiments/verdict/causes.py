@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 import meanfield
-from experiments.predictions.prediction import Prediction
+from experiments.predictions.prediction import FEW_CASES, Prediction
 from experiments.predictions.takeoff import Takeoff
 from experiments.runs.sampling import Sampler
 from meanfield.models import MODELS
 from scenarios import InputError, Scenario
+from scenarios.resolved.course import STATE
 
 from . import trials
 from .gaps import Gap
@@ -19,16 +20,19 @@ from .judgement import Judgement, judge, settle
 from .trials import Trial
 
 LOCAL, PERSONAL, NETWORK = "local information", "differences between people", "network structure"
+DURATIONS = "durations"
 FINITE, TAKEOFF = "finite population", "chance at take-off"
 EQUATIONS, OWN_DECISION = "the model's own equations", "your agents' own decision"
 UNEXPLAINED, NOISE = "unexplained", "sampling noise"
 
 # What each model already holds, and so cannot be the cause of its gap.
 _HOLDS = {
-    "classes": {PERSONAL},
-    "edge-based": {PERSONAL, NETWORK},
-    "pairwise": {PERSONAL, NETWORK},
-    "individual": {NETWORK},
+    "stages": {DURATIONS},
+    "refined": {DURATIONS},
+    "classes": {DURATIONS, PERSONAL},
+    "edge-based": {DURATIONS, PERSONAL, NETWORK},
+    "pairwise": {DURATIONS, PERSONAL, NETWORK},
+    "individual": {DURATIONS, NETWORK},
 }
 _MOST_RUNS = 1600  # for each scenario with a cause removed
 _FAR_NEARER = 3  # times
@@ -85,10 +89,13 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int]) -> Diagno
 
 
 def _candidates(scenario: Scenario) -> Iterator[Prediction]:
+    idle = {
+        "stages": not scenario.society.course.timed.any(),
+        "classes": not trials.has_traits(scenario),
+        "refined": scenario.society.on_network,
+    }
     for model in MODELS:
-        if (model == "classes" and not trials.has_traits(scenario)) or (
-            model == "refined" and scenario.society.on_network
-        ):
+        if idle.get(model):
             continue
         try:
             yield Prediction.of(meanfield.solve(scenario, model))
@@ -143,7 +150,17 @@ def _split_the_rest(
     """
     target = judgement.worst
     assert target
-    bound = min(abs(rest.gap) / 2, judgement.tolerance if target.guard else 1)
+    day, lowest = nearest.trough
+    lowest *= scenario.society.agents
+    if target.quantity == "fade-outs" and nearest.persists and lowest < FEW_CASES:
+        told = (
+            f"On day {day:.0f} the model has only {lowest:.2g} people who can infect, "
+            "so chance ends the epidemic. `converge` finds the size from which it persists."
+        )
+        return [rest._replace(cause=FINITE)], [told]
+    bound = min(
+        abs(rest.gap) / 2, judgement.tolerance if target.guard or target.quantity == "fade-outs" else 1
+    )
 
     made: list[Trial] = []
 
@@ -159,7 +176,8 @@ def _split_the_rest(
         if early and cures(trials.with_more_cases(scenario)):
             cause = TAKEOFF
         elif shrinks:
-            cause = TAKEOFF if early and not cures(trials.with_more_agents(scenario)) else FINITE
+            stays = early and not cures(trials.with_more_agents(scenario)) and made[-1].size >= bound
+            cause = TAKEOFF if stays else FINITE
         elif scenario.society.network and cures(trials.well_mixed(scenario), "classes"):
             cause = NETWORK  # a given network has no larger version, so its size is part of its structure
     evidence = [_told(trial) for trial in made]
@@ -204,10 +222,8 @@ def _gap_of_equations(limit: Prediction, judgement: Judgement, target: Gap) -> f
     if target.quantity == "minor outbreaks":
         return limit.basis.minor_share - target.model
     society = limit.basis.scenario.society
-    kinds = [
-        [limit.at(limit.days, name, g) * size for g, size in enumerate(society.sizes)]
-        for name in ("S", "I", "infected", "R")
-    ]
+    rows = ("S", *(STATE + name for name in society.course.names[1:]), "infected")
+    kinds = [[limit.at(limit.days, name, g) * size for g, size in enumerate(society.sizes)] for name in rows]
     one_run = np.transpose(kinds, (2, 0, 1))
     return _read(
         judge(np.broadcast_to(one_run, (100, *one_run.shape)), judgement.takeoff, judgement.tolerance), target
@@ -224,4 +240,6 @@ def _simplifications(
     if trials.has_traits(scenario) and PERSONAL not in held:
         yield PERSONAL, (scenario := trials.with_people_alike(scenario))
     if scenario.society.on_network and NETWORK not in held:
-        yield NETWORK, trials.well_mixed(scenario)
+        yield NETWORK, (scenario := trials.well_mixed(scenario))
+    if scenario.society.course.timed.any() and DURATIONS not in held:
+        yield DURATIONS, trials.with_exponential_durations(scenario)

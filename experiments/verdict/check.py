@@ -43,8 +43,9 @@ def check(
     """Says whether the agents follow a built-in `model`, or your own.
 
     `against` is a table (a path, with its `sheet`, or a DataFrame) or a function `f(t, y)` that gives
-    the change in y = (S, I, R). Without `runs`, they double from 50 until the verdict is settled or
-    `max_runs` is reached. After `differs`, `explain` looks for the cause.
+    the change in y: the scenario's states, by name or in order, or (S, I, R). Without `runs`, they
+    double from 50 until the verdict is settled or `max_runs` is reached. After `differs`, `explain` looks
+    for the cause.
     """
     sampler = Sampler(scenario, seed, person, **compute)
     prediction = predict(scenario, model, against, sheet, own_people=person is not None)
@@ -169,7 +170,7 @@ class Check:
         treatment = wording.treatment(self._judgement, self.ensemble)
         evidence = self._diagnosis.evidence if self._diagnosis else []
         return [
-            *self.scenario.society.notes,
+            *self.scenario.notes,
             *self._prediction.notes,
             *wording.scope(self._judgement),
             *treatment,
@@ -216,6 +217,7 @@ class Check:
             "peak_day": None if prevalence is None else float(prediction.times[np.argmax(prevalence)]),
             "final_size": None if infected is None else float(infected[-1]),
             "final_size_limit": None,
+            "endemic": None,
         }
 
     def __str__(self) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epicheck_figures import style
-from experiments.quantities import EVERYONE, QUANTITIES, compared
+from experiments.quantities import EVERYONE, about, compared, shown_states
 from experiments.runs.ensemble import Ensemble
 
 from .gaps import Curve, Gap
@@ -30,7 +30,7 @@ def _main_curve(judgement: Judgement) -> Curve | None:
 def _zoom(ax: style.Axes, curve: Curve) -> None:
     """Leaves out the long tail in which nothing happens."""
     height = np.maximum(curve.model, curve.model + curve.gap.mean * curve.scale)
-    if curve.quantity == "I" and height.any():
+    if about(curve.quantity).yardstick == "peak" and height.any():
         last = curve.days[np.flatnonzero(height >= 0.004 * height.max())[-1]]
         ax.set_xlim(0, min(1.15 * last + 1, curve.days[-1]))
 
@@ -53,7 +53,7 @@ def overlay(ax: style.Axes, judgement: Judgement, ensemble: Ensemble, title: str
         _zoom(ax, curve)
     if takeoff.conditioned or not curve:
         ax.plot(
-            compared(ensemble._counts, prediction.scenario.society, quantity).mean(axis=0),
+            compared(ensemble._counts, prediction.scenario, quantity).mean(axis=0),
             ":",
             color=style.MUTED,
             label="agents: mean of all runs, unshifted",
@@ -68,7 +68,7 @@ def overlay(ax: style.Axes, judgement: Judgement, ensemble: Ensemble, title: str
             label=prediction.title.removeprefix("the "),
         )
     ax.set_ylim(0, 1.3 * ax.get_ylim()[1])  # room for the legend
-    return style.dress(ax, "Day", f"{QUANTITIES[quantity].label} (share of everyone)", title)
+    return style.dress(ax, "Day", f"{style.literal(about(quantity).label)} (share of everyone)", title)
 
 
 def gap(ax: style.Axes, judgement: Judgement) -> style.Axes:
@@ -91,7 +91,7 @@ def gap(ax: style.Axes, judgement: Judgement) -> style.Axes:
         _zoom(ax, curve)
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.35 * (top - bottom))
-    scale = QUANTITIES[curve.quantity if curve else "I"].yardstick
+    scale = about(curve.quantity if curve else "I").yardstick
     style.dress(ax, "Day", f"Agents − model\n(% of {scale})", legend=False)
     ax.legend(frameon=False, fontsize=8.5, ncols=2, loc="upper right")
     return ax
@@ -99,26 +99,33 @@ def gap(ax: style.Axes, judgement: Judgement) -> style.Axes:
 
 def by_group(judgement: Judgement) -> style.Figure | None:
     """A panel for each group, or for those with the largest gaps."""
-    gaps = [gap for gap in _to_draw(judgement) if gap.group != EVERYONE]
+    names = judgement.takeoff.prediction.scenario.society.names
+    gaps = {names[gap.group]: gap for gap in _to_draw(judgement) if gap.group != EVERYONE}
+    label = next((about(gap.curve.quantity).label for gap in gaps.values() if gap.curve), "")
+    return _panels(gaps, "group", f"{style.literal(label)} (share of group)")
+
+
+def by_state(judgement: Judgement) -> style.Figure | None:
+    """A panel for each compared state, where there is more to the disease than SIR."""
+    curves = {gap.curve.quantity: gap for gap in judgement.gaps if gap.curve and gap.group == EVERYONE}
+    states = shown_states(judgement.takeoff.prediction.scenario).items()
+    return _panels({name: curves[key] for name, key in states if key in curves}, "state", "Share of everyone")
+
+
+def _panels(gaps: dict[str, Gap], kind: str, ylabel: str) -> style.Figure | None:
     if not gaps:
         return None
-    shown = sorted(sorted(gaps, key=lambda gap: -abs(gap.gap))[:_MOST_PANELS], key=lambda gap: gap.group)
-    columns = min(len(shown), 3)
-    rows = -(-len(shown) // columns)
-    figure = style.new_figure(8, 0.9 + 2.1 * rows)
-    names = judgement.takeoff.prediction.scenario.society.names
-    for place, each in enumerate(shown):
-        curve = each.curve
+    furthest = sorted(gaps, key=lambda name: -abs(gaps[name].gap))[:_MOST_PANELS]
+    which = f"The {len(furthest)} {kind}s furthest off" if len(furthest) < len(gaps) else f"Each {kind}"
+    figure, axes = style.panels(len(furthest), f"{which}, with its largest gap on any day")
+    for ax, name in zip(axes, (name for name in gaps if name in furthest), strict=True):
+        curve = gaps[name].curve
         assert curve
-        ax, (_, low, high) = figure.add_subplot(rows, columns, place + 1), curve.gap
-        low, high = (np.maximum(curve.model + bound * curve.scale, 0) for bound in (low, high))
+        low, high = (np.maximum(curve.model + bound * curve.scale, 0) for bound in curve.gap[1:])
         label = "agents: uncertainty of the mean (95%)"
         ax.fill_between(curve.days, low, high, color=style.AGENTS, alpha=0.6, lw=2, label=label)
         ax.plot(curve.days, curve.model, color=style.MODEL, lw=1.2, label="model")
         _zoom(ax, curve)
-        ylabel = f"{QUANTITIES[curve.quantity].label} (share of group)" if place % columns == 0 else ""
-        style.dress(ax, "Day", ylabel, f"{names[each.group]}: {each.gap:+.1%}", legend=False)
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
-    which = f"The {len(shown)} groups furthest off" if len(shown) < len(gaps) else "Each group"
-    figure.suptitle(f"{which}, with its largest gap on any day", x=0.01, ha="left", fontsize=10.5)
-    return figure
+        first = ax.get_subplotspec().is_first_col()  # type: ignore[union-attr]
+        style.dress(ax, "Day", ylabel * first, f"{name}: {gaps[name].gap:+.1%}", legend=False)
+    return style.legend_below(figure)

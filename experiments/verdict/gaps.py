@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.predictions.prediction import Key, Prediction, fatality
-from experiments.quantities import EVERYONE, QUANTITIES, compared, people
+from experiments.predictions.prediction import Key, Prediction
+from experiments.quantities import EVERYONE, about, all_quantities, compared, grain
 from scenarios.arrays import Array
 
 from . import intervals
@@ -60,7 +60,9 @@ def compared_groups(prediction: Prediction) -> list[int]:
 
 
 def _curves(prediction: Prediction, group: int) -> list[str]:
-    return [name for name in QUANTITIES if (name, group) in prediction.claims]
+    return [
+        name for name in all_quantities(prediction.scenario.society) if (name, group) in prediction.claims
+    ]
 
 
 def _totals(prediction: Prediction, group: int) -> list[str]:
@@ -90,14 +92,7 @@ def measure(counts: Array, delay: Array, prediction: Prediction, alpha: float) -
 def _curve(counts: Array, delay: Array, prediction: Prediction, key: Key, days: Array, alpha: float) -> Curve:
     (quantity, group), scale, model = key, prediction.scale(*key), prediction.at(days, *key)
     residuals, there = _residuals(counts, delay, prediction, key, days)
-    grain = 1 / people(prediction.scenario.society, group)
-    if "deaths" in quantity:  # one person adds only their chance of dying
-        grain *= (
-            prediction.scenario.society.fatality.max()
-            if group == EVERYONE
-            else fatality(prediction.scenario, group)
-        )
-    bounds = intervals.of_mean(_among_those_there(residuals, there), alpha, grain)
+    bounds = intervals.of_mean(_among_those_there(residuals, there), alpha, grain(prediction.scenario, *key))
     spread = None
     if group == EVERYONE:
         spread = np.maximum(model + np.quantile(residuals[:2000], [0.05, 0.95], axis=0), 0)
@@ -116,7 +111,7 @@ def _residuals(
     own_days = np.clip(
         np.clip(days + np.round(delay)[:, None], earliest, latest), 0, counts.shape[1] - 1
     ).astype(int)
-    runs = np.take_along_axis(compared(counts, prediction.scenario.society, *key), own_days, axis=1)
+    runs = np.take_along_axis(compared(counts, prediction.scenario, *key), own_days, axis=1)
     model = prediction.at(own_days - delay[:, None] if delay.any() else days, *key)
     return runs - model, days + np.round(delay)[:, None] < counts.shape[1]
 
@@ -135,7 +130,7 @@ def _among_those_there(residuals: Array, there: Array) -> Array:
 def _total(last: Curve, group: int) -> Gap:
     name = {"infected": "final size", "deaths": "deaths"}.get(last.quantity)
     model, (gap, low, high) = float(last.model[0]), (float(bound[0]) for bound in last.gap)
-    name = name or f"final {QUANTITIES[last.quantity].words}"
+    name = name or f"final {about(last.quantity).words}"
     return Gap(name, group, model, model + gap * last.scale, gap, low, high, scale=last.scale)
 
 
@@ -153,5 +148,5 @@ def _worst_day(curve: Curve, group: int) -> Gap:
     least, most = max(low.max(), -high.min(), 0.0), max(high.max(), -low.min())
     bounds = (low.min(), high.max()) if not least else (least, most) if mean[day] >= 0 else (-most, -least)
     model, gap = float(curve.model[day]), float(mean[day])
-    name, agents = QUANTITIES[curve.quantity].curve, model + gap * curve.scale
+    name, agents = about(curve.quantity).curve, model + gap * curve.scale
     return Gap(name, group, model, agents, gap, float(bounds[0]), float(bounds[1]), False, curve, curve.scale)

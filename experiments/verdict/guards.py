@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from experiments.predictions.prediction import FEW_CASES
 from experiments.predictions.takeoff import Outbreaks, Takeoff
 from experiments.quantities import EVERYONE, of_runs
 from scenarios.arrays import Array
@@ -13,16 +14,22 @@ from .gaps import Gap
 
 FEWEST_RUNS = 100
 _MIDWAY = 0.25  # the least share of its final size that the model still has to come
-_FEW_CASES = 50  # with more people infectious than this, an epidemic does not end by chance
 
 
 def guards(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> list[Gap]:
-    if len(counts) < FEWEST_RUNS or not takeoff.epidemic:
+    if not takeoff.epidemic:
         return []
+    persists = takeoff.prediction.persists and not takeoff.cut_short
+    found = (
+        [_dying_out(counts[outbreaks.major], takeoff, alpha)] if persists and outbreaks.major.any() else []
+    )
+    if len(counts) < FEWEST_RUNS:
+        return found
     # A run that ends soon after so early a crossing never took off. The plain mean already counts it.
     cases = takeoff.crossing * takeoff.prediction.scenario.society.agents
-    early = takeoff.cut_short or (cases < _FEW_CASES and not takeoff.conditioned)
-    found = [_fade_outs(counts, outbreaks, takeoff, alpha)] if outbreaks.major.any() and not early else []
+    early = takeoff.cut_short or (cases < FEW_CASES and not takeoff.conditioned)
+    if outbreaks.major.any() and not early and not persists:
+        found.append(_fade_outs(counts, outbreaks, takeoff, alpha))
     if not takeoff.prediction.knows_takeoff:
         return found
     if takeoff.conditioned:
@@ -47,11 +54,22 @@ def _fade_outs(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: flo
     midway = prediction.times[np.searchsorted(np.maximum.accumulate(infected), (1 - _MIDWAY) * infected[-1])]
     day = np.clip(midway + outbreaks.delay * takeoff.aligned, 0, counts.shape[1] - 1).astype(int)
     then = counts[np.arange(len(counts)), day][outbreaks.major]
-    faded = (of_runs(then, society, "I") == 0) & (
+    faded = (of_runs(then, society, "active") == 0) & (
         of_runs(then, society, "infected") - society.immune < (1 - _MIDWAY) * infected[-1]
     )
     share, low, high = intervals.of_share(int(faded.sum()), len(faded), alpha)
     return Gap("fade-outs", EVERYONE, 0.0, share, share, low, high, True)
+
+
+def _dying_out(counts: Array, takeoff: Takeoff, alpha: float) -> Gap:
+    """The share of major outbreaks that have ended, where the model's disease stays.
+
+    Once any has, it is no mere guard, and `agrees` waits for it to be shown small.
+    """
+    day = takeoff.prediction.days[-1]
+    ended = int((of_runs(counts[:, day], takeoff.prediction.scenario.society, "active") == 0).sum())
+    share, low, high = intervals.of_share(ended, len(counts), alpha)
+    return Gap("fade-outs", EVERYONE, 0.0, share, share, low, high, guard=not ended)
 
 
 def gap_per_day(takeoff: Takeoff) -> float:
@@ -83,9 +101,11 @@ def runs_to_agree(takeoff: Takeoff, tolerance: float) -> int:
     Where few are infectious while much is still to come, rare runs die out, and move the mean by what
     they miss. Seeing none in n runs bounds their share only by 3/n.
     """
-    prediction, (prevalence, infected) = takeoff.prediction, takeoff.prediction.outline
-    fragile = prevalence * prediction.scenario.society.agents < _FEW_CASES
+    prediction, infected = takeoff.prediction, takeoff.prediction.outline[1]
+    fragile = prediction.active * prediction.scenario.society.agents < FEW_CASES
     if takeoff.minor_share is not None:  # then the branching process has accounted for the start
         fragile &= prediction.times > takeoff.crossing_day
     at_stake = 1 - infected[fragile].min(initial=infected[-1]) / (infected[-1] or 1.0)
+    if prediction.persists and fragile.any():
+        at_stake = 1
     return max(math.ceil(3 * at_stake / tolerance), FEWEST_RUNS * takeoff.conditioned)

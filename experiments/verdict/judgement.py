@@ -50,6 +50,7 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
     compared, delay = counts[kept], outbreaks.delay[kept] * takeoff.aligned
     gaps = measure(compared, delay, prediction, alpha) if len(compared) >= _FEWEST_COMPARED else []
     everything = gaps + guards.guards(counts, outbreaks, takeoff, alpha)
+    gaps += [gap for gap in everything[len(gaps) :] if gaps and not gap.guard]
     least = guards.runs_to_agree(takeoff, tolerance)
     verdict: Verdict = "inconclusive"
     if any(gap.outside(tolerance) for gap in everything):

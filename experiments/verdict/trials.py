@@ -1,5 +1,6 @@
 """A scenario with one thing changed, run again to see what becomes of a gap."""
 
+import math
 from typing import Any, NamedTuple
 
 import meanfield
@@ -7,6 +8,7 @@ from experiments.predictions.prediction import Prediction
 from experiments.predictions.takeoff import Takeoff
 from experiments.runs.sampling import Sampler, effort
 from scenarios import InputError, Scenario, limits
+from scenarios.keys.base import DURATIONS
 
 from .judgement import Judgement, judge, looks_up_to
 
@@ -22,6 +24,11 @@ class Trial(NamedTuple):
 
     judgement: Judgement
     cured: bool
+
+    @property
+    def size(self) -> float:
+        """Of the worst gap, which may be small and yet too uncertain for a cure."""
+        return abs(worst.gap) if (worst := self.judgement.worst) else math.inf
 
     @property
     def scenario(self) -> Scenario:
@@ -82,6 +89,15 @@ def with_global_information(scenario: Scenario) -> Scenario:
 def with_people_alike(scenario: Scenario) -> Scenario:
     spreads = {("spread", behavior.spread): 0.0 for behavior in scenario.society.behaviors}
     return _swap(scenario, {("taste", "fixed"): "daily", **spreads})
+
+
+def with_exponential_durations(scenario: Scenario) -> Scenario:
+    """Every duration becomes its mean alone."""
+    keys = scenario.to_dict()
+    holders = [keys["disease"], *keys.get("groups", ()), *keys.get("policies", ())]
+    for table in (keys["disease"], *(row for each in holders for row in (each.get("states") or {}).values())):
+        table |= {key: table[key]["mean"] for key in DURATIONS if isinstance(table.get(key), dict)}
+    return Scenario(**keys)
 
 
 def well_mixed(scenario: Scenario) -> Scenario:

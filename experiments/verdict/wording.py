@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from experiments.quantities import EVERYONE, QUANTITIES
+from experiments.quantities import EVERYONE, about
 from experiments.runs.ensemble import Ensemble
 from experiments.words import percent
+from scenarios.resolved.course import STATE
 
 from .causes import FINITE, TAKEOFF, UNEXPLAINED, Diagnosis
 from .gaps import Gap
@@ -40,7 +41,15 @@ def sentence(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
         return f"{start}{span}: every gap is within {percent(judgement.tolerance)}{among}.{left_out}"
     assert judgement.worst
     why = _why(diagnosis) if diagnosis else ""
-    return " ".join([f"{start}: {describe(judgement.worst, judgement)}{why}.", *prediction.hints])
+    faded = [
+        f"Also, {describe(gap, judgement)}."
+        for gap in judgement.gaps
+        if gap.quantity == "fade-outs"
+        and gap is not judgement.worst
+        and prediction.persists
+        and gap.outside(judgement.tolerance)
+    ]
+    return " ".join([f"{start}: {describe(judgement.worst, judgement)}{why}.", *faded, *prediction.hints])
 
 
 def _why(diagnosis: Diagnosis) -> str:
@@ -58,6 +67,9 @@ def _why(diagnosis: Diagnosis) -> str:
 def describe(gap: Gap, judgement: Judgement) -> str:
     if gap.quantity == "minor outbreaks":
         return f"{gap.agents:.0%} of runs die out early, where it expects {gap.model:.0%}"
+    if gap.quantity == "fade-outs" and (prediction := judgement.takeoff.prediction).persists:
+        last = prediction.days[-1]
+        return f"{gap.agents:.0%} of their epidemics fade out by day {last}, where its own persists"
     if gap.quantity == "fade-outs":
         return f"{gap.agents:.0%} of their epidemics fade out midway"
     if gap.quantity == "timing":
@@ -68,10 +80,11 @@ def describe(gap: Gap, judgement: Judgement) -> str:
     society = judgement.takeoff.prediction.scenario.society
     where = "" if gap.group == EVERYONE else f" in group '{society.names[gap.group]}'"
     if gap.curve:
-        quantity = QUANTITIES[gap.curve.quantity]
+        whose = "its own" if gap.curve.quantity == "E" or gap.curve.quantity.startswith(STATE) else "the"
+        quantity = about(gap.curve.quantity)
         return (
             f"on day {gap.curve.worst_day} their {quantity.words}{where} is "
-            f"{'higher' if gap.gap > 0 else 'lower'} by {abs(gap.gap):.1%} of the {quantity.yardstick}"
+            f"{'higher' if gap.gap > 0 else 'lower'} by {abs(gap.gap):.1%} of {whose} {quantity.yardstick}"
         )
     what, agents, model = "death toll" if gap.quantity == "deaths" else gap.quantity, gap.agents, gap.model
     if society.immune and what in ("final size", "final R"):

@@ -9,7 +9,6 @@ import numpy as np
 from scenarios import Scenario
 from scenarios.arrays import Floats
 from scenarios.own_rules import OwnRule
-from scenarios.resolved.society import Society
 
 from .cells import Cells
 from .jumps import Survey
@@ -20,18 +19,6 @@ Anticipation = Callable[[float, int], Floats]  # the cost of an infection by gro
 # The width of `threshold`'s switch, which bounds the relative error of its plateau. A lag makes
 # prevalence ring inside the band, and a large system has an explicit solver: both need it wider.
 _BAND, _WIDE_BAND = 1e-6, 3e-4
-
-
-def salience(society: Society) -> Floats:
-    """[g, h]: the weight of h's prevalence (or new cases) in the signal that g sees."""
-    rows = []
-    for g, behavior in enumerate(society.behaviors):
-        whose = np.eye(society.groups)[g] if behavior.information == "group" else society.shares
-        if behavior.signal == "risk":
-            rows.append(society.beta * society.matrix[g] * (society.shares > 0))
-        else:
-            rows.append(whose * (society.gamma * society.fatality if behavior.signal == "deaths" else 1))
-    return np.array(rows)
 
 
 class MeanExposure:

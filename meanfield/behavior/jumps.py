@@ -66,7 +66,10 @@ class Survey:
                 self.switches |= bool(jumps)
                 narrowest = min([narrowest, *_windows(jumps)])
         society = scenario.society
-        fastest = society.gamma + society.beta * society.matrix.sum(axis=1).max()  # of a signal, in logs
+        fastest = max(  # of a signal, in logs
+            course.leaving.max() + society.beta * (society.matrix @ course.infectiousness.max(axis=1)).max()
+            for course in scenario.timeline.courses
+        )
         self.longest_step = min(_DATED_STEP if self._dated else math.inf, narrowest / fastest)
 
     @property

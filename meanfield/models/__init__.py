@@ -7,12 +7,13 @@ from scenarios import Scenario
 from .equations import Equations
 from .individual import Individual
 from .on_networks import EdgeBased, Pairwise
-from .well_mixed import Classes, Classic
+from .well_mixed import Classes, Classic, Staged
 
 # From the simplest to the most detailed.
 MODELS: dict[str, Callable[[Scenario], Equations]] = {
     "classic": Classic,
-    "refined": Classic,  # with `Refined` around it
+    "stages": Staged,
+    "refined": Staged,  # with `Refined` around it
     "classes": Classes,
     "edge-based": EdgeBased,
     "pairwise": Pairwise,

@@ -4,14 +4,18 @@ from itertools import accumulate, pairwise
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
-from meanfield.behavior.exposure import Anticipation, MeanExposure, salience
+from meanfield.behavior.exposure import Anticipation, MeanExposure
+from meanfield.behavior.signals import Signals
+from meanfield.course.stages import Linear, Stages
 from scenarios import Scenario
 from scenarios.arrays import Floats
 
 from .equations import Equations
 
-LARGE = 300  # more unknowns than this, and a stiff solver's dense Jacobian costs too much
+SUSCEPTIBLE, INFECTIOUS, INFECTED, STATES = 0, 1, 2, slice(3, None)  # the rows of `Process.shares`
+LARGE = 500  # more unknowns than this, and a stiff solver's dense Jacobian costs too much
 FLOOR = 1e-95  # the least prevalence that the solver follows; its error norm would overflow far below this
 
 
@@ -20,79 +24,61 @@ class Process(Protocol):
 
     scenario: Scenario
     behavior: MeanExposure
-    counts_cases: bool  # whether anything happens at midnight
+    ticks: int  # how often a day the state jumps, as belts move or the day's new cases come out
+    fastest: float  # the highest rate at which anything decays
     stiff: bool
 
     def initial(self) -> Floats: ...
     def drift(self, time: float, state: Floats, phase: int) -> Floats: ...
     def next_day(self, time: float, state: Floats, phase: int) -> Floats: ...
     def enter(self, state: Floats, phase: int) -> Floats: ...
-    def midnight(self, state: Floats) -> Floats: ...
+    def tick(self, time: float, state: Floats, phase: int) -> Floats: ...
     def shares(self, state: Floats) -> Floats: ...
     def tolerances(self, state: Floats) -> tuple[float, Floats]: ...
 
 
 class Dynamics:
-    """The state holds, by unit, the infectious and the ever infected; then the model's own state; then,
-    where behavior needs them, the lagged signals, yesterday's new cases and the infected at midnight.
+    """The state holds everyone who has been ill, by unit and stage; each group's infections so far; the
+    model's own state; and, where behavior needs them, the lagged signals and two days' new cases.
     """
 
     def __init__(self, equations: Equations, anticipation: Anticipation | None) -> None:
         self.equations, self.scenario, self.cells = equations, equations.scenario, equations.cells
-        self.society, self.timeline = self.scenario.society, self.scenario.timeline
-        behaviors, groups, units = self.society.behaviors, np.arange(self.society.groups), equations.units
-        # Signals are by watcher: the groups, then the nodes of a model whose people watch their neighbors.
-        self.watching = groups if equations.neighbors is None else np.r_[groups, self.cells.group]
-        local = np.array([behavior.information == "neighbors" for behavior in behaviors])[self.cells.group]
-        nodes = len(groups) + np.arange(len(local))
-        self.watcher = (
-            self.cells.group if equations.neighbors is None else np.where(local, nodes, self.cells.group)
+        self.society, self.timeline = self.scenario.society, equations.timeline
+        course, groups = self.society.course, self.society.groups
+        self.stages = Stages(
+            self.timeline, equations.ticks, equations.unit_group, np.arange(course.states) > 0
         )
-        self.salience = salience(self.society)
-        self.reporting, self.lag, self.sees_risk, self.sees_cases = (
-            np.array(values)[self.watching]
-            for values in zip(
-                *((b.reporting, b.lag, b.signal == "risk", b.signal == "new_cases") for b in behaviors),
-                strict=True,
-            )
-        )
-        self.lagged, self.counts_cases = bool(self.lag.any()), bool(self.sees_cases.any())
-        sizes = [
-            units,
-            units,
-            len(equations.initial()),
-            len(self.lag) * self.lagged,
-            *[units * self.counts_cases] * 2,
-        ]
-        parts = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
-        self.infectious, self.infected, self.own, self.memory, self.yesterday, self.at_midnight = parts
-        self.size = sum(sizes)
+        self.signals = Signals(self.society, self.stages, equations.by_group.matrix, equations.neighbors)
+        self.watcher = self.cells.group
+        if equations.neighbors is not None:
+            local = np.array([behavior.information == "neighbors" for behavior in self.society.behaviors])
+            self.watcher = np.where(local[self.watcher], groups + np.arange(self.stages.rows), self.watcher)
+        self.lag, self.replenishes = self.signals.lag, self.timeline.replenishes
+        self.lagged, self.ticks = bool(self.lag.any()), max(equations.ticks, int(self.signals.counts_cases))
+        self._catching_up = 1 / np.where(self.lag > 0, self.lag, np.inf)
+        sizes = [self.stages.size, groups, len(equations.initial()), len(self.lag) * self.lagged]
+        parts = [slice(*ends) for ends in pairwise(accumulate(sizes + [self.signals.tallies] * 2, initial=0))]
+        self.ill, self.infected, self.own, self.memory, self.yesterday, self.today = parts
+        self.size = self.today.stop
         self.stiff = self.size <= LARGE
+        flows = map(self.stages.under, np.unique(self.timeline.version, return_index=True)[1])
+        self.fastest = max(self._catching_up.max(), *(-flow.motion.matrix.diagonal().min() for flow in flows))
         self.behavior = MeanExposure(self.scenario, self.cells, anticipation, large=not self.stiff)
+        by_group = sparse.kron(equations.by_group.matrix, sparse.eye_array(course.states), "csr")
+        self._census = Linear(by_group @ self.stages.occupancy.matrix)
 
     def initial(self) -> Floats:
-        state, equations = np.zeros(self.size), self.equations
-        state[self.infectious], state[self.own] = equations.seeded, equations.initial()
-        state[self.infected] = state[self.at_midnight] = equations.seeded + self.society.immune
+        state, shares = np.zeros(self.size), self.society.seeding.shares
+        state[self.ill] = self.stages.enter_at_once(shares[self.stages.group].ravel())
+        state[self.infected], state[self.own] = shares[:, 1:].sum(axis=1), self.equations.initial()
         if self.lagged:
             state[self.memory] = self.signal(state, 0)
         return state
 
     def signal(self, state: Floats, phase: int) -> Floats:
         """By watcher, before any lag."""
-        level = self._seen(state[..., self.infectious])
-        if self.counts_cases:
-            level = np.where(self.sees_cases, self._seen(state[..., self.yesterday]), level)
-        transmission = self.timeline.transmission[phase][self.watching]
-        return np.maximum(level, 0) * self.reporting * np.where(self.sees_risk, transmission, 1)
-
-    def _seen(self, by_unit: Floats) -> Floats:
-        by_group = self.equations.by_group(by_unit) @ self.salience.T
-        return (
-            by_group
-            if self.equations.neighbors is None
-            else np.r_[by_group, self.equations.neighbors @ by_unit]
-        )
+        return self.signals.now(state[..., self.ill], state[..., self.yesterday], phase)
 
     def exposure(self, time: float, state: Floats, phase: int, most: Floats | None = None) -> Floats:
         """By cell."""
@@ -101,10 +87,13 @@ class Dynamics:
             signal = np.where(self.lag > 0, np.maximum(state[..., self.memory], 0), signal)
         return self.behavior.exposure(signal[..., self.watcher], time, phase, most)
 
+    def pressure(self, state: Floats, phase: int) -> Floats:
+        return self.equations.pressure(self.stages.under(phase).infectivity(state[..., self.ill]))
+
     def openness(self, time: float, state: Floats, phase: int) -> Floats:
         transmission, most = self.timeline.transmission[phase][self.cells.group], None
         if self.scenario.daily:  # a day's chance of infection stops at 1
-            most = 1 / np.maximum(transmission * self.equations.pressure(state[..., self.infectious]), 1e-300)
+            most = 1 / np.maximum(transmission * self.pressure(state, phase), 1e-300)
         return transmission * self.exposure(time, state, phase, most)
 
     def unalarmed(self, time: float, phase: int) -> Floats:
@@ -114,15 +103,30 @@ class Dynamics:
 
     def drift(self, time: float, state: Floats, phase: int) -> Floats:
         """The rate of change; on the daily clock, the day's change. `state` may have a leading axis."""
-        change, infectious = np.zeros_like(state), state[..., self.infectious]
+        flow, ill, own = self.stages.under(phase), state[..., self.ill], state[..., self.own]
         openness = self.openness(time, state, phase)
-        change[..., self.own], incidence = self.equations.infect(state[..., self.own], infectious, openness)
-        change[..., self.infected] = incidence
-        change[..., self.infectious] = incidence - self.society.gamma * infectious
+        own_change, incidence = self.equations.infect(own, flow.infectivity(ill), openness, phase)
+        change = self.receive(flow.arrivals(ill, incidence), incidence, self.stages.enter)
+        change[..., self.ill] += flow.motion(ill)
+        change[..., self.own] += own_change
+        if turnover := self.society.course.turnover:
+            change[..., self.own] += turnover * (1 - own - flow.dead(ill))
         if self.lagged:
-            speed = 1 / np.where(self.lag > 0, self.lag, np.inf)
-            catching_up = -np.expm1(-speed) if self.scenario.daily else speed
-            change[..., self.memory] = (self.signal(state, phase) - state[..., self.memory]) * catching_up
+            speed = -np.expm1(-self._catching_up) if self.scenario.daily else self._catching_up
+            change[..., self.memory] = (self.signal(state, phase) - state[..., self.memory]) * speed
+        return change
+
+    def receive(self, arrivals: Floats, incidence: Floats, enter: Linear) -> Floats:
+        """What arrivals by unit and state, and the infections among them, add to the state."""
+        change = np.zeros((*arrivals.shape[:-1], self.size))
+        change[..., self.ill], change[..., self.infected] = (
+            enter(arrivals),
+            self.equations.by_group(incidence),
+        )
+        if self.replenishes:
+            change[..., self.own] = arrivals[..., :: self.stages.states]
+        if self.signals.counts_cases:
+            change[..., self.today] = self.signals.news(arrivals, incidence)
         return change
 
     def next_day(self, time: float, state: Floats, phase: int) -> Floats:
@@ -133,22 +137,32 @@ class Dynamics:
         state[..., self.own] = self.equations.vaccinate(state[..., self.own], left)
         return state
 
-    def midnight(self, state: Floats) -> Floats:
+    def tick(self, time: float, state: Floats, phase: int) -> Floats:
         state = state.copy()
-        state[..., self.yesterday] = state[..., self.infected] - state[..., self.at_midnight]
-        state[..., self.at_midnight] = state[..., self.infected]
+        if self.equations.ticks:
+            flow, ill = self.stages.under(phase), state[self.ill]
+            arrived = self.receive(flow.due(ill), np.zeros(self.stages.rows), self.stages.enter_at_once)
+            state[self.ill], state[self.own] = flow.shift(ill), self.equations.tick(state[self.own], phase)
+            state += arrived
+        if time % 1 == 0:
+            state[..., self.yesterday], state[..., self.today] = state[..., self.today], 0
         return state
 
     def shares(self, state: Floats) -> Floats:
-        """The susceptible, infectious and ever infected in each state, with shape (states, 3, groups)."""
-        equations = self.equations
+        """[moment, row, group]: S, the infectious, the infections so far, and then each state after S."""
+        equations, course = self.equations, self.society.course
+        census = self._census(state[:, self.ill]).reshape(len(state), -1, course.states)
         susceptible = equations.mean_by_group(equations.susceptible(state[:, self.own]))
-        return np.stack(
-            [susceptible, *(equations.by_group(state[:, p]) for p in (self.infectious, self.infected))], 1
-        )
+        brief = np.stack([susceptible, census @ course.infectious, state[:, self.infected]], axis=2)
+        return np.concatenate([brief, census[:, :, 1:]], axis=2).transpose(0, 2, 1)
+
+    def active(self, shares: Floats) -> Floats:
+        """The share of everyone who can infect, now or later."""
+        return self.society.course.active[1:] @ shares[..., STATES, :] @ self.society.shares
 
     def tolerances(self, state: Floats) -> tuple[float, Floats]:
         """Errors are relative down to `FLOOR`, as if in logs, so an epidemic can return from a trough."""
         absolute = np.where(state == 0, 1e-16, FLOOR / 1e5)
+        absolute[self.ill][~self.society.course.active[self.stages.state]] = 1e-16
         absolute[self.memory] = 1e-18
-        return (1e-10 if self.stiff else 1e-8), absolute
+        return (1e-6 if self.equations.ticks else 1e-10 if self.stiff else 1e-8), absolute

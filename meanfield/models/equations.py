@@ -1,6 +1,6 @@
 """What a mean-field model must say: how infection reaches the susceptible.
 
-Recovery, behavior, policies and the clock are common to all models, in `dynamics.py`.
+The course of the illness, behavior, policies and the clock are common to all models, in `dynamics.py`.
 """
 
 from abc import ABC, abstractmethod
@@ -8,36 +8,38 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from meanfield.behavior.cells import Cells
+from meanfield.course.blocks import ticks_a_day
+from meanfield.course.stages import Linear, scatter
 from scenarios import InputError, Scenario
 from scenarios.arrays import Floats
+from scenarios.resolved.course import Course
 
 
 class Equations(ABC):
-    """The infectious are tracked by *unit* (a group, or a node), and the susceptible by cell.
+    """The susceptible are tracked by cell, and the ill by *unit*: a group, or else a cell.
 
-    `own` is the model's own state. `openness` is each cell's exposure times any policy's factor on beta.
+    `own` is the model's own state. `openness` is each cell's exposure times its factor on beta.
+    `infectivity` is each unit's share who are ill, each weighted by their infectiousness.
+    A model that lets people become susceptible again has cells for units, and their S for `own`.
     """
 
     name: str
-    neighbors: Any = None  # [node, node]: what each sees of its neighbors, in a model that has them
+    true_durations = True
+    neighbors: Any = None  # [node, node]: the weights of edges, in a model whose people watch along them
 
-    def __init__(self, scenario: Scenario, cells: Cells) -> None:
-        society = scenario.society
-        self.scenario, self.society, self.cells = scenario, society, cells
-        self.units = society.groups
-        self.seeded = society.initial_cases / society.agents
-        self.unseeded = max(1 - self.seeded - society.immune, 0.0)
-        places = (cells.group, np.arange(len(cells.group)))
-        self._average = sparse.csr_array((cells.weight, places), (society.groups, len(cells.group)))
-
-    def mean_by_group(self, by_cell: Floats) -> Floats:
-        return by_cell if len(self.cells.group) == self.society.groups else (self._average @ by_cell.T).T
-
-    def by_group(self, by_unit: Floats) -> Floats:
-        return by_unit
+    def __init__(self, scenario: Scenario, cells: Cells, *, by_cell: bool = False) -> None:
+        self.scenario, self.society, self.cells = scenario, scenario.society, cells
+        self.timeline = scenario.timeline if self.true_durations else scenario.timeline.exponential()
+        self.ticks = ticks_a_day(self.society, self.timeline, scenario.days)
+        groups = np.arange(self.society.groups)
+        self.unit_group = cells.group if by_cell else groups
+        self.unseeded = self.society.seeding.shares[cells.group, 0]
+        self.mean_by_group = Linear(scatter(cells.weight, cells.group, len(groups)))
+        self.by_group = (
+            self.mean_by_group if by_cell else Linear(scatter(1.0 + 0 * groups, groups, len(groups)))
+        )
 
     def refuse(self, reason: str, remedy: str) -> InputError:
         return InputError(f"--model {self.name} does not apply: {reason}. {remedy}")
@@ -48,10 +50,10 @@ class Equations(ABC):
 
     @abstractmethod
     def susceptible(self, own: Floats) -> Floats:
-        """The share of each cell that is susceptible. `own` may have leading axes."""
+        """The share of each cell that is susceptible. `own` may have a leading axis."""
 
     @abstractmethod
-    def infect(self, own: Floats, infectious: Floats, openness: Floats) -> tuple[Floats, Floats]:
+    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
         """The rate of change of `own`, and the incidence in each unit."""
 
     @abstractmethod
@@ -59,33 +61,35 @@ class Equations(ABC):
         """`own` once only the share `left` of each cell's susceptible remain so."""
 
     @abstractmethod
-    def reproduction(self, own: Floats | None, openness: Floats, growth: float = 0.0) -> float:
+    def reproduction(self, course: Course, own: Floats | None, openness: Floats, growth: float = 0) -> float:
         """Cases per case, discounted at the rate `growth`; with everyone susceptible if `own` is None."""
 
     @abstractmethod
-    def extinction(self, own: Floats, openness: Floats) -> float:
-        """The chance that the chain from one random initial case dies out, in the branching process."""
+    def extinction(self, course: Course, own: Floats, openness: Floats) -> Floats:
+        """[g, k]: the chance that a case who starts state k has no lasting line, in the branching process."""
 
-    def pressure(self, infectious: Floats) -> Floats:
-        """Each cell's rate of infection at full openness. The daily clock needs it, to cap chances at 1."""
+    def pressure(self, infectivity: Floats) -> Floats:
+        """Each cell's rate of infection at full openness, which the daily clock and endemic states need."""
         raise NotImplementedError
 
-    def dies_out(self, offspring: Floats) -> Floats:
-        """The chance that a case has no lasting line, if lasting lines start from it at the rate
-        `offspring`.
-        """
-        gamma = self.society.gamma
-        if self.scenario.daily:
-            quiet = np.exp(-offspring)
-            return gamma * quiet / (1 - (1 - gamma) * quiet)
-        return gamma / (gamma + offspring)
+    def tick(self, own: Floats, phase: int) -> Floats:
+        """Moves any belts in `own`."""
+        return own
+
+
+def infectious_days(course: Course, growth: float) -> Floats:
+    """By group: a case's days of infectiousness, discounted at the rate `growth` from the infection on."""
+    return course.accrued(course.infectiousness, growth)[:, 0] if growth else course.infectious_days
 
 
 def least_fixed_point(update: Callable[[Floats], Floats], size: int) -> Floats:
-    """Iterating from 0 rises to the smallest solution, which is the chance of extinction."""
-    chance: Floats = np.zeros(size)
+    """Iterating from 0 rises to the smallest solution, which is the chance of extinction.
+
+    `update` takes a new case's chance by row, and gives the chances by row and state, that one first.
+    """
+    chance: Floats = np.zeros((size, 1))
     for _ in range(20_000):
-        chance, last = update(chance), chance
+        chance, last = update(chance[:, 0]), chance
         if np.abs(chance - last).max() < 1e-11:
             break
     return chance

@@ -10,16 +10,28 @@ rule works as it stands. The daily clock has the same terms for the map from one
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
+from meanfield.course.stages import Flow, scatter
 from scenarios import InputError
-from scenarios.arrays import Floats
+from scenarios.arrays import Array, Floats
 
-from .dynamics import Dynamics
+from .dynamics import INFECTIOUS, STATES, SUSCEPTIBLE, Dynamics
 
 _PROBE = 0.01  # the step of the finite differences, in standard deviations
-_MOST_GROUPS = 40
+_MOST_GROUPS, _MOST_STAGES = 40, 240
+
+
+class Moves(NamedTuple):
+    """Every way for one person to move. They come from the stages, the susceptible or the vaccinated."""
+
+    source: NDArray[np.intp]  # in that order
+    rate: Floats  # for the susceptible, the share of their infections that go this way
+    jumps: Floats  # by row, what each does to the state
 
 
 class Refined:
@@ -28,46 +40,85 @@ class Refined:
     stiff = False
 
     def __init__(self, classic: Dynamics) -> None:
+        self.classic, self.scenario, self.behavior = classic, classic.scenario, classic.behavior
+        self._refuse_what_it_cannot_expand()
         society = classic.society
-        self.behavior = classic.behavior
+        self.size, self.ticks, self.fastest = classic.size, classic.ticks, 2 * classic.fastest
+        self.people = np.maximum(society.shares * society.agents, 1)
+        self._group = np.r_[classic.stages.row, np.tile(np.arange(society.groups), 2)]  # of each source
+        self._moves: dict[Flow, Moves] = {}
+
+    def _refuse_what_it_cannot_expand(self) -> None:
+        refuse = "--model refined does not apply: {}. Use --model stages.".format
         if self.behavior.switches:
             rule = "your rule jumps, and" if self.behavior.survey.switches else "rule 'threshold'"
-            raise InputError(f"--model refined does not apply: {rule} is not smooth. Use --model classic.")
-        if society.groups > _MOST_GROUPS:
+            raise InputError(refuse(f"{rule} is not smooth"))
+        if self.classic.equations.ticks:
+            raise InputError(refuse("a fixed or very narrow duration is no chain of stages"))
+        if self.classic.society.groups > _MOST_GROUPS:
+            raise InputError(refuse(f"it takes up to {_MOST_GROUPS} groups"))
+        if (size := self.classic.stages.size) > _MOST_STAGES:
             raise InputError(
-                f"--model refined takes up to {_MOST_GROUPS} groups. Merge some, or use classic."
+                refuse(f"it takes up to {_MOST_STAGES} stages in all groups, and these are {size:,}")
             )
-        self.classic, self.scenario, self.counts_cases = classic, classic.scenario, classic.counts_cases
-        self.size, self.people = classic.size, np.maximum(society.shares * society.agents, 1)
-        # Each row is what one transition in one group does to the state.
-        unit = np.eye(self.size)
-        ill, infected, susceptible = unit[classic.infectious], unit[classic.infected], unit[classic.own]
-        self.infection, self.recovery = ill + infected - susceptible, -ill
-        self.removal, self.vaccination = infected - susceptible, -susceptible
 
     def split(self, state: Floats) -> tuple[Floats, Floats, Floats]:
         n = self.size
         return state[..., :n], state[..., n : 2 * n], state[..., 2 * n :].reshape(*state.shape[:-1], n, n)
 
-    def _noise(self, jumps: Floats, variance: Floats) -> Floats:
-        """The covariance from one kind of transition, given the variance of its count per member."""
-        return jumps.T * (np.maximum(variance, 0) / self.people) @ jumps
+    def moves(self, phase: int) -> Moves:
+        classic, stages, flow = self.classic, self.classic.stages, self.classic.stages.under(phase)
+        if flow not in self._moves:
+            groups, unit = stages.rows, np.eye(self.size)
+            ill, susceptible = unit[classic.ill], unit[classic.own]
+            arrive = classic.receive(np.eye(groups * stages.states), np.zeros((1, groups)), stages.enter)
+            infect = classic.receive(np.zeros((groups, len(arrive))), np.eye(groups), stages.enter)
+            rates = sparse.block_array(
+                [
+                    [sparse.tril(flow.motion.matrix, -1), None, sparse.coo_array((stages.size, groups))],
+                    [flow.passing.matrix, flow.entry.matrix, None],
+                    [scatter(flow.mortality, stages.row, groups), None, self._births(groups)],
+                ]
+            ).tocoo()
+            left = np.vstack([-ill, infect - susceptible, 0 * susceptible])
+            jumps = np.vstack([ill, arrive, susceptible])[rates.row] + left[rates.col]
+            self._moves[flow] = Moves(rates.col, rates.data, jumps)
+        return self._moves[flow]
+
+    def _births(self, groups: int) -> sparse.sparray:
+        return self.classic.society.course.turnover * sparse.eye_array(groups)
+
+    def _noise(self, mean: Floats, change: Floats, phase: int) -> Floats:
+        """The covariance that moves add. On the daily clock, those from one source are multinomial."""
+        classic, (source, rate, jumps) = self.classic, self.moves(phase)
+        ill, susceptible = mean[classic.ill], mean[classic.own]
+        protected = 1 - susceptible - np.bincount(classic.stages.row, ill)
+        flows = np.maximum(np.r_[ill, change[classic.infected], protected], 0)[source] * rate
+        noise = jumps.T * (flows / self.people[self._group[source]]) @ jumps
+        if self.scenario.daily:
+            expected = scatter(flows, source, len(self._group)) @ jumps
+            people = np.r_[ill, susceptible, protected] * self.people[self._group]
+            noise -= expected.T / np.maximum(people, 1e-300) @ expected
+        return noise
 
     def initial(self) -> Floats:
-        """Initial cases are a fixed number placed at random, so groups' shares of them are hypergeometric."""
-        classic, society = self.classic, self.scenario.society
-        mean = classic.initial()
-        placed = np.array([society.initial_cases, society.initial_removed]) / society.agents
-        kinds, groups = (
-            np.diag(placed) - np.outer(placed, placed),
-            np.diag(1 / self.people) - 1 / self.people.sum(),
-        )
-        jumps = np.vstack([self.infection, self.removal])
-        if classic.counts_cases:
-            jumps[:, classic.at_midnight] = jumps[:, classic.infected]
+        """Day 0's states are dealt at random, so groups' shares of them are hypergeometric."""
+        classic, society, seeding = self.classic, self.scenario.society, self.scenario.society.seeding
+        mean, states = classic.initial(), society.course.states
+        jumps: Floats = np.zeros((society.groups, states, self.size))
+        jumps[:, :, classic.ill] = classic.stages.enter.matrix.T.toarray().reshape(society.groups, states, -1)
+        jumps[:, 1:, classic.infected] = jumps[:, :1, classic.own] = np.eye(society.groups)[:, None]
+        jumps = (jumps / self.people[:, None, None]).reshape(-1, self.size)
         if classic.lagged:
             jumps[:, classic.memory] = classic.signal(mean + jumps, 0) - classic.signal(mean, 0)
-        return np.r_[mean, np.zeros(self.size), (jumps.T @ np.kron(kinds, groups) @ jumps).ravel()]
+        rest = (
+            seeding.removed + (society.agents - (seeding.cases + seeding.removed).sum()) * np.eye(states)[0]
+        )
+        if seeding.placed is None:
+            counts = _dealt(self.people, seeding.cases + rest)
+        else:
+            counts = _dealt(seeding.placed, seeding.cases) + _dealt(society.sizes - seeding.placed, rest)
+        return np.r_[mean, np.zeros(self.size), (jumps.T @ counts @ jumps).ravel()]
 
     def _expand(
         self, function: Callable[[Floats], Floats], state: Floats
@@ -86,8 +137,7 @@ class Refined:
     def drift(self, time: float, state: Floats, phase: int) -> Floats:
         classic = self.classic
         change, shift, axes, slopes = self._expand(lambda x: classic.drift(time, x, phase), state)
-        stretch, recoveries = slopes.T @ axes, classic.society.gamma * state[classic.infectious]
-        noise = self._noise(self.infection, change[classic.infected]) + self._noise(self.recovery, recoveries)
+        stretch, noise = slopes.T @ axes, self._noise(state[: self.size], change, phase)
         return np.concatenate([change, shift, (stretch + stretch.T + noise).ravel()])
 
     def _map(self, function: Callable[[Floats], Floats], state: Floats, noise: Floats | float) -> Floats:
@@ -95,20 +145,21 @@ class Refined:
         return np.concatenate([mean, shift, (slopes.T @ slopes + noise).ravel()])
 
     def next_day(self, time: float, state: Floats, phase: int) -> Floats:
-        """A day's infections and recoveries are binomial."""
-        classic, gamma, mean = self.classic, self.classic.society.gamma, state[: self.size]
-        new = classic.drift(time, mean, phase)[classic.infected]
-        noise = self._noise(self.infection, new * (1 - new / np.maximum(mean[classic.own], 1e-300)))
-        noise += self._noise(self.recovery, gamma * (1 - gamma) * mean[classic.infectious])
+        classic, mean = self.classic, state[: self.size]
+        noise = self._noise(mean, classic.drift(time, mean, phase), phase)
         return self._map(lambda x: classic.next_day(time, x, phase), state, noise)
 
     def enter(self, state: Floats, phase: int) -> Floats:
-        protected = self.scenario.timeline.protected[phase]
-        noise = self._noise(self.vaccination, protected * (1 - protected) * state[self.classic.own])
-        return self._map(lambda x: self.classic.enter(x, phase), state, noise)
+        protected, own, variance = (
+            self.scenario.timeline.protected[phase],
+            self.classic.own,
+            np.zeros(self.size),
+        )
+        variance[own] = protected * (1 - protected) * np.maximum(state[own], 0) / self.people
+        return self._map(lambda x: self.classic.enter(x, phase), state, np.diag(variance))
 
-    def midnight(self, state: Floats) -> Floats:
-        return self._map(self.classic.midnight, state, 0.0)
+    def tick(self, time: float, state: Floats, phase: int) -> Floats:
+        return self._map(lambda x: self.classic.tick(time, x, phase), state, 0.0)
 
     def shares(self, state: Floats) -> Floats:
         mean, shift, _ = self.split(state)
@@ -116,11 +167,9 @@ class Refined:
 
     def deviations(self, state: Floats) -> Floats:
         """The standard deviations of S, I and R among runs, as shares of everyone."""
-        classic, unit = self.classic, np.eye(self.size)
-        ill = unit[classic.infectious]
-        totals = self.scenario.society.shares @ np.array(
-            [unit[classic.own], ill, unit[classic.infected] - ill]
-        )
+        society = self.scenario.society
+        rows = (self.classic.shares(np.eye(self.size)) @ society.shares).T
+        totals = np.array([rows[SUSCEPTIBLE], rows[INFECTIOUS], society.course.removed[1:] @ rows[STATES]])
         return np.sqrt(np.maximum(np.einsum("ki,ij,kj->k", totals, self.split(state)[2], totals), 0))
 
     def tolerances(self, state: Floats) -> tuple[float, Floats]:
@@ -129,3 +178,10 @@ class Refined:
         return 1e-7, np.r_[
             own, np.full(self.size, max(1e-6 * person, 1e-11)), np.full(self.size**2, 1e-5 * person**2)
         ]
+
+
+def _dealt(groups: Array, states: Array) -> Floats:
+    """The covariance of counts by group and state, when people in these states are dealt to these groups."""
+    total = max(float(groups.sum()), 1)
+    by_group, by_state = (np.diag(count) - np.outer(count / total, count) for count in (groups, states))
+    return np.kron(by_group, by_state) / total

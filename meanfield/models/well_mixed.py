@@ -5,53 +5,62 @@ import numpy as np
 from meanfield.behavior.cells import Cells, group_cells, trait_cells
 from scenarios import Scenario
 from scenarios.arrays import Floats
+from scenarios.resolved.course import Course
 from scenarios.resolved.groups import spectral_radius
 
-from .equations import Equations, least_fixed_point
+from .equations import Equations, infectious_days, least_fixed_point
 
 
 class WellMixed(Equations):
     def __init__(self, scenario: Scenario, cells: Cells) -> None:
-        super().__init__(scenario, cells)
+        self.by_cell = scenario.timeline.replenishes  # people come back with the traits that they had
+        super().__init__(scenario, cells, by_cell=self.by_cell)
         self.rates = self.society.beta * self.society.matrix * (self.society.shares > 0)
 
     def initial(self) -> Floats:
-        return np.full(len(self.cells.group), self.unseeded)
+        return self.unseeded
 
     def susceptible(self, own: Floats) -> Floats:
         return own
 
-    def pressure(self, infectious: Floats) -> Floats:
-        return (infectious @ self.rates.T)[..., self.cells.group]
+    def pressure(self, infectivity: Floats) -> Floats:
+        return (self.by_group(infectivity) @ self.rates.T)[..., self.cells.group]
 
-    def infect(self, own: Floats, infectious: Floats, openness: Floats) -> tuple[Floats, Floats]:
-        incidence = own * openness * self.pressure(infectious)
-        return -incidence, self.mean_by_group(incidence)
+    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
+        incidence = own * openness * self.pressure(infectivity)
+        return -incidence, incidence if self.by_cell else self.mean_by_group(incidence)
 
     def vaccinate(self, own: Floats, left: Floats) -> Floats:
         return own * left
 
-    def reproduction(self, own: Floats | None, openness: Floats, growth: float = 0.0) -> float:
+    def reproduction(self, course: Course, own: Floats | None, openness: Floats, growth: float = 0) -> float:
         reached = self.mean_by_group(openness if own is None else own * openness)
-        return spectral_radius(reached[:, None] * self.rates, self.society.shares) / (
-            self.society.gamma + growth
+        cases = reached[:, None] * self.rates * infectious_days(course, growth)
+        return spectral_radius(cases, self.society.shares)
+
+    def extinction(self, course: Course, own: Floats, openness: Floats) -> Floats:
+        shares, groups = self.society.shares, np.arange(self.society.groups)
+        reached = shares * self.mean_by_group(own * openness)
+        births = reached * self.rates.T / np.maximum(shares, 1e-300)[:, None]
+        return least_fixed_point(
+            lambda q: 1 - course.strikes(births @ (1 - q), groups, daily=self.scenario.daily), len(groups)
         )
 
-    def extinction(self, own: Floats, openness: Floats) -> float:
-        shares = self.society.shares
-        births = (
-            (shares * self.mean_by_group(own * openness)) * self.rates.T / np.maximum(shares, 1e-300)[:, None]
-        )
-        return float(shares @ least_fixed_point(lambda q: self.dies_out(births @ (1 - q)), len(shares)))
 
-
-class Classic(WellMixed):
+class Staged(WellMixed):
     """Everyone in a group is alike."""
 
-    name = "classic"
+    name = "stages"
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, group_cells(scenario.society))
+
+
+class Classic(Staged):
+    """As papers write it: each state is left at a constant rate, 1 / its mean."""
+
+    name = "classic"
+    true_durations = False
 
 
 class Classes(WellMixed):

@@ -89,7 +89,8 @@ class _Planner:
             return np.arange(start, end + 1)
         # Close at first, and wider as the epidemic slows.
         society = self.scenario.society
-        spreading = society.beta * society.matrix.sum(axis=1).max() * self.timeline.transmission.max()
+        contacts = (society.matrix @ society.course.infectiousness.max(axis=1)).max()
+        spreading = society.beta * contacts * self.timeline.transmission.max()
         scale = 20 / max(society.gamma, spreading / 4)
         span = np.log1p((end - start) / scale)
         return np.append(start + scale * np.expm1(np.linspace(0, span, max(int(600 * span), 8))[:-1]), end)

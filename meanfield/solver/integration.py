@@ -1,4 +1,4 @@
-"""Stepping a process through its phases and midnights, on either clock."""
+"""Stepping a process through its phases and ticks, on either clock."""
 
 import bisect
 import math
@@ -38,19 +38,19 @@ def beginning(process: Process) -> Moment:
 def steps(process: Process, moment: Moment, until: float) -> Iterator[Step]:
     """The solver's steps from `moment` on. A step's end comes before any policy that starts then."""
     changes, daily = [*process.scenario.timeline.start[1:], math.inf], process.scenario.daily
-    time, state, phase = moment
+    (time, state, phase), ticks = moment, max(process.ticks, int(daily))
     jumps = [*([] if daily else process.behavior.survey.dates(time, until)), math.inf]
     while time < until:
         if changes[phase] <= time:
             phase += 1
             state = process.enter(state, phase)
-        midnight = math.floor(time) + 1.0 if daily or process.counts_cases else math.inf
-        end = min(until, changes[phase], midnight, jumps[bisect.bisect(jumps, time)])
+        tick = (math.floor(time * ticks + 1e-7) + 1) / ticks if ticks else math.inf
+        end = min(until, changes[phase], tick, jumps[bisect.bisect(jumps, time)])
         with lsoda.turn:
             for step in (_one_day if daily else _solver_steps)(process, Moment(time, state, phase), end):
                 state = step.end.state
-                if step.end.time == midnight and process.counts_cases:
-                    state = process.midnight(state)
+                if process.ticks and step.end.time == end and end * ticks + 1e-7 >= round(tick * ticks):
+                    state = process.tick(tick, state, phase)
                 yield step._replace(end=step.end._replace(state=state))
         time = end
 
@@ -67,17 +67,25 @@ def _solver_steps(process: Process, moment: Moment, end: float) -> Iterator[Step
         )
         return
     rtol, atol = process.tolerances(moment.state)
-    # LSODA starts from first order, which is wasteful when every midnight is a fresh start.
-    smooth_day = process.counts_cases and not process.behavior.switches
-    method = DOP853 if smooth_day else LSODA if process.stiff else RK45
-    survey = process.behavior.survey
+    survey, span = process.behavior.survey, end - moment.time
+    method, first_step = (LSODA if process.stiff else RK45), None
+    if span <= 2 and span * process.fastest < 30 and not process.behavior.switches:
+        # LSODA starts from first order, which is wasteful when every day or tick is a fresh start.
+        method, first_step = (RK45 if process.ticks > 1 else DOP853), span
     last = math.nextafter(end, 0) if survey.dated else math.inf  # at `end` itself a rule may have jumped
 
     def drift(time: float, state: Floats) -> Floats:
         return process.drift(min(time, last), state, moment.phase)
 
     solver = method(
-        drift, moment.time, moment.state.copy(), end, max_step=survey.longest_step, rtol=rtol, atol=atol
+        drift,
+        moment.time,
+        moment.state.copy(),
+        end,
+        first_step=first_step,
+        max_step=survey.longest_step,
+        rtol=rtol,
+        atol=atol,
     )
     for _ in range(_MOST_STEPS):
         with np.errstate(over="ignore", invalid="ignore"):  # a trial step may overflow, and is then refused

@@ -6,44 +6,57 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from meanfield.models.dynamics import FLOOR, Dynamics
+from meanfield.models.dynamics import FLOOR, INFECTED, Dynamics
 from scenarios import InputError
+from scenarios.arrays import Floats
+from scenarios.resolved.course import Course
 
 from .integration import Moment, beginning, steps
-from .trajectory import INFECTED, INFECTIOUS
 
 _NEGLIGIBLE = 1e-10  # infections still to come, as a share of everyone
 _DAYS_AHEAD = 3650  # how far past the last day a user's rule is followed in short steps
 
 
+def _day_0(dynamics: Dynamics) -> tuple[Course, Floats, Floats]:
+    return dynamics.timeline.course(0), beginning(dynamics).state[dynamics.own], dynamics.unalarmed(0.0, 0)
+
+
 def growth_rate(dynamics: Dynamics) -> float:
     """The early growth rate r: discounted at r, a case makes exactly one case. 0 if there is no growth."""
-    own, openness = beginning(dynamics).state[dynamics.own], dynamics.unalarmed(0.0, 0)
+    conditions, high = _day_0(dynamics), 1.0
 
     def surplus(rate: float) -> float:
-        return dynamics.equations.reproduction(own, openness, rate) - 1
+        return dynamics.equations.reproduction(*conditions, rate) - 1
 
     if surplus(0) <= 0:
         return 0.0
-    high = dynamics.society.gamma
     while surplus(high) > 0:
         high *= 4
     rate = float(brentq(surplus, 0, high, xtol=1e-13))
     return math.log1p(rate) if dynamics.scenario.daily else rate
 
 
-def extinction(dynamics: Dynamics) -> float:
-    """The chance that one initial case starts no major outbreak, under day 0's conditions."""
-    own, openness = beginning(dynamics).state[dynamics.own], dynamics.unalarmed(0.0, 0)
-    if dynamics.equations.reproduction(own, openness) <= 1:
-        return 1.0
-    return min(dynamics.equations.extinction(own, openness), 1.0)
+def extinction(dynamics: Dynamics) -> tuple[float, float]:
+    """The chance that one initial case starts no major outbreak, under day 0's conditions; and that none
+    of them does.
+    """
+    conditions, society, seeding = _day_0(dynamics), dynamics.society, dynamics.society.seeding
+    if dynamics.equations.reproduction(*conditions) <= 1:
+        return 1.0, 1.0
+    dies = np.clip(dynamics.equations.extinction(*conditions), 0, 1)
+    if seeding.placed is None:
+        dies, cases = society.shares @ dies, seeding.cases
+    else:
+        dies, cases = dies @ seeding.cases / society.initial_cases, seeding.placed
+    return float(dies @ cases / society.initial_cases), float(np.prod(dies**cases))
 
 
 def final_size_limit(dynamics: Dynamics, moment: Moment) -> float | None:
-    """Solves on until the epidemic is over for good. None if it still smoulders at the horizon, or if a
-    user's rule has no answer for the days or the signals to come.
+    """Solves on until the epidemic is over for good. None if people become susceptible again, if it
+    still smoulders at the horizon, or if a user's rule has no answer for the days or the signals to come.
     """
+    if dynamics.replenishes:
+        return None
     try:
         end = _end(dynamics, moment)
     except InputError:
@@ -56,7 +69,7 @@ def final_size_limit(dynamics: Dynamics, moment: Moment) -> float | None:
 
 def _end(dynamics: Dynamics, moment: Moment) -> Moment | None:
     scenario, survey = dynamics.scenario, dynamics.behavior.survey
-    horizon = 300_000 if scenario.daily else 30_000 if dynamics.counts_cases else 1e10
+    horizon = 300_000 if scenario.daily else 30_000 / dynamics.ticks if dynamics.ticks else 1e10
     horizon = _DAYS_AHEAD if survey.longest_step < math.inf else horizon
     horizon += max(scenario.timeline.start[-1], moment.time)
     later = [1e12 if dynamics.behavior.fades else moment.time]
@@ -66,10 +79,11 @@ def _end(dynamics: Dynamics, moment: Moment) -> Moment | None:
 
     def prospects(moment: Moment) -> tuple[float, float]:
         """Prevalence, and the reproduction number once all alarm has passed, where that can matter."""
-        prevalence = abs(dynamics.shares(moment.state[None])[0, INFECTIOUS] @ scenario.society.shares)
+        prevalence = abs(float(dynamics.active(dynamics.shares(moment.state[None])[0])))
         if prevalence >= _NEGLIGIBLE:
             return prevalence, math.inf
-        return prevalence, dynamics.equations.reproduction(moment.state[dynamics.own], calm(moment.phase))
+        course, own = dynamics.timeline.course(moment.phase), moment.state[dynamics.own]
+        return prevalence, dynamics.equations.reproduction(course, own, calm(moment.phase))
 
     while moment.phase < len(scenario.timeline.start) - 1 or not _is_over(*prospects(moment)):
         if moment.time >= horizon or _is_lost(*prospects(moment)):

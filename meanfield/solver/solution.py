@@ -8,21 +8,21 @@ import pandas as pd
 
 from epicheck_figures import style
 from meanfield.models import MODELS
-from meanfield.models.dynamics import FLOOR, Dynamics
+from meanfield.models.dynamics import FLOOR, INFECTED, INFECTIOUS, STATES, SUSCEPTIBLE, Dynamics
 from meanfield.models.refined import Refined
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Floats
 from scenarios.errors import suggestion
 from scenarios.scenario import require_scenario
 
-from . import outbreak
+from . import endemic, outbreak
 from .foresight import equilibrium
 from .integration import Moment
-from .trajectory import INFECTED, INFECTIOUS, SUSCEPTIBLE, follow
+from .trajectory import follow
 
 
 class Solution:
-    """Shares are of everyone. Final sizes count the initially infectious and removed.
+    """Shares are of everyone. A final size counts infections, the initial cases and the initially removed.
 
     `r0` is with everyone susceptible and no behavior or policy. `peak` and `peak_day` are located by
     the solver, within the scenario's days.
@@ -33,7 +33,8 @@ class Solution:
         self._dynamics, self._refined = dynamics, refined
         self._days: list[dict[str, Any]] = []
         self.trajectory = follow(refined or dynamics, self.scenario.days, self._note_day)
-        self.r0 = dynamics.equations.reproduction(None, np.ones(len(dynamics.cells.group)))
+        openness = dynamics.society.susceptibility[dynamics.cells.group]
+        self.r0 = dynamics.equations.reproduction(dynamics.timeline.courses[0], None, openness)
         self.peak, self.peak_day = min(self.trajectory.peak, 1.0), self.trajectory.peak_day
         self.final_size = float(self.trajectory.shares[-1, INFECTED] @ self.scenario.society.shares)
 
@@ -45,8 +46,8 @@ class Solution:
 
     @cached_property
     def final_size_limit(self) -> float | None:
-        """As t → ∞; None if the epidemic smoulders too long to follow, or under `refined` past the last
-        day.
+        """As t → ∞; None if people become susceptible again, if the epidemic smoulders too long to follow,
+        or under `refined` past the last day.
         """
         if self._refined:  # the expansion in 1/N fails once few are infectious, so it stops at the last day
             end = self.trajectory.end._replace(state=self.trajectory.end.state[: self._dynamics.size])
@@ -61,19 +62,29 @@ class Solution:
         return outbreak.growth_rate(self._dynamics)
 
     @cached_property
+    def endemic(self) -> float | None:
+        """Prevalence in the endemic equilibrium, under the policies that never end; None if there is none."""
+        end = self.trajectory.end
+        return endemic.prevalence(self._dynamics, end._replace(state=end.state[: self._dynamics.size]))
+
+    @cached_property
+    def _extinction(self) -> tuple[float, float]:
+        return outbreak.extinction(self._dynamics)
+
+    @property
     def extinction(self) -> float:
         """The chance that one initial case starts no major outbreak, under day 0's conditions."""
-        return outbreak.extinction(self._dynamics)
+        return self._extinction[0]
 
     @property
     def minor_share(self) -> float:
         """The chance that none of the initial cases starts one."""
-        return self.extinction**self.scenario.society.initial_cases
+        return self._extinction[1]
 
     @property
     def notes(self) -> list[str]:
         """What the model leaves out of this scenario, or where it is out of its depth."""
-        society, notes = self.scenario.society, []
+        society, notes = self.scenario.society, endemic.notes(self._dynamics)
         if self._dynamics.equations.neighbors is None and any(
             b.information == "neighbors" for b in society.behaviors
         ):
@@ -82,30 +93,28 @@ class Solution:
             notes.append(
                 "The 1/N correction is over a quarter of the peak, and unreliable: use more initial cases."
             )
-        prevalence, starts = (
-            self.trajectory.shares[:, INFECTIOUS] @ society.shares,
-            self.scenario.timeline.start,
-        )
+        prevalence, starts = self._dynamics.active(self.trajectory.shares), self.scenario.timeline.start
         lost = self.trajectory.times[np.abs(prevalence) < FLOOR]
-        if len(lost) and ((starts > lost[0]) & (starts < self.scenario.days)).any():
+        revived = len(lost) and ((starts > lost[0]) & (starts < self.scenario.days)).any()
+        if revived or (len(lost) and self._dynamics.replenishes and self.endemic):
             notes.append(
                 f"WARNING: prevalence is too small to follow from day {lost[0]:.0f}, so any later wave is "
-                "mistimed. Shorten or weaken the policy."
+                "mistimed. Shorten or weaken the policy, or lower days."
             )
         return notes
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By day: S, I, R and deaths; the susceptible's mean exposure and activity; the effective R;
-        groups.
+        """By day: S, E, I, R, deaths and new infections; named states; the susceptible's mean exposure and
+        activity; the effective R; groups.
         """
         society = self.scenario.society
         daily = self.trajectory.shares[self.trajectory.times % 1 == 0]
-        removed = np.maximum(daily[:, INFECTED] - daily[:, INFECTIOUS], 0)
-        by_group = {"S": daily[:, SUSCEPTIBLE], "I": daily[:, INFECTIOUS], "R": removed}
-        by_group["deaths"] = society.fatality * np.maximum(removed - society.immune, 0)
+        states = np.concatenate([daily[:, [SUSCEPTIBLE]], daily[:, STATES]], axis=1)
+        by_group = {name: members @ states for name, members in society.course.shown.items()}
+        by_group["new_infections"] = np.diff(daily[:, INFECTED], axis=0, prepend=daily[:1, INFECTED]).clip(0)
         if self.scenario.timeline.protected.any():
-            by_group["protected"] = np.maximum(1 - daily[:, SUSCEPTIBLE] - daily[:, INFECTED], 0)
+            by_group["protected"] = np.maximum(1 - states.sum(axis=1), 0)
         columns = {name: values @ society.shares for name, values in by_group.items()}
         weights = np.maximum(by_group["S"], 1e-200) * society.shares
         for name in ("exposure", "activity"):
@@ -133,13 +142,14 @@ class Solution:
         day: dict[str, Any] = {
             "exposure": among_the_susceptible(exposure),
             "activity": among_the_susceptible(exposure ** np.array(power)[dynamics.cells.group]),
-            "R_effective": equations.reproduction(own, dynamics.openness(moment.time, state, phase)),
+            "R_effective": equations.reproduction(
+                dynamics.timeline.course(phase), own, dynamics.openness(moment.time, state, phase)
+            ),
         }
         if self._refined:
             day["S_sd"], day["I_sd"], day["R_sd"] = self._refined.deviations(moment.state)
-            day["shift"] = abs(
-                self._refined.split(moment.state)[1][dynamics.infectious] @ dynamics.society.shares
-            )
+            shift = dynamics.shares(self._refined.split(moment.state)[1][None])[0]
+            day["shift"] = abs(shift[INFECTIOUS] @ dynamics.society.shares)
         self._days.append(day)
 
     def summary(self) -> dict[str, Any]:
@@ -151,6 +161,7 @@ class Solution:
             "still_rising",
             "final_size",
             "final_size_limit",
+            "endemic",
             "growth_rate",
             "minor_share",
         )
@@ -167,9 +178,13 @@ class Solution:
         elif self.peak_day < 1e-3:
             course = f"never rises above its initial {self.peak:.3%}"
         infected, besides = self.scenario.society.reached(self.final_size)
+        outcome = f"{infected:.1%} are infected"
+        if self.scenario.timeline.replenishes:
+            outcome = f"there are {infected:.3g} infections a person"
+        endemic = f" It is endemic at {self.endemic:.3%}." if self.endemic else ""
         return (
-            f"In the {self.model} model, prevalence {course}, and {infected:.1%} are infected by day "
-            f"{self.scenario.days}{besides}."
+            f"In the {self.model} model, prevalence {course}, and {outcome} by day "
+            f"{self.scenario.days}{besides}.{endemic}"
         )
 
     def __repr__(self) -> str:
@@ -196,7 +211,11 @@ def solve(scenario: Scenario, model: str = "classic") -> Solution:
     require_scenario(scenario)
     if model not in MODELS:
         raise InputError(f"--model: there is no model '{model}'. {suggestion(model, MODELS)}")
-    needed = 200.0 * scenario.society.groups * min(16 * scenario.days, max(scenario.days, 20_000))
+    needed = (
+        (100.0 + 40 * scenario.society.course.states)
+        * scenario.society.groups
+        * min(16 * scenario.days, max(scenario.days, 20_000))
+    )
     limits.require_memory(needed, "The solution", "Lower days, or merge groups.")
     dynamics = Dynamics(MODELS[model](scenario), equilibrium(scenario))
     return Solution(model, dynamics, Refined(dynamics) if model == "refined" else None)

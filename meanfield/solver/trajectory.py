@@ -6,16 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from meanfield.models.dynamics import Process
+from meanfield.models.dynamics import INFECTED, INFECTIOUS, Process
 from scenarios.arrays import Floats
 
 from .integration import Moment, Step, beginning, steps
 
-SUSCEPTIBLE, INFECTIOUS, INFECTED = range(3)
-
 
 class Trajectory(NamedTuple):
-    """`shares[t, kind, g]` at `times[t]`, which include every whole day and are close enough to
+    """`shares[t, row, g]` at `times[t]`, which include every whole day and are close enough to
     interpolate.
     """
 
@@ -43,7 +41,9 @@ def follow(process: Process, days: float, each_day: Callable[[Moment], None] | N
         summit.see(step, times[-1], shares[-1])
         for i in np.flatnonzero(times[-1] % 1 == 0) if each_day else ():
             each_day(Moment(times[-1][i], states[i], end.phase))  # type: ignore[misc]
-    return Trajectory(np.concatenate(times), np.clip(np.concatenate(shares), 0, 1), *summit.locate(), end)
+    most = np.ones(shares[0].shape[1:])
+    most[INFECTED] = np.inf if process.scenario.timeline.replenishes else 1
+    return Trajectory(np.concatenate(times), np.clip(np.concatenate(shares), 0, most), *summit.locate(), end)
 
 
 class _Summit:

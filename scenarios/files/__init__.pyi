@@ -1,4 +1,5 @@
 from .curves.curves import Curves, read_curves
+from .curves.factors import read_factors
 from .inspection import Inspection, inspect
 from .matrices.mixing import read_mixing
 from .networks.graphs import from_networkx
@@ -11,6 +12,7 @@ __all__ = [
     "from_networkx",
     "inspect",
     "read_curves",
+    "read_factors",
     "read_mixing",
     "read_network",
     "read_text",

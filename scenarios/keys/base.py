@@ -3,10 +3,20 @@ pydantic's findings on them are reworded to name the key and the remedy.
 """
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    GetPydanticSchema,
+    Tag,
+    ValidationError,
+)
 
 from scenarios.errors import InputError, suggestion
 
@@ -24,7 +34,13 @@ _KINDS = {
     "path": "a file's path, in quotes",
     "tuple": "a list: [a, b], or tables under [[double brackets]]",
     "model": "a table: keys under [single brackets]",
+    "dict": "a table of names, as in { A = …, B = … }",
 }
+# The keys of these tables are the user's own names, of states or of groups.
+NAMED = ("states", "next", "rates", "entry", "initial_state", "initial_group")
+DURATIONS = ("days", "infectious", "latent", "immunity")
+SHARE_ROUNDING = 1.5e-3  # admits 0.333 three times
+_BRANCHES = ("<one>", "<many>")
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -49,6 +65,16 @@ class Keys(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
+def either(one: Any, many: Any) -> Any:
+    """Annotates a key that takes one value, or a table or list. Faults are told of the form meant."""
+
+    def form(value: Any) -> str:
+        return _BRANCHES[isinstance(value, Mapping | BaseModel | list | tuple | np.ndarray)]
+
+    union = Annotated[one, Tag(_BRANCHES[0])] | Annotated[many, Tag(_BRANCHES[1])]
+    return GetPydanticSchema(lambda _, schema_of: schema_of(Annotated[union, Discriminator(form)]))
+
+
 def requirement(problem: Mapping[str, Any]) -> str:
     """What one value must be, and what it is instead."""
     kind, value, context = problem["type"], problem["input"], problem.get("ctx", {})
@@ -69,27 +95,35 @@ def requirement(problem: Mapping[str, Any]) -> str:
     return f"{problem['msg']}."
 
 
-def reword(error: ValidationError, tables: Mapping[str, list[str]]) -> InputError:
-    """One message for all that is wrong. `tables` lists the known keys of each table; "" is the top."""
+def reword(error: ValidationError, tables: Mapping[str, list[str]], hints: Mapping[str, str]) -> InputError:
+    """One message for all that is wrong. `tables` lists the known keys of each table; "" is the top.
+    `hints` has the remedy for some unknown keys, by dotted name.
+    """
     problems = error.errors()
     # A misspelt key also leaves the right one missing: only the misspelling needs saying.
     problems = [problem for problem in problems if problem["type"] == "extra_forbidden"] or problems
+    known = {key for keys in tables.values() for key in keys}
     lines: dict[str, str] = {}
     for problem in problems:
         # Locations also hold the names of a union's branches, which users never typed.
-        path = [str(part) for part in problem["loc"]]
+        path = [str(part) for part in problem["loc"] if part not in _BRANCHES]
         if problem["type"] == "extra_forbidden":
-            lines[".".join(path)] = _unknown(path, tables)
+            key = ".".join(path)
+            lines[key] = f"unknown key. {hints[key]}" if key in hints else _unknown(path, tables)
         else:
-            known = {key for keys in tables.values() for key in keys}
-            key = ".".join(part for part in path if part in known or part.isdigit())
-            lines.setdefault(key, requirement(problem))
+            typed = (b for a, b in pairwise(["", *path]) if b in known or b.isdigit() or a in NAMED)
+            lines.setdefault(".".join(typed), requirement(problem))
     return InputError("\n".join(f"{key}: {line}" if key else line for key, line in list(lines.items())[:8]))
 
 
 def _unknown(path: list[str], tables: Mapping[str, list[str]]) -> str:
-    table, key = (path[0] if len(path) > 1 else ""), path[-1]
+    *parents, key = path
+    table = "states" if parents[-2:-1] == ["states"] else next((p for p in parents[::-1] if p in tables), "")
+    if table == "states" and key in tables["days"]:
+        return f"unknown key here. It belongs in the duration: days = {{ mean = …, {key} = … }}."
     if homes := [name for name, keys in tables.items() if key in keys and name != table]:
         place = f"under [{homes[0]}]" if homes[0] else "at the top, before the first table"
-        return f"unknown key here. It belongs {place}."
+        if homes[0] in DURATIONS:
+            place = f"in a duration, as in infectious = {{ mean = 10, {key} = … }}"
+        return f"unknown key here. It belongs {place.replace('[states]', '[disease.states]')}."
     return f"unknown key. {suggestion(key, tables.get(table, []))}"

@@ -4,13 +4,13 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Literal, cast, get_args
+from typing import Annotated, Any, Literal, cast, get_args
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from scenarios.errors import InputError, suggestion
 
-from .base import Keys, NonNegative, Number, Positive, Share, requirement
+from .base import Keys, Name, NonNegative, Number, Positive, Share, requirement
 
 Signal = Literal["prevalence", "risk", "deaths", "new_cases"]
 
@@ -42,7 +42,11 @@ RULES = {
         {"taste": "daily"},
     ),
 }
-OPTIONS = ("information", "reporting", "lag", "fatigue", "spread")
+OPTIONS = ("information", "reporting", "lag", "fatigue", "spread", "watches")
+
+
+def _one_or_more(names: Any) -> Any:
+    return (names,) if isinstance(names, str) else names
 
 
 class Behavior(Keys):
@@ -60,6 +64,7 @@ class Behavior(Keys):
     lag: NonNegative = 0.0
     fatigue: Positive | None = None
     spread: NonNegative = 0.0
+    watches: Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_one_or_more)] | None = None
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -89,6 +94,12 @@ class Behavior(Keys):
         keys = definition(rule).defaults | inherited | own
         if rule == "none" and "rule" not in own:
             _refuse_options(keys, where if set(own) & set(OPTIONS) else "behavior")
+        if keys.get("watches") and definition(rule).signal in ("risk", "deaths"):
+            raise InputError(
+                f"{where if 'watches' in own else 'behavior'}.watches: this rule reacts to "
+                f"{definition(rule).signal}, which the states define. Remove the key, or use a rule "
+                "that reacts to prevalence or new cases, such as 'linear' or 'logit'."
+            )
         checked = _check_keys(rule, keys, lambda key: f"{where if key in own else 'behavior'}.{key}")
         return Behavior(**(keys | checked))
 
@@ -108,6 +119,8 @@ def definition(rule: str | Callable[..., float]) -> Rule:
 def applicable(keys: dict[str, Any], rule: str | Callable[..., float]) -> dict[str, Any]:
     """Those of `keys` that still mean something once the rule is changed to `rule`."""
     known = {*definition(rule).keys, *(OPTIONS if rule != "none" else ())}
+    if definition(rule).signal in ("risk", "deaths"):
+        known.remove("watches")
     return {key: value for key, value in keys.items() if key in known}
 
 

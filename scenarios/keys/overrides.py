@@ -8,11 +8,21 @@ from typing import Any
 from scenarios.errors import InputError, suggestion
 
 from . import contacts
+from .base import DURATIONS, NAMED
 from .behavior import applicable
+from .disease import SHORT_FORM
 
 # Two ways to say one thing: setting either withdraws the other.
-_RIVALS = [("beta", "r0"), ("initial_infectious", "initial_cases"), ("homophily", "matrix")]
-_WITHDRAWS = dict(_RIVALS) | {second: first for first, second in _RIVALS}
+_RIVALS = [
+    ("beta", "r0"),
+    ("initial_infectious", "initial_cases"),
+    ("homophily", "matrix"),
+    ("gamma", "infectious"),
+    ("shape", "sd"),
+    ("factor", "factors"),
+    ("rates", "days"),
+    ("rates", "next"),
+]
 
 
 def parse_value(text: str) -> Any:
@@ -33,6 +43,7 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         changed["contacts"] = {key: value for key, value in old.items() if key in contacts.KEYS[kind]}
     for dotted, value in changes.items():
         *parents, key = _path(dotted.strip(), changed)
+        _restate(changed, [*parents, key], value, changes)
         table = _descend(changed, parents, dotted)
         if isinstance(table, list):
             table[_position(table, key, dotted)] = _copy(value)
@@ -40,9 +51,43 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
             table.pop(key, None)
         else:
             table[key] = _copy(value)
-            if key in _WITHDRAWS and ".".join([*parents, _WITHDRAWS[key]]) not in changes:
-                table.pop(_WITHDRAWS[key], None)
+            for rival in _rivals(parents, key, value):
+                if ".".join([*parents, rival]) not in changes:
+                    table.pop(rival, None)
     return changed
+
+
+def _rivals(parents: list[str], key: str, value: Any) -> list[str]:
+    if parents and parents[-1] in NAMED:
+        return []
+    if [*parents, key] == ["disease", "states"]:
+        return list(SHORT_FORM)
+    if key == "kind" and parents and parents[-1] in DURATIONS and value in ("fixed", "exponential"):
+        return ["shape", "sd"]
+    return [pair[pair[0] == key] for pair in _RIVALS if key in pair]
+
+
+def _restate(keys: dict[str, Any], path: list[str], value: Any, changes: Mapping[str, Any]) -> None:
+    """Rewrites what lies along a path, to the same effect, in the form that has the key to be set."""
+    for depth, key in enumerate(path):
+        if not depth or key not in (*DURATIONS, "next") or path[depth - 1] in NAMED or value is None:
+            continue
+        table, deeper = _descend(keys, path[:depth], ".".join(path)), depth < len(path) - 1
+        if not isinstance(table, dict):
+            return
+        rates, gamma = table.get("rates"), table.get("gamma")
+        if key == "infectious" and deeper and _is_positive(gamma) and "disease.gamma" not in changes:
+            table[key] = 1 / table.pop("gamma")
+        if isinstance(rates, dict) and all(rate == 0 or _is_positive(rate) for rate in rates.values()):
+            if total := sum(rates.values()):
+                table |= {"days": 1 / total, "next": {name: rate / total for name, rate in rates.items()}}
+            del table["rates"]
+        if key != "next" and deeper and isinstance(table.get(key), int | float):
+            table[key] = {"mean": table[key]}
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, int | float) and value > 0
 
 
 def refuse_dotted_thousands(text: str) -> None:

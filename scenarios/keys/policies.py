@@ -1,14 +1,34 @@
 """Policies: what changes on a calendar day, and for whom."""
 
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from scenarios import limits
 
-from .base import Keys, Name, NonNegative, Number, Share
+from .base import Keys, Name, NonNegative, Number, Share, either
+from .disease import States
 
 Day = Annotated[NonNegative, Field(le=limits.DAYS)]
+Factor = Annotated[NonNegative, Field(le=limits.FACTOR)]
+
+
+def _pairs(rows: Any) -> Any:
+    rows = rows.tolist() if hasattr(rows, "tolist") else rows
+    if isinstance(rows, dict) or not all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
+        raise ValueError("give a file, or pairs of a day and a factor, as in [[0, 1.0], [30, 0.6]]")
+    return rows
+
+
+def _in_order(rows: Any) -> Any:
+    if not rows or any(later[0] <= row[0] for row, later in pairwise(rows)):
+        raise ValueError("each factor holds until the next, so give one or more, with days that rise")
+    return rows
+
+
+Series = Annotated[tuple[tuple[Day, Factor], ...], BeforeValidator(_pairs), AfterValidator(_in_order)]
 
 # For each kind: the key that it needs, then any that it may have.
 KEYS = {
@@ -17,6 +37,7 @@ KEYS = {
     "distancing-cost": ("cost",),
     "transmission": ("factor",),
     "vaccination": ("coverage", "efficacy", "targeting"),
+    "disease": ("states",),
 }
 
 
@@ -26,23 +47,37 @@ class Policy(Keys):
     A vaccination happens at `start`, or in equal daily rounds until `end`.
     """
 
-    kind: Literal["lockdown", "masks", "distancing-cost", "transmission", "vaccination"]
+    kind: Literal["lockdown", "masks", "distancing-cost", "transmission", "vaccination", "disease"]
     start: Day
     end: Day | None = None
     groups: tuple[Name, ...] | None = None
     strength: Share = 0.0
     cost: Number = 0.0
-    factor: Annotated[NonNegative, Field(le=1000)] = 1.0
+    factor: Factor = 1.0
     coverage: Share = 0.0
     efficacy: Share = 1.0
     targeting: Literal["uniform", "optimal"] = "uniform"
+    factors: Annotated[Path | tuple[tuple[float, float], ...], either(Path, Series)] | None = None
+    states: States | None = None
+
+    @property
+    def own_keys(self) -> tuple[str, ...]:
+        series = self.kind == "transmission" and self.factors is not None
+        return ("factors",) if series else KEYS[self.kind]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_series_has_its_own_days(cls, keys: Any) -> Any:
+        return {"start": 0} | keys if isinstance(keys, dict) and "factors" in keys else keys
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
-        own = KEYS[self.kind]
+        own = self.own_keys
+        if own == ("factors",) and "factor" in self.model_fields_set:
+            raise ValueError("give factor or factors, and not both")
         if foreign := sorted(self.model_fields_set - {"kind", "start", "end", "groups", *own}):
             raise ValueError(f"a {self.kind} policy has no key '{foreign[0]}'. It takes {', '.join(own)}")
-        if own[0] not in self.model_fields_set:
+        if own[0] not in self.model_fields_set or getattr(self, own[0]) in (None, {}):
             raise ValueError(f"a {self.kind} policy needs the key '{own[0]}'. Add it")
         if self.end is not None and self.end <= self.start:
             raise ValueError(f"end ({self.end:g}) must come after start ({self.start:g}). Raise or remove it")

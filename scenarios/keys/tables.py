@@ -1,4 +1,4 @@
-"""The population, the disease and the groups; and all of a scenario's tables together."""
+"""The population and the groups; and all of a scenario's tables together."""
 
 from typing import Annotated, Literal, Self
 
@@ -6,9 +6,10 @@ from pydantic import Field, model_validator
 
 from scenarios import limits
 
-from .base import Keys, Name, NonNegative, Positive, Share, Whole
+from .base import DURATIONS, Keys, Name, NonNegative, Number, Share, Whole
 from .behavior import RULES, Behavior
 from .contacts import Contacts
+from .disease import Choice, Disease, DurationKeys, StateKeys, States
 from .policies import Policy
 
 FORMAT_VERSION = 1
@@ -19,23 +20,14 @@ class Population(Keys):
     initial_infectious: Annotated[Share, Field(gt=0)] | None = None
     initial_cases: Annotated[Whole, Field(ge=1)] | None = None
     initial_removed: Share = 0.0
+    initial_state: Choice | None = None
+    initial_group: Choice | None = None
+    lifespan: Annotated[Number, Field(ge=1)] | None = None  # days
 
     @model_validator(mode="after")
     def _one_way_to_start(self) -> Self:
         if (self.initial_infectious is None) == (self.initial_cases is None):
             raise ValueError("give exactly one of initial_infectious (a share) and initial_cases (a count)")
-        return self
-
-
-class Disease(Keys):
-    beta: Annotated[NonNegative, Field(le=limits.RATE)] | None = None
-    r0: Annotated[NonNegative, Field(le=limits.RATE)] | None = None
-    gamma: Annotated[Positive, Field(le=limits.RATE)]
-
-    @model_validator(mode="after")
-    def _one_way_to_spread(self) -> Self:
-        if (self.beta is None) == (self.r0 is None):
-            raise ValueError("give exactly one of beta and r0")
         return self
 
 
@@ -45,6 +37,8 @@ class Group(Keys):
     activity: NonNegative = 1.0
     fatality: Share = 0.0
     behavior: Behavior | None = None
+    susceptibility: Annotated[NonNegative, Field(le=limits.FACTOR)] = 1.0
+    states: States | None = None
 
 
 class Tables(Keys):
@@ -70,6 +64,8 @@ def known_keys() -> dict[str, list[str]]:
         "behavior": Behavior,
         "groups": Group,
         "policies": Policy,
+        "states": StateKeys,
+        **dict.fromkeys(DURATIONS, DurationKeys),
     }
     tables = {name: list(kind.model_fields) for name, kind in kinds.items()}
     tables["behavior"] += [key for rule in RULES.values() for key in rule.keys]

@@ -6,17 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios import limits
-from scenarios.arrays import Floats
+from scenarios.arrays import Array, Floats
 from scenarios.errors import InputError
 from scenarios.keys.contacts import Contacts
 from scenarios.keys.tables import Tables
-from scenarios.measured import Mixing, Network
+from scenarios.measured import Network
 
-from .groups import spectral_radius
+from .groups import Spread, spectral_radius
 
 
 def degrees_and_edge_rate(
-    scenario: Tables, mixing: Mixing, sizes: NDArray[np.int64], network: Network | None, beta: float
+    scenario: Tables,
+    names: tuple[str, ...],
+    spread: Spread,
+    sizes: NDArray[np.int64],
+    network: Network | None,
+    beta: float,
 ) -> tuple[Floats | None, float]:
     """Mean neighbors by pair of groups, and the edge rate that gives the well-mixed contact rates or R0."""
     contacts = scenario.contacts
@@ -26,13 +31,13 @@ def degrees_and_edge_rate(
         degrees = network.between_groups() / np.maximum(sizes, 1)[:, None]
         rate = beta / (network.totals(network.weights).mean() or 1.0)
     else:
-        mean_activity = mixing.shares @ mixing.matrix.sum(axis=1) or 1.0
-        degrees = contacts.mean_degree * mixing.matrix / mean_activity
-        _refuse_impossible(contacts, mixing.names, degrees, sizes)
+        mean_activity = spread.shares @ spread.matrix.sum(axis=1) or 1.0
+        degrees = contacts.mean_degree * spread.matrix / mean_activity
+        _refuse_impossible(contacts, names, degrees, sizes)
         rate = beta * mean_activity / contacts.mean_degree
     if contacts.match == "r0":
-        target = beta * spectral_radius(mixing.matrix, mixing.shares) / scenario.disease.gamma
-        rate = _rate_for(target, lambda rate: _network_r0(scenario, mixing, degrees, network, rate))
+        r0_at = _given_r0(scenario, spread, network) if network else _generated_r0(scenario, spread, degrees)
+        rate = _rate_for(beta * spread.r0_per_beta, r0_at)
     return degrees, float(rate)
 
 
@@ -62,36 +67,53 @@ def _refuse_impossible(
             )
 
 
-def _transmissibility(rate: Floats, gamma: float, daily: bool) -> Floats:
-    """The chance that an edge transmits before its infectious end recovers."""
-    if daily:
-        rate = np.minimum(rate, 1)
-        return rate / (rate + gamma - rate * gamma)
-    return rate / (rate + gamma)
+def _transmissibility(scenario: Tables, spread: Spread, rate: Floats, source: Array, target: Array) -> Floats:
+    """The chance that an edge transmits from a case in `source` to someone in `target`."""
+    rate = rate * spread.susceptibility[target]
+    if scenario.clock != "daily":
+        return spread.course.strikes(rate, source)[:, 0]
+    escape = np.maximum(1 - rate[:, None] * spread.course.infectiousness[source], 1e-20)  # on one day
+    return spread.course.accrued(1 / escape - 1, 1 / escape - 1, source)[:, 0]
 
 
-def _network_r0(
-    scenario: Tables, mixing: Mixing, degrees: Floats, network: Network | None, rate: float
-) -> float:
-    """R0 on a network with these degrees, groups and weights, and otherwise random."""
-    gamma, contacts = scenario.disease.gamma, scenario.contacts
-    if network:
-        weights = np.ones(len(network.edges)) if network.weights is None else network.weights
-        chance = _transmissibility(rate * weights, gamma, scenario.clock == "daily")
-        ends, total = network.between_groups(chance), network.totals(chance)
+def _given_r0(scenario: Tables, spread: Spread, network: Network) -> Callable[[float], float]:
+    """R0 by the edge rate, on a network with these degrees, groups and weights, and otherwise random."""
+    groups, (node, other) = len(spread.shares), np.r_[network.edges, network.edges[:, ::-1]].T
+    here, there = network.group[node].astype(np.intp), network.group[other].astype(np.intp)
+    weights = np.ones(len(node)) if network.weights is None else np.tile(network.weights, 2)
+    kinds, kind = np.unique(
+        weights + 1j * (here * groups + there), return_inverse=True
+    )  # edges that are alike
+
+    def r0_at(rate: float) -> float:
+        pair = np.divmod(kinds.imag.astype(np.intp), groups)
+        sent = _transmissibility(scenario, spread, rate * kinds.real, *pair)[kind]
+        received = np.roll(sent, len(network.edges))
         # Infected along one edge, a node passes the infection on along its others.
-        onward = np.bincount(network.group, total**2 - network.totals(chance**2), len(ends))
-        reach = np.maximum(ends.sum(axis=1), 1e-300)
-        return spectral_radius((onward / reach)[:, None] * ends / reach[:, None], mixing.shares)
-    degree = np.maximum(degrees.sum(axis=1), 1e-300)
+        onward = np.bincount(here, sent * (np.bincount(node, received)[node] - received), groups)
+        cases = np.maximum(np.bincount(here, received, groups), 1e-300)
+        ends = np.bincount(here * groups + there, sent, groups**2).reshape(groups, groups)
+        whom = ends / np.maximum(ends.sum(axis=1, keepdims=True), 1e-300)
+        return spectral_radius((onward / cases)[:, None] * whom, spread.shares)
+
+    return r0_at
+
+
+def _generated_r0(scenario: Tables, spread: Spread, degrees: Floats) -> Callable[[float], float]:
+    contacts, degree = scenario.contacts, np.maximum(degrees.sum(axis=1), 1e-300)
     whole = np.floor(degree)
     excess = {
         "poisson": degree,
         "regular": whole * (2 * degree - whole - 1) / degree,
         "negative-binomial": degree * (1 + 1 / contacts.dispersion),
     }[contacts.degrees]
-    chance = _transmissibility(np.array(rate), gamma, scenario.clock == "daily")
-    return spectral_radius(chance * (excess / degree)[:, None] * degrees, mixing.shares)
+    source, target = np.indices(degrees.shape).reshape(2, -1)
+
+    def r0_at(rate: float) -> float:
+        chance = _transmissibility(scenario, spread, np.array(rate), source, target).reshape(degrees.shape)
+        return spectral_radius(chance * (excess / degree)[:, None] * degrees, spread.shares)
+
+    return r0_at
 
 
 def _rate_for(target: float, r0_at: Callable[[float], float]) -> float:

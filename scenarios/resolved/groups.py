@@ -1,27 +1,45 @@
 """Groups and their contact matrix, from homophily, a user's matrix or a given network."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from scenarios import files
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, suggestion
+from scenarios.keys.base import SHARE_ROUNDING
 from scenarios.keys.contacts import Contacts
 from scenarios.keys.tables import Tables
 from scenarios.measured import Mixing, Network
 
-_SHARE_ROUNDING = 1.5e-3  # admits 0.333 three times
+from .course import Course
+from .reading import read_once, stamp
 
 
 def spectral_radius(matrix: Floats, shares: Floats) -> float:
     """The largest eigenvalue of a matrix over groups, leaving out those with nobody in them."""
     present = shares > 0
     return float(np.abs(np.linalg.eigvals(matrix[np.ix_(present, present)])).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """What R0 depends on, besides beta."""
+
+    matrix: Floats
+    shares: Floats
+    susceptibility: Floats
+    course: Course
+
+    @cached_property
+    def next_generation(self) -> Floats:
+        """The classic model's, for a beta of 1."""
+        return self.susceptibility[:, None] * self.matrix * self.course.exponential().infectious_days
+
+    @property
+    def r0_per_beta(self) -> float:
+        return spectral_radius(self.next_generation, self.shares)
 
 
 def homophilic_matrix(shares: Floats, activity: Floats, homophily: float) -> Floats:
@@ -37,7 +55,7 @@ def given_network(contacts: Contacts) -> Network | None:
     if contacts.kind == "graph":
         return files.from_networkx(contacts.graph, **choices)  # type: ignore[arg-type]
     choices |= {"labels": contacts.labels, "columns": contacts.columns, "sheet": contacts.sheet}  # type: ignore[dict-item]
-    return _read_once(files.read_network, _stamps(contacts), contacts.path, **choices)
+    return read_once(files.read_network, _stamps(contacts), contacts.path, **choices)
 
 
 def mixing_of(scenario: Tables, network: Network | None) -> Mixing:
@@ -55,24 +73,8 @@ def mixing_of(scenario: Tables, network: Network | None) -> Mixing:
     return _reciprocal(mixing) if scenario.contacts.kind == "network" else mixing
 
 
-@lru_cache(maxsize=2)
-def _read_once(reader: Callable[..., Any], stamps: object, /, *args: Any, **choices: Any) -> Any:
-    """A sweep builds hundreds of scenarios on one file; `stamps` notices when the file changes."""
-    return reader(*args, **choices)
-
-
 def _stamps(contacts: Contacts) -> tuple[object, ...]:
-    def stamp(key: str, path: Path) -> object:
-        try:
-            status = path.stat()
-        except (OSError, ValueError):
-            raise InputError(
-                f"contacts.{key}: there is no file {path}. Paths in a scenario file are relative to it, "
-                "and others to the working folder."
-            ) from None
-        return path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size
-
-    return tuple(stamp(key, path) for key, path in contacts.files.items())
+    return tuple(stamp(f"contacts.{key}", path) for key, path in contacts.files.items())
 
 
 def _shares(scenario: Tables) -> Floats:
@@ -80,7 +82,7 @@ def _shares(scenario: Tables) -> Floats:
         if group.share is None and len(scenario.groups) > 1:
             raise InputError(f"groups.{group.name}.share: this key is required. Add it; shares sum to 1.")
     shares = np.array([1.0 if group.share is None else group.share for group in scenario.groups])
-    if abs(shares.sum() - 1) > _SHARE_ROUNDING:
+    if abs(shares.sum() - 1) > SHARE_ROUNDING:
         raise InputError(
             f"groups.share: the shares sum to {shares.sum():g}. Change them so that they sum to 1."
         )
@@ -101,7 +103,7 @@ def _from_matrix(scenario: Tables) -> Mixing:
         _refuse_stated(scenario, "share", "contacts.sizes")
     elif not scenario.groups:
         raise InputError("contacts.sizes: a matrix needs group sizes. Add sizes, or [[groups]] with shares.")
-    return _read_once(
+    return read_once(
         files.read_mixing,
         _stamps(contacts),
         contacts.matrix,

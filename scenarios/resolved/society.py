@@ -7,13 +7,16 @@ from numpy.typing import NDArray
 
 from scenarios import limits
 from scenarios.arrays import Floats
-from scenarios.errors import InputError
+from scenarios.errors import InputError, suggestion
 from scenarios.keys.behavior import Behavior
 from scenarios.keys.tables import Tables
 from scenarios.measured import Mixing, Network
 
+from .course import Course
 from .degrees import degrees_and_edge_rate
-from .groups import given_network, mixing_of, spectral_radius
+from .groups import Spread, given_network, mixing_of
+from .seeding import Seeding, apportion, first_states, seed
+from .states import StateTables
 
 _AGAINST_FORESIGHT = {
     "lag": "they know the whole course of the epidemic, so they cannot be behind on it",
@@ -27,14 +30,13 @@ class Society:
     """Arrays run over groups. `matrix[g, h]` is the contacts that one member of g has with group h."""
 
     agents: int
-    initial_cases: int
-    initial_removed: int
     beta: float
-    gamma: float
+    course: Course  # of the disease, before any policy
+    seeding: Seeding
     names: tuple[str, ...]
     shares: Floats
     sizes: NDArray[np.int64]
-    fatality: Floats
+    susceptibility: Floats
     matrix: Floats
     behaviors: tuple[Behavior, ...]
     network: Network | None  # a given network, from a file or from NetworkX
@@ -50,6 +52,29 @@ class Society:
     @property
     def groups(self) -> int:
         return len(self.names)
+
+    @property
+    def initial_cases(self) -> int:
+        return int(self.seeding.cases.sum())
+
+    @property
+    def initial_removed(self) -> int:
+        return int(self.seeding.removed.sum())
+
+    @property
+    def gamma(self) -> float:
+        """Recoveries a day: in general, 1 / the mean time for which a case is infectious."""
+        days = self.shares @ self.course.accrued(1.0 * self.course.infectious)[:, 0]
+        return float(1 / days) if days else np.inf
+
+    @property
+    def fatality(self) -> Floats:
+        """The share of each group's cases that ends in death."""
+        return self.course.fatality[:, 0]
+
+    @property
+    def spread(self) -> Spread:
+        return Spread(self.matrix, self.shares, self.susceptibility, self.course)
 
     @property
     def immune(self) -> float:
@@ -72,22 +97,26 @@ def resolve(scenario: Tables) -> Society:
     mixing = mixing_of(scenario, network)
     if len(mixing.names) > limits.GROUPS:
         raise InputError(f"groups: {len(mixing.names):,} is past the limit of {limits.GROUPS}. Merge some.")
-    sizes = network.sizes if network else _apportion(mixing.shares, agents)
-    beta = _beta(scenario, mixing)
-    degrees, edge_rate = degrees_and_edge_rate(scenario, mixing, sizes, network, beta)
-    cases, removed = _initial(scenario, agents)
+    sizes = network.sizes if network else apportion(mixing.shares, agents)
     stated = {group.name: group for group in scenario.groups}
     groups = [stated.get(name) for name in mixing.names]
+    tables = StateTables(scenario, mixing.names)
+    course = tables.course()
+    tables.refuse_unreachable(first_states(scenario.population, course) > 0)
+    susceptibility = np.array([group.susceptibility if group else 1.0 for group in groups])
+    spread = Spread(mixing.matrix, mixing.shares, susceptibility, course)
+    beta = _beta(scenario, spread)
+    degrees, edge_rate = degrees_and_edge_rate(scenario, mixing.names, spread, sizes, network, beta)
+    seeding = seed(scenario.population, course, mixing.names, sizes)
     society = Society(
         agents=agents,
-        initial_cases=cases,
-        initial_removed=removed,
         beta=beta,
-        gamma=scenario.disease.gamma,
+        course=course,
+        seeding=seeding,
         names=mixing.names,
         shares=mixing.shares,
         sizes=sizes,
-        fatality=np.array([group.fatality if group else 0.0 for group in groups]),
+        susceptibility=susceptibility,
         matrix=mixing.matrix,
         behaviors=tuple(
             scenario.behavior.for_group(group.behavior if group else None, f"groups.{name}.behavior")
@@ -96,9 +125,9 @@ def resolve(scenario: Tables) -> Society:
         network=network,
         degrees=degrees,
         edge_rate=edge_rate,
-        notes=mixing.notes + _notes(scenario, mixing, sizes, cases),
+        notes=(*mixing.notes, *_notes(scenario, mixing, sizes), *seeding.notes, *tables.notes),
     )
-    _refuse_combinations(society, daily=scenario.clock == "daily")
+    _refuse_combinations(society)
     return society
 
 
@@ -110,65 +139,33 @@ def _agents(scenario: Tables, network: Network | None) -> int:
     return scenario.population.agents
 
 
-def _apportion(shares: Floats, agents: int) -> NDArray[np.int64]:
-    """Whole group sizes that sum to `agents`, by largest remainder."""
-    exact = shares * agents
-    sizes = np.floor(exact).astype(np.int64)
-    sizes[np.argsort(sizes - exact, kind="stable")[: agents - sizes.sum()]] += 1
-    return sizes
-
-
-def _beta(scenario: Tables, mixing: Mixing) -> float:
+def _beta(scenario: Tables, spread: Spread) -> float:
     disease = scenario.disease
     if disease.beta is not None:
         return disease.beta
     if not disease.r0:
         return 0.0
-    radius = spectral_radius(mixing.matrix, mixing.shares)
-    if radius < 1e-12:
+    if spread.r0_per_beta < 1e-12:
         raise InputError("disease.r0: these contacts cannot sustain any spread. Add contacts, or give beta.")
-    return disease.r0 * disease.gamma / radius
+    return disease.r0 / spread.r0_per_beta
 
 
-def _initial(scenario: Tables, agents: int) -> tuple[int, int]:
-    population = scenario.population
-    cases = population.initial_cases or max(round((population.initial_infectious or 0) * agents), 1)
-    removed = round(population.initial_removed * agents)
-    if population.initial_infectious and population.initial_infectious + population.initial_removed <= 1:
-        removed = min(removed, agents - cases)  # rounding must not overfill the population
-    if cases + removed > agents:
-        raise InputError(
-            f"population: {cases:,} initial cases and {removed:,} initially removed are more than the "
-            f"{agents:,} agents. Lower initial_cases, initial_infectious or initial_removed."
-        )
-    return cases, removed
-
-
-def _notes(scenario: Tables, mixing: Mixing, sizes: NDArray[np.int64], cases: int) -> tuple[str, ...]:
-    agents, population = int(sizes.sum()), scenario.population
+def _notes(scenario: Tables, mixing: Mixing, sizes: NDArray[np.int64]) -> list[str]:
+    agents = int(sizes.sum())
     notes = [
         f"Group '{name}' has no agents: its share is {share:g} of {agents:,}."
         for name, share, size in zip(mixing.names, mixing.shares, sizes, strict=True)
         if size == 0
     ]
-    if population.agents not in (None, agents):
+    if scenario.population.agents not in (None, agents):
         notes.append(f"The network sets the population to {agents:,}; population.agents is not used.")
-    if (share := population.initial_infectious) and abs(cases / agents - share) > 0.05 * share:
-        notes.append(
-            f"Initial cases are whole people: both sides start from {cases:,} in {agents:,}, "
-            f"a share of {cases / agents:.3g} and not {share:g}."
-        )
-    return tuple(notes)
+    return notes
 
 
-def _refuse_combinations(society: Society, *, daily: bool) -> None:
+def _refuse_combinations(society: Society) -> None:
     """Valid keys that have no meaning together."""
-    if daily and society.gamma > 1:
-        raise InputError(
-            "disease.gamma: on the daily clock gamma is the chance of recovering in a day, so it cannot be "
-            "above 1. Lower it, or set clock = 'continuous'."
-        )
-    if (rate := society.beta * society.matrix.sum(axis=1).max()) > limits.RATE:
+    contacts = society.susceptibility[:, None] * society.matrix * society.course.infectiousness.max(axis=1)
+    if (rate := society.beta * contacts.sum(axis=1).max()) > limits.RATE:
         raise InputError(
             f"disease.beta: beta times activity is {rate:g} infectious contacts a day, past the limit of "
             f"{limits.RATE:,.0f}. Lower beta, r0 or the activities."
@@ -181,6 +178,15 @@ def _refuse_combinations(society: Society, *, daily: bool) -> None:
             )
         if behavior.rule == "forward":
             _check_foresight(behavior)
+        for name in behavior.watches or ():
+            _check_watched(name, society.course)
+
+
+def _check_watched(name: str, course: Course) -> None:
+    if name not in (states := course.names[1:]):
+        raise InputError(f"behavior.watches: the disease has no state '{name}'. {suggestion(name, states)}")
+    if not course.mean[:, course.names.index(name)].all():
+        raise InputError(f"behavior.watches: '{name}' takes 0 days, so nobody is seen in it. Lengthen it.")
 
 
 def _check_foresight(behavior: Behavior) -> None:

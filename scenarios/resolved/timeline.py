@@ -1,16 +1,24 @@
 """Policies as a sequence of phases, within each of which nothing changes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios import files
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, suggestion
 from scenarios.keys.policies import Policy
+from scenarios.keys.tables import Tables
 
+from .course import Course
+from .reading import read_once, stamp
+from .seeding import Seeding
 from .society import Society
+from .states import StateTables
 from .targeting import allocate_doses
 
 _DIGITS = 9  # of a date. In binary, 17.1 − 10.1 is a little over 7, which would round up to 8.
@@ -18,13 +26,51 @@ _DIGITS = 9  # of a date. In binary, 17.1 − 10.1 is a little over 7, which wou
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Phase p lasts from `start[p]` until the next start. The other arrays have shape (phases, groups)."""
+    """Phase p lasts from `start[p]` until the next start. The four levels have shape (phases, groups)."""
 
     start: Floats
-    transmission: Floats  # multiplies beta for the group's susceptible members
+    transmission: Floats  # multiplies beta for the group's susceptible members: policies, and susceptibility
     cap: Floats  # the most exposure that a lockdown allows
     cost: Floats  # the group's cost of distancing; 0 where its rule has none
     protected: Floats  # the share of the group's susceptible whom a vaccine protects as the phase starts
+    version: NDArray[np.intp]  # by phase: which of the `courses` the disease takes
+    courses: tuple[Course, ...]
+    notes: tuple[str, ...]
+
+    def course(self, phase: int) -> Course:
+        return self.courses[self.version[phase]]
+
+    @property
+    def replenishes(self) -> bool:
+        """Whether anyone ever becomes susceptible again."""
+        return any(course.replenishes for course in self.courses)
+
+    @property
+    def deadly(self) -> NDArray[np.bool_]:
+        """By group: whether anyone can die of the disease."""
+        return np.any([course.next @ course.dead > 0 for course in self.courses], axis=(0, 2))
+
+    @property
+    def alike(self) -> NDArray[np.intp]:
+        """For each group, the first that has the same course in every phase."""
+        kinds = np.transpose([course.alike for course in self.courses])
+        _, first, kind = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+        return first[kind.ravel()]
+
+    @property
+    def is_sir(self) -> bool:
+        """Whether the disease is plain SIR throughout, so that β and γ say all about its spread."""
+        return len(self.courses) == 1 and self.courses[0].is_sir
+
+    def erodes(self, seeding: Seeding) -> bool:
+        """Whether some are immune on day 0, and their number falls even with no epidemic."""
+        course, immune = self.course(0), seeding.removed > 0
+        if course.turnover:
+            return bool(immune.any() or self.protected[0].any())
+        return bool(course.leaving[:, immune].any())
+
+    def exponential(self) -> "Timeline":
+        return replace(self, courses=tuple(course.exponential() for course in self.courses))
 
     def phase_at(self, day: float) -> int:
         return int(np.searchsorted(self.start, day, side="right")) - 1
@@ -38,11 +84,18 @@ class Foresight:
     cost: Floats
 
 
-def schedule(policies: tuple[Policy, ...], society: Society, *, daily: bool) -> Timeline:
+def schedule(scenario: Tables, society: Society) -> Timeline:
     """Masks and transmission factors multiply; the strictest lockdown and the latest cost hold."""
-    start = _boundaries(policies, daily)
+    policies, notes = scenario.policies, list[str]()
+    series = {index: _series(policy, index, notes) for index, policy in enumerate(policies) if policy.factors}
+    start = _boundaries(policies, series, daily=scenario.clock == "daily")
     shape = (len(start), society.groups)
-    transmission, lockdown, unprotected = np.ones(shape), np.zeros(shape), np.ones(shape)
+    transmission, lockdown, unprotected = (
+        np.ones(shape) * society.susceptibility,
+        np.zeros(shape),
+        np.ones(shape),
+    )
+    changes: list[tuple[int, ...]] = [()] * len(start)  # the policies on the disease that are in force
     cost = np.tile([float(behavior.keys.get("cost", 0)) for behavior in society.behaviors], (len(start), 1))
     for index, policy in sorted(enumerate(policies), key=lambda entry: entry[1].start):
         reached = _reached(policy, society, f"policies.{index}")
@@ -50,6 +103,13 @@ def schedule(policies: tuple[Policy, ...], society: Society, *, daily: bool) -> 
         active = np.outer((first <= start) & (start < end), reached)
         if policy.kind == "masks":
             transmission[active] *= 1 - policy.strength
+        elif index in series:
+            days, factors = series[index]
+            transmission *= np.where(
+                active, np.r_[1, factors][np.searchsorted(days, start, "right"), None], 1
+            )
+        elif policy.kind == "disease":
+            changes = [(*held, index) if active[phase].any() else held for phase, held in enumerate(changes)]
         elif policy.kind == "transmission":
             transmission[active] *= policy.factor
         elif policy.kind == "lockdown":
@@ -61,7 +121,32 @@ def schedule(policies: tuple[Policy, ...], society: Society, *, daily: bool) -> 
             unprotected[rounds] *= 1 - _protection(policy, society, reached, len(rounds))
     # Under rule `activity` a lockdown limits activity, and exposure is activity to the power alpha.
     power = [behavior.keys["alpha"] if behavior.rule == "activity" else 1 for behavior in society.behaviors]
-    return _merged(Timeline(start, transmission, (1 - lockdown) ** power, cost, 1 - unprotected))
+    levels = transmission, (1 - lockdown) ** power, cost, 1 - unprotected
+    return _merged(Timeline(start, *levels, *_courses(scenario, society, changes), tuple(notes)))
+
+
+def _series(policy: Policy, index: int, notes: list[str]) -> Floats:
+    """Days, and the factors that hold from them."""
+    rows: Any = policy.factors
+    if isinstance(rows, Path):
+        rows, read = read_once(files.read_factors, stamp(f"policies.{index}.factors", rows), rows)
+        notes += read
+    days, factors = np.transpose(rows)
+    return np.array([np.round(days, _DIGITS), factors])
+
+
+def _courses(
+    scenario: Tables, society: Society, changes: list[tuple[int, ...]]
+) -> tuple[NDArray[np.intp], tuple[Course, ...]]:
+    """Each phase's course, as its place among the distinct ones. The first is that without policies."""
+    courses, places = [society.course], {tuple[int, ...](): 0}
+    tables = StateTables(scenario, society.names) if any(changes) else None
+    for policies in dict.fromkeys(filter(None, changes)):
+        assert tables
+        course = tables.course(policies)
+        places[policies] = next((k for k, known in enumerate(courses) if known.same_as(course)), len(courses))
+        courses += [course] * (places[policies] == len(courses))
+    return np.array([places[policies] for policies in changes]), tuple(courses)
 
 
 def _dates(policy: Policy) -> Floats:
@@ -74,8 +159,8 @@ def _rounds(policy: Policy) -> Floats:
     return np.round(policy.start + np.arange(max(math.ceil(length), 1)), _DIGITS)
 
 
-def _boundaries(policies: tuple[Policy, ...], daily: bool) -> Floats:
-    days = [0.0]
+def _boundaries(policies: tuple[Policy, ...], series: dict[int, Floats], *, daily: bool) -> Floats:
+    days = [0.0, *(day for days, _ in series.values() for day in days)]
     for policy in policies:
         days += filter(math.isfinite, _rounds(policy) if policy.kind == "vaccination" else _dates(policy))
     return np.unique(np.ceil(days) if daily else days)
@@ -108,13 +193,18 @@ def _protection(policy: Policy, society: Society, reached: NDArray[np.bool_], ro
     coverage = policy.coverage * reached
     if policy.targeting == "optimal":
         doses = float(society.shares @ coverage)
-        coverage = allocate_doses(society.matrix, society.shares, doses, policy.efficacy, reached)
+        coverage = allocate_doses(
+            society.spread.next_generation, society.shares, doses, policy.efficacy, reached
+        )
     each = coverage * policy.efficacy / rounds
     return np.minimum(each / (1 - np.arange(rounds)[:, None] * each), 1)
 
 
 def _merged(timeline: Timeline) -> Timeline:
     """Drops boundaries at which nothing happens, so that a policy of strength 0 is no policy at all."""
-    levels = np.hstack([timeline.transmission, timeline.cap, timeline.cost])
+    levels = np.hstack([timeline.transmission, timeline.cap, timeline.cost, timeline.version[:, None]])
     keep = np.r_[True, np.diff(levels, axis=0).any(axis=1) | timeline.protected[1:].any(axis=1)]
-    return Timeline(*(array[keep] for array in vars(timeline).values()))
+    arrays: dict[str, Any] = {
+        name: array for name, array in vars(timeline).items() if isinstance(array, np.ndarray)
+    }
+    return replace(timeline, **{name: array[keep] for name, array in arrays.items()})

@@ -5,6 +5,7 @@ import pytest
 
 import abm
 import meanfield
+from abm.counts import in_brief
 from abm.simulator import Simulator
 from scenarios import Scenario
 
@@ -49,6 +50,11 @@ def finished(spec, rng=1, **options):
 
 def counts(spec, runs, engine="compiled", seed=1, **options):
     """People by run, day, kind (`SUSCEPTIBLE`, …) and group."""
+    return in_brief(by_state(spec, runs, engine, seed, **options), spec.society.course)
+
+
+def by_state(spec, runs, engine="compiled", seed=1, **options):
+    """People by run, day, state and group. The infections so far follow the last state."""
     foresight = meanfield.foresight(spec)
     if engine == "compiled":
         return Simulator(spec, foresight).run(seed, range(runs))
@@ -58,8 +64,9 @@ def counts(spec, runs, engine="compiled", seed=1, **options):
 
 
 def _history(model):
-    rows, last_change = [model.counts], model.spec.timeline.start[-1]
-    while model.running and (model.I or model.day <= last_change):
+    rows, last_change = [model._by_state], model.spec.timeline.start[-1]
+    settles = model.spec.society.course.names[:3] == ("S", "I", "R") and not model.spec.timeline.replenishes
+    while model.running and (model.I or model.day <= last_change or not settles):
         model.step()
-        rows.append(model.counts)
+        rows.append(model._by_state)
     return rows + rows[-1:] * (model.spec.days - model.day)

@@ -14,6 +14,7 @@ from scipy import stats
 
 import abm
 import meanfield
+from abm.counts import in_brief
 from abm.simulator import Simulator
 from tests.abm.running import (
     CLOCKS,
@@ -46,7 +47,9 @@ def test_runs_differ_and_each_stands_alone(engine, clock, contacts):
     np.testing.assert_array_equal(ten, counts(spec, 100 if engine == "compiled" else 11, engine)[:10])
     np.testing.assert_array_equal(ten[:, :4], counts(spec.replace({"days": 3}), 10, engine))
     if engine == "compiled":
-        np.testing.assert_array_equal(ten[7], Simulator(spec).run(1, range(7, 8))[0])
+        np.testing.assert_array_equal(
+            ten[7], in_brief(Simulator(spec).run(1, range(7, 8))[0], spec.society.course)
+        )
 
 
 HASHED = """

@@ -1,41 +1,47 @@
 """The event loop of the continuous clock, for either kind of contacts. `slate.py` has the method."""
 
-from abm.kernel import mixed, wired
+from abm.kernel import diary, mixed, pools, wired
 from abm.kernel.pools import at
 from abm.kernel.primitives.compiling import chosen_by, inline, routine
 from abm.kernel.primitives.randomness import EVENTS, seed_lanes
-from abm.kernel.transitions import anyone_infectious
-from abm.kernel.world import Mixed, Wired, World
+from abm.kernel.transitions import next_state, take_booked
+from abm.kernel.world import NOBODY, Mixed, Wired, World
 
 from . import mixed_continuous, wired_continuous
-from .slate import RECOVERY
+from .slate import EXIT
 
 aim = chosen_by("contacts", {Mixed: mixed_continuous.aim, Wired: wired_continuous.aim})
 draw_slate = chosen_by("contacts", {Mixed: mixed_continuous.draw_slate, Wired: wired_continuous.draw_slate})
 look_ahead = chosen_by("contacts", {Mixed: mixed_continuous.look_ahead, Wired: wired_continuous.look_ahead})
 meet = chosen_by("contacts", {Mixed: mixed_continuous.meet, Wired: wired_continuous.meet})
-recover = chosen_by("contacts", {Mixed: mixed.recover, Wired: wired.recover})
+move = chosen_by("contacts", {Mixed: mixed.move, Wired: wired.move})
+
+_ROUNDING = 1e-9  # fixed durations that add up to a whole day end within that day
 
 
 @inline
 def run_until(world: World, until: float) -> None:
-    events = world.clock.proposals[0]
-    while True:
+    """Merges the slate's proposals with the diary's bookings, in the order of time."""
+    events, head = world.clock.proposals[0], world.diary.head[0]
+    while not world.abandoned[0]:
         if events.next == events.end:
-            if not anyone_infectious(world) or world.abandoned[0]:
-                return
             draw_slate(world)
-        if not _play_slate(world, until):
+        if _play_slate(world, until):
+            continue
+        if head.due > until + _ROUNDING:
             return
+        time = min(head.due, until)
+        if _keep_booking(world, time):
+            events.end, world.now[0].time = events.next, time
 
 
 @inline
 def _play_slate(world: World, until: float) -> bool:
-    """Returns whether the slate ran out before the time did."""
-    events = world.clock.proposals[0]
+    """Returns whether the slate ran out before the time did, and before any booking."""
+    events, head = world.clock.proposals[0], world.diary.head[0]
     i, end = at(events.next), at(events.end)
     while i < end:
-        if events.time[i] >= until:
+        if events.time[i] >= min(until, head.due):
             events.next = i
             return False
         look_ahead(world, i)
@@ -50,14 +56,27 @@ def _play_slate(world: World, until: float) -> bool:
 def _play(world: World, i: int) -> bool:
     """Returns whether a pool has left the slate's bounds."""
     events = world.clock.proposals[0]
-    tier, slot = events.tier[i], events.slot[i]
-    pool = world.contacts.infectious.pool[tier]
-    if slot >= pool.count:
+    pool = world.pools.pool[events.pool[i]]
+    if events.slot[i] >= pool.count:
         return False
-    if events.kind[i] != RECOVERY:
+    if events.kind[i] != EXIT:
         return meet(world, i)
-    recover(world, tier, slot, events.time[i])
-    return pool.count < pool.floor
+    person, new = (
+        pools.take(world.pools, events.pool[i], events.slot[i]),
+        next_state(world, pool.group, pool.state),
+    )
+    return move(world, person, pool.group, pool.state, new, events.time[i]) or pool.count < pool.floor
+
+
+@inline
+def _keep_booking(world: World, time: float) -> bool:
+    """Returns whether a pool has left the slate's bounds."""
+    person = diary.next_due(world.diary)
+    if person == NOBODY:
+        return False
+    pool = world.pools.pool[world.diary.bookings[at(person)].pool]
+    new = take_booked(world, person)
+    return move(world, person, pool.group, pool.state, new, time) or pool.count < pool.floor
 
 
 @routine

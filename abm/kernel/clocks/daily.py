@@ -1,7 +1,7 @@
 """The daily clock: a person's rate is their chance for the day, and all act on the morning's state.
 
-So a day has three steps: find who is infected, let the morning's cases recover, and only then admit
-the new cases, who are infectious from the next day.
+So a day has three steps: find who is infected, find who leaves their state, and only then move them all.
+A new state counts from the next day.
 """
 
 from abm.kernel import mixed, pools, wired
@@ -10,8 +10,8 @@ from abm.kernel.pools import at
 from abm.kernel.primitives.compiling import chosen_by, inline, routine
 from abm.kernel.primitives.machine import prefetch
 from abm.kernel.primitives.randomness import CHOICES, EVENTS, below, logistic, spacing, trials, uniform
-from abm.kernel.transitions import anyone_infectious, record_case
-from abm.kernel.world import INFECTIOUS, NOBODY, SUSCEPTIBLE, Mixed, Wired, World
+from abm.kernel.transitions import next_state, numbers_of, record_case
+from abm.kernel.world import NOBODY, SUSCEPTIBLE, Mixed, Wired, World
 
 _PAST_THREAT = -(2**30)  # so low that no number of infectious neighbors brings a case's count above 0
 
@@ -27,17 +27,27 @@ def _chance(world: World, person: int, group: int, pressure: float, day: float) 
 
 
 @inline
+def _note(world: World, person: int, group: int, state: int, infector: int) -> None:
+    """Someone will leave `state` tonight."""
+    today = world.clock.today[0]
+    move = world.clock.moves[at(today.moves)]
+    move.person, move.group, move.state, move.infector = person, group, state, infector
+    today.moves += 1
+
+
+@inline
 def _expose_groups(world: World, day: float) -> None:
-    contacts, ledger = world.contacts, world.ledger
+    rounds = world.clock
     for group in range(len(world.groups)):
-        pressure, first = 0.0, world.now[0].cases
-        for source in range(len(world.groups)):
-            pressure += contacts.rate[source, group] * contacts.infectious.pool[source].count
-            world.clock.pressure[source] = pressure
+        pressure, first = 0.0, rounds.today[0].moves
+        for k in range(len(world.pools.pool)):
+            pool = world.pools.pool[k]
+            strength = numbers_of(world, pool.group, pool.state).infectiousness
+            pressure += world.contacts.rate[pool.group, group] * strength * pool.count
+            rounds.pressure[k] = pressure
         _expose_group(world, group, pressure, day)
-        for line in range(first, world.now[0].cases):
-            ledger.infector[at(line)] = _infector_in_groups(world, pressure)
-        world.groups[group].changed = world.now[0].cases - first
+        for line in range(first, rounds.today[0].moves):
+            rounds.moves[at(line)].infector = _infector_in_groups(world, pressure)
 
 
 @inline
@@ -57,34 +67,24 @@ def _expose_group(world: World, group: int, pressure: float, day: float) -> None
         for i in range(count):
             person = pools.peek(susceptible, group, slots[i])
             if uniform(stream) * bound < _chance(world, person, group, pressure, day):
-                record_case(world, pools.take(susceptible, group, slots[i]), NOBODY, day + 1)
+                _note(world, pools.take(susceptible, group, slots[i]), group, SUSCEPTIBLE, NOBODY)
 
 
 @inline
 def _infector_in_groups(world: World, pressure: float) -> int:
-    stream, infectious = world.streams[EVENTS], world.contacts.infectious
-    source, point = 0, uniform(stream) * pressure
-    while world.clock.pressure[source] <= point and world.clock.pressure[source] < pressure:
-        source += 1
-    return pools.peek(infectious, source, below(stream, infectious.pool[source].count))
-
-
-@inline
-def _admit_to_groups(world: World, first: int, time: float) -> None:
-    for group in range(len(world.groups)):
-        for line in range(first, first + world.groups[group].changed):
-            mixed.admit(world, world.ledger.case[at(line)], group, time)
-        first += world.groups[group].changed
+    stream = world.streams[EVENTS]
+    k, point = 0, uniform(stream) * pressure
+    while world.clock.pressure[k] <= point and world.clock.pressure[k] < pressure:
+        k += 1
+    return pools.peek(world.pools, k, below(stream, world.pools.pool[k].count))
 
 
 @inline
 def _expose_neighbors(world: World, day: float) -> None:
     """Asks only those who would be infected at full exposure."""
     network, rounds, stream = world.contacts, world.clock, world.streams[EVENTS]
-    if day == 0:
-        rounds.pressure[:], rounds.threats[:] = 0, 0
-        for line in range(world.now[0].cases):
-            _threaten(world, world.ledger.case[line], 1)
+    if day == 0 or rounds.today[0].version != world.now[0].version:
+        _count_threats(world)
     for person in range(world.setting.agents):
         if rounds.threats[person] <= 0:
             continue
@@ -93,25 +93,37 @@ def _expose_neighbors(world: World, day: float) -> None:
         if luck >= pressure * world.groups[node.group].openness or node.state != SUSCEPTIBLE:
             continue
         if luck < _chance(world, person, node.group, pressure, day):
-            record_case(world, person, _infector_among_neighbors(world, person), day + 1)
+            _note(world, person, node.group, SUSCEPTIBLE, _infector_among_neighbors(world, person))
 
 
 @inline
 def _weight_of_threats(world: World, person: int) -> float:
-    return world.clock.pressure[person] if len(world.contacts.weights) else float(world.clock.threats[person])
+    return world.clock.pressure[person] if world.clock.graded else float(world.clock.threats[person])
+
+
+@routine
+def _count_threats(world: World) -> None:
+    rounds = world.clock
+    rounds.pressure[:], rounds.threats[:], rounds.today[0].version = 0, 0, world.now[0].version
+    for k in range(len(world.pools.pool)):
+        for slot in range(world.pools.pool[k].count):
+            _threaten(world, pools.peek(world.pools, k, slot), SUSCEPTIBLE, world.pools.pool[k].state)
 
 
 @inline
-def _threaten(world: World, case: int, change: int) -> None:
-    """Keeps the number and the total weight of everyone's infectious neighbors."""
-    network, rounds = world.contacts, world.clock
-    if change > 0:
-        rounds.threats[at(case)] = _PAST_THREAT
-    for edge in wired.edges(network, case):
-        person, weight = network.neighbors[edge], wired.weight(network, edge)
-        rounds.threats[person] += change * (weight > 0)
-        if len(network.weights):
-            rounds.pressure[person] += change * weight
+def _threaten(world: World, person: int, old: int, new: int) -> None:
+    """Keeps the number and the total weight of everyone's infectious neighbors, as a person changes state."""
+    network, rounds, group = world.contacts, world.clock, world.contacts.nodes[at(person)].group
+    if (rounds.threats[at(person)] < 0) == (new == SUSCEPTIBLE):
+        rounds.threats[at(person)] += -_PAST_THREAT if new == SUSCEPTIBLE else _PAST_THREAT
+    before, after = numbers_of(world, group, old).infectiousness, numbers_of(world, group, new).infectiousness
+    if before == after:
+        return
+    for edge in wired.edges(network, person):
+        neighbor, weight = network.neighbors[edge], wired.weight(network, edge)
+        rounds.threats[neighbor] += (int(after > 0) - int(before > 0)) * (weight > 0)
+        if rounds.graded:
+            rounds.pressure[neighbor] += (after - before) * weight
 
 
 @inline
@@ -119,45 +131,51 @@ def _infector_among_neighbors(world: World, person: int) -> int:
     network, infector = world.contacts, 0
     point = uniform(world.streams[EVENTS]) * _weight_of_threats(world, person)
     for edge in wired.edges(network, person):
-        if (
-            point >= 0
-            and network.nodes[network.neighbors[edge]].state == INFECTIOUS
-            and wired.weight(network, edge)
-        ):
-            infector, point = network.neighbors[edge], point - wired.weight(network, edge)
+        node = network.nodes[network.neighbors[edge]]
+        threat = wired.weight(network, edge) * numbers_of(world, node.group, node.state).infectiousness
+        if point >= 0 and threat:
+            infector, point = network.neighbors[edge], point - threat
     return infector
 
 
 @inline
-def _admit_to_network(world: World, first: int, time: float) -> None:
-    for line in range(first, world.now[0].cases):
-        wired.admit(world, world.ledger.case[at(line)], time)
-        _threaten(world, world.ledger.case[at(line)], 1)
-
-
-@inline
-def _recover_on_network(world: World, tier: int, slot: int, time: float) -> None:
-    _threaten(world, pools.peek(world.contacts.infectious, tier, slot), -1)
-    wired.recover(world, tier, slot, time)
+def _move_on_network(world: World, person: int, group: int, old: int, new: int, time: float) -> bool:
+    _threaten(world, person, old, new)
+    return wired.move(world, person, group, old, new, time)
 
 
 expose = chosen_by("contacts", {Mixed: _expose_groups, Wired: _expose_neighbors})
-recover = chosen_by("contacts", {Mixed: mixed.recover, Wired: _recover_on_network})
-admit = chosen_by("contacts", {Mixed: _admit_to_groups, Wired: _admit_to_network})
+move = chosen_by("contacts", {Mixed: mixed.move, Wired: _move_on_network})
 
 
 @inline
 def run_until(world: World, tomorrow: float) -> None:
-    if not anyone_infectious(world):
+    rounds, pooled = world.clock, 0
+    for pool in world.pools.pool:
+        pooled += pool.count
+    if not pooled:
         return
-    first, gap = world.now[0].cases, spacing(world.setting.gamma)
+    rounds.today[0].moves = 0
     expose(world, tomorrow - 1)
-    for tier in range(len(world.contacts.infectious.pool)):
-        slot = world.contacts.infectious.pool[tier].count - trials(world.streams[EVENTS], gap)
+    _find_exits(world)
+    for line in range(rounds.today[0].moves):
+        leaver = rounds.moves[at(line)]
+        if leaver.state == SUSCEPTIBLE:
+            record_case(world, leaver.person, leaver.group, leaver.infector, tomorrow)
+        new = next_state(world, leaver.group, leaver.state)
+        move(world, leaver.person, leaver.group, leaver.state, new, tomorrow)
+
+
+@inline
+def _find_exits(world: World) -> None:
+    stream = world.streams[EVENTS]
+    for k in range(len(world.pools.pool)):
+        pool = world.pools.pool[k]
+        gap = spacing(numbers_of(world, pool.group, pool.state).leaving)
+        slot = pool.count - trials(stream, gap)
         while slot >= 0:
-            recover(world, tier, slot, tomorrow)
-            slot -= trials(world.streams[EVENTS], gap)
-    admit(world, first, tomorrow)
+            _note(world, pools.take(world.pools, k, slot), pool.group, pool.state, NOBODY)
+            slot -= trials(stream, gap)
 
 
 @routine

@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from abm.kernel import mixed, pools
 from abm.kernel.choice import accepts
 from abm.kernel.pools import at
 from abm.kernel.primitives import alias
 from abm.kernel.primitives.compiling import inline, routine
 from abm.kernel.primitives.machine import prefetch
-from abm.kernel.transitions import record_case
-from abm.kernel.world import LENGTH, World
+from abm.kernel.transitions import next_state, numbers_of, record_case
+from abm.kernel.world import LENGTH, SUSCEPTIBLE, World
 
 from . import slate
 
@@ -20,70 +22,80 @@ _AHEAD = 24  # events between a prefetch and its use
 def meet(world: World, i: int) -> bool:
     """A case meets whoever is in the target slot of the susceptible. Returns whether the slate is spent."""
     events, susceptible = world.clock.proposals[0], world.contacts.susceptible
-    group, target, time = at(events.kind[i]), events.target[i], events.time[i]
-    if target >= susceptible.pool[group].count:
+    group, target, time = events.kind[i], events.target[i], events.time[i]
+    if target >= susceptible.pool[at(group)].count:
         events.misses += 1
         return False
     person = susceptible.members[events.target_place[i]]
     if not accepts(world, person, group, i, events.luck[i]):
         return False
-    record_case(world, person, world.contacts.infectious.members[events.source_place[i]], time)
+    record_case(world, person, group, world.pools.members[events.source_place[i]], time)
     pools.take(susceptible, group, target)
-    mixed.admit(world, person, group, time)
-    return slate.outgrown(world, group)
+    return mixed.move(world, person, group, SUSCEPTIBLE, next_state(world, group, SUSCEPTIBLE), time)
 
 
 @inline
 def look_ahead(world: World, i: int) -> None:
     """Fetches what a later event will read. Past the slate's end, it fetches in vain, but safely."""
     events, contacts, later = world.clock.proposals[0], world.contacts, (i + at(_AHEAD)) % at(LENGTH)
-    prefetch(contacts.infectious.members, events.source_place[later])
+    prefetch(world.pools.members, events.source_place[later])
     prefetch(contacts.susceptible.members, events.target_place[later])
-    if len(world.minds.traits):
+    if len(world.minds.traits) or len(world.people):
         sooner = (i + at(_AHEAD // 2)) % at(LENGTH)
         prefetch(world.minds.traits, contacts.susceptible.members[events.target_place[sooner]])
+        prefetch(world.people, contacts.susceptible.members[events.target_place[sooner]])
+        prefetch(world.people, world.pools.members[events.source_place[sooner]])
 
 
 @inline
 def draw_slate(world: World) -> None:
     contacts, events, pool = world.contacts, world.clock.proposals[0], world.contacts.susceptible.pool
-    # Aiming afresh costs groups² steps, so it waits until as many proposals have missed.
-    if events.misses >= contacts.rate.size:
+    # Aiming afresh costs groups² steps, so it waits until as many proposals have missed, unless it must.
+    stale = events.misses >= contacts.rate.size
+    for susceptible in pool:
+        stale |= susceptible.count > susceptible.ceiling
+    if stale:
         aim(world)
-    slate.propose(world)
-    length = events.end
+    length = slate.propose(world)
     if len(pool) == 1:  # the same loop, which vectorizes when there is no group to choose
         room = pool[0].ceiling
         for i in range(length):
             _target(events, i, length, 0, 0, room)
     else:
         for i in range(length):
-            group = alias.choose(contacts.targets[events.tier[i]], slate.draw(events, 3, i, length))
+            targets = contacts.targets[world.pools.pool[events.pool[i]].group]
+            group = alias.choose(targets, slate.draw(events, 3, i, length))
             _target(events, i, length, group, pool[at(group)].start, pool[at(group)].ceiling)
     for i in range(min(length, _AHEAD)):
-        prefetch(contacts.infectious.members, events.source_place[i])
+        prefetch(world.pools.members, events.source_place[i])
         prefetch(contacts.susceptible.members, events.target_place[i])
 
 
 @inline
 def _target(events: Any, i: int, length: int, group: int, start: int, room: int) -> None:
-    """Has no branch, which would be mispredicted half the time: a recovery stays one, and gets slot 0."""
+    """Has no branch, which would be mispredicted half the time: an exit stays one, and gets slot 0."""
     point = slate.draw(events, 4, i, length) * room
-    slot = int(point) & ~events.kind[i]
+    slot = np.int32(np.int32(point) & ~events.kind[i])
     events.target[i], events.target_place[i], events.luck[i] = slot, start + slot, point - slot
     events.kind[i] |= group
 
 
 @routine
 def aim(world: World) -> None:
-    """Bounds each group's contacts by the susceptible as they are now, who can only become fewer."""
-    contacts = world.contacts
-    for pool in contacts.susceptible.pool:
-        pool.ceiling = pool.count
+    """Bounds each group's contacts by the susceptible as they are now, and a few more if they can return."""
+    contacts, k = world.contacts, 0
+    for group in range(len(world.groups)):
+        pool = contacts.susceptible.pool[group]
+        pool.ceiling = min(
+            pool.count + (2 + pool.count // 64) * world.disease.replenishes, world.groups[group].size
+        )
     for source in range(len(world.groups)):
         for group in range(len(world.groups)):
-            open_people = contacts.susceptible.pool[group].count * world.groups[group].openness
+            open_people = contacts.susceptible.pool[group].ceiling * world.groups[group].openness
             contacts.targets[source, group].keep = contacts.rate[source, group] * open_people
             contacts.targets[source, group].alias = group
-        world.clock.reach[source] = alias.build(contacts.targets[source])
+        reach = alias.build(contacts.targets[source])
+        while k < len(world.pools.pool) and world.pools.pool[k].group == source:
+            world.clock.reach[k] = reach * numbers_of(world, source, world.pools.pool[k].state).infectiousness
+            k += 1
     world.clock.proposals[0].misses = 0

@@ -23,12 +23,25 @@ def entry(function: F) -> F:
 
 def inline(function: F) -> F:
     """A step on the hot path, compiled into its caller."""
-    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+    return cast(F, _compiled_once(numba.njit(forceinline=True, **_INNER)(function)))
 
 
 def routine(function: F) -> F:
     """A step off the hot path."""
-    return cast(F, numba.njit(**_INNER)(function))
+    return cast(F, _compiled_once(numba.njit(**_INNER)(function)))
+
+
+def _compiled_once(step: Any) -> Any:
+    """numba would compile a step again for each width of integer that it is given, and for each constant."""
+    template = step.get_call_template
+    step.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
+    return step
+
+
+def _widened(kind: Any) -> Any:
+    """An unsigned 64-bit number is a random word, or an index known not to be negative, and stays one."""
+    narrow = isinstance(kind, numba.types.Integer) and kind != numba.uint64
+    return numba.int64 if narrow else numba.types.unliteral(kind)
 
 
 def chosen_by(field: str, variants: dict[type, Callable[..., Any]]) -> Callable[..., Any]:

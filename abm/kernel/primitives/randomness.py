@@ -16,11 +16,12 @@ STREAM = np.dtype([(name, np.uint64) for name in ("a", "b", "c", "count")], alig
 Stream = Any
 
 # One stream for each purpose, so that changing one thing (a fatality, say) leaves the other draws alone.
-EVENTS, CHOICES, FATES, PLACES, TRAITS, SURVEY = range(PURPOSES := 6)
+EVENTS, CHOICES, FATES, PLACES, TRAITS, SURVEY, DURATIONS = range(PURPOSES := 7)
 
 LANES = 64
 
 _U = np.uint64
+_ONE = np.float64(1).view(np.uint64)
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
@@ -49,7 +50,8 @@ def fill(lanes: NDArray[np.uint64], uniforms: NDArray[np.float64], count: int) -
         for j in range(LANES):
             bits, a, b, c, counter = _step(lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j])
             lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j] = a, b, c, counter
-            uniforms[_U(row * LANES + j)] = fraction(bits)
+            # 52 bits under the exponent of 1: unlike a conversion from an integer, that vectorizes.
+            uniforms[_U(row * LANES + j)] = _U(bits >> _U(12) | _ONE).view(np.float64) - 1
 
 
 @routine

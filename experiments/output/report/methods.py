@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from experiments.convergence.converge import Convergence
-from experiments.quantities import EVERYONE
+from experiments.quantities import EVERYONE, expects_deaths, shown_states
 from experiments.sweeps import grid
 from experiments.sweeps.sweep import Sweep
 from experiments.verdict.check import Check
 from experiments.words import counted, listing, percent
+from scenarios import Scenario
 
 from . import subject
 
@@ -18,15 +19,14 @@ _MAJOR = "one fifth of the new infections that the model has by its peak"
 _GUARDS = {
     "minor outbreaks": "the share of minor outbreaks (against a branching process)",
     "timing": "the mean delay at take-off",
-    "fade-outs": "the share of epidemics that fade out midway",
+    "fade-outs": "the share of epidemics that fade out",
 }
 
 
 def paragraph(result: Any, summary: Mapping[str, Any]) -> str:
     write: Any = {"check": _check, "converge": _converge, "sweep": _sweep}[summary["request"]["command"]]
-    return " ".join(
-        write(result, f"We used epicheck {summary['versions']['epicheck']} to simulate an SIR epidemic")
-    )
+    used = f"We used epicheck {summary['versions']['epicheck']}"
+    return " ".join(write(result, f"{used} to simulate {subject.epidemic(result.scenario)}"))
 
 
 def _rule(tolerance: float) -> str:
@@ -97,7 +97,7 @@ def _comparison(check: Check, model: str) -> Iterator[str]:
         f"Their mean was compared with {model} in {listing(names)}{where}{span}, "
         "with each gap relative to the model's own total or peak."
     )
-    if any("deaths" in gap.quantity for gap in gaps):
+    if any("deaths" in gap.quantity for gap in gaps) and expects_deaths(check.scenario):
         yield "A run's deaths were those to be expected, given whose illness had ended."
     if left_out := check._prediction.left_out:
         yield f"Left out of the comparison were {'; and '.join(left_out)}."
@@ -114,8 +114,7 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
     )
     yield (
         f"{opening} among {listing(sizes)} agents ({percent(study.initial_share)} "
-        f"initially infectious{removed}, "
-        f"chosen at random) {subject.clock(scenario)}."
+        f"{subject.first_cases(scenario, removed)}) {subject.clock(scenario)}."
     )
     yield from subject.describe(scenario)
     made = (
@@ -142,7 +141,7 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
             )
     groups = ", overall and in each group," * (scenario.society.groups > 1)
     yield (
-        f"Gaps in the prevalence curve, the final size and any deaths{groups} "
+        f"Gaps in the prevalence curve, {_states(scenario)}the final size and any deaths{groups} "
         "were taken relative to the model's peak or total, "
         f"held to a tolerance of {percent(study.tolerance)}, and extrapolated as a + b/N. {_INTERVALS}."
     )
@@ -150,6 +149,8 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
         "A gap counted as structural if it was clear of zero at the "
         "largest size and fell more slowly than N^(−1/3)."
     )
+    if study._found.endemic:
+        yield "The share of runs whose disease had ended by the last day was held to that tolerance too."
     yield f"The verdict was “{study.verdict}”."
 
 
@@ -176,13 +177,18 @@ def _sweep(sweep: Sweep, opening: str) -> Iterator[str]:
         yield "No run was set aside or shifted in time."
     yield (
         f"Their mean was compared with the {sweep.model} mean-field model in final size, peak and prevalence "
-        "curve, and in any deaths, overall and by group, with gaps relative to the model's total or peak."
+        f"curve, {_states(scenario)}and in any deaths, overall and by group, with gaps relative to the "
+        "model's total or peak."
     )
     yield (
         f"{_INTERVALS}, with the error rate divided among each point's "
         "comparisons and looks (Bonferroni), but not among points."
     )
     yield _rule(sweep.tolerance)
+
+
+def _states(scenario: Scenario) -> str:
+    return "each state's curve, " * bool(shown_states(scenario))
 
 
 def _values(values: list[Any]) -> str:

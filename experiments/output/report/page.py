@@ -18,6 +18,7 @@ from . import methods, sections
 
 _CAPTIONS = {
     "check": "Above, the agents and the model. Below, the gap between them by day, against the tolerance.",
+    "states": "The agents' mean and the model, state by state.",
     "groups": "The agents' mean and the model, group by group.",
     "convergence": "Above, the errors of single runs and of their mean. Below, the largest gap at each size.",
     "curves": "The agents and the model, size by size.",

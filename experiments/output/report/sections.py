@@ -16,7 +16,7 @@ from experiments.verdict.check import Check
 from experiments.words import listing, percent
 from scenarios import Scenario
 
-from .subject import rule_text
+from .subject import onward, rule_text
 
 _GUARDS = {
     "fade-outs": "fade-outs (a share of the major outbreaks)",
@@ -44,6 +44,7 @@ def _check(check: Check, brief: pd.DataFrame, notes: list[str]) -> Iterator[Sect
     yield _groups(check.scenario, [readable_gaps(by_group)] if len(by_group) else [])
     if check.verdict == "differs":
         yield _causes(check)
+    yield _states(check.scenario)
     treatment = wording.treatment(check._judgement, check.ensemble)
     yield Section("Conditioning and alignment", notes=treatment)
     told = (*treatment, *(check._diagnosis.evidence if check._diagnosis else ()), "The worst gap, by cause")
@@ -81,6 +82,26 @@ def _groups(scenario: Scenario, gaps: Sequence[pd.DataFrame] = ()) -> Section:
     return Section("Groups", lead if gaps else "", [table, *gaps])
 
 
+def _states(scenario: Scenario, lead: str = "") -> Section:
+    society, course = scenario.society, scenario.society.course
+    if scenario.timeline.is_sir and not scenario.disease.states:
+        return Section("States")
+    rows = []
+    for k, name in list(enumerate(course.names))[1:]:
+        groups: dict[tuple[str, ...], list[str]] = {}
+        for g, group in enumerate(society.names):
+            stay = str(course.durations[g][k]) if course.mean[g, k] < float("inf") else "for good"
+            groups.setdefault((stay, f"{course.infectiousness[g, k]:g}", onward(course, g, k)), []).append(
+                group
+            )
+        rows += [
+            (name, ", ".join(whose) if len(groups) > 1 else "all", *row) for row, whose in groups.items()
+        ]
+    table = pd.DataFrame(rows, columns=["state", "groups", "lasts", "infectiousness", "leads to"])
+    lead += "These numbers hold where no policy changes them." * (len(scenario.timeline.courses) > 1)
+    return Section("States", lead.strip(), [table if scenario.has_groups else table.drop(columns="groups")])
+
+
 def _causes(check: Check) -> Section:
     if (diagnosis := check._diagnosis) is None:
         return Section("Why it differs", notes=["The search for a cause was turned off for this check."])
@@ -110,6 +131,7 @@ def _converge(study: Convergence, brief: pd.DataFrame, notes: list[str]) -> Iter
     )
     yield Section("Gaps by population size", lead, [brief], notes)
     yield _groups(study.scenario)
+    yield _states(study.scenario)
     yield Section(
         "Conditioning and alignment", notes=["None: each size's plain mean over all runs was compared."]
     )
@@ -125,6 +147,7 @@ def _sweep(sweep: Sweep, brief: pd.DataFrame, notes: list[str]) -> Iterator[Sect
         yield Section(
             "Groups", "In the base scenario, before any key is varied.", _groups(sweep.scenario).tables
         )
+    yield _states(sweep.scenario, "In the base scenario, before any key is varied. ")
     if not sweep.table["conditioned"].any():  # otherwise the sweep's own notes say where
         yield Section(
             "Conditioning and alignment", notes=["None: at every point, all runs were compared as they are."]

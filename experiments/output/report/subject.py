@@ -1,17 +1,33 @@
 """A scenario in the words of a methods section."""
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 
-from experiments.words import counted, listing
+from experiments.words import counted, listing, percent
 from scenarios import Scenario
 from scenarios.keys.behavior import OPTIONS, Behavior
-from scenarios.keys.policies import KEYS, Policy
+from scenarios.keys.disease import as_shares
+from scenarios.keys.policies import Policy
+from scenarios.resolved.course import Course
 
 _MOST_LISTED = 5
 _DEGREES = {"poisson": "Poisson", "regular": "regular", "negative-binomial": "negative-binomial"}
 
 
 def _setting(key: str, value: object) -> str:
+    if isinstance(value, Path):
+        value = value.name
+    elif key == "factors" and isinstance(value, tuple):
+        value = f"a series of {len(value):,}"
+    elif isinstance(value, tuple):
+        value = listing(value)
+    elif isinstance(value, dict):
+        return f"{key}: " + ", ".join(
+            f"{{{_setting(*each)}}}" if isinstance(each[1], dict) else _setting(*each)
+            for each in value.items()
+        )
     return f"{key} = {value:g}" if isinstance(value, int | float) else f"{key} = {value}"
 
 
@@ -42,20 +58,60 @@ def clock(scenario: Scenario) -> str:
 def start(scenario: Scenario) -> str:
     society = scenario.society
     removed = f" and {society.initial_removed:,} removed" * bool(society.initial_removed)
-    return (
-        f"{society.agents:,} agents ({society.initial_cases:,} "
-        f"initially infectious{removed}, chosen at random)"
-    )
+    return f"{society.agents:,} agents ({society.initial_cases:,} {first_cases(scenario, removed)})"
+
+
+def first_cases(scenario: Scenario, removed: str) -> str:
+    """What follows their number."""
+    population = scenario.population
+    state = "infectious" if population.initial_state is None else f"in {_shares(population.initial_state)}"
+    where = "" if population.initial_group is None else f" from the group {_shares(population.initial_group)}"
+    return f"initially {state}{removed}, chosen at random{where}"
+
+
+def epidemic(scenario: Scenario) -> str:
+    course = scenario.society.course
+    if scenario.disease.states:
+        return f"an epidemic with the states {listing(course.names)}"
+    return f"an S{'E' * int(course.exposed.any())}IR{'S' * (scenario.disease.immunity is not None)} epidemic"
+
+
+def _shares(choice: Any) -> str:
+    shares = {name: share for name, share in as_shares(choice).items() if share}
+    return listing(name + f" ({percent(share)})" * (len(shares) > 1) for name, share in shares.items())
 
 
 def _disease(scenario: Scenario) -> str:
     society, r0 = scenario.society, scenario.disease.r0
     scaled = "" if r0 is None else f" (set so that the well-mixed R0 is {r0:g})"
-    recovery = "probability" if scenario.daily else "rate"
-    return (
-        f"The transmission rate was β = {society.beta:.4g} a day{scaled} and the recovery {recovery} "
-        f"γ = {society.gamma:.4g} a day."
+    start = f"The transmission rate was β = {society.beta:.4g} a day{scaled}"
+    if society.course.is_sir and not scenario.disease.states:
+        recovery = "probability" if scenario.daily else "rate"
+        return f"{start} and the recovery {recovery} γ = {society.gamma:.4g} a day."
+    course, lifespan = society.course, scenario.population.lifespan
+    whose = f"In group '{society.names[0]}', infection" if course.alike.any() else "Infection"
+    states = [_stay(course, k) for k in np.flatnonzero(course.leaving[0]).tolist()]
+    told = [f"{start}.", f"{whose} led to {onward(course, 0, 0)}; {'; '.join(states)}."]
+    told += ["The table of states has the other groups' numbers."] * bool(course.alike.any())
+    told += (
+        [f"People died of other causes at a rate of 1/{lifespan:g} a day, and were replaced by newborns."]
+        if lifespan
+        else []
     )
+    return " ".join(told)
+
+
+def _stay(course: Course, k: int) -> str:
+    level = course.infectiousness[0, k]
+    infectious = f", with infectiousness {level:g}," * bool(level)
+    return f"{course.names[k]} lasted {course.durations[0][k]}{infectious} and led to {onward(course, 0, k)}"
+
+
+def onward(course: Course, group: int, state: int) -> str:
+    shares = {
+        course.names[j]: course.next[group, state, j] for j in np.flatnonzero(course.next[group, state])
+    }
+    return " or ".join(name + f" ({percent(share)})" * (len(shares) > 1) for name, share in shares.items())
 
 
 def _contacts(scenario: Scenario) -> str:
@@ -90,8 +146,12 @@ def _groups(scenario: Scenario) -> list[str]:
     society = scenario.society
     if not 1 < society.groups <= _MOST_LISTED:
         return []
-    traits = {"activities": society.matrix.sum(axis=1), "fatalities": society.fatality}
-    usual = {"activities": 1, "fatalities": 0}
+    traits = {
+        "activities": society.matrix.sum(axis=1),
+        "fatalities": society.fatality,
+        "susceptibilities": society.susceptibility,
+    }
+    usual = {"activities": 1, "fatalities": 0, "susceptibilities": 1}
     told = {"shares": society.shares} | {
         name: values for name, values in traits.items() if not np.allclose(values, usual[name])
     }
@@ -124,7 +184,8 @@ def _policies(scenario: Scenario) -> list[str]:
 
 
 def _policy(policy: Policy) -> str:
-    settings = ", ".join(_setting(key, getattr(policy, key)) for key in KEYS[policy.kind])
+    keys = vars(policy) | policy.model_dump(include={"states"}, exclude_unset=True)
+    settings = ", ".join(_setting(key, keys[key]) for key in policy.own_keys)
     when = f"{'on' if policy.kind == 'vaccination' and policy.end is None else 'from'} day {policy.start:g}"
     until = "" if policy.end is None else f" to day {policy.end:g}"
     whom = f" for {listing(repr(name) for name in policy.groups)}" if policy.groups else ""

@@ -59,7 +59,7 @@ def near_one() -> Iterator[Claim | Exhibit]:
     agents, terms = ensemble(UNEQUAL, runs=40), ellison.growth_contributions(UNEQUAL)
     # Under uniform matching, prevalence weighted by activity grows at exactly γ·(R − 1).
     weighted = np.sum([group.activity * agents.curves("I", group.name) for group in UNEQUAL.groups], axis=0)
-    effective, gamma = 1 + terms.sum(axis=1), UNEQUAL.disease.gamma
+    effective, gamma = 1 + terms.sum(axis=1), UNEQUAL.society.gamma
     measured = Estimate.of(1 + np.log(weighted[:, END] / weighted[:, START]) / (gamma * (END - START)))
     during, mean = effective.loc[START:END], terms.loc[START:END].mean()
     yield Claim(

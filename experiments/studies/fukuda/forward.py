@@ -25,7 +25,7 @@ def run() -> Iterator[Claim | Exhibit]:
 
 def value_of_infection() -> Claim:
     """A cohort that falls ill on day 0 collects its discounted payoffs, and nothing once it has recovered."""
-    gamma, discount, payoff = PEOPLE.disease.gamma, PEOPLE.behavior.keys["discount"], -400
+    gamma, discount, payoff = PEOPLE.society.gamma, PEOPLE.behavior.keys["discount"], -400
     cost = fukuda.infection_cost_from_payoffs(infectious=payoff, recovered=0, gamma=gamma, discount=discount)
     everyone = {"agents": 100_000, "initial_infectious": 1}
     ill = ensemble(

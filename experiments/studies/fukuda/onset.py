@@ -23,7 +23,7 @@ def run() -> Iterator[Claim | Exhibit]:
 
 
 def estimates() -> Iterator[Claim | Exhibit]:
-    gamma, windows = PEOPLE.disease.gamma, [1, 7, 14, 21, 28]
+    gamma, windows = PEOPLE.society.gamma, [1, 7, 14, 21, 28]
     r0, behavioral = solve(PEOPLE).r0, fukuda.behavioral_r0(PEOPLE)
     prevalence = ensemble(PEOPLE.replace({"days": 28}), runs=100).curves()
     measured = [Estimate.of(1 + np.log(prevalence[:, n] / prevalence[:, 0]) / (gamma * n)) for n in windows]
@@ -69,7 +69,7 @@ def region() -> Iterator[Claim | Exhibit]:
         f"β from {low:.6f} to {high:.6f}",
         "prevalence on day 5 over day 0: "
         + ", ".join(f"{measured[i]:.3f} at β = {betas[i]:g}" for i in (1, 2, 6, 7)),
-        low > PEOPLE.disease.gamma / (1 - 0.95e-4)
+        low > PEOPLE.society.gamma / (1 - 0.95e-4)
         and all(
             x.above(1) if low < beta < high else x.below(1) for beta, x in zip(betas, measured, strict=True)
         ),

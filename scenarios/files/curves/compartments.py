@@ -14,20 +14,26 @@ from scenarios.files.tables.words import are_automatic, is_index, listed, plain
 
 from .population import Population, Series
 from .quantities import FLOWS, STATES, borne_out, is_letter, is_vague, parse, quantity, respelled
+from .states import find_exposed
 from .strata import Column, assigned
 from .times import varies
 
 
-def find_series(table: Table, time: int, days: Floats, people: Population) -> dict[Series, int]:
-    """The column of each series."""
+def find_series(
+    table: Table, time: int, days: Floats, people: Population, named: dict[Series, int]
+) -> dict[Series, int]:
+    """The column of each series, given those that are `named` after states."""
     others = [k for k in range(table.width) if k != time and (k or not is_index((*table.header, "?")[0]))]
+    others = [k for k in others if k not in named.values()]
+    exposed = find_exposed(table, others, people.groups) if people.exposed else {}
+    others, named = [k for k in others if k not in exposed.values()], exposed | named
     names = [table.header[k] for k in others] if table.header else []
-    if not names or are_automatic(names) or are_automatic([table.header[time], *names]):
+    if not named and (not names or are_automatic(names) or are_automatic([table.header[time], *names])):
         found = _by_shape(table, others) if 1 <= len(others) <= 3 else {}
     else:
         columns = _named(table, others, np.argsort(days, kind="stable"), people.groups)
         found = _by_name(table, assigned(table, columns, people))
-    if not found:
+    if not (found := found | named):
         raise InputError(
             f"{table.name} has no columns named S, I or R{f' among {listed(names)}' if names else ''}. "
             "Add a header such as day,S,I,R,deaths, with I[name] for a group."

@@ -1,6 +1,6 @@
 """Another program's solution, read as curves to check the agents against."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from .compartments import find_series
 from .layouts import by_time
 from .population import Population, Series, Start, with_the_dead
 from .quantities import FLOWS, STATES
+from .states import find_states
 from .times import as_days, require_time, time_column, varies
 from .units import as_shares
 
@@ -25,9 +26,9 @@ from .units import as_shares
 class Curves:
     """`table` is indexed by day, with `I` as a share of everyone and `I[name]` as a share of that group.
 
-    As far as the source gives them, it has S, I, R (with the dead), `protected`, the running totals `deaths`
-    and `infected`, and `new cases` and `new deaths`, whose first or last value may be NaN. `unused` names the
-    source's other columns, but for time, row numbers and constants.
+    As far as the source gives them, it has S, E, I, R (with the dead), named states, `protected`, the running
+    totals `deaths` and `infected`, and `new cases` and `new deaths`, whose first or last value may be NaN.
+    `unused` names the source's other columns, but for time, row numbers and constants.
     """
 
     table: pd.DataFrame
@@ -44,12 +45,16 @@ def read_curves(
     sheet: str | None = None,
     start: Start | None = None,
     fatality: Sequence[float] | None = None,
+    states: Mapping[str, str] | None = None,
+    exposed: bool = False,
+    reinfected: bool = False,
 ) -> Curves:
     """A time column and some of S, I, R, cases and deaths, in shares, percentages or counts, on any grid.
 
     `groups` and `sizes` are the scenario's groups and the people in each. `start` is each group's
     S, I and R on day 0, which settles the units where the table alone does not. `fatality`, by group, does
-    the same for whether R includes the dead.
+    the same for whether R includes the dead. A column that has the name of one of `states` gets the name
+    given there. E is looked for only if the disease has `exposed` people.
     """
     notes: list[str] = []
     raw = _from_frame(source, notes) if isinstance(source, pd.DataFrame) else read_table(source, notes, sheet)
@@ -57,8 +62,11 @@ def read_curves(
     time = time_column(table)
     days = as_days(table, time)
     require_time(table, time, days)
-    people = Population(agents, groups, sizes, start if abs(days.min()) <= 1 else None, fatality)
-    found = find_series(table, time, days, people)
+    people = Population(
+        agents, groups, sizes, start if abs(days.min()) <= 1 else None, fatality, exposed, reinfected
+    )
+    named, meanings = find_states(table, time, states or {}, groups)
+    found = find_series(table, time, days, people, named)
     unused = _unused(table, {time, *found.values()}, int(days.argmin()))
     found = {series: k for series, k in found.items() if series[1] is None or sizes[series[1]] > 0}
     if not found:
@@ -69,10 +77,11 @@ def read_curves(
     curves = dict(zip(found, values.T, strict=True))
     _require_everyone(curves, unused, people, table.name)
     shares = as_shares(curves, found, table, days, people)
+    shares = {(meanings.get(series, series[0]), series[1]): curve for series, curve in shares.items()}
     shares = people.with_totals(with_the_dead(shares, people, table))
     columns = {state if g is None else f"{state}[{groups[g]}]": curve for (state, g), curve in shares.items()}
     frame = pd.DataFrame(columns, index=pd.Index(days, name="day"))
-    return Curves(frame, (*notes, *_oddities(frame, table.name)), tuple(unused))
+    return Curves(frame, (*notes, *_oddities(frame, table.name, exposed)), tuple(unused))
 
 
 def _from_frame(frame: pd.DataFrame, notes: list[str]) -> Table:
@@ -142,15 +151,16 @@ def _require_everyone(
             )
 
 
-def _oddities(frame: pd.DataFrame, name: str) -> list[str]:
+def _oddities(frame: pd.DataFrame, name: str, exposed: bool) -> list[str]:
     notes = []
-    if {"S", "I", "R"} <= set(frame):
-        total, states = frame["S"] + frame["I"] + frame["R"], "S + I + R"
+    if set(held := ["S", *["E"] * exposed, "I", "R"]) <= set(frame):
+        total, states = frame[held].sum(axis=1), " + ".join(held)
         if "protected" in frame and (total - 1).abs().max() > 0.005:
-            total, states = total + frame["protected"], "S + I + R + protected"
+            total, states = total + frame["protected"], f"{states} + protected"
         if (gap := (total - 1).abs()).max() > 0.005:
             day = gap.idxmax()
             notes.append(f"{name}: {states} is {total[day]:.4g} on day {day:g}, not 1. It was not rescaled.")
-    if outside := [column for column in frame if frame[column].min() < -0.005 or frame[column].max() > 1.02]:
+    most = {column: np.inf if column.startswith("infected") else 1.02 for column in frame}  # with reinfection
+    if outside := [c for c in frame if frame[c].min() < -0.005 or frame[c].max() > most[c]]:
         notes.append(f"{name}: {listed(outside)} went outside the range 0 to 1, and was kept so.")
     return notes

@@ -22,6 +22,8 @@ class Population:
     sizes: Sequence[int]
     start: Start | None
     fatality: Sequence[float] | None
+    exposed: bool = False  # whether the disease has a latent stage
+    reinfected: bool = False  # whether there can be many infections a person
 
     def size_of(self, part: Part) -> int:
         return self.agents if part is None else self.sizes[part]
@@ -76,7 +78,7 @@ def _reading(part: dict[str, Floats], fatality: float) -> tuple[int, Floats]:
     died, recovered = dead[-1] - dead[0], part["R"][-1] - part["R"][0]
     due = recovered * fatality / (1 - fatality) if fatality < 1 else 0.0  # if R holds only the living
     if "S" in part and "I" in part:
-        living = part["S"] + part["I"] + part["R"]
+        living = part["S"] + part.get("E", 0) + part["I"] + part["R"]
         for total in (living + part.get("protected", 0), living):
             lost = total[0] - total
             if abs(lost[-1] - died) < _MATCH * died:

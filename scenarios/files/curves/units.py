@@ -38,7 +38,11 @@ def as_shares(
         whole, own = wholes.get(g), stated[quantity, g]
         if whole is None or (own and own not in usual and not _is_in(own, whole)):
             whole = _whole(own or SHARES, g, people)
-        if quantity not in STATES and np.nanmax(curve) > 10 * whole:
+        if (
+            quantity not in STATES
+            and np.nanmax(curve) > 10 * whole
+            and not (quantity == "infected" and people.reinfected)
+        ):
             raise InputError(
                 f"{table.name}: {table.title(columns[quantity, g])} reaches {np.nanmax(curve):g}, where "
                 f"{whole:g} is everyone. Use one unit, end this name in '(count)', or remove the column."

@@ -91,7 +91,7 @@ def test_each_lane_is_an_sfc64_seeded_from_the_stream():
     for lane, drawn in enumerate(uniforms.reshape(-1, randomness.LANES).T):
         state = np.append(seeds[3 * lane : 3 * lane + 3], np.uint64(1))
         generator.state = generator.state | {"state": {"state": state}}
-        np.testing.assert_array_equal(drawn, np.random.Generator(generator).random(15))
+        np.testing.assert_array_equal(drawn, (generator.random_raw(15) >> 12) / 2**52)
 
 
 def test_the_logarithm_is_right_to_the_last_digits():

@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 import meanfield
 import scenarios
-from abm.people import COUNTS
+from abm.counts import INFECTED
 from experiments.convergence import errors, fits, structural
 from experiments.predictions.prediction import Prediction
 
@@ -30,10 +30,10 @@ def made_up(bias, seed, runs=400, noise=3.0):
         model = prediction(size)
         prevalence, infected = (model.at(model.days, name) for name in ("I", "infected"))
         height, delay, final = noise / np.sqrt(size) * rng.standard_normal((3, runs, 1))
-        counts = np.zeros((runs, len(prevalence), len(COUNTS), 1))
+        counts = np.zeros((runs, len(prevalence), 4, 1))
         curves = prevalence * (1 + bias(size) + height) + 10 * delay * np.gradient(prevalence)
-        counts[..., COUNTS.index("infectious"), 0] = size * curves
-        counts[..., COUNTS.index("infected"), 0] = size * infected * (1 + final / 10)
+        counts[..., 1, 0] = size * curves
+        counts[..., INFECTED, 0] = size * infected * (1 + final / 10)
         samples.append(errors.measure(counts, model))
     return samples
 

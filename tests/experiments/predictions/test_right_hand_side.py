@@ -59,7 +59,7 @@ def test_the_documented_convention_needs_no_note(groups):
         (lambda t, y: 1e6 * change(t, y / 1e6), "written in counts for a population"),
         (lambda t, y, beta: change(t, y), "missing 1 required positional argument.*lambda"),
         (lambda t, y: [*change(t, y), 0.0], r"with shape \(3,\)"),
-        (lambda t, y: change(t, y) * y[3], "raised IndexError.*other states as a table"),
+        (lambda t, y: change(t, y) * y[3], "raised IndexError.*other states.*as a table"),
         (lambda t, y: None, "must return finite changes"),
         (lambda t, y: -change(t, y), "Check its signs"),
         (lambda t, y: [-0.25 * y[0] * y[1], 0.5 * y[1], 0.1 * y[1]], "takes I to .* Check its signs"),

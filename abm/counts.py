@@ -1,0 +1,35 @@
+"""What is kept of a run each day: for each group, the people in each state, and last the infections so far.
+
+The infections include the initial cases and the initially removed. The vaccinated are in no row.
+"""
+
+import numpy as np
+
+from scenarios.arrays import Array
+from scenarios.resolved.course import Course
+from scenarios.resolved.society import Society
+
+INFECTED = -1  # its row
+
+
+def shape_of_counts(society: Society) -> tuple[int, int]:
+    return society.course.states + 1, society.groups
+
+
+def among(counts: Array, states: Array) -> Array:
+    """The people in any of these states, by group. `counts` may have leading axes."""
+    if not states.any():
+        return np.zeros_like(counts[..., 0, :])
+    first, *others = np.flatnonzero(states).tolist()
+    return sum((counts[..., k, :] for k in others), counts[..., first, :])
+
+
+def in_brief(counts: Array, course: Course) -> Array:
+    """Four rows for any disease: the susceptible, the infectious, the infections so far and the dead."""
+    rows = (
+        counts[..., 0, :],
+        among(counts, course.infectious),
+        counts[..., INFECTED, :],
+        among(counts, course.dead),
+    )
+    return np.stack(rows, axis=-2)

@@ -1,0 +1,272 @@
+"""How a user's function is to be called: with which states, in what unit, order and shape."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from experiments.quantities import of_states
+from experiments.words import listing
+from scenarios import InputError, Scenario
+from scenarios.arrays import Array
+from scenarios.resolved.society import Society
+
+from .prediction import Prediction
+
+_BELIEVABLE = 20  # times slower or faster than the scenario's first infections
+_BY_STATE, _BY_GROUP = "(states, groups)", "(groups, states)"
+
+Function = Callable[..., Any]
+Change = Callable[[float, Array], Array]  # of a flat state, in shares
+
+
+class Compartments(NamedTuple):
+    """A function's states, S first. The quantity of one that the scenario does not have is empty."""
+
+    names: tuple[str, ...] = ("S", "I", "R")
+    quantities: tuple[str, ...] = ("S", "I", "R")
+    ill: int = 1  # an infectious one
+    removed: int = 2
+    by_name: bool = False
+
+    @classmethod
+    def among(cls, scenario: Scenario, names: list[str], *, by_name: bool = False) -> "Compartments":
+        course, known = scenario.society.course, {"S": "S"} | of_states(scenario)
+        if not scenario.disease.states and "D" not in names:
+            known["R"] = "R"  # with the dead
+
+        def last(states: Array) -> int:
+            chosen = set(np.array(course.names)[states].tolist())
+            return max((k for k, name in enumerate(names) if name in chosen), default=len(names) - 1)
+
+        quantities = tuple(known.get(name, "") for name in names)
+        loudest = course.infectiousness.max(axis=0) == course.infectiousness.max()
+        return cls(tuple(names), quantities, last(loudest), last(course.removed & ~course.dead), by_name)
+
+    def at(self, basis: Prediction, time: float) -> Array:
+        """The scenario's own solution, by state and group. In a model with no E, the exposed are in I."""
+        groups, course = range(basis.scenario.society.groups), basis.scenario.society.course
+        shares = np.array(
+            [[basis.at(time, name, g) if name else 0 for g in groups] for name in self.quantities]
+        )
+        if (
+            not set(self.names) & set(np.array(course.names)[course.exposed].tolist())
+            or self == Compartments()
+        ):
+            shares[self.ill] += [basis.at(time, "E", g) for g in groups]
+        return shares
+
+
+class _ByName(dict[str, Any]):
+    """A state that the function reads and the scenario does not have starts empty."""
+
+    def __missing__(self, name: Any) -> Any:
+        if not isinstance(name, str):
+            raise KeyError(name)
+        return 0 * self["S"]
+
+
+class Convention(NamedTuple):
+    """The defaults are the documented way."""
+
+    own: Compartments = Compartments()
+    counts: bool = False
+    state_first: bool = False
+    takes: str = _BY_STATE
+    returns_by_group: bool = False
+
+    def ask(self, function: Function, society: Society, time: float, state: Array) -> Any:
+        y: Any = state.reshape(len(self.own.names), -1) * self._people(society)
+        y = (
+            y.ravel()
+            if society.groups == 1 or self.takes == "flat"
+            else y.T
+            if self.takes == _BY_GROUP
+            else y
+        )
+        y = _ByName(zip(self.own.names, y, strict=True)) if self.own.by_name else y
+        with np.errstate(all="ignore"):
+            return function(y, time) if self.state_first else function(time, y)
+
+    def call(self, function: Function, society: Society, time: float, state: Array) -> Array:
+        """The change in `state`. Both are flat, and in shares."""
+        names = self.own.names
+        shape = (len(names),) + (society.groups,) * (society.groups > 1)
+        try:
+            answer = self.ask(function, society, time, state)
+            if self.own.by_name:
+                answer = [np.broadcast_to(answer[name], shape[1:]) for name in names]
+            change = np.asarray(answer, float)
+        except Exception as error:
+            form = "a dict by state" if self.own.by_name else f"({', '.join(names)}) of shape {shape}"
+            raise InputError(
+                f"against: on day {time:g} the function raised {type(error).__name__} ({error}). It is "
+                f"called as f(t, y), with y = {form}. Bind any other arguments with a lambda. For other "
+                "states, read them as y['S'] and return a dict, or give the solution as a table."
+            ) from error
+        by_state = np.squeeze(change.T if self.returns_by_group else change)
+        if by_state.shape not in (shape, state.shape) or not np.isfinite(change).all():
+            raise InputError(
+                f"against: on day {time:g} the function returned {change!r}. It must return finite changes "
+                f"in {listing(names)}, with shape {shape}."
+            )
+        return (by_state.reshape(len(names), -1) / self._people(society)).ravel()
+
+    def _people(self, society: Society) -> Array | int:
+        return np.maximum(society.sizes, 1) if self.counts else 1
+
+    def notes(self, scenario: Scenario) -> list[str]:
+        unusual = self.own != Compartments() if scenario.timeline.is_sir else True
+        found = (
+            [f"take y = ({', '.join(self.own.names)})"] * (unusual and not self.own.by_name)
+            + ["work in counts of people"] * self.counts
+            + ["take (y, t), as for odeint"] * self.state_first
+            + [f"take y {'as one row' if self.takes == 'flat' else 'with a row for each group'}"]
+            * (self.takes != _BY_STATE)
+            + ["return a row for each group"] * self.returns_by_group
+        )
+        return [f"Your function was found to {' and to '.join(found)}."] if found else []
+
+
+def understand(function: Function, basis: Prediction) -> tuple[Change, Compartments, list[str]]:
+    """Tries each convention early on, and takes the one whose infections are most like the scenario's."""
+    scenario, society = basis.scenario, basis.scenario.society
+    owns = _compartments(function, basis)
+    speeds = {way: speed for own in owns for way, speed in _speeds(function, own, basis)}
+    believable = [way for way, speed in speeds.items() if 1 / _BELIEVABLE < speed < _BELIEVABLE]
+    if believable:
+        believable = [way for way in believable if way.own == believable[0].own]
+        best = min(believable, key=lambda way: round(abs(math.log(speeds[way]))))
+        # A function that divides by S + I + R starts alike in either unit, but its people react in only one.
+        units = [way for way in (best, best._replace(counts=not best.counts)) if way in believable]
+        best = max(units, key=lambda way: _reacts(partial(way.call, function, society), way.own, scenario))
+    else:
+        answering = (Convention(own) for own in owns if _answers(function, Convention(own), basis))
+        best = next(iter(speeds), None) or next(answering, Convention(owns[0]))
+        _refuse_other_unit(speeds.get(best, 0), society)
+    change, start = partial(best.call, function, society), best.own.at(basis, 0)
+    first = change(0.0, start.ravel())
+    if not np.array_equal(first, change(0.0, start.ravel())):
+        raise InputError(
+            "against: the function gives different changes for the same time and state. Make it depend on "
+            "them alone, or give its solution as a table."
+        )
+    for k in np.flatnonzero(((start == 0) & (first.reshape(start.shape) < -1e-15)).any(axis=1)):
+        if best.own.quantities[k]:
+            raise InputError(
+                f"against: on day 0 the function takes {best.own.names[k]} below 0. Check its signs, and "
+                f"that y = ({', '.join(best.own.names)})."
+            )
+    return change, best.own, best.notes(scenario)
+
+
+def _compartments(function: Function, basis: Prediction) -> list[Compartments]:
+    """The states that the function may have: those that it returns by name, or else the likeliest first."""
+    scenario, course = basis.scenario, basis.scenario.society.course
+    if named := _named_states(function, basis):
+        return [Compartments.among(scenario, named, by_name=True)]
+    names, lasts = np.array(course.names), course.mean.any(axis=0)
+    orders = [names[kept].tolist() for kept in (lasts & ~course.dead, lasts, np.ones_like(lasts))]
+    owns = [Compartments.among(scenario, order) for order in orders]
+    plain = scenario.timeline.is_sir and not scenario.disease.states
+    return list(dict.fromkeys([Compartments(), *owns] if plain else [*owns, Compartments()]))
+
+
+def _named_states(function: Function, basis: Prediction) -> list[str]:
+    scenario, course = basis.scenario, basis.scenario.society.course
+    every = Compartments.among(scenario, list(course.names), by_name=True)
+    for state_first in (False, True):
+        try:
+            answer = Convention(every, state_first=state_first).ask(
+                function, scenario.society, 0.0, every.at(basis, 0).ravel()
+            )
+        except Exception:  # then it takes its states in order, and `call` reports any fault
+            continue
+        if isinstance(answer, Mapping):
+            infectious = [name for name, ill in zip(course.names, course.infectious, strict=True) if ill]
+            if "S" not in answer or not set(answer) & set(infectious):
+                raise InputError(
+                    f"against: the function returns changes in {listing(map(repr, answer)) or 'nothing'}. It "
+                    f"must have S, and a state that the scenario's cases are in: {listing(infectious)}."
+                )
+            return ["S", *(name for name in answer if name != "S")]
+    return []
+
+
+def _answers(function: Function, way: Convention, basis: Prediction) -> bool:
+    try:
+        way.call(function, basis.scenario.society, 0.0, way.own.at(basis, 0).ravel())
+    except InputError:
+        return False
+    return True
+
+
+def _speeds(function: Function, own: Compartments, basis: Prediction) -> Iterator[tuple[Convention, float]]:
+    """Infections over those that are due, for each convention under which S falls and R rises.
+
+    They are taken as soon as a fair part of the first cases can infect. Births and waning are taken out.
+    """
+    scenario, society = basis.scenario, basis.scenario.society
+    step, prevalence = 1.0 if scenario.daily else basis.times[1], basis.outline[0]
+    time = float(basis.times[np.argmax(prevalence >= min(basis.active[0], prevalence.max()) / 4)])
+    due = float(basis.at(time + step, "infected") - basis.at(time, "infected")) / step
+    state = own.at(basis, time)
+    healthy = state * (np.arange(len(state)) == own.removed)[:, None]
+    healthy[0] = 1 - healthy[1:].sum(axis=0)
+    several = society.groups > 1 and not own.by_name
+    shapes = (_BY_STATE, _BY_GROUP, "flat") if several else (_BY_STATE,)
+    for choices in product((False, True), (False, True), shapes, (False, True)[: len(shapes)]):
+        change = partial((way := Convention(own, *choices)).call, function, society, time)
+        try:
+            moved = change(state.ravel()).reshape(state.shape)
+            if scenario.timeline.replenishes:
+                moved = moved - change(healthy.ravel()).reshape(state.shape)
+        except InputError:
+            continue
+        if moved[0].max() <= 0 and (moved[own.removed].min() >= 0 or scenario.timeline.replenishes):
+            yield way, float(-moved[0] @ society.shares / due) if due > 1e-14 else 1.0
+
+
+def _infections(
+    change: Change, own: Compartments, time: float, ill: float, more: float, groups: int
+) -> float:
+    """Over S·I, if every group had this prevalence, and `more` removed besides. NaN if there is no answer."""
+    shares = np.zeros((len(own.names), groups))
+    shares[0], shares[own.ill] = 1 - ill, ill
+    shares[own.removed] += more
+    try:
+        return float(-change(time, shares.ravel())[:groups].sum() / (ill * (1 - ill)))
+    except InputError:
+        return math.nan
+
+
+def _reacts(change: Change, own: Compartments, scenario: Scenario) -> bool:
+    """Whether the function's people behave otherwise at high prevalence than at low."""
+    for time in np.linspace(0, scenario.days, 8, endpoint=False).tolist():
+        low, high = (_infections(change, own, time, ill, 0, scenario.society.groups) for ill in (1e-3, 0.5))
+        if abs(high - low) > 0.01 * low:
+            return True
+    return False
+
+
+def divides_by_the_total(change: Change, own: Compartments, groups: int) -> bool:
+    def infections(more: float) -> float:
+        """Waning and births are the same at both prevalences, and drop out."""
+        low, high = (
+            ill * _infections(change, own, 0.0, ill, more, groups) * (1 - ill) for ill in (1e-4, 2e-4)
+        )
+        return high - low
+
+    return abs(infections(1) - infections(0) / 2) < 0.01 * infections(0)
+
+
+def _refuse_other_unit(speed: float, society: Society) -> None:
+    if 0 < speed <= 1 / _BELIEVABLE:
+        raise InputError(
+            f"against: on day 0 the function infects {1 / speed:,.0f} times fewer people than the scenario "
+            "does, as if it were written in counts for a population of about that size. Write it in shares "
+            f"(N = 1), or in counts for these {society.agents:,} agents, with rates per day."
+        )

@@ -1,0 +1,25 @@
+"""Reading an input file once, though a sweep builds hundreds of scenarios on it."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError
+
+
+@lru_cache(maxsize=4)
+def read_once(reader: Callable[..., Any], stamps: object, /, *args: Any, **choices: Any) -> Any:
+    """`stamps` notices when a file changes."""
+    return reader(*args, **choices)
+
+
+def stamp(key: str, path: Path) -> object:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        raise InputError(
+            f"{key}: there is no file {path}. Paths in a scenario file are relative to it, "
+            "and others to the working folder."
+        ) from None
+    return path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size

@@ -1,0 +1,126 @@
+"""Day 0: how many are infected or immune, in which states and in which groups."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.arrays import Floats
+from scenarios.errors import InputError, suggestion
+from scenarios.keys.disease import as_shares
+from scenarios.keys.tables import Population
+
+from .course import Course
+
+Counts = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Seeding:
+    """Who has which state is left to chance, and so are the cases' groups unless they are `placed`."""
+
+    cases: Counts  # by state
+    removed: Counts  # by state
+    placed: Counts | None  # the cases by group
+    shares: Floats  # [g, k]: the expected share of each group in each state
+    notes: tuple[str, ...]
+
+    @property
+    def seeded(self) -> Floats:
+        """The share of each group who are initial cases."""
+        return self.shares[:, self.cases > 0].sum(axis=1)
+
+    @property
+    def immune(self) -> Floats:
+        return self.shares[:, self.removed > 0].sum(axis=1)
+
+
+def apportion(shares: Floats, people: int) -> Counts:
+    """Whole numbers that sum to `people`, by largest remainder."""
+    exact = shares * people
+    whole = np.floor(exact).astype(np.int64)
+    whole[np.argsort(whole - exact, kind="stable")[: people - whole.sum()]] += 1
+    return whole
+
+
+def first_states(population: Population, course: Course) -> Floats:
+    """The shares of the initial cases by state."""
+    first = course.names[course.infectious.argmax()]
+    return _by_name(population.initial_state or first, course.names, "initial_state", "state")
+
+
+def seed(population: Population, course: Course, groups: Sequence[str], sizes: Counts) -> Seeding:
+    agents, notes = int(sizes.sum()), list[str]()
+    count, removed_count = _numbers(population, agents, notes)
+    wanted = first_states(population, course)
+    for k in np.flatnonzero((wanted > 0) & ~(course.active & course.mean.all(axis=0))):
+        raise InputError(
+            f"population.initial_state: '{course.names[k]}' holds nobody who can infect, now or later. Name "
+            "another state; for people who start immune, use initial_removed."
+        )
+    cases, placed = _whole_people(wanted, count, course.names, notes), None
+    seeded = np.full(len(groups), count / agents)
+    if population.initial_group is not None:
+        shares = _by_name(population.initial_group, groups, "initial_group", "group")
+        placed = _whole_people(shares, count, groups, notes)
+        for g in np.flatnonzero(placed > sizes).tolist():
+            raise InputError(
+                f"population.initial_group: group '{groups[g]}' has {sizes[g]:,} people, too few for "
+                f"{placed[g]:,} initial cases. Lower the cases, or share them among more groups."
+            )
+        seeded = placed / np.maximum(sizes, 1)
+    removed = np.zeros_like(cases)
+    if removed_count:
+        removed[_immune_state(course)] = removed_count
+    shares = np.outer(seeded, cases / count) + np.outer(1 - seeded, removed / max(agents - count, 1))
+    shares[:, 0] = np.maximum(1 - shares.sum(axis=1), 0)
+    return Seeding(cases, removed, placed, shares, tuple(notes))
+
+
+def _numbers(population: Population, agents: int, notes: list[str]) -> tuple[int, int]:
+    share = population.initial_infectious
+    cases = population.initial_cases or max(round((share or 0) * agents), 1)
+    removed = round(population.initial_removed * agents)
+    if share and share + population.initial_removed <= 1:
+        removed = min(removed, agents - cases)  # rounding must not overfill the population
+    if cases + removed > agents:
+        raise InputError(
+            f"population: {cases:,} initial cases and {removed:,} initially removed are more than the "
+            f"{agents:,} agents. Lower initial_cases, initial_infectious or initial_removed."
+        )
+    if share and abs(cases / agents - share) > 0.05 * share:
+        notes.append(
+            f"Initial cases are whole people: both sides start from {cases:,} in {agents:,}, "
+            f"a share of {cases / agents:.3g} and not {share:g}."
+        )
+    return cases, removed
+
+
+def _by_name(choice: object, names: Sequence[str], key: str, kind: str) -> Floats:
+    shares = as_shares(choice)
+    for name in shares:
+        if name not in names:
+            raise InputError(f"population.{key}: there is no {kind} '{name}'. {suggestion(name, names)}")
+    return np.array([shares.get(name, 0.0) for name in names])
+
+
+def _whole_people(shares: Floats, cases: int, names: Sequence[str], notes: list[str]) -> Counts:
+    whole = apportion(shares, cases)
+    if np.abs(whole / cases - shares).max() > 0.025:
+        where = ", ".join(f"{count:,} in '{name}'" for name, count in zip(names, whole, strict=True) if count)
+        notes.append(f"Initial cases are whole people: both sides start with {where}.")
+    return whole
+
+
+def _immune_state(course: Course) -> int:
+    """R if there is one, and otherwise the first state of the living that leads nowhere but to S."""
+    immune = course.removed & ~course.dead & course.mean.all(axis=0)
+    last = immune & ~course.next[:, :, 1:].any(axis=(0, 2))
+    for fits in (immune & (np.array(course.names) == "R"), last):
+        if fits.any():
+            return int(fits.argmax())
+    raise InputError(
+        "population.initial_removed: this disease has no state of immunity to start them in. "
+        "Add a state R, or remove the key."
+    )

@@ -1,0 +1,256 @@
+"""From the keys to a `Course`: the short form written out, and the changes of groups and policies made."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios import limits
+from scenarios.arrays import Floats
+from scenarios.errors import InputError, suggestion
+from scenarios.keys.disease import StateKeys, as_shares
+from scenarios.keys.tables import Group, Tables
+
+from .course import Course, Flags, closure
+from .durations import FOREVER, Duration, duration_of
+
+PROTECTED = "protected"  # what the state of a vaccinated person is called
+
+
+class Row(NamedTuple):
+    """One state, for one group. `where` is the key that last changed it, for messages."""
+
+    where: str
+    duration: Duration = FOREVER
+    next: Mapping[str, float] = {}
+    infectiousness: float = 0.0
+
+
+Table = dict[str, Row]
+
+
+class StateTables:
+    """A scenario's table of states for each of these groups, checked whole."""
+
+    def __init__(self, scenario: Tables, groups: Sequence[str]) -> None:
+        self.scenario, self.groups, self.notes = scenario, groups, list[str]()
+        stated = {group.name: group for group in scenario.groups}
+        common, self.dead = _common_table(scenario)
+        self.names = tuple(common)
+        self.tables = [self._for_group(common, stated.get(name)) for name in groups]
+        self.dated = [index for index, policy in enumerate(scenario.policies) if policy.states]
+        versions = [self.tables, *(self._changed([index]) for index in self.dated)]
+        rows = [table for version in versions for table in version]
+        self.infectious = np.array([any(table[name].infectiousness for table in rows) for name in self.names])
+        self.leads_to = closure(np.any([_shares(table) > 0 for table in rows], axis=0))
+
+    def course(self, policies: Sequence[int] = ()) -> Course:
+        """With the `disease` policies at these places in force. Where they clash, the later holds."""
+        tables, lifespan = self._changed(policies), self.scenario.population.lifespan
+        course = Course(
+            names=self.names,
+            durations=tuple(tuple(row.duration for row in table.values()) for table in tables),
+            next=np.array([_folded(table) for table in tables]),
+            infectiousness=np.array([[row.infectiousness for row in table.values()] for table in tables]),
+            turnover=1 / lifespan if lifespan else 0.0,
+            infectious=self.infectious,
+            exposed=self.leads_to @ self.infectious & ~self.infectious & (np.arange(len(self.names)) > 0),
+            dead=np.isin(self.names, self.dead),
+            named=self.scenario.disease.states is not None,
+        )
+        for g, table in enumerate(tables):
+            _refuse_endless_illness(table, course.lasting[g])
+            if self.scenario.clock == "daily":
+                _refuse_what_days_cannot_hold(table, course.turnover)
+        return course
+
+    def refuse_unreachable(self, starts: Flags) -> None:
+        if not self.infectious.any():
+            raise InputError("disease.states: no state is infectious. Give one infectiousness = 1.")
+        for k in np.flatnonzero(~self.leads_to[starts | (np.arange(len(starts)) == 0)].any(axis=0)):
+            if self.scenario.disease.states:
+                raise InputError(
+                    f"disease.states.{self.names[k]}: nothing leads to this state. Name it in another's next "
+                    "or rates, or in disease.entry; or remove it."
+                )
+
+    def _for_group(self, common: Table, group: Group | None) -> Table:
+        table = dict(common)
+        if group is None:
+            return table
+        where, changes = f"groups.{group.name}", group.states or {}
+        if group.fatality:
+            if self.scenario.disease.states or ("I" in changes and (changes["I"].next or changes["I"].rates)):
+                raise InputError(
+                    f"{where}.fatality: the states already say who dies. Remove it, and give the group "
+                    "states = { NAME = { next = { … } } }, with a share for a dead state."
+                )
+            table["I"] = table["I"]._replace(next={"R": 1 - group.fatality, "D": group.fatality})
+        return self._with(table, changes, f"{where}.states")
+
+    def _changed(self, policies: Sequence[int]) -> list[Table]:
+        tables = list(self.tables)
+        for index in policies:
+            policy, where = self.scenario.policies[index], f"policies.{index}.states"
+            for g, name in enumerate(self.groups):
+                if name in (policy.groups or self.groups):
+                    changed = self._with(tables[g], policy.states or {}, where)
+                    _refuse_retiming(tables[g], changed)
+                    tables[g] = changed
+        return tables
+
+    def _with(self, table: Table, changes: Mapping[str, StateKeys], where: str) -> Table:
+        table = dict(table)
+        for name, keys in changes.items():
+            if name not in self.names[1:]:
+                raise InputError(
+                    f"{where}.{name}: there is no such state. {suggestion(name, self.names[1:])}"
+                )
+            if (keys.dead != (name in self.dead) and keys.model_fields_set & {"dead"}) or (
+                name in self.dead and keys.model_fields_set - {"dead"}
+            ):
+                raise InputError(
+                    f"{where}.{name}: who is dead cannot be changed here. Change what leads to that state."
+                )
+            row = _row(table[name], keys, f"{where}.{name}", self.names)
+            if keys.rates and (dropped := [other for other in table[name].next if other not in keys.rates]):
+                note = f"{row.where}.rates replaces all of the state's rates, so none go to {dropped[0]}."
+                self.notes += [note] * (note not in self.notes and table[name].next[dropped[0]] > 0)
+            table[name] = row
+        return table
+
+
+def _common_table(scenario: Tables) -> tuple[Table, list[str]]:
+    """The table before any group's changes, and the names of the dead."""
+    if (states := scenario.disease.states) is None:
+        return _short_form(scenario), ["D"]
+    states = {name: keys for name, keys in states.items() if name != "S" or keys.model_fields_set}
+    _refuse_names(list(states))
+    names, entry = ("S", *states), as_shares(scenario.disease.entry or next(iter(states)))
+    _require_known(entry, names[1:], "disease.entry")
+    table = {"S": Row("disease.entry", next=entry)}
+    table |= {name: _row(Row(""), keys, f"disease.states.{name}", names) for name, keys in states.items()}
+    return table, [name for name, keys in states.items() if keys.dead]
+
+
+def _short_form(scenario: Tables) -> Table:
+    disease = scenario.disease
+
+    def lasting(key: str, to: str, infectiousness: float = 0.0) -> Row:
+        where = f"disease.{key}"
+        return Row(where, duration_of(getattr(disease, key), where), {to: 1.0}, infectiousness)
+
+    latent = {"E": lasting("latent", "I")} if getattr(disease.latent, "mean", disease.latent) else {}
+    table = {"S": Row("disease", next={"E" if latent else "I": 1.0})} | latent
+    if disease.gamma is None:
+        table["I"] = lasting("infectious", "R", 1.0)
+    else:
+        table["I"] = Row("disease.gamma", Duration("exponential", 1 / disease.gamma), {"R": 1.0}, 1.0)
+    table["R"] = Row("disease") if disease.immunity is None else lasting("immunity", "S")
+    return table | ({"D": Row("disease")} if any(group.fatality for group in scenario.groups) else {})
+
+
+def _row(old: Row, keys: StateKeys, where: str, names: Sequence[str]) -> Row:
+    duration, onward = old.duration, old.next
+    if keys.rates is not None:
+        _require_known(keys.rates, names, f"{where}.rates")
+        if (total := sum(keys.rates.values())) > limits.RATE:
+            raise InputError(f"{where}.rates: they sum to over {limits.RATE:,.0f} a day. Lower them.")
+        duration, onward = (
+            (Duration("exponential", 1 / total), as_shares(keys.rates)) if total else (FOREVER, {})
+        )
+    if keys.days is not None:
+        duration = duration_of(keys.days, f"{where}.days")
+    if keys.next is not None:
+        _require_known(onward := as_shares(keys.next), names, f"{where}.next")
+    if onward and duration == FOREVER:
+        raise InputError(f"{where}: it says where people go, and not when. Add days.")
+    if duration != FOREVER and not onward:
+        raise InputError(f"{where}: it says when people leave, and not where to. Add next.")
+    return Row(
+        where, duration, onward, old.infectiousness if keys.infectiousness is None else keys.infectiousness
+    )
+
+
+def _require_known(named: Mapping[str, float], names: Sequence[str], where: str) -> None:
+    for name in named:
+        if name not in names:
+            raise InputError(f"{where}: there is no state '{name}' to go to. {suggestion(name, names)}")
+
+
+def _refuse_names(names: list[str]) -> None:
+    if not 1 <= len(names) <= limits.STATES:
+        raise InputError(
+            f"disease.states: it has {len(names):,} states, and the limit is from 1 to {limits.STATES}. "
+            "A chain of like stages is one state, with days = { mean = …, shape = … }."
+        )
+    for name in names:
+        if name in ("S", PROTECTED):
+            whom = "susceptible" if name == "S" else "vaccinated"
+            raise InputError(
+                f"disease.states.{name}: this name is taken, for the {whom}. "
+                "Remove the row or rename it. Infection leads to the first state, or to disease.entry."
+            )
+        if set(name) & set(".[]") or name != name.strip():
+            raise InputError(
+                f"disease.states.{name}: a name goes into keys and columns, so it can have no dots, square "
+                "brackets or space around it. Rename it."
+            )
+
+
+def _shares(table: Table) -> Floats:
+    return np.array([[row.next.get(name, 0.0) for name in table] for row in table.values()])
+
+
+def _folded(table: Table) -> Floats:
+    """The shares of each state's next, passing straight through any of zero duration."""
+    shares, rows = _shares(table), list(table.values())
+    instant = np.array([row.duration.mean == 0 for row in rows])
+    steps = (shares > 0) & instant & instant[:, None]
+    for k in np.flatnonzero((steps & closure(steps).T).any(axis=1)):
+        raise InputError(
+            f"{rows[k].where}: it is in a loop of states that take 0 days, which has no end in time. "
+            "Give one of them a duration."
+        )
+    for k in np.flatnonzero(instant):
+        if rows[k].infectiousness:
+            raise InputError(f"{rows[k].where}: a state of 0 days infects nobody. Give it a duration.")
+        shares += np.outer(shares[:, k], shares[k])
+        shares[:, k] = 0
+    if shares[0, 0]:
+        raise InputError(f"{rows[0].where}: an infection leads back to S in 0 days. Give it a duration.")
+    return shares
+
+
+def _refuse_endless_illness(table: Table, lasting: Flags) -> None:
+    for row, endless in zip(table.values(), lasting, strict=True):
+        if endless and row.infectiousness:
+            raise InputError(
+                f"{row.where}: this state is infectious and has no way out that does not lead back to it. "
+                "Give it days and a next, or rates, that lead to a state where the illness ends."
+            )
+
+
+def _refuse_retiming(before: Table, after: Table) -> None:
+    for old, new in zip(before.values(), after.values(), strict=True):
+        ordinary = all(row.duration.memoryless and row.duration.mean for row in (old, new))
+        if old.duration != new.duration and not ordinary:
+            raise InputError(
+                f"{new.where}: a policy can change only an exponential duration above 0, and only to "
+                "another, since people are part-way through it. Write it as a number of days on both sides, "
+                "or change next or infectiousness."
+            )
+
+
+def _refuse_what_days_cannot_hold(table: Table, turnover: float) -> None:
+    for row in table.values():
+        if not row.duration.memoryless:
+            raise InputError(
+                f"{row.where}: on the daily clock a state is left with the same chance each day, so its "
+                "duration has no shape. Give a number of days, or set clock = 'continuous'."
+            )
+        if row.duration.mean and (chance := 1 / row.duration.mean + turnover) > 1 + 1e-12:
+            raise InputError(
+                f"{row.where}: on the daily clock a rate is the chance of leaving in a day, so it cannot be "
+                f"above 1, and this is {chance:.4g}. Lower it, or set clock = 'continuous'."
+            )

@@ -1,4 +1,4 @@
-"""python -m benchmarks [peers] [rules] [scaling] [ensembles] [startup]: all of them by default."""
+"""python -m benchmarks [peers] [rules] [scaling] [endemic] [ensembles] [startup]: all of them by default."""
 
 import os
 import platform
@@ -16,6 +16,7 @@ def main(names: list[str]) -> None:
         "peers": peers.compare,
         "rules": costs.rules,
         "scaling": costs.scaling,
+        "endemic": costs.endemic,
         "ensembles": costs.ensembles,
         "startup": costs.startup,
     }

@@ -23,6 +23,8 @@ _GROUPS = {"population.agents": 50_000, "population.initial_cases": 2_000, "days
 _IMMUNE = {"population.agents": 200_000, "population.initial_removed": 0.9, "disease.beta": 2.5}
 _MORTAL = {"groups": [{"name": "all", "share": 1, "fatality": 0.02}]}
 _UNEQUAL = {"groups.very high.fatality": 0.001, "groups.low A.fatality": 0.1}
+_LATENT = _ONE | {"disease.latent": 5, "days": 400}
+_HOSPITAL = {"population.agents": 100_000, "population.initial_cases": 2_000, "days": 150, "behavior": {}}
 _COURSE, _DEATHS = ("prevalence", "final size"), ("deaths",)
 # A preset, its changes, and what the model gets wrong.
 CASES = {
@@ -33,6 +35,8 @@ CASES = {
     "Deaths: 400 cases in 20,000": ("sir", _MANY | _MORTAL, _DEATHS),
     "Deaths: 1 case in 50,000": ("sir", _ONE | _MORTAL, _DEATHS),
     "Deaths: 5 groups, 2,000 cases in 50,000": ("ellison", _GROUPS | _UNEQUAL, _DEATHS),
+    "1 case in 50,000, with a latent stage": ("sir", _LATENT, _COURSE),
+    "Hospital: 2,000 cases in 100,000": ("hospital", _HOSPITAL, ("state.H",)),
 }
 WITHIN, OUTSIDE = 0.5, 1.5
 FIXED_RUNS = 200
@@ -41,6 +45,7 @@ FIXED_RUNS = 200
 def _mistaken(truth: pd.DataFrame, scenario: scenarios.Scenario, what: str, gap: float) -> pd.DataFrame:
     """With groups, only the most active one is wrong. It has few of the deaths."""
     society, kinds = scenario.society, ["S", "I", *["deaths"] * (what == "deaths")]
+    kinds += [name for name in society.course.shown if name == "E" or name.startswith("state.")]
     suffixes = [f"[{name}]" for name in society.names] if society.groups > 1 else [""]
     table, where = (
         truth[["day", *(kind + suffix for kind in kinds for suffix in suffixes)]].copy(),

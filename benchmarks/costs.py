@@ -33,6 +33,11 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "18 groups": {"groups": _AGES, "contacts": {"homophily": 0.3}},
     "logit, fixed tastes": {"behavior": {"rule": "logit", "intensity": 88, "cost": 2.2, "taste": "fixed"}},
     "linear, with spread": {"behavior": {"rule": "linear", "delta": 8, "spread": 1}},
+    "a latent stage": {"disease.latent": 5},
+    "gamma durations": {"disease.infectious.shape": 4},
+    "a year of daily factors": {
+        "policies": [{"kind": "transmission", "factors": [[day, 1 + day % 7 / 100] for day in range(365)]}]
+    },
     "daily clock": {"clock": "daily"},
     "network": NETWORK,
     "network, daily clock": NETWORK | {"clock": "daily"},
@@ -62,17 +67,31 @@ def scaling() -> Iterator[list[str]]:
         yield from (
             [name, f"{cost:.0f}", f"{cost / costs[f'10⁵, {label}']:.1f}", ""] for name, cost in costs.items()
         )
-    script = (
-        "import resource; from benchmarks.workloads import *; seconds, outcome = timed(prepare(sir(10**8)));"
-        "print(10 * seconds / outcome.final_size, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
-    )
-    cost, peak = map(float, subprocess.check_output([sys.executable, "-c", script]).split())
+    seconds, size, memory = _alone("sir(10**8)")
+    yield ["10⁸, well mixed", f"{10 * seconds / size:.0f}", "", f"{memory:.2f}"]
+
+
+def endemic() -> Iterator[list[str]]:
     yield [
-        "10⁸, well mixed",
-        f"{cost:.0f}",
-        "",
-        f"{peak * (1 if sys.platform == 'darwin' else 1024) / 1e9:.2f}",
+        "SIRS among 10⁶, with gamma durations",
+        "Infections a person",
+        "Peak memory, GB",
+        "Times the first",
     ]
+    changes = {"disease.immunity": {"mean": 100, "shape": 4}, "disease.infectious.shape": 4}
+    runs = {days: _alone(f"sir(10**6, {changes | {'days': days}})") for days in (200, 5000)}
+    for days, (_, size, memory) in runs.items():
+        yield [f"{days:,} days", f"{size:.1f}", f"{memory:.2f}", f"{memory / runs[200][2]:.2f}"]
+
+
+def _alone(scenario: str) -> tuple[float, float, float]:
+    """The seconds, final size and peak gigabytes of one run, in a process of its own."""
+    script = (
+        f"import resource; from benchmarks.workloads import *; seconds, outcome = timed(prepare({scenario}));"
+        "print(seconds, outcome.final_size, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    seconds, size, peak = map(float, subprocess.check_output([sys.executable, "-c", script]).split())
+    return seconds, size, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def ensembles() -> Iterator[list[str]]:

@@ -40,7 +40,7 @@ def prepare(scenario: Scenario) -> Run:
     def run() -> Outcome:
         number = next(runs)
         shares = simulator.run(1, range(number, number + 1))[0].sum(axis=-1) / scenario.society.agents
-        return Outcome(shares[:, 1].max(), shares[-1, 2])
+        return Outcome(shares[:, 1].max(), shares[-1, -1])
 
     return run
 

@@ -23,23 +23,18 @@ def assume(holds: bool, key: str, assumption: str, remedy: str) -> None:
         raise InputError(f"{key}: this analysis assumes {assumption}. {remedy}, or use epicheck.solve.")
 
 
+def assume_plain_sir(scenario: Scenario) -> None:
+    plain = "plain SIR, with one constant rate of recovery"
+    assume(scenario.timeline.is_sir, "disease", plain, "Give only beta or r0, and gamma")
+
+
 def assume_mass_action(scenario: Scenario) -> None:
     """Plain SIR among well-mixed people, in continuous time."""
     require_scenario(scenario)
-    society = scenario.society
-    assume(
-        scenario.timeline.is_sir,
-        "disease",
-        "plain SIR, with one constant rate of recovery",
-        "Give only beta or r0, and gamma",
-    )
-    assume(
-        (society.susceptibility == 1).all(),
-        "groups.susceptibility",
-        "that all are as susceptible",
-        "Remove it",
-    )
-    assume(society.seeding.placed is None, "population.initial_group", "cases seeded at random", "Remove it")
+    assume_plain_sir(scenario)
+    alike, seeding = (scenario.society.susceptibility == 1).all(), scenario.society.seeding
+    assume(alike, "groups.susceptibility", "that all are as susceptible", "Remove it")
+    assume(seeding.placed is None, "population.initial_group", "cases seeded at random", "Remove it")
     assume(not scenario.society.on_network, "contacts.kind", "well-mixed people", "Set it to 'mixed'")
     assume(not scenario.daily, "clock", "continuous time", "Set it to 'continuous'")
 

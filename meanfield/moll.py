@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Floats
 
+from .assumptions import assume_plain_sir
 from .models.dynamics import INFECTIOUS
 from .solver.solution import Solution, solve
 
@@ -110,9 +111,10 @@ def _keys(scenario: Scenario) -> tuple[float, float]:
     society, behavior = scenario.society, scenario.society.behaviors[0]
     if society.groups > 1 or society.on_network:
         raise InputError("Moll's analysis is of one well-mixed group. Remove the groups and the network.")
+    assume_plain_sir(scenario)
     if behavior.rule not in ("activity", "none"):
         raise InputError("behavior.rule: Moll's analysis needs rule 'activity' or 'none'. Set one of them.")
-    for option in ("lag", "fatigue", "spread"):
+    for option in ("lag", "fatigue", "spread", "watches"):
         if getattr(behavior, option):
             raise InputError(f"behavior.{option}: Moll's activity depends on prevalence alone. Remove it.")
     return behavior.keys.get("sigma", 0.0) * behavior.reporting, behavior.keys.get("alpha", 1.0)

@@ -1,5 +1,6 @@
 """What people see in the reference engine: the four signals of a `View`, worked out from everyone's state."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,39 +8,46 @@ import numpy as np
 from abm.kernel.world import SUSCEPTIBLE
 from scenarios.arrays import Array
 
+Watcher = tuple[int, int]  # a group, and a person if they watch their neighbors or else −1
+
 
 class Signals:
     """With a lag, they are followed for each group or person."""
 
     def __init__(self, engine: Any) -> None:
         self.engine, self.society, self.people = engine, engine.society, engine.people
+        self.groups = [(g, -1) for g in range(self.society.groups)]
+        self.local = any(behavior.information == "neighbors" for behavior in self.society.behaviors)
         # [person, state]: the entries of today and of yesterday. The column of S holds infections.
         self.today = np.zeros((self.society.agents, self.society.course.states))
         self.yesterday, self.new_by_group = self.today.copy(), np.zeros(engine.counts[:-1].T.shape)
-        self.updated = 0.0
-        self.current: dict[tuple[int, int], Array] = {}  # by watcher, until anything changes
-        self.lagged: dict[tuple[int, int], tuple[int, Array]] = {}
+        self.current: dict[Watcher, Array] = {}  # until anything that it depends on changes
+        self.lagged: dict[Watcher, tuple[int, float, Array]] = {}  # one who watches, when, and what they saw
 
     def start_watching(self) -> None:
         """On day 0 there are no new cases, and a lagged signal starts at the true one."""
-        self.today[:] = 0
+        self.today[:], self.current = 0, {}
         watchers = {self._watcher(i): i for i in range(self.society.agents)}
-        self.lagged = {key: (i, self._now(i)) for key, i in watchers.items() if self._lag(i)}
+        self.lagged = {key: (i, 0.0, self._now(i)) for key, i in watchers.items() if self._lag(i)}
 
     def of(self, i: int, time: float) -> Array:
         if not (lag := self._lag(i)):
             return self._now(i)
-        now, remembered = self._now(i), self.lagged[self._watcher(i)][1]
-        return now + (remembered - now) * np.exp((self.updated - time) / lag)
+        now, (_, updated, remembered) = self._now(i), self.lagged[self._watcher(i)]
+        return now + (remembered - now) * np.exp((updated - time) / lag)
 
-    def remember(self, time: float) -> None:
-        """Must come before anything changes."""
-        self.lagged = {key: (i, self.of(i, time)) for key, (i, _) in self.lagged.items()}
-        self.updated, self.current = time, {}
+    def remember(self, time: float, watchers: Iterable[Watcher] | None = None) -> None:
+        """Must come before anything changes that these see, or by default anyone."""
+        for key in [*self.lagged, *self.current] if watchers is None else watchers:
+            if key in self.lagged and self.lagged[key][1] < time:
+                i = self.lagged[key][0]
+                self.lagged[key] = i, time, self.of(i, time)
+            self.current.pop(key, None)
 
     def hear(self, i: int, old: int, new: int, time: float) -> None:
         """Someone is about to change state."""
-        self.remember(time)
+        near = self.engine.model.neighbors_of(i)[0].tolist() if self.local else ()
+        self.remember(time, [*self.groups, *map(self._watcher, near)])
         if SUSCEPTIBLE < new < self.society.course.states:
             self.today[i, new] += 1
             self.today[i, SUSCEPTIBLE] += old == SUSCEPTIBLE
@@ -57,7 +65,7 @@ class Signals:
     def _lag(self, i: int) -> float:
         return self.society.behaviors[self.people.group[i]].lag
 
-    def _watcher(self, i: int) -> tuple[int, int]:
+    def _watcher(self, i: int) -> Watcher:
         group = int(self.people.group[i])
         return group, i if self.society.behaviors[group].information == "neighbors" else -1
 

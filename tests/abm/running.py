@@ -65,8 +65,11 @@ def by_state(spec, runs, engine="compiled", seed=1, **options):
 
 def _history(model):
     rows, last_change = [model._by_state], model.spec.timeline.start[-1]
-    settles = model.spec.society.course.names[:3] == ("S", "I", "R") and not model.spec.timeline.replenishes
-    while model.running and (model.I or model.day <= last_change or not settles):
+    course = model.spec.society.course
+    moving = np.any([each.leaving.any(axis=0) for each in model.spec.timeline.courses], axis=0) | bool(
+        course.turnover
+    )
+    while model.running and (rows[-1][:-1][moving].any() or model.day <= last_change):
         model.step()
         rows.append(model._by_state)
     return rows + rows[-1:] * (model.spec.days - model.day)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import abm
+import scenarios
 from abm import State
 from tests.abm.running import CLOCKS, ENGINES, LEVEL, TWO_GROUPS, finished, network, policy, scenario
 
@@ -180,3 +181,27 @@ def test_a_person_can_look_at_their_neighbors_as_they_are_made():
     model = abm.EpidemicModel(scenario(contacts=network()), rng=1, person=Sociable)
     assert all(person.friends == person.neighbors for person in model.agents)
     assert sum(len(person.friends) for person in model.agents) == 2 * len(model.contact_network().edges)
+
+
+@on_both_engines
+def test_a_persons_state_is_read_by_name(engine):
+    changes = {"population.agents": 600, "population.initial_infectious": 0.2, "days": 20, "behavior": {}}
+    model = finished(scenarios.load("hospital", changes), engine=engine)
+    parts = {"S": "SUSCEPTIBLE", "E": "EXPOSED", "A": "INFECTIOUS", "I": "INFECTIOUS", "H": "RECOVERED"}
+    names = [person.state_name for person in model.agents]
+    assert {person.state_name: person.state.name for person in model.agents} == parts | {
+        "R": "RECOVERED",
+        "D": "DEAD",
+    }
+    assert model.shares == {name: names.count(name) / 600 for name in "SEAIHRD"}
+    assert model.datacollector.model_vars["state.H"][-1] == model.shares["H"]
+    assert pytest.approx(1) == model.S + model.E + model.I + model.R
+
+
+@on_both_engines
+def test_with_reinfection_the_tree_has_the_latest_infections(engine):
+    model = finished(scenario(60, days=40).replace({"disease.immunity": 2}), engine=engine)
+    tree, when = model.infection_tree(), model.people.infected_at
+    assert model.counts[2].sum() > 2 * len(tree)
+    assert all(when[source] < when[case] for source, case in tree.edges)
+    assert tree.number_of_edges() > 5

@@ -1,6 +1,6 @@
 """Any scenario either runs on both sides, with people conserved and no NaN, or is refused with a reason."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import networkx as nx
 import numpy as np
@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import meanfield
 from meanfield.models import MODELS
 from scenarios import InputError, Scenario
-from tests.abm.running import DEAD, INFECTED, INFECTIOUS, SUSCEPTIBLE, counts
+from tests.abm.running import DEAD, ENGINES, INFECTED, INFECTIOUS, SUSCEPTIBLE, by_state, counts
 
 one_of = st.sampled_from
 SHARE = one_of([0.3, 0, 1, 0.9, 1e-9])
@@ -43,6 +43,21 @@ POLICIES = {
     "transmission": {"factor": one_of([2, 0, 20])},
     "vaccination": {"coverage": SHARE, "efficacy": SHARE, "targeting": one_of(["uniform", "optimal"])},
 }
+
+DURATION = one_of(
+    [
+        3,
+        0.01,
+        1e5,
+        {"mean": 2, "shape": 0.5},
+        {"mean": 2, "kind": "fixed"},
+        {"mean": 4, "sd": 1, "kind": "lognormal"},
+    ]
+)
+NEXT = one_of(["R", "R", "S", {"A": 0.5, "D": 0.5}, {"I": 0.2, "R": 0.8}])
+STATE = st.fixed_dictionaries(
+    {"days": DURATION, "next": NEXT}, optional={"infectiousness": one_of([0, 0.5, 3])}
+)
 
 
 def tables(key, kinds, optional):
@@ -115,6 +130,57 @@ def any_scenario(draw):
         reject()
 
 
+@st.composite
+def any_disease(draw):
+    """One of `any_scenario`, with another course."""
+    spec = draw(any_scenario())
+    states = {
+        "E": {"days": draw(DURATION | st.just(0)), "next": {"A": 0.3, "I": 0.6, "D": 0.1}},
+        "A": draw(STATE),
+        "I": {"days": draw(DURATION), "next": {"R": 0.7, "A": 0.3}, "infectiousness": 1},
+        "R": draw(st.just({}) | STATE),
+        "D": {"dead": True},
+    }
+    changes = {"disease.gamma": None, "disease.states": states} | {
+        f"groups.{g}.fatality": None for g in range(len(spec.groups))
+    }
+    optional = {
+        "population.lifespan": one_of([2, 50]),
+        "population.initial_state": one_of(["E", {"E": 0.5, "I": 0.5}]),
+        "population.initial_group": st.just("0"),
+        "groups.0.susceptibility": one_of([0, 3]),
+        "groups.0.states.A": STATE,
+        "behavior.watches": one_of([["A"], ["R", "D"]]),
+        "policies": st.builds(
+            lambda state: [{"kind": "disease", "start": 2.5, "states": {"A": state}}], STATE
+        ),
+    }
+    try:
+        spec = spec.replace(changes)
+    except InputError:
+        reject()
+    for key, value in draw(st.fixed_dictionaries({}, optional=optional)).items():
+        with suppress(InputError):
+            spec = spec.replace({key: value})
+    return spec
+
+
+def check_any_disease(spec, model):
+    for engine in ENGINES:
+        runs = by_state(spec, 1, engine)
+        protected = spec.society.sizes - runs[:, :, :-1].sum(axis=2)
+        assert min(runs.min(), protected.min(), np.diff(runs[:, :, -2:], axis=1).min()) >= 0
+        assert spec.timeline.protected.any() or not protected.any()
+    for name in ("classic", model):
+        with suppress(InputError) if name == model else nullcontext():
+            solution = meanfield.solve(spec, name)
+            assert np.isfinite(solution.table.to_numpy()).all()
+            assert np.isfinite([solution.r0, solution.growth_rate, solution.endemic or 0]).all()
+            assert 0 <= solution.minor_share <= solution.extinction + 1e-12 <= 1 + 1e-12
+            total = solution.table.filter(["S", "E", "I", "R", "protected"]).sum(axis=1)
+            assert name == "refined" or np.allclose(total, 1, atol=1e-4)
+
+
 def check_agents(spec, engine):
     society, runs = spec.society, counts(spec, 2 if engine == "compiled" else 1, engine)
     susceptible, ill, infected, dead = (
@@ -159,3 +225,10 @@ def test_any_valid_scenario_runs(spec, model):
 @given(any_scenario(), one_of(list(MODELS)[1:]))
 def test_many_valid_scenarios_run(spec, model):
     check_both_sides(spec, model)
+
+
+@pytest.mark.slow
+@settings(max_examples=100, suppress_health_check=list(HealthCheck))
+@given(any_disease(), one_of(list(MODELS)[1:]))
+def test_any_valid_disease_runs(spec, model):
+    check_any_disease(spec, model)

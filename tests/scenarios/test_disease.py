@@ -1,0 +1,104 @@
+"""The keys of a disease: what they come to, and what is refused by name."""
+
+import numpy as np
+import pytest
+
+import meanfield
+import scenarios
+from scenarios import InputError
+
+HOSPITAL, SIR = scenarios.load("hospital"), scenarios.load("sir")
+STATES = "disease.states"
+GAMMA = {"mean": 5, "shape": 3}
+
+
+def disease_policy(**states):
+    return {"policies": [{"kind": "disease", "start": 3, "states": states}]}
+
+
+@pytest.mark.parametrize(
+    ("base", "changes", "message"),
+    [
+        (HOSPITAL, {f"{STATES}.A.next": "Q"}, r"states\.A\.next: there is no state 'Q'"),
+        (HOSPITAL, {f"{STATES}.H.rates.ICU": 1}, r"states\.H\.rates: there is no state 'ICU'"),
+        (HOSPITAL, {f"{STATES}.Q": {"days": 2, "next": "R"}}, r"states\.Q: nothing leads to"),
+        (HOSPITAL, {f"{STATES}.A": {"infectiousness": 1}}, r"states\.A: .*no way out"),
+        (HOSPITAL, {f"{STATES}.A.next": "A"}, r"states\.A: .*no way out"),
+        (HOSPITAL, {f"{STATES}.E.next.A": 0.3}, r"states\.E\.next.*sum to 0\.9"),
+        (HOSPITAL, {f"{STATES}.R": {"days": 0, "next": "R"}}, r"states\.R: .*loop"),
+        (HOSPITAL, {f"{STATES}.X{k}": {} for k in range(30)}, "36 states, and the limit is from 1 to 32"),
+        (HOSPITAL, {f"{STATES}.S": {"days": 1, "next": "E"}}, r"states\.S: this name is taken"),
+        (HOSPITAL, {f"{STATES}.R": {"days": 9}}, r"states\.R: .*Add next"),
+        (HOSPITAL, {f"{STATES}.H": {"days": 9, "rates": {"R": 1}}}, "Give rates, or days with next"),
+        (HOSPITAL, {f"{STATES}.D.infectiousness": 1}, "the dead stay dead"),
+        (HOSPITAL, {"disease.latent": 2}, "latent is short for a table of states"),
+        (HOSPITAL, {"population.initial_state": "H"}, "initial_state: 'H' holds nobody who can infect"),
+        (HOSPITAL, {"population.initial_group": "old"}, "initial_group: there is no group 'old'"),
+        (HOSPITAL, {"behavior.watches": ["ICU"]}, "watches: the disease has no state 'ICU'"),
+        (HOSPITAL, {"groups": [{"name": "all", "fatality": 0.1}]}, "fatality: the states already say"),
+        (HOSPITAL, disease_policy(Q={"days": 1}), r"policies\.0\.states\.Q: there is no such state"),
+        (HOSPITAL, disease_policy(I={"days": GAMMA}), r"policies\.0\.states\.I: .*only an exponential"),
+        (SIR, {"disease.sigma": 0.2}, r"disease\.sigma.*latent = 5"),
+        (SIR, {"disease.latent": GAMMA, "clock": "daily"}, r"disease\.latent: on the daily clock"),
+        (SIR, {"disease.latent": GAMMA | {"sd": 1}}, "shape and sd say the same thing"),
+        (SIR, {"disease.latent": {"mean": 5, "sd": 50}}, "past the limit of 4"),
+        (SIR, {"disease.infectious": 0}, r"disease\.infectious: a state of 0 days infects nobody"),
+        (SIR, {"policies": [{"kind": "transmission", "factors": [[3, 1], [2, 1]]}]}, "days that rise"),
+    ],
+)
+def test_refusals(base, changes, message):
+    with pytest.raises(InputError, match=message):
+        base.replace(changes)
+
+
+def test_the_short_form_is_a_table():
+    groups = [{"name": "all", "fatality": 0.1}]
+    short = SIR.replace({"disease.latent": GAMMA, "disease.immunity": 50, "groups": groups}).society.course
+    states = {
+        "E": {"days": GAMMA, "next": "I"},
+        "I": {"rates": {"R": 0.09, "D": 0.01}, "infectiousness": 1},
+        "R": {"days": 50, "next": "S"},
+        "D": {"dead": True},
+    }
+    table = SIR.replace({"disease": {"beta": 0.25, "states": states}}).society.course
+    assert short.names == table.names
+    for numbers in ("mean", "timed", "next", "infectiousness", "dead"):
+        np.testing.assert_allclose(getattr(short, numbers), getattr(table, numbers))
+
+
+def test_a_latent_stage_of_no_days_is_none():
+    assert meanfield.solve(SIR.replace({"disease.latent": 0})).table.equals(meanfield.solve(SIR).table)
+
+
+@pytest.mark.parametrize("preset", ["seir", "seirs", "hospital"])
+def test_a_scenario_is_written_as_it_was_read(preset, tmp_path):
+    series = {"kind": "transmission", "factors": [[0, 1.0], [9, 0.5]]}
+    policies = [series, *disease_policy(I={"infectiousness": 0.5})["policies"]]
+    scenario = scenarios.load(preset, {"policies": policies})
+    (path := tmp_path / "again.toml").write_text(scenarios.to_toml(scenario), "utf-8")
+    assert scenarios.load(path) == scenario
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "day,factor\n0,1\n2,0.5\n5,0.75\n",
+        "5\t0.75\n0\t1\n2\t0.5\n",
+        "Tag;note;factor\n0;a;1\n2;b;0,5\n5;c;0,75\n".replace("Tag", "day"),
+        "date,mobility\n2020-03-01,100%\n2020-03-03,50%\n2020-03-06,75%\n",
+    ],
+)
+def test_factors_from_a_file_are_those_of_a_list(text, tmp_path):
+    (path := tmp_path / "factors.csv").write_text(text, "utf-8")
+    timeline = SIR.replace({"policies": [{"kind": "transmission", "factors": path}]}).timeline
+    assert (timeline.start.tolist(), timeline.transmission[:, 0].tolist()) == ([0, 2, 5], [1, 0.5, 0.75])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("day,change\n0,5\n1,-30\n", "0.7 for a fall of 30%"), ("day,a,b\n0,1,1\n1,1,2\n", "Name one 'factor'")],
+)
+def test_a_doubtful_file_of_factors_is_refused(text, message, tmp_path):
+    (path := tmp_path / "factors.csv").write_text(text, "utf-8")
+    with pytest.raises(InputError, match=message):
+        SIR.replace({"policies": [{"kind": "transmission", "factors": path}]})

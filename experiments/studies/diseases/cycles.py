@@ -16,11 +16,12 @@ from experiments.studies.drawing import draw_course, panels
 
 AGENTS, RUNS = 2_000_000, 20
 BEARABLE = 5e-4  # infections a day. At this steady rate every rule below cuts exposure to 1/e.
-# In the preset, an infection brings 5 infectious days, 0.6 days in hospital and 0.012 deaths.
+# Deaths are seen 10 days late. In the preset, an infection brings 5 infectious days, 0.6 days in hospital
+# and 0.012 deaths.
 SIGNALS: dict[str, dict[str, Any]] = {
     "cases": {"rule": "activity", "alpha": 1, "sigma": 1 / (5 * BEARABLE)},
     "the hospitals": {"rule": "activity", "alpha": 1, "sigma": 1 / (0.6 * BEARABLE), "watches": ["H"]},
-    "deaths, 10 days late": {"rule": "deaths", "k": 1000, "a": 1 / (1000 * 0.012 * BEARABLE), "lag": 10},
+    "late deaths": {"rule": "deaths", "k": 1000, "a": 1 / (1000 * 0.012 * BEARABLE), "lag": 10},
 }
 
 
@@ -32,7 +33,7 @@ def waves(prevalence: ArrayLike) -> int:
 
 def run() -> Iterator[Claim | Exhibit]:
     figure, axes = panels(3, 3)
-    start = {"population.agents": AGENTS, "population.initial_infectious": 2e-4, "days": 400}
+    start = {"population.agents": AGENTS, "population.initial_infectious": 2e-4, "days": 400, "disease.r0": 4}
     drawn, counted = [], []
     for ax, (signal, behavior) in zip(axes, SIGNALS.items(), strict=True):
         scenario = scenarios.load("hospital").replace(start | {"behavior": behavior})
@@ -42,7 +43,7 @@ def run() -> Iterator[Claim | Exhibit]:
         ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
         title = f"Watching {signal}: {counted[-1][0]} wave{'s' * (counted[-1][0] != 1)}"
         style.dress(ax, "Day", "Infectious (share of everyone)", title)
-    caption = f"The preset `hospital`, under three rules of equal strength. {RUNS} runs of {AGENTS:,} agents."
+    caption = f"`hospital` at R0 = 4, under three rules of equal strength. {RUNS} runs of {AGENTS:,} agents."
     yield Exhibit("cycles", caption, figure, pd.concat(drawn))
     in_model, in_agents = zip(*counted, strict=True)
     yield Claim(

@@ -14,7 +14,7 @@ from experiments.studies.drawing import Estimate, draw_means, panels
 from scenarios import Scenario
 
 RUNS = 200
-SIZES = [1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000]
+SIZES = [200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000]
 IMMUNITIES = [100, 200, 300]  # days
 
 
@@ -27,7 +27,7 @@ def run() -> Iterator[Claim | Exhibit]:
     figure, (left, right) = panels(2)
     drawn, halfway, at_the_trough = [], [], []
     for immunity, color in zip(IMMUNITIES, style.COLORS, strict=False):
-        table, label = meanfield.solve(waning(immunity, SIZES[0])).table, f"immunity of {immunity} days"
+        table, label = meanfield.solve(waning(immunity, SIZES[-1])).table, f"immunity of {immunity} days"
         active = table["E"] + table["I"]
         left.semilogy(table["day"], active, color=color, lw=1.2, label=label)
         ensembles = (experiments.ensemble(waning(immunity, agents), RUNS) for agents in SIZES)

@@ -136,5 +136,5 @@ class Person(mesa.Agent):
 
     @fact
     def neighbors(self) -> list["Person"]:
-        """My contacts on a network. Well-mixed people have none."""
-        return [self.model.persons[index] for index in self.model.neighbors_of(self.index)[0]]
+        """My contacts on a network, and my housemates. Well-mixed people have none."""
+        return [self.model.persons[i] for i in dict.fromkeys(self.model.neighbors_of(self.index)[0].tolist())]

@@ -1,6 +1,7 @@
-"""What is kept of a run each day: for each group, the people in each state, and last the infections so far.
+"""What is kept of a run each day: for each group, the people in each state; if there are several
+layers, the infections in each; and last all infections so far.
 
-The infections include the initial cases and the initially removed. The vaccinated are in no row.
+Those include the initial cases and the initially removed. The vaccinated are in no row.
 """
 
 import numpy as np
@@ -13,7 +14,11 @@ INFECTED = -1  # its row
 
 
 def shape_of_counts(society: Society) -> tuple[int, int]:
-    return society.course.states + 1, society.groups
+    return society.course.states + len(society.layers) * (len(society.layers) > 1) + 1, society.groups
+
+
+def in_layers(counts: Array, society: Society) -> Array:
+    return counts[..., society.course.states : INFECTED, :]
 
 
 def among(counts: Array, states: Array) -> Array:

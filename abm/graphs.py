@@ -6,35 +6,48 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from scenarios.keys.contacts import LayerKeys
 from scenarios.measured import Network
+from scenarios.resolved.society import Society
 
+from .networks import by_layer
 from .people import People, State
 
 
-def contact_network(network: Network, people: People) -> nx.Graph:
-    graph, ids = nx.Graph(), network.ids
+def contact_network(society: Society, network: Network, people: People) -> nx.Graph:
+    """With several layers of edges it is a `MultiGraph`, since a pair may meet in more than one."""
+    parts, ids = by_layer(society, network), network.ids
+    graph = nx.MultiGraph() if len(parts) > 1 else nx.Graph()
     graph.add_nodes_from(
         (node, {"group": network.group_names[group], "state": State(state).name.lower(), "state_name": name})
         for node, group, state, name in zip(
             ids, people.group, people.state, people.state_name.tolist(), strict=True
         )
     )
-    pairs = [(ids[i], ids[j]) for i, j in network.edges.tolist()]
-    if network.weights is None:
-        graph.add_edges_from(pairs)
-    else:
-        graph.add_weighted_edges_from(
-            (*pair, w) for pair, w in zip(pairs, network.weights.tolist(), strict=True)
-        )
+    for index, part in parts.items():
+        pairs, label = [(ids[i], ids[j]) for i, j in part.edges.tolist()], _label(society, index)
+        if part.weights is None:
+            graph.add_edges_from(pairs, **label)
+        else:
+            weighted = ((*pair, w) for pair, w in zip(pairs, part.weights.tolist(), strict=True))
+            graph.add_weighted_edges_from(weighted, **label)
     return graph
 
 
-def infection_tree(people: People, ids: Sequence[Any], group_names: tuple[str, ...]) -> nx.DiGraph:
+def infection_tree(society: Society, people: People, ids: Sequence[Any]) -> nx.DiGraph:
     tree, cases = nx.DiGraph(), np.flatnonzero(~np.isnan(people.infected_at)).tolist()
     tree.add_nodes_from(
-        (ids[i], {"group": group_names[people.group[i]], "infected_at": float(people.infected_at[i])})
+        (ids[i], {"group": society.names[people.group[i]], "infected_at": float(people.infected_at[i])})
         for i in cases
     )
     traced = (people.infector >= 0) & (people.infected_at[people.infector] < people.infected_at)
-    tree.add_edges_from((ids[people.infector[i]], ids[i]) for i in np.flatnonzero(traced).tolist())
+    tree.add_edges_from(
+        (ids[people.infector[i]], ids[i], _label(society, people.layer[i]))
+        for i in np.flatnonzero(traced).tolist()
+    )
     return tree
+
+
+def _label(society: Society, index: int) -> dict[str, Any]:
+    layer = society.layers[index]
+    return {"layer": layer.name} if isinstance(layer.keys, LayerKeys) else {}

@@ -10,12 +10,12 @@ from scenarios.resolved.timeline import Foresight
 
 from . import tabulation
 from .behavior.records import build_minds
-from .kernel import building
+from .kernel import building, crowds
 from .kernel import world as w
 from .kernel.primitives.alias import COLUMN
 from .kernel.primitives.randomness import PURPOSES, STREAM
 from .memory import zeros
-from .networks import adjacency
+from .networks import adjacency, layers_by_end
 
 _TIER_RATIO = 1.25  # a tier's widest member over its narrowest: the most that thinning can waste
 _TIERS = 64
@@ -30,13 +30,14 @@ def bytes_needed(scenario: Scenario) -> float:
     per_person += (w.BOOKING.itemsize + w.HEAPED.itemsize) * society.course.timed.any()
     if any(behavior.spread or behavior.fixed_taste for behavior in society.behaviors):
         per_person += w.TRAITS.itemsize
-    if any(behavior.information == "neighbors" for behavior in society.behaviors):
+    if local := any(behavior.information == "neighbors" for behavior in society.behaviors):
         per_person += w.WATCHER.itemsize + 8
     if society.degrees is not None:
-        weighted = society.network is not None and society.network.weights is not None
-        per_end = 20 if weighted or scenario.contacts.degrees != "poisson" else 8
+        plain = all(layer.keys.degrees == "poisson" for layer in society.layers)
+        per_end = 8 + 12 * (_weighted(society) or not plain) + 24 * (len(society.wired) > 1)
         per_person += 45 + per_end * float(society.shares @ society.degrees.sum(axis=1))
-    news = 16 * len(scenario.timeline.courses) * society.groups**2 * (society.course.states + 1)
+    tables = len(tabulation.versions(scenario)[1]) * (1 + len(society.layers) * local)
+    news = 32 * tables * society.groups**2 * (society.course.states + 1)
     return float(per_person * society.agents + news)
 
 
@@ -47,20 +48,30 @@ def build_world(scenario: Scenario, foresight: Foresight | None, people: Array |
     """
     society, timeline = scenario.society, scenario.timeline
     groups = np.zeros(society.groups, w.GROUP)
-    groups["size"] = society.sizes
-    levels = timeline.version, timeline.transmission, timeline.cap, timeline.cost, timeline.protected
+    groups["size"], groups["room"], groups["first"] = (
+        society.sizes,
+        society.sizes,
+        society.sizes.cumsum() - society.sizes,
+    )
+    channels = np.zeros((len(society.layers), society.groups), w.CHANNEL)
+    channels["avoidable"] = society.avoidable[:, None]
+    version, phases = tabulation.versions(scenario)
+    levels = [version, timeline.transmission, timeline.cap, timeline.cost, timeline.protected]
+    levels += [timeline.within, timeline.cap_within]
     world = w.World(
         setting=w.Setting(society.agents, np.r_[timeline.start, np.inf], *map(np.ascontiguousarray, levels)),
         now=np.zeros(1, w.NOW),
         groups=groups,
+        channels=channels,
         streams=np.zeros(PURPOSES, STREAM),
         disease=tabulation.disease(scenario),
         seeds=tabulation.seeds(society.seeding),
         pools=_pools(np.zeros(0, int)),
         diary=_diary(society),
         people=np.empty(0, w.PERSON) if people is None else people,
-        minds=build_minds(scenario, foresight),
-        contacts=None if society.on_network else _mixed(society),
+        minds=build_minds(scenario, foresight, phases),
+        crowd=_crowd(society),
+        contacts=None if society.on_network else w.Mixed(_pools(society.sizes)),
         clock=None,
         abandoned=np.zeros(1, bool),
     )
@@ -83,9 +94,13 @@ def wired(world: w.World, scenario: Scenario, network: Network) -> w.World:
         tier = tier[np.cumsum(present) - 1][degree]
     nodes = zeros(network.nodes + 1, w.NODE)
     nodes["first"], nodes["group"][:-1], nodes["tier"][:-1] = first, network.group, tier
-    contacts = w.Wired(scenario.society.edge_rate, nodes, neighbors, weights, running, width)
-    # Groups whose disease takes one course can share their pools.
-    owner = scenario.timeline.alike
+    society, crowded = scenario.society, len(world.crowd.codes) > 0
+    ordered = not crowded or (np.diff(network.group) >= 0).all()
+    members = np.argsort(network.group[: network.nodes * (not ordered)], kind="stable").astype(np.uint32)
+    layers = np.array(list(society.wired)), layers_by_end(network), members
+    contacts = w.Wired(society.edge_rate, nodes, neighbors, weights, running, width, *layers)
+    # Groups whose disease takes one course can share their pools, unless their contacts in a crowd differ.
+    owner = np.arange(society.groups) if crowded else scenario.timeline.alike
     first, kind = np.unique(owner, return_inverse=True)
     place = tier if len(first) == 1 else kind[network.group] * len(width) + tier
     sizes = np.zeros((len(owner), len(width)), int)
@@ -103,7 +118,7 @@ def _with_pools(world: w.World, scenario: Scenario, owner: Array, sizes: Array) 
     first = np.full(needed.shape, w.NO_POOL)
     first[needed] = np.flatnonzero(tier == 0)
     world.disease.states["pool"] = first[owner]
-    clock = _rounds(scenario, len(group)) if scenario.daily else _slate(len(group))
+    clock = _rounds(scenario) if scenario.daily else _slate(len(group))
     return world._replace(pools=pools, clock=clock)
 
 
@@ -123,9 +138,16 @@ def _pools(sizes: Array) -> w.Pools:
     return w.Pools(pool, zeros(sizes.sum() + w.LENGTH, np.uint32))
 
 
-def _mixed(society: Society) -> w.Mixed:
-    rate = np.ascontiguousarray((society.beta * society.matrix / np.maximum(society.sizes, 1)).T)
-    return w.Mixed(rate, _pools(society.sizes), np.zeros(rate.shape, COLUMN))
+def _weighted(society: Society) -> bool:
+    given = (layer.network for layer in society.layers if layer.network)
+    return len(society.wired) > 1 or any(network.weights is not None for network in given)
+
+
+def _crowd(society: Society) -> w.Crowd:
+    mixed = np.flatnonzero([not layer.wired for layer in society.layers])
+    codes = (mixed[:, None] << crowds.GROUP_BITS | np.arange(society.groups)).ravel()
+    rate = (society.rates[mixed] / np.maximum(society.sizes, 1)).reshape(-1, society.groups).T
+    return w.Crowd(codes, rate.copy(), np.zeros(rate.shape, COLUMN), np.zeros(society.groups))
 
 
 def _slate(pools: int) -> w.Slate:
@@ -137,18 +159,21 @@ def _slate(pools: int) -> w.Slate:
     )
 
 
-def _rounds(scenario: Scenario, pools: int) -> w.Rounds:
+def _rounds(scenario: Scenario) -> w.Rounds:
     society = scenario.society
-    size = society.agents if society.on_network else pools
-    weighted = society.network is not None and society.network.weights is not None
-    uneven = any(set(course.infectiousness.flat) - {0, 1} for course in scenario.timeline.courses)
+    size = society.agents * society.on_network
+    uneven = any(set(course.by_layer.flat) - {0, 1} for course in scenario.timeline.courses)
     return w.Rounds(
-        graded=weighted or uneven,
+        graded=_weighted(society) or uneven,
         today=np.zeros(1, w.TODAY),
         moves=zeros(society.agents, w.MOVE),
+        rates=np.zeros((society.groups, len(society.layers))),
+        bounds=np.zeros(society.groups),
+        chances=np.zeros(len(society.layers)),
         pressure=zeros(size, float),
         threats=zeros(size, np.int32),
         slots=zeros(64, np.int64),
+        waits=zeros(64, float),
     )
 
 

@@ -26,7 +26,7 @@ from .arguments import OlderSeed, chosen_engine, chosen_stream
 from .background import interruptibly
 from .behavior.records import check_foresight, plain_minds
 from .counts import among, in_brief
-from .networks import adjacency, contact_network
+from .networks import adjacency, contact_network, layers_by_end
 from .people import People, State, blank_records
 from .population import Population
 from .reference import Reference
@@ -128,7 +128,7 @@ class EpidemicModel(Population):
 
     @reading
     def shares(self) -> dict[str, float]:
-        shares = self._by_state[:-1].sum(axis=1) / self._society.agents
+        shares = self._by_state[: self._society.course.states].sum(axis=1) / self._society.agents
         return dict(zip(self._society.course.names, shares.tolist(), strict=True))
 
     @property
@@ -146,17 +146,17 @@ class EpidemicModel(Population):
         return self._engine.exposures(asked, everyone.group[asked])
 
     def contact_network(self) -> nx.Graph:
-        """Who can meet whom, with `group` and `state` on the nodes and any `weight` on the edges."""
+        """Fixed contacts, with `group` and `state` on the nodes and any `weight` and `layer` on the edges."""
         if self.network is None:
             raise InputError("Well-mixed people have no contact network. Set contacts.kind = 'network'.")
-        return graphs.contact_network(self.network, self.people)
+        return graphs.contact_network(self._society, self.network, self.people)
 
     def infection_tree(self) -> nx.DiGraph:
-        """Who infected whom so far, with `group` and `infected_at` on the nodes.
+        """Who infected whom so far, with `group` and `infected_at` on the nodes and any `layer` on the edges.
 
         With reinfection a node is a person's latest infection, and a root if its infector has had another.
         """
-        return graphs.infection_tree(self.people, self.node_ids, self._society.names)
+        return graphs.infection_tree(self._society, self.people, self.node_ids)
 
     @property
     def node_ids(self) -> Sequence[Any]:
@@ -169,6 +169,13 @@ class EpidemicModel(Population):
         first, neighbors, weights = self._adjacency
         edges = slice(first[index], first[index + 1])
         return neighbors[edges], weights[edges] if len(weights) else np.ones(edges.stop - edges.start)
+
+    def _layers_of(self, index: int) -> Array:
+        """The layer of each of the edges that `neighbors_of` gives."""
+        first = self._adjacency[0]
+        if len(self._society.wired) > 1:
+            return self._layers_by_end[first[index] : first[index + 1]]
+        return np.full(first[index + 1] - first[index], min(self._society.wired))
 
     def mind(self, person: Person) -> Any:
         """The record that a built-in rule reads for this person's group."""
@@ -252,6 +259,11 @@ class EpidemicModel(Population):
         assert self.network is not None
         network = self.network
         return interruptibly(self._society, adjacency, network.edges, network.weights, network.nodes)
+
+    @cached_property
+    def _layers_by_end(self) -> Array:
+        assert self.network is not None
+        return layers_by_end(self.network)
 
     @cached_property
     def _minds(self) -> list[SimpleNamespace]:

@@ -1,4 +1,6 @@
-"""Generated networks: a block model for Poisson degrees, a configuration model for the others."""
+"""A run's edges: households, a block model for Poisson degrees, a configuration model for the others."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.random import Generator, SeedSequence
@@ -6,7 +8,8 @@ from numpy.random import Generator, SeedSequence
 from scenarios import Scenario
 from scenarios.arrays import Array
 from scenarios.keys.contacts import Contacts
-from scenarios.measured import Network
+from scenarios.measured import Network, housemates
+from scenarios.resolved.layers import Layer
 from scenarios.resolved.society import Society
 
 from .background import interruptibly, stop_if_abandoned
@@ -18,19 +21,62 @@ from .streams import network_stream
 _PIECE = 2**16
 
 
+@dataclass(frozen=True, eq=False)
+class Layered(Network):
+    """The edges of several layers in turn, weighted by their rates over the highest."""
+
+    parts: dict[int, Network] = field(kw_only=True)
+
+
 def contact_network(scenario: Scenario, run: SeedSequence) -> Network | None:
-    """The network that a run with this stream takes place on; None when people are well mixed."""
-    society, contacts = scenario.society, scenario.contacts
-    if society.degrees is None or society.network:
-        return society.network
-    rng = np.random.default_rng(network_stream(run, redraw=contacts.redraw))
-    degrees = society.degrees * (society.sizes > 0)
-    if contacts.degrees == "poisson":
+    """The edges that a run with this stream takes place on; None when people are only well mixed."""
+    society = scenario.society
+    parts = {index: _of_layer(society, index, run) for index in society.wired}
+    if len(parts) < 2:
+        return next(iter(parts.values()), None)
+    weights = [np.ones(len(part.edges)) if part.weights is None else part.weights for part in parts.values()]
+    rates = [layer.edge_rate / (society.edge_rate or 1) for layer in society.wired.values()]
+    edges, first = np.concatenate([part.edges for part in parts.values()]), parts[min(parts)]
+    merged = np.concatenate(list(map(np.multiply, weights, rates)))
+    return Layered(first.ids, edges, merged, first.group, first.group_names, parts=parts)
+
+
+def by_layer(society: Society, network: Network) -> dict[int, Network]:
+    return network.parts if isinstance(network, Layered) else dict.fromkeys(society.wired, network)
+
+
+def layers_by_end(network: Network) -> Array:
+    """In the order of `adjacency`; nothing if there is one layer."""
+    if not isinstance(network, Layered):
+        return np.empty(0, np.uint8)
+    layers = np.repeat(list(network.parts), [len(part.edges) for part in network.parts.values()])
+    return adjacency(network.edges, layers, network.nodes)[2].astype(np.uint8)
+
+
+def varies(society: Society, layer: Layer) -> bool:
+    """Whether it matters which edges are drawn. Households need no draw among people who are all alike."""
+    alike = layer.households is not None and society.groups == len(society.wired) == 1
+    return layer.drawn and not alike
+
+
+def _of_layer(society: Society, index: int, run: SeedSequence) -> Network:
+    layer = society.layers[index]
+    if layer.network:
+        return layer.network
+    assert layer.degrees is not None
+    rng = np.random.default_rng(network_stream(run, index, redraw=layer.keys.redraw))
+    degrees, people = layer.degrees * (society.sizes > 0), society.network
+    if layer.households is not None:
+        order = rng.permutation(society.agents) if varies(society, layer) else np.arange(society.agents)
+        edges = housemates(order, np.repeat(np.arange(len(layer.households)), layer.households))
+    elif layer.keys.degrees == "poisson":
         edges = interruptibly(society, _block_model, society.sizes, degrees, rng)
     else:
-        edges = interruptibly(society, _configuration_model, society, contacts, degrees, rng)
-    group = np.repeat(np.arange(society.groups, dtype=np.int16), society.sizes)
-    return Network(range(society.agents), edges, None, group, society.names)
+        edges = interruptibly(society, _configuration_model, society, layer.keys, degrees, rng)
+    group = people.group if people else np.repeat(np.arange(society.groups, dtype=np.int16), society.sizes)
+    if len(society.wired) > 1 and layer.households is None:  # who is who must not depend on the layer
+        edges = np.lexsort((rng.random(society.agents), group)).astype(np.int32)[edges]
+    return Network(people.ids if people else range(society.agents), edges, None, group, society.names)
 
 
 def adjacency(edges: Array, weights: Array | None, nodes: int) -> tuple[Array, Array, Array]:

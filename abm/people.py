@@ -37,7 +37,7 @@ def roles(course: Course) -> Array:
 def blank_records(agents: int) -> Array:
     """What the engines write down of each person, as it is before anything has happened."""
     records = zeros(agents, world.PERSON)
-    records["infected_at"], records["infector"] = np.nan, world.NOBODY
+    records["infected_at"], records["infector"], records["layer"] = np.nan, world.NOBODY, world.NOWHERE
     return records
 
 
@@ -45,7 +45,8 @@ def blank_records(agents: int) -> Array:
 class People:
     """Arrays by person. `state` is a `State`, and `state_index` a place in `state_names`.
 
-    `infected_at` and `infector` are of the latest infection: NaN and −1 where there is none.
+    `infected_at`, `infector` and `layer`, a place among the layers, are of the latest infection: NaN or −1
+    where there is none.
     """
 
     group: Array
@@ -56,6 +57,7 @@ class People:
     taste: Array
     state_index: Array
     state_names: tuple[str, ...]
+    layer: Array
 
     @classmethod
     def of(cls, society: Society, records: Array) -> "People":
@@ -72,6 +74,7 @@ class People:
             taste=np.zeros(society.agents),
             state_index=records["state"],
             state_names=(*society.course.names, PROTECTED),
+            layer=records["layer"],
         )
 
     @property

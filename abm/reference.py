@@ -16,8 +16,8 @@ from scenarios.resolved.timeline import Foresight
 
 from .agents import Epidemic, View
 from .behavior.signals import Signals
-from .counts import INFECTED, shape_of_counts
-from .kernel.world import NOBODY, SUSCEPTIBLE
+from .counts import INFECTED, in_layers, shape_of_counts
+from .kernel.world import NOBODY, NOWHERE, SUSCEPTIBLE
 from .people import People, roles
 
 _ROUNDING = 1e-9  # fixed durations that add up to a whole day end within that day
@@ -33,7 +33,7 @@ class Reference:
         self.cases: list[int] = []  # everyone in an infectious state
         self.exits: list[tuple[float, int, bool]] = []  # a heap: when, who, and whether their life ends
         self.time, self.phase = 0.0, 0
-        self.transmission, self.course = self.timeline.transmission[0], self.timeline.course(0)
+        self.openings, self.course = self.timeline.openings(0), self.timeline.course(0)
         self.roles, self.protected = roles(self.course), self.course.states
         self.signals = Signals(self)
 
@@ -77,14 +77,14 @@ class Reference:
             cases = [i for members, count in quotas for i in self.random.sample(members.tolist(), count)]
             self.random.shuffle(cases)
         for i, state in zip(cases, np.repeat(range(self.course.states), seeding.cases), strict=True):
-            self._infect(i, NOBODY, state)
+            self._infect(i, NOBODY, NOWHERE, state)
         for i in self.random.sample(self._susceptible(), self.society.initial_removed):
             self.counts[INFECTED, self.people.group[i]] += 1
             self._move(i, int(seeding.removed.argmax()))
 
     def _run_until(self, until: float) -> None:
         """Every case proposes contacts at a common bound, which are then thinned. Exits come as booked."""
-        most_open, loudest = self.transmission.max(), self.course.infectiousness.max()
+        most_open, loudest = self.openings.max(), self.course.by_layer.max()
         bound = self.greatest_reach * most_open * loudest
         while True:
             rate = len(self.cases) * bound
@@ -95,51 +95,64 @@ class Reference:
                 self._move(i, SUSCEPTIBLE if reborn else self._next_state(i))
             elif contact < until:
                 self.time, case = contact, self.random.choice(self.cases)
-                if self.random.random() * loudest < self._infectiousness(case):
-                    met = self._met_by(case, self.random.random() * self.greatest_reach)
-                    if met is not None and self._catches(met, most_open):
-                        self._infect(met, case, self._next_state(met))
+                met, layer = self._met_by(case, self.random.random() * self.greatest_reach)
+                if met is not None and self._catches(met, case, layer, most_open * loudest):
+                    self._infect(met, case, layer, self._next_state(met))
             else:
                 break
         self.time = until
 
     @cached_property
-    def group_reach(self) -> Array:
-        """[h, g]: the rate at which a well-mixed case in h meets people in the groups up to g."""
-        sizes = self.society.sizes
-        return np.cumsum(
-            self.society.beta * self.society.matrix.T * sizes / np.maximum(sizes, 1)[:, None], axis=1
-        )
+    def crowd_reach(self) -> Array:
+        """[h, layer and g]: the running sum of the rates at which a case in h meets well-mixed people."""
+        sizes, mixed = self.society.sizes, [[[not layer.wired]] for layer in self.society.layers]
+        rates = self.society.rates * mixed * sizes[:, None] / np.maximum(sizes, 1)
+        return rates.reshape(-1, len(sizes)).T.cumsum(axis=1)
 
     @cached_property
     def greatest_reach(self) -> float:
-        if network := self.model.network:
-            return float(self.society.edge_rate * network.totals(network.weights).max())
-        return float(self.group_reach[self.society.sizes > 0].max())
+        network = self.model.network
+        along_edges = self.society.edge_rate * network.totals(network.weights).max() if network else 0
+        return float(along_edges + self.crowd_reach.max())
 
-    def _met_by(self, case: int, point: float) -> int | None:
-        """Whom a case meets, with their contact rates laid end to end; nobody if `point` is past them."""
-        if self.society.on_network:
-            others, weights = self.model.neighbors_of(case)
-            edge = np.searchsorted(self.society.edge_rate * weights.cumsum(), point, side="right")
-            return int(others[edge]) if edge < len(others) else None
-        group = np.searchsorted(self.group_reach[self.people.group[case]], point, side="right")
-        return int(self.random.choice(self.members[group])) if group < self.society.groups else None
+    def _met_by(self, case: int, point: float) -> tuple[int | None, int]:
+        """Whom a case meets, and in which layer, with their contact rates laid end to end; nobody if `point`
+        is past them.
+        """
+        crowd = self.crowd_reach[self.people.group[case]]
+        if point < crowd[-1]:
+            layer, group = divmod(int(np.searchsorted(crowd, point, side="right")), self.society.groups)
+            return int(self.random.choice(self.members[group])), layer
+        others, weights = self.model.neighbors_of(case)
+        edge = np.searchsorted(self.society.edge_rate * weights.cumsum(), point - crowd[-1], side="right")
+        return (
+            (int(others[edge]), self.model._layers_of(case)[edge]) if edge < len(others) else (None, NOWHERE)
+        )
 
-    def _catches(self, i: int, most_open: float) -> bool:
+    def _catches(self, i: int, case: int, layer: int, bound: float) -> bool:
         if self.people.state_index[i] != SUSCEPTIBLE:
             return False
-        chance = self.transmission[self.people.group[i]] / most_open * self._exposure(i, self.random)
-        return self.random.random() < chance
+        threat = self.signals.strength(case, layer) * self.openings[layer, self.people.group[i]]
+        return bool(threat and self.random.random() * bound < threat * self._exposure_by_layer(i)[layer])
+
+    def _exposure_by_layer(self, i: int) -> Array:
+        capped = np.minimum(
+            self._exposure(i, self.random), self.timeline.cap_within[self.phase, :, self.people.group[i]]
+        )
+        return np.where(self.society.avoidable, capped, 1)
 
     def _pass_a_day(self) -> None:
         """Everyone acts on the morning's state: a rate is the day's chance."""
         infections, exits = [], []
         for i in self._susceptible() if self.cases else ():
-            sources, rates = self._threats(i)
-            rate = self.transmission[self.people.group[i]] * rates.sum()
-            if rate and self.random.random() < rate * self._exposure(i, self.random):
-                infections.append((i, self.random.choices(sources.tolist(), rates.tolist())[0]))
+            sources, layers, rates = self._threats(i)
+            rates = rates * self.openings[layers, self.people.group[i]]
+            if (
+                rates.any()
+                and self.random.random() < (rates := rates * self._exposure_by_layer(i)[layers]).sum()
+            ):
+                k = self.random.choices(range(len(rates)), rates.tolist())[0]
+                infections.append((i, sources[k], layers[k]))
         for i in np.flatnonzero(self.people.state_index != SUSCEPTIBLE).tolist():
             luck, mortality = self.random.random(), self._mortality(i)
             if luck < mortality + 1 / self._duration(i).mean:
@@ -147,20 +160,26 @@ class Reference:
         self.time += 1
         for i, state in exits:
             self._move(i, state)
-        for i, infector in infections:
-            self._infect(i, infector, self._next_state(i))
+        for i, infector, layer in infections:
+            self._infect(i, infector, layer, self._next_state(i))
 
-    def _threats(self, i: int) -> tuple[Array, Array]:
-        """Who could infect a person, and at what rates."""
-        society, people = self.society, self.people
+    def _threats(self, i: int) -> list[Array]:
+        """Who could infect a person, in which layers, and at what rates."""
+        society, group, cases = self.society, self.people.group, np.array(self.cases)
+        ways = [
+            (
+                cases,
+                np.full(len(cases), index),
+                society.rates[index, group[i], group[cases]] / society.sizes[group[cases]],
+            )
+            for index, layer in enumerate(society.layers)
+            if not layer.wired
+        ]
         if society.on_network:
             others, weights = self.model.neighbors_of(i)
-            return others, society.edge_rate * weights * self.signals.by_person(
-                self.course.infectiousness, others
-            )
-        cases = np.array(self.cases)
-        contacts = society.matrix[people.group[i]] / np.maximum(society.sizes, 1)
-        return cases, society.beta * contacts[people.group[cases]] * self._infectiousness(cases)
+            ways.append((others, self.model._layers_of(i), society.edge_rate * weights))
+        sources, layers, rates = map(np.concatenate, zip(*ways, strict=True))
+        return [sources, layers, rates * self.signals.strength(sources, layers)]
 
     def _exposure(self, i: int, source: random.Random) -> float:
         person, group = self.model.persons[i], self.people.group[i]
@@ -186,7 +205,7 @@ class Reference:
 
     def _enter_phase(self, phase: int) -> None:
         self.signals.remember(self.time)
-        self.phase, self.transmission = phase, self.timeline.transmission[phase]
+        self.phase, self.openings = phase, self.timeline.openings(phase)
         if self.course is not self.timeline.course(phase):
             self.course = self.timeline.course(phase)
             self._book_again()
@@ -198,9 +217,12 @@ class Reference:
     def _susceptible(self) -> list[int]:
         return np.flatnonzero(self.people.state_index == SUSCEPTIBLE).tolist()
 
-    def _infect(self, i: int, infector: int, state: int) -> None:
+    def _infect(self, i: int, infector: int, layer: int, state: int) -> None:
         self.people.infected_at[i], self.people.infector[i] = self.time, infector
+        self.people.layer[i] = layer
         self.counts[INFECTED, self.people.group[i]] += 1
+        if layer != NOWHERE and len(self.society.layers) > 1:
+            in_layers(self.counts, self.society)[layer, self.people.group[i]] += 1
         self._move(i, state)
 
     def _move(self, i: int, new: int) -> None:
@@ -236,9 +258,6 @@ class Reference:
     def _mortality(self, i: int) -> float:
         state = self.people.state_index[i]
         return 0.0 if state != self.protected and self.course.dead[state] else self.course.turnover
-
-    def _infectiousness(self, cases: int | Array) -> Array:
-        return self.course.infectiousness[self.people.group[cases], self.people.state_index[cases]]
 
     def _next_state(self, i: int) -> int:
         shares = self.course.next[self.people.group[i], self.people.state_index[i]]

@@ -19,7 +19,7 @@ from .behavior import own_decisions
 from .behavior.records import check_foresight, connect
 from .counts import shape_of_counts
 from .kernel import calendar
-from .networks import contact_network
+from .networks import contact_network, varies
 
 
 class Simulator:
@@ -37,12 +37,13 @@ class Simulator:
         self.network: Network | None = None
         self._world = layout.build_world(scenario, foresight, people)
         self._network_seed: Any = None
+        self._drawn = [layer for layer in self._society.layers if varies(self._society, layer)]
 
     def run(self, seed: int, runs: range) -> Array:
         """These runs of an ensemble: counts by run and day."""
         keys, days = streams.keys(seed, runs), self.scenario.days
         counts = np.empty((len(runs), days + 1, *shape_of_counts(self._society)), np.int32)
-        together = 1 if self.scenario.contacts.kind == "network" else len(runs)
+        together = 1 if self._drawn else len(runs)
         for i in range(0, len(runs), together):
             self._wire(streams.stream(seed, runs[i]))
             self._call(calendar.simulate, keys[i : i + together], counts[i : i + together])
@@ -87,8 +88,8 @@ class Simulator:
         background.interruptibly(self._society, call)
 
     def _wire(self, stream: SeedSequence) -> None:
-        contacts, society = self.scenario.contacts, self._society
-        seed = (stream.entropy, stream.spawn_key * contacts.redraw) if contacts.kind == "network" else ()
+        society = self._society
+        seed = [(stream.entropy, stream.spawn_key * layer.keys.redraw) for layer in self._drawn]
         if society.on_network and seed != self._network_seed:
             # The last one is freed first.
             self.network, self._world = None, self._world._replace(contacts=None, pools=None, clock=None)  # type: ignore[arg-type]

@@ -70,6 +70,8 @@ def branch(stream: SeedSequence, day: int) -> SeedSequence:
     return SeedSequence(stream.entropy, spawn_key=(*stream.spawn_key, _BRANCH, day))
 
 
-def network_stream(run: SeedSequence, *, redraw: bool) -> SeedSequence:
+def network_stream(run: SeedSequence, layer: int = 0, *, redraw: bool) -> SeedSequence:
     """A network that is not redrawn depends on the seed alone, and not on the run's number."""
-    return SeedSequence(run.entropy, spawn_key=(*(run.spawn_key if redraw else ()), _NETWORK))
+    return SeedSequence(
+        run.entropy, spawn_key=(*(run.spawn_key if redraw else ()), _NETWORK, *[layer][:layer])
+    )

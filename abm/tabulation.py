@@ -21,15 +21,32 @@ def pooled(scenario: Scenario) -> Array:
     return np.column_stack([needed, timeline.protected.any(axis=0) & bool(course.turnover)])
 
 
+def versions(scenario: Scenario) -> tuple[Array, Array]:
+    """Each phase's version of the kernel's tables, and a phase that has each version.
+
+    They follow the disease; and, if anyone reacts to risk, the policies that are confined to some layers.
+    """
+    society, timeline = scenario.society, scenario.timeline
+    weighed = society.avoidable & any(behavior.signal == "risk" for behavior in society.behaviors)
+    levels = np.column_stack([timeline.version, timeline.within[:, weighed].reshape(len(timeline.start), -1)])
+    _, phases, version = np.unique(levels, axis=0, return_index=True, return_inverse=True)
+    return version.ravel(), phases
+
+
 def disease(scenario: Scenario) -> w.Disease:
     """Pools are left for the layout to number."""
     course, timeline = scenario.society.course, scenario.timeline
-    numbers, ways = map(np.array, zip(*map(_numbers, timeline.courses), strict=True))
+    order = timeline.version[versions(scenario)[1]]
+    numbers, ways = (np.array(each)[order] for each in zip(*map(_numbers, timeline.courses), strict=True))
+    levels = np.pad([each.by_layer for each in timeline.courses], [(0, 0)] * 3 + [(0, 1)])[order]
+    most = levels.max(axis=1, keepdims=True)
+    muffling = np.divide(levels, most, out=np.ones_like(levels), where=most > 0)
+    muffling = muffling[: len(order) * int((muffling < 1).any())]
     states = np.zeros(numbers.shape[1:], w.STATE)
     states["role"] = roles(course)
     states["kind"][:, :-1] = [[KINDS.index(duration.kind) for duration in row] for row in course.durations]
     return w.Disease(
-        states, numbers.view(w.NUMBERS), ways, course.states, course.turnover, timeline.replenishes
+        states, numbers.view(w.NUMBERS), ways, muffling, course.states, course.turnover, timeline.replenishes
     )
 
 
@@ -37,7 +54,7 @@ def _numbers(course: Course) -> tuple[Array, Array]:
     """Where a duration is exponential, the end of a life is one more way out of the state, to S."""
     numbers = np.zeros((len(course.next), course.states + 1), w.NUMBERS)
     own, rates = numbers[:, :-1], np.zeros((*numbers.shape, course.states))
-    own["infectiousness"] = course.infectiousness
+    own["infectiousness"] = course.by_layer.max(axis=0)
     own["scale"] = [[duration.scale for duration in row] for row in course.durations]
     own["shape"] = [[duration.shape for duration in row] for row in course.durations]
     memoryless = ~np.pad(course.timed, ((0, 0), (0, 1)))

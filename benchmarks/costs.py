@@ -19,6 +19,7 @@ from .workloads import AGENTS, DAYS, NETWORK, fastest, prepare, sir, timed
 
 _MORTAL = {"groups": [{"name": "everyone", "fatality": 0.01}]}
 _AGES = [{"name": str(age), "share": 1 / 18, "activity": 0.5 + age / 18} for age in range(18)]
+_HOUSEHOLDS = scenarios.load("households").to_dict()["layers"]
 VARIANTS: dict[str, dict[str, Any]] = {
     "plain SIR": {},
     "linear": {"behavior": {"rule": "linear", "delta": 8}},
@@ -40,6 +41,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     },
     "daily clock": {"clock": "daily"},
     "network": NETWORK,
+    "households and a community": {"layers": _HOUSEHOLDS},
+    "households, 18 groups": {"layers": _HOUSEHOLDS, "groups": _AGES},
     "network, daily clock": NETWORK | {"clock": "daily"},
 }
 

@@ -97,11 +97,21 @@ def compared(counts: Array, scenario: Scenario, quantity: str, group: int = EVER
     if total := about(quantity).total:
         totals = compared(counts, scenario, total, group)
         return np.diff(totals, prepend=totals[:, :1])
-    if quantity == "deaths" and expects_deaths(scenario):
+    if _is_deaths(society, quantity) and expects_deaths(scenario):
         return _expected_deaths(counts, society, group)
     if others := {"protected": ("S", "active", "R"), "R with protected": ("S", "active")}.get(quantity):
         return 1 - np.sum([of_runs(counts, society, other, group) for other in others], axis=0)
     return of_runs(counts, society, quantity, group)
+
+
+def _is_deaths(society: Society, quantity: str) -> bool:
+    """By that name, or as the one dead state."""
+    course = society.course
+    return (
+        np.array_equal(course.curves[quantity], course.dead)
+        if quantity.startswith(STATE)
+        else quantity == "deaths"
+    )
 
 
 def expects_deaths(scenario: Scenario) -> bool:
@@ -114,7 +124,8 @@ def _expected_deaths(counts: Array, society: Society, group: int) -> Array:
 
     That has the mean of the count of deaths, without the noise of each fate.
     """
-    chance = np.c_[0 * society.fatality, -society.course.fatality[:, 1:], society.fatality].T
+    chance = np.zeros(counts.shape[-2:])
+    chance[1 : society.course.states], chance[INFECTED] = -society.course.fatality[:, 1:].T, society.fatality
     rows, groups = np.nonzero(chance * (group == EVERYONE or np.arange(society.groups) == group))
     dead = counts[:, :, rows, groups] @ chance[rows, groups]
     return (dead - dead[:, :1]) / max(people(society, group), 1)
@@ -123,5 +134,9 @@ def _expected_deaths(counts: Array, society: Society, group: int) -> Array:
 def grain(scenario: Scenario, quantity: str, group: int = EVERYONE) -> float:
     """The most that one person adds to a compared quantity."""
     chances = scenario.society.course.fatality[slice(None) if group == EVERYONE else group]
-    weight = chances.max() if "deaths" in quantity and expects_deaths(scenario) else 1.0
+    weight = (
+        chances.max()
+        if _is_deaths(scenario.society, about(quantity).total or quantity) and expects_deaths(scenario)
+        else 1.0
+    )
     return float(weight / people(scenario.society, group))

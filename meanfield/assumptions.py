@@ -24,6 +24,7 @@ def assume(holds: bool, key: str, assumption: str, remedy: str) -> None:
 
 
 def assume_plain_sir(scenario: Scenario) -> None:
+    assume(not scenario.layers, "layers", "one setting for all contacts", "Write them as [contacts]")
     plain = "plain SIR, with one constant rate of recovery"
     assume(scenario.timeline.is_sir, "disease", plain, "Give only beta or r0, and gamma")
 

@@ -18,6 +18,7 @@ SWEEP_POINTS = 2_500
 UNPACKED_BYTES = 2_000_000_000
 RATE = 10_000.0  # per day
 FACTOR = 1000.0  # on transmission
+LAYERS = 32
 STATES = 32  # of a disease, besides S
 PLACES = 4_000_000_000  # agents × the states that they can leave, numbered with 32-bit integers
 DURATION = 1_000_000.0  # days, as a mean

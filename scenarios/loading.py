@@ -13,7 +13,7 @@ import tomli_w
 from .errors import InputError, suggestion
 from .files import read_text
 from .keys.contacts import FILE_KEYS
-from .keys.overrides import override, refuse_dotted_thousands
+from .keys.overrides import entries, override, refuse_dotted_thousands
 from .keys.tables import FORMAT_VERSION
 from .scenario import Scenario
 
@@ -51,7 +51,8 @@ def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) 
 
 def to_toml(scenario: Scenario) -> str:
     """The text of a scenario file that loads as `scenario`."""
-    if scenario.contacts.kind == "graph" or any(callable(each.rule) for each in scenario.society.behaviors):
+    graphs = any(layer.keys.kind == "graph" for layer in scenario.society.layers)
+    if graphs or any(callable(each.rule) for each in scenario.society.behaviors):
         raise InputError(
             "A scenario with a NetworkX graph or a Python function cannot be written as TOML. "
             "Keep the script that builds it, or save the graph and use contacts.kind = 'file'."
@@ -95,14 +96,11 @@ def _syntax_message(path: Path, text: str, complaint: str) -> str:
 
 def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The same keys, with relative paths starting from `folder`."""
-    contacts = keys.get("contacts")
-    if isinstance(contacts, dict):
-        for key in FILE_KEYS:
-            if isinstance(path := contacts.get(key), str | Path):
-                contacts[key] = located(path, folder)
-    for policy in policies if isinstance(policies := keys.get("policies"), list) else ():
-        if isinstance(policy, dict) and isinstance(path := policy.get("factors"), str | Path):
-            policy["factors"] = located(path, folder)
+    tables = [keys.get("contacts"), *entries(keys, "layers"), *entries(keys, "policies")]
+    for table in (table for table in tables if isinstance(table, dict)):
+        for key in (*FILE_KEYS, "factors"):
+            if isinstance(path := table.get(key), str | Path):
+                table[key] = located(path, folder)
     return keys
 
 

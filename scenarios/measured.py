@@ -1,7 +1,7 @@
 """Measured contacts, as the file readers hand them over."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -73,3 +73,19 @@ class Network:
             "mixing": per_person.tolist(),
             "assortativity": (float(share.trace()) - by_chance) / (1 - by_chance) if by_chance < 1 else None,
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Roster(Network):
+    """Households, as the network of all pairs of housemates. `homes[i]` numbers a person's household."""
+
+    homes: NDArray[np.int32] = field(kw_only=True)
+
+
+def housemates(people: NDArray[np.integer], sizes: NDArray[np.integer]) -> NDArray[np.int32]:
+    """Every pair within a household, when households of these sizes take these people in turn."""
+    starts, pairs = np.cumsum(sizes) - sizes, [np.empty((0, 2), np.int32)]
+    for size in np.flatnonzero(np.bincount(sizes)).tolist():
+        places = starts[sizes == size, None, None] + np.column_stack(np.triu_indices(size, 1))
+        pairs.append(people[places].reshape(-1, 2).astype(np.int32))
+    return np.concatenate(pairs)

@@ -70,13 +70,18 @@ class Scenario(Tables):
     def files(self) -> list[Path]:
         """Every input file."""
         series = [policy.factors for policy in self.policies if isinstance(policy.factors, Path)]
-        return [*self.contacts.files.values(), *series]
+        return [*(path for layer in self.society.layers for path in layer.keys.files.values()), *series]
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as `Scenario(**keys)` takes them."""
-        keys = self.model_dump(exclude_unset=True, exclude={"contacts": {"graph"}})
-        if self.contacts.kind == "graph":
-            keys["contacts"]["graph"] = self.contacts.graph
+        keys = self.model_dump(
+            exclude_unset=True, exclude={"contacts": {"graph"}, "layers": {"__all__": {"graph"}}}
+        )
+        for table, layer in zip(
+            keys.get("layers") or [keys.get("contacts")], self.society.layers, strict=True
+        ):
+            if layer.keys.kind == "graph":
+                table["graph"] = layer.keys.graph
         return keys
 
     def replace(self, changes: Mapping[str, Any]) -> Self:

@@ -12,7 +12,7 @@ from epicheck.commands.cli import app
 from experiments.runs.sampling import Compute
 from scenarios import Scenario, presets
 from scenarios.keys.behavior import RULES, Behavior
-from scenarios.keys.contacts import Contacts
+from scenarios.keys.contacts import Contacts, LayerKeys
 from scenarios.keys.disease import DurationKeys, StateKeys
 from scenarios.keys.policies import KEYS, Policy
 from scenarios.keys.tables import Disease, Group, Population
@@ -69,7 +69,18 @@ def public_api():
         yield from (
             f"epicheck {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-"
         )
-    for table in (Scenario, Population, Disease, StateKeys, DurationKeys, Group, Contacts, Behavior, Policy):
+    for table in (
+        Scenario,
+        Population,
+        Disease,
+        StateKeys,
+        DurationKeys,
+        Group,
+        Contacts,
+        LayerKeys,
+        Behavior,
+        Policy,
+    ):
         yield from (f"key {table.__name__.lower().removesuffix('keys')}.{key}" for key in table.model_fields)
     yield from (f"rule {name} {key}".strip() for name, rule in RULES.items() for key in ("", *rule.keys))
     yield from (f"policy {kind} {key}" for kind, keys in KEYS.items() for key in keys)

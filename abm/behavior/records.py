@@ -11,7 +11,6 @@ from abm.memory import zeros
 from scenarios import InputError, Scenario
 from scenarios.arrays import Array
 from scenarios.keys.behavior import Behavior
-from scenarios.resolved.course import Course
 from scenarios.resolved.society import Society
 from scenarios.resolved.timeline import Foresight
 
@@ -73,13 +72,14 @@ def check_foresight(scenario: Scenario, foresight: Foresight | None) -> None:
         )
 
 
-def build_minds(scenario: Scenario, foresight: Foresight | None) -> Minds:
+def build_minds(scenario: Scenario, foresight: Foresight | None, phases: Array) -> Minds:
+    """`phases` has one for each version of the tables."""
     society = scenario.society
     mind = np.asarray(mind_records(society)).view(MIND)
     local = bool(mind["local"].any())
     has_traits = mind["log_spread"].any() or mind["keeps_taste"].any()
     watchers = society.groups + society.agents * local
-    on_entry, on_exit = _news(scenario)
+    on_entry, on_exit, edge_entry, edge_exit = _news(scenario, phases, local)
     mind["loudest"] = on_entry.max(axis=(0, 1, 2))
     mind["least_anticipated"] = foresight.cost.min(axis=0) if foresight else 0
     minds = Minds(
@@ -88,12 +88,15 @@ def build_minds(scenario: Scenario, foresight: Foresight | None) -> Minds:
         local=local,
         counts_cases=bool(mind["counts_cases"].any()),
         shocked=bool(mind["redraws_taste"].any()),
-        bounded=all(map(_is_bounded, society.behaviors)),
+        bounded=all(map(_is_bounded, society.behaviors))
+        and bool(society.avoidable.all() and (scenario.timeline.cap_within == 1).all()),
         mind=mind,
         traits=zeros(society.agents if has_traits else 0, TRAITS),
         batch=zeros(1, BATCH),
         on_entry=on_entry,
         on_exit=on_exit,
+        edge_entry=edge_entry,
+        edge_exit=edge_exit,
         level=np.zeros(watchers),
         watcher=np.zeros(watchers, WATCHER),
         foresight=np.array(foresight.cost, order="C") if foresight else np.empty((0, society.groups)),
@@ -108,35 +111,47 @@ def _is_bounded(behavior: Behavior) -> bool:
     return bool(behavior.signal) and not (personal or behavior.fatigue or callable(behavior.rule))
 
 
-def _news(scenario: Scenario) -> tuple[Array, Array]:
-    """[version, h, state, g]: the change in the level that g sees as someone in h enters or leaves."""
-    society, courses = scenario.society, scenario.timeline.courses
-    on_entry = np.zeros((len(courses), society.groups, society.course.states + 1, society.groups))
-    on_exit = np.zeros_like(on_entry)
+def _news(scenario: Scenario, phases: Array, local: bool) -> tuple[Array, ...]:
+    """[version, h, state, g]: the change in the level that g sees as someone in h enters a state, and as
+    they leave it. Then the same along an edge, by layer.
+    """
+    society = scenario.society
+    sights = 1 + len(society.layers) * local
+    entering = np.zeros((len(phases), sights, society.groups, society.course.states + 1, society.groups))
+    leaving = np.zeros_like(entering)
     for g, behavior in enumerate(society.behaviors):
-        salience = _salience(society, g)
         if behavior.signal == "new_cases" and not behavior.watches:
-            on_exit[:, :, 0, g], on_entry[:, :, -1, g] = salience, -salience  # but not for a vaccine
+            salience = _salience(society, g)[:sights]
+            leaving[..., 0, g], entering[..., -1, g] = salience, -salience  # but not for a vaccine
         elif behavior.signal:
-            on_entry[:, :, :-1, g] = [salience[:, None] * _weights(behavior, course) for course in courses]
-            on_exit[..., g] = -on_entry[..., g] * (behavior.signal != "new_cases")
-    return on_entry, on_exit
+            entering[..., :-1, g] = [_weights(scenario, g, phase)[:sights] for phase in phases]
+            leaving[..., g] = -entering[..., g] * (behavior.signal != "new_cases")
+    return tuple(map(np.ascontiguousarray, (entering[:, 0], leaving[:, 0], entering[:, 1:], leaving[:, 1:])))
 
 
-def _weights(behavior: Behavior, course: Course) -> Array:
-    """How much a person counts for in this signal, by their state, and perhaps their group."""
-    if behavior.signal in ("risk", "deaths"):
-        return course.infectiousness if behavior.signal == "risk" else course.dying
-    return np.isin(course.names, behavior.watches) if behavior.watches else course.infectious
+def _weights(scenario: Scenario, group: int, phase: int) -> Array:
+    """[sight, h, state]: what a person counts for in a group's signal, from afar and along each layer."""
+    society, course = scenario.society, scenario.timeline.course(phase)
+    behavior = society.behaviors[group]
+    if behavior.signal != "risk":
+        seen = np.isin(course.names, behavior.watches) if behavior.watches else course.infectious
+        return _salience(society, group)[:, :, None] * (course.dying if behavior.signal == "deaths" else seen)
+    threat = (scenario.timeline.within[phase, :, group] * society.avoidable)[:, None, None] * course.by_layer
+    near = np.array([layer.wired and behavior.information == "neighbors" for layer in society.layers])
+    afar = np.einsum("lh,lhk->hk", society.rates[~near, group] / np.maximum(society.sizes, 1), threat[~near])
+    return np.concatenate([afar[None], society.edge_rate * near[:, None, None] * threat])
 
 
 def _salience(society: Society, group: int) -> Array:
-    """What one person in each group adds to the signal of a watcher in `group`."""
-    behavior, people = society.behaviors[group], np.maximum(society.sizes, 1)
-    local = behavior.information == "neighbors"
-    if behavior.signal == "risk" and not local:
-        return society.beta * society.matrix[group] / people
-    if behavior.information == "group":
-        return (np.arange(society.groups) == group) / people
-    each = 1 / society.agents if not local else society.edge_rate if behavior.signal == "risk" else 1.0
-    return np.full(society.groups, each)
+    """[sight, h]: what one person adds to any signal but risk."""
+    information, salience = (
+        society.behaviors[group].information,
+        np.zeros((1 + len(society.layers), society.groups)),
+    )
+    if information == "neighbors":
+        salience[1:] = 1
+    elif information == "group":
+        salience[0, group] = 1 / max(society.sizes[group], 1)
+    else:
+        salience[0] = 1 / society.agents
+    return salience

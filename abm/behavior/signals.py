@@ -20,7 +20,10 @@ class Signals:
         self.local = any(behavior.information == "neighbors" for behavior in self.society.behaviors)
         # [person, state]: the entries of today and of yesterday. The column of S holds infections.
         self.today = np.zeros((self.society.agents, self.society.course.states))
-        self.yesterday, self.new_by_group = self.today.copy(), np.zeros(engine.counts[:-1].T.shape)
+        self.yesterday, self.new_by_group = (
+            self.today.copy(),
+            np.zeros((self.society.groups, self.society.course.states)),
+        )
         self.current: dict[Watcher, Array] = {}  # until anything that it depends on changes
         self.lagged: dict[Watcher, tuple[int, float, Array]] = {}  # one who watches, when, and what they saw
 
@@ -57,10 +60,10 @@ class Signals:
         self.yesterday, self.today = self.today, np.zeros_like(self.today)
         self.new_by_group = np.array([self.yesterday[members].sum(axis=0) for members in self.engine.members])
 
-    def by_person(self, values: Array, people: Array) -> Array:
-        """`values[group, state]` for these people, and 0 for the vaccinated."""
-        state = self.people.state_index[people]
-        return values[self.people.group[people], state % values.shape[1]] * (state < values.shape[1])
+    def strength(self, people: Any, layers: Any) -> Array:
+        """These people's infectiousness in these layers. The vaccinated, past the last state, count as S."""
+        levels = self.engine.course.by_layer
+        return levels[layers, self.people.group[people], self.people.state_index[people] % levels.shape[2]]
 
     def _lag(self, i: int) -> float:
         return self.society.behaviors[self.people.group[i]].lag
@@ -81,19 +84,24 @@ class Signals:
         seen, counted = (
             (watched, watched) if behavior.watches else (course.infectious, np.arange(course.states) == 0)
         )
+        people = np.maximum(society.sizes, 1)[:, None]
+        everyone, openings = (
+            self.engine.counts[: course.states].T / people,
+            self.engine.openings[:, group] * society.avoidable,
+        )
+        risks = (society.rates[:, group] * (everyone * course.by_layer).sum(axis=2)).sum(axis=1)
         if behavior.information == "neighbors":
             others, weights = self.engine.model.neighbors_of(i)
             groups, new = self.people.group[others], self.yesterday[others]
             shares = self.people.state_index[others, None] == np.arange(course.states)
-            contacts = society.edge_rate * weights
+            layers, wired = self.engine.model._layers_of(i), list(society.wired)
+            along = np.bincount(
+                layers, society.edge_rate * weights * self.strength(others, layers), len(risks)
+            )
+            risks[wired] = along[wired]
         else:
-            people, groups = np.maximum(society.sizes, 1)[:, None], np.arange(society.groups)
-            shares, new = self.engine.counts[:-1].T / people, self.new_by_group / people
+            groups, shares, new = np.arange(society.groups), everyone, self.new_by_group / people
             weights = society.sizes if behavior.information == "global" else 1.0 * (groups == group)
-            contacts = society.beta * society.matrix[group]
-        risk = (
-            self.engine.transmission[group] * contacts @ (shares * course.infectiousness[groups]).sum(axis=1)
-        )
         each = np.array([shares @ seen, (shares * course.dying[groups]).sum(axis=1), new @ counted])
         prevalence, deaths, new_cases = each @ weights / (weights.sum() or 1)
-        return behavior.reporting * np.array([prevalence, risk, deaths, new_cases])
+        return behavior.reporting * np.array([prevalence, openings @ risks, deaths, new_cases])

@@ -81,6 +81,8 @@ def _start(world: World, key: Array) -> None:
         for state in world.disease.states[g]:
             state.people = 0
         world.disease.states[g, SUSCEPTIBLE].people, world.groups[g].infected = world.groups[g].size, 0
+        for layer in range(len(world.channels)):
+            world.channels[layer, g].infected = 0
     for pool in world.pools.pool:
         pool.count = 0
     diary.clear(world.diary)
@@ -119,7 +121,11 @@ def _impose(world: World, phase: int, on_lagged: bool) -> None:
     for g in range(len(world.groups)):
         mind, transmission = world.minds.mind[g], setting.transmission[phase, g]
         mind.cap, mind.cost = setting.cap[phase, g], setting.cost[phase, g]
-        world.groups[g].openness = transmission * mind.cap
+        for layer in range(len(world.channels)):
+            channel = world.channels[layer, g]
+            channel.transmission = transmission * setting.within[phase, layer, g]
+            channel.cap = min(mind.cap, setting.cap_within[phase, layer, g]) if channel.avoidable else 1.0
+            channel.openness = channel.transmission * channel.cap
         if on_lagged or not mind.lag:
             mind.gain = mind.reporting * (transmission if mind.sees_risk else 1.0)
 
@@ -134,9 +140,12 @@ def _take_course(world: World, version: int) -> None:
 
 @inline
 def _count(world: World, counts: Array) -> None:
+    states = world.disease.protected
     for g in range(len(world.groups)):
-        for state in range(len(counts) - 1):
+        for state in range(states):
             counts[state, g] = world.disease.states[g, state].people
+        for layer in range(len(counts) - 1 - states):
+            counts[states + layer, g] = min(world.channels[layer, g].infected, MOST_COUNTED)
         counts[len(counts) - 1, g] = min(world.groups[g].infected, MOST_COUNTED)
 
 

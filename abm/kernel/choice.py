@@ -13,7 +13,9 @@ from .world import Minds, World
 def exposure(world: World, person: int, group: int, time: float, shock: float) -> float:
     minds = world.minds
     me = minds.mind[at(group)]
-    me.signal = perception.signal(minds, me, len(minds.mind) + person if me.local else group, time)
+    me.signal = perception.signal(minds, me, group, time)
+    if me.local:  # then the group's level holds only the risk in the crowd
+        me.signal += perception.signal(minds, me, len(minds.mind) + person, time)
     me.day = time
     if len(minds.traits):
         me.trait, me.taste = minds.traits[at(person)].trait, minds.traits[at(person)].taste
@@ -28,13 +30,23 @@ def exposure(world: World, person: int, group: int, time: float, shock: float) -
 
 
 @inline
-def accepts(world: World, person: int, group: int, i: int, luck: float) -> bool:
-    """Whether the slate's contact `i` infects. It was proposed at the slate's bound on exposure."""
+def accepts(world: World, person: int, group: int, layer: int, i: int, luck: float) -> bool:
+    """Whether the slate's contact `i` infects. It was proposed at bounds on infectiousness and exposure."""
+    events = world.clock.proposals[0]
+    if len(world.disease.muffling):
+        source = world.pools.pool[events.pool[i]]
+        share = world.disease.muffling[world.now[0].version, layer, source.group, source.state]
+        if luck >= share:
+            return False
+        luck /= share
     if not world.minds.reacts:
         return True
-    events = world.clock.proposals[0]
-    bound = events.exposure * world.minds.mind[at(group)].cap
-    return luck * bound < exposure(world, person, group, events.time[i], events.shock[i])
+    channel = world.channels[at(layer), at(group)]
+    if not channel.avoidable:
+        return True
+    return luck * events.exposure * channel.cap < exposure(
+        world, person, group, events.time[i], events.shock[i]
+    )
 
 
 @inline

@@ -6,7 +6,7 @@ from . import mixed, wired
 from .primitives.compiling import chosen_by, inline, routine
 from .primitives.randomness import PLACES, Stream, below
 from .transitions import record_case
-from .world import ANY_GROUP, NOBODY, SUSCEPTIBLE, Mixed, Wired, World
+from .world import ANY_GROUP, NOBODY, NOWHERE, SUSCEPTIBLE, Mixed, Wired, World
 
 reset = chosen_by("contacts", {Mixed: mixed.reset, Wired: wired.reset})
 take_at_random = chosen_by("contacts", {Mixed: mixed.take_at_random, Wired: wired.take_at_random})
@@ -25,7 +25,7 @@ def populate(world: World) -> None:
         among = wanted if wanted < len(seeds.until) else ANY_GROUP
         person, group = take_at_random(world, among, world.setting.agents - placed)
         if placed < seeds.total:
-            record_case(world, person, group, NOBODY, 0.0)
+            record_case(world, person, group, NOBODY, NOWHERE, 0.0)
             state = _deal(seeds.left, seeds.total - placed, world.streams[PLACES])
         else:
             world.groups[group].infected += 1

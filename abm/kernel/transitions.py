@@ -8,7 +8,7 @@ from .pools import at
 from .primitives import durations
 from .primitives.compiling import inline
 from .primitives.randomness import DURATIONS, FATES, exponential, uniform
-from .world import NO_POOL, SEVERAL, SUSCEPTIBLE, World
+from .world import NO_POOL, NOWHERE, SEVERAL, SUSCEPTIBLE, World
 
 
 @inline
@@ -30,10 +30,22 @@ def next_state(world: World, group: int, state: int) -> int:
 
 
 @inline
-def record_case(world: World, person: int, group: int, infector: int, time: float) -> None:
+def strength_in(world: World, layer: int, group: int, state: int) -> float:
+    """A person's infectiousness in one layer."""
+    most, muffling = numbers_of(world, group, state).infectiousness, world.disease.muffling
+    return (
+        most * muffling[at(world.now[0].version), at(layer), at(group), at(state)] if len(muffling) else most
+    )
+
+
+@inline
+def record_case(world: World, person: int, group: int, infector: int, layer: int, time: float) -> None:
     world.groups[at(group)].infected += 1
+    if len(world.channels) > 1 and layer != NOWHERE:
+        world.channels[at(layer), at(group)].infected += 1
     if len(world.people):
-        world.people[at(person)].infected_at, world.people[at(person)].infector = time, infector
+        case = world.people[at(person)]
+        case.infected_at, case.infector, case.layer = time, infector, layer
 
 
 @inline

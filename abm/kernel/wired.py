@@ -11,12 +11,17 @@ from .world import ANY_GROUP, SUSCEPTIBLE, Wired, World
 
 @inline
 def edges(network: Wired, person: int) -> range:
-    return range(network.nodes[at(person)].first, network.nodes[at(person + 1)].first)
+    return range(network.nodes[at(person)].first + 0, network.nodes[at(person + 1)].first + 0)
 
 
 @inline
 def weight(network: Wired, edge: int) -> float:
     return network.weights[at(edge)] if len(network.weights) else 1.0
+
+
+@inline
+def layer_of(network: Wired, edge: int) -> int:
+    return network.layers[at(edge)] + 0 if len(network.layers) else network.wired[0]
 
 
 @inline
@@ -40,13 +45,17 @@ def move(world: World, person: int, _group: int, old: int, new: int, time: float
 def _tell_neighbors(world: World, person: int, old: int, new: int, time: float) -> None:
     network, minds, version = world.contacts, world.minds, world.now[0].version
     source = network.nodes[at(person)].group
-    left, entered = minds.on_exit[version, source, old], minds.on_entry[version, source, new]
     for edge in edges(network, person):
         neighbor = network.neighbors[edge]
         group, watcher = network.nodes[neighbor].group, len(minds.mind) + neighbor
         if minds.lagged:
             remember(minds, minds.mind[group], watcher, time)
-        minds.level[at(watcher)] += weight(network, edge) * (left[group] + entered[group])
+        layer = layer_of(network, edge)
+        news = (
+            minds.edge_exit[version, layer, source, old, group]
+            + minds.edge_entry[version, layer, source, new, group]
+        )
+        minds.level[at(watcher)] += weight(network, edge) * news
 
 
 @inline
@@ -57,10 +66,10 @@ def recount_neighbors(world: World, on_lagged: bool) -> None:
         if recounts(minds.mind[group], on_lagged):
             for edge in edges(network, person):
                 other = network.nodes[network.neighbors[edge]]
-                level += (
-                    weight(network, edge)
-                    * minds.on_entry[world.now[0].version, other.group, other.state, group]
-                )
+                seen = minds.edge_entry[
+                    world.now[0].version, layer_of(network, edge), other.group, other.state, group
+                ]
+                level += weight(network, edge) * seen
             minds.level[len(minds.mind) + person] = level
 
 
@@ -85,6 +94,18 @@ def take_at_random(world: World, group: int, _left: int) -> tuple[int, int]:
         node = world.contacts.nodes[person]
         if node.state == SUSCEPTIBLE and (group == ANY_GROUP or group == node.group):
             return person, node.group
+
+
+@routine
+def open_edges(world: World) -> float:
+    """Sets each group's openness along edges, under today's policies, and returns the highest."""
+    most = 0.0
+    for group in range(len(world.groups)):
+        openness = 0.0
+        for layer in world.contacts.wired:
+            openness = max(openness, world.channels[layer, group].openness)
+        world.groups[group].openness, most = openness, max(most, openness)
+    return most
 
 
 @routine

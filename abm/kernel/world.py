@@ -15,18 +15,27 @@ def record(**fields: Any) -> np.dtype[Any]:
 
 # A state is a row of the scenario's table, or the one after them, for the vaccinated. Each has a role.
 SUSCEPTIBLE, INFECTIOUS, RECOVERED, DEAD, PROTECTED, EXPOSED = range(6)  # the first is state 0 as well
-NOBODY = NO_POOL = ANY_GROUP = SEVERAL = -1
+NOBODY = NO_POOL = ANY_GROUP = SEVERAL = NOWHERE = -1
 
 GROUP = record(
     size=np.int64,
     infected=np.int64,  # infections so far, and the initially removed
-    openness=np.float64,  # in this phase: transmission × cap, the most of beta that can reach a member
+    first=np.int64,  # its members' first place, with everyone in the order of the groups
+    room=np.int64,  # how many of them a well-mixed contact is drawn among
+    openness=np.float64,  # the most of any channel along edges
+)
+CHANNEL = record(  # one group in one layer, under this phase's policies
+    transmission=np.float64,
+    cap=np.float64,
+    openness=np.float64,  # their product: the most of beta that can reach a member
+    infected=np.int64,
+    avoidable=np.bool_,
 )
 NOW = record(
     day=np.int64,
     time=np.float64,  # where the next slate starts
     phase=np.int64,
-    version=np.int64,  # of the disease, which a policy may change
+    version=np.int64,  # of the tables that policies change: see `abm.tabulation.versions`
 )
 STATE = record(
     people=np.int32,
@@ -38,7 +47,7 @@ STATE = record(
 NUMBERS = record(
     next=np.int16,
     leaving=np.float64,  # the rate of exits that are not booked ahead
-    infectiousness=np.float64,
+    infectiousness=np.float64,  # the most in any layer
     scale=np.float64,
     shape=np.float64,
 )
@@ -52,12 +61,12 @@ POOL = record(
     tier=np.uint8,
     watched=np.bool_,  # whether anyone's signal falls as its members leave
 )
-PERSON = record(infected_at=np.float64, infector=np.int32, state=np.uint8, role=np.uint8)
+PERSON = record(infected_at=np.float64, infector=np.int32, state=np.uint8, role=np.uint8, layer=np.int8)
 NODE = record(first=np.uint32, group=np.uint16, tier=np.uint8, state=np.uint8)
 BOOKING = record(time=np.float64, following=np.int32, pool=np.uint32, slot=np.uint32, reborn=np.bool_)
 HEAPED = record(time=np.float64, person=np.int64)
 HEAD = record(due=np.float64, page=np.int64, booked=np.int64, heaped=np.int64)
-MOVE = record(person=np.uint32, infector=np.int32, group=np.uint16, state=np.uint8)
+MOVE = record(person=np.uint32, infector=np.int32, group=np.uint16, state=np.uint8, layer=np.int8)
 TODAY = record(moves=np.int64, version=np.int64)
 WATCHER = record(unit=np.float64, yesterday=np.float64, memory=np.float64, updated=np.float64)
 TRAITS = record(trait=np.float32, taste=np.float32)
@@ -75,8 +84,9 @@ PROPOSALS = record(
     luck=(np.float64, LENGTH),  # a uniform, against which the chance of infection is set
     pool=(np.uint32, LENGTH),
     slot=(np.uint32, LENGTH),
-    kind=(np.int32, LENGTH),  # `EXIT`, or a contact; when well mixed, the group that is met
+    kind=(np.int32, LENGTH),  # `EXIT`, a well-mixed contact's channel, or `ALONG_AN_EDGE`
     target=(np.uint32, LENGTH),  # when well mixed, a slot among that group's susceptible
+    met=(np.uint32, LENGTH),  # on a network, whom a well-mixed contact meets
     source_place=(np.uint32, LENGTH),  # the two slots as places in memory, to fetch early
     target_place=(np.uint32, LENGTH),
     next=np.int64,
@@ -88,7 +98,7 @@ PROPOSALS = record(
 
 
 class Setting(NamedTuple):
-    """What holds for the whole run. Arrays are by phase, the last four by group too. `start` ends in ∞."""
+    """What holds for the whole run. Arrays are by phase, the last six by group too. `start` ends in ∞."""
 
     agents: int
     start: Array
@@ -97,6 +107,8 @@ class Setting(NamedTuple):
     cap: Array
     cost: Array
     protected: Array
+    within: Array  # [phase, layer, group]
+    cap_within: Array
 
 
 class Disease(NamedTuple):
@@ -105,6 +117,7 @@ class Disease(NamedTuple):
     states: Array  # [group, state]: the little that every event reads
     numbers: Array  # [version, group, state]
     ways: Array  # [version, group, state, j]: the chance of going on to state j, or to a later one
+    muffling: Array  # [version, layer, group, state]: the share of infectiousness there; empty if all 1
     protected: int  # the state of the vaccinated
     turnover: float
     replenishes: bool
@@ -137,7 +150,7 @@ class Pools(NamedTuple):
 
 
 class Minds(NamedTuple):
-    """What people see and how they decide. Watchers are the groups, then everyone who watches neighbors."""
+    """What people see and how they decide. Watchers are the groups, then each person for their neighbors."""
 
     reacts: bool
     lagged: bool
@@ -148,24 +161,33 @@ class Minds(NamedTuple):
     mind: Array  # by group: the record that a decision reads
     traits: Array  # by person; empty when the members of each group are alike
     batch: Array  # scratch space for drawing traits
-    on_entry: Array  # [version, h, state, g]: what someone in h adds to the level that a watcher in g sees
+    on_entry: Array  # [version, h, state, g]: what someone in h adds to the level that group g sees
     on_exit: Array
+    edge_entry: Array  # the same along an edge, with the layer after the version
+    edge_exit: Array
     level: Array  # by watcher
     watcher: Array
     foresight: Array  # [step, g]; empty unless people look forward
     foresight_per_day: int
 
 
-class Mixed(NamedTuple):
-    """Well-mixed contacts. Each group has its own pools."""
+class Crowd(NamedTuple):
+    """The channels of the well-mixed layers, if there are any. Each group then has its own pools."""
 
-    rate: Array  # [h, g]: the rate at which one case in h infects one susceptible in g
+    codes: Array
+    rate: Array  # [h, channel]: the rate at which one case in h infects one susceptible there
+    targets: Array  # for each h, an alias table over the channels
+    reach: Array  # for each h, their total
+
+
+class Mixed(NamedTuple):
+    """People who meet in the crowd alone. The susceptible are pooled, so that only they are met."""
+
     susceptible: Pools
-    targets: Array  # for each h, an alias table over the groups that its cases meet
 
 
 class Wired(NamedTuple):
-    """A network. Person i's edges run from `nodes[i].first` to `nodes[i + 1].first`.
+    """The edges of all layers. Person i's run from `nodes[i].first` to `nodes[i + 1].first`.
 
     People are pooled in tiers of similar total weight, which `width` bounds from above.
     """
@@ -176,6 +198,9 @@ class Wired(NamedTuple):
     weights: Array  # empty when all are 1
     running: Array  # the running sum of each person's weights
     width: Array
+    wired: Array  # the layers that have edges
+    layers: Array  # by edge; empty when there is one
+    members: Array  # everyone, in the order of the groups; empty if that is their own
 
 
 class Slate(NamedTuple):
@@ -188,20 +213,25 @@ class Slate(NamedTuple):
 
 
 class Rounds(NamedTuple):
-    """The daily clock's scratch space: by pool when well mixed, by person on a network."""
+    """The daily clock's scratch space."""
 
     graded: bool  # whether threats differ, by their edges' weights or their infectiousness
     today: Array
     moves: Array  # today's changes, which wait until all have acted on the morning's state
-    pressure: Array
+    rates: Array  # [group, layer]: a person's rate of infection, without behavior or policy
+    bounds: Array  # by group: a bound on the chance of infection in the crowd
+    chances: Array  # the running sum over the layers
+    pressure: Array  # by person on a network
     threats: Array
     slots: Array  # drawn ahead
+    waits: Array  # the gaps between them
 
 
 class World(NamedTuple):
     setting: Setting
     now: Array
     groups: Array
+    channels: Array  # [layer, group]
     streams: Array
     disease: Disease
     seeds: Seeds
@@ -209,6 +239,7 @@ class World(NamedTuple):
     diary: Diary
     people: Array  # what each has been through; empty in an ensemble, which keeps only counts
     minds: Minds
+    crowd: Crowd
     contacts: Any  # Mixed or Wired
     clock: Any  # Slate or Rounds
     abandoned: Array  # one flag, which another thread raises to end the run where it stands

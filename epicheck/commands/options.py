@@ -17,7 +17,11 @@ Runs = Annotated[float | None, Option(metavar="N", help="A fixed number of runs.
 MaxRuns = Annotated[float | None, Option(metavar="N", help="The most runs to add while the verdict is open.")]
 Seed = Annotated[int | None, Option(help="The seed of all runs; 1 by default.")]
 Model = Annotated[
-    str | None, Option(help="classic (the default), refined, classes, edge-based, pairwise or individual.")
+    str | None,
+    Option(
+        help="classic (the default), stages, refined, classes, households, edge-based, "
+        "pairwise or individual."
+    ),
 ]
 Against = Annotated[Path | None, Option(metavar="FILE", help="Your own model's table: time, and any curves.")]
 Sheet = Annotated[str | None, Option(help="The sheet to read in a workbook.")]

@@ -72,6 +72,11 @@ def _people(base: Scenario, *, on_network: bool) -> Iterator[Dial]:
         return
     contacts = base.contacts
     yield Dial.through(AGENTS, "Population", _SIZES, _watchable_size(base))
+    for layer in base.layers:
+        weights = tuple(k * layer.strength for k in _MULTIPLES)
+        yield Dial.through(f"layers.{layer.name}.weight", f"Weight of {layer.name}", weights, layer.strength)
+    if base.layers:
+        return
     if contacts.matrix is None:
         yield Dial.through(HOMOPHILY, "Homophily", tuple(k / 10 for k in range(11)), contacts.homophily)
     degree = contacts.mean_degree if on_network or contacts.kind == "network" else WELL_MIXED

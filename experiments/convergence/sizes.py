@@ -45,7 +45,7 @@ class Sizes:
                 f"starts with {FEWEST_CASES} cases. All figures are for that share, and a smaller one needs "
                 f"more agents. To keep it, give sizes from {math.ceil(FEWEST_CASES / own - 1e-6):,} up."
             )
-        if not scenario.contacts.redraw:
+        if _redrawn(scenario):
             notes.append("Each run drew its own network, since one network's quirks would pass for bias.")
         return cls([_resized(scenario, size, share) for size in sizes], share, notes)
 
@@ -108,8 +108,17 @@ def _exists(scenario: Scenario, size: int, own: float) -> bool:
     return bool(society.sizes[society.shares > 0].min() >= FEWEST_CASES)
 
 
+def _redrawn(scenario: Scenario) -> dict[str, bool]:
+    tables = [f"layers.{layer.name}" for layer in scenario.layers] or ["contacts"]
+    return {
+        f"{table}.redraw": True
+        for table, layer in zip(tables, scenario.society.layers, strict=True)
+        if not layer.keys.redraw
+    }
+
+
 def _at(scenario: Scenario, size: int, share: float) -> Scenario:
-    redrawn = {} if scenario.contacts.redraw else {"contacts.redraw": True}
+    redrawn = _redrawn(scenario)
     return scenario.replace({"population.agents": size, "population.initial_infectious": share} | redrawn)
 
 

@@ -45,6 +45,11 @@ def _persistence(study: Findings) -> str:
             return f"{lasts} at every size tried."
         return f"{lasts} from about {size:,} agents ({f'{low:,} to' if low else 'at most'} {high:,})."
     assert last.faded
+    if last.faded.low <= study.tolerance:
+        return (
+            f"{lasts} in {1 - last.faded.value:.0%} of {last.runs:,} runs among {last.agents:,}, "
+            f"which leaves room for {last.faded.high:.1%} to fade out: it takes more runs."
+        )
     day, lowest = last.prediction.trough
     return (
         f"{lasts} in {1 - last.faded.value:.0%} of runs among {last.agents:,}; on day {day:.0f} the model "

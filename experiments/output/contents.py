@@ -17,6 +17,7 @@ from experiments.sweeps.figures import outcomes
 from experiments.sweeps.sweep import BRIEF_ROWS, Sweep
 from experiments.verdict.check import Check
 from experiments.verdict.figures import by_group, by_state
+from experiments.words import listing
 from meanfield import Solution
 
 from . import states
@@ -63,15 +64,26 @@ def _network(ensemble: Ensemble) -> dict[str, Any]:
 
 
 def _network_note(ensemble: Ensemble) -> list[str]:
-    if not (network := ensemble.network):
+    if not (network := ensemble.network) or len(ensemble.scenario.society.layers) > 1:
         return []
     mixing = (
         ""
         if network["assortativity"] is None
         else f", and assortativity by group {network['assortativity']:z.2f}"
     )
-    which = "The first run's network" if ensemble.scenario.contacts.kind == "network" else "The network"
+    which = (
+        "The first run's network"
+        if any(layer.drawn for layer in ensemble.scenario.society.layers)
+        else "The network"
+    )
     return [f"{which} has {network['edges']:,} edges and mean degree {network['mean_degree']:.3g}{mixing}."]
+
+
+def _layers_note(**sides: dict[str, float]) -> list[str]:
+    told = {
+        side: listing(f"{name} {share:.1%}" for name, share in each.items()) for side, each in sides.items()
+    }
+    return [f"Infections by layer, in the {side}: {shares}." for side, shares in told.items() if shares]
 
 
 @present.register
@@ -88,7 +100,10 @@ def _solution(solution: Solution) -> Presentation:
     if scenario.timeline.replenishes:
         values["endemic prevalence"] = solution.endemic
     network = {"network": scenario.society.network.describe()} if scenario.society.network else {}
-    tables, notes = {"meanfield": solution.table}, [*scenario.notes, *solution.notes]
+    tables, notes = (
+        {"meanfield": solution.table},
+        [*scenario.notes, *solution.notes, *_layers_note(model=solution.layers)],
+    )
     shown = Presentation({"meanfield": summary} | network, tables, {}, _listing(values), notes)
     return shown.with_figures(
         meanfield=lambda: style.plotted(solution), states=lambda: states.of_solution(solution)
@@ -110,7 +125,7 @@ def _ensemble(ensemble: Ensemble) -> Presentation:
         {"ensemble": ensemble.table, "runs": ensemble.by_run},
         {},
         _listing(values),
-        [*ensemble.scenario.notes, *_network_note(ensemble)],
+        [*ensemble.scenario.notes, *_network_note(ensemble), *_layers_note(agents=ensemble.layers)],
     ).with_figures(ensemble=lambda: style.plotted(ensemble), states=lambda: states.of_ensemble(ensemble))
 
 
@@ -122,7 +137,14 @@ def _check(check: Check) -> Presentation:
         tables | {"gaps": check.table} | ({"causes": check.causes} if check.cause else {}),
         {},
         readable_gaps(_most_telling(check)),
-        [*check.notes, *_network_note(check.ensemble), *_causes_note(check)],
+        [
+            *check.notes,
+            *_network_note(check.ensemble),
+            *_layers_note(
+                agents=check.ensemble.layers, model=check.solution.layers if check.solution else {}
+            ),
+            *_causes_note(check),
+        ],
     ).with_figures(
         check=lambda: style.plotted_over_gap(check, 6.2, 2.2),
         states=lambda: by_state(check._judgement),

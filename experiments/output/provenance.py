@@ -53,15 +53,10 @@ def _keys(scenario: Scenario) -> dict[str, Any]:
         "clock": scenario.clock,
         "format_version": scenario.format_version,
     }
-    for key, path in scenario.contacts.files.items():
-        keys["contacts"][key] = path.absolute()
-    for policy in keys.get("policies", ()):
-        if isinstance(policy.get("factors"), Path):
-            policy["factors"] = policy["factors"].absolute()
 
     def plain(value: Any) -> Any:
         if isinstance(value, Path) or hasattr(value, "item"):
-            return str(value) if isinstance(value, Path) else value.item()
+            return str(value.absolute()) if isinstance(value, Path) else value.item()
         return {"python": getattr(value, "__name__", type(value).__name__)}
 
     return dict(

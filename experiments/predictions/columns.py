@@ -1,15 +1,17 @@
 """What the columns of a user's table claim, as curves in the terms in which the agents are counted."""
 
-from itertools import compress
+from collections.abc import Mapping
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import Akima1DInterpolator
 
-from experiments.quantities import EVERYONE, about, all_quantities, of_states, people
+from experiments.quantities import EVERYONE, about, all_quantities, people
 from scenarios import InputError, Scenario
 from scenarios.arrays import Array
+from scenarios.resolved.course import STATE
 
 from .prediction import Key, Prediction
 
@@ -38,9 +40,8 @@ def as_curves(
             )
         if "infected" in given:
             given["infected"] += _left_out_of_the_total(given["infected"], basis, group)
-        given = _sum_of_states(given, scenario, "I") | given
         claims += [(name, group) for name in given]
-        given = _sum_of_states(given, scenario, "E") | given
+        given = _sum_of_states(given, scenario, "E", "") | given
         if (infected := _infected(given, scenario, vaccinates=vaccinates)) is not None:
             given["infected"] = infected
         for name, column in given.items():
@@ -67,11 +68,23 @@ def _beyond(departure: Any, slack: Any) -> Any:
     return departure - np.clip(departure, -slack, slack)
 
 
-def _sum_of_states(given: dict[str, pd.Series], scenario: Scenario, whole: str) -> dict[str, pd.Series]:
-    """I or E, if every state in it is given."""
+def with_wholes(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """With I and deaths, where the table gives all their states. A state that is all of one goes by that."""
+    course, columns = scenario.society.course, dict(table.items())
+    for suffix, whole in product(["", *(f"[{name}]" for name in scenario.society.names)], ("I", "deaths")):
+        if found := _sum_of_states(columns, scenario, whole, suffix):
+            if course.curves[whole].sum() == 1 and whole + suffix not in columns:
+                del columns[STATE + course.names[course.curves[whole].argmax()] + suffix]
+            columns = found | columns
+    return pd.DataFrame(columns)
+
+
+def _sum_of_states(
+    given: Mapping[Any, pd.Series], scenario: Scenario, whole: str, suffix: str
+) -> dict[Any, pd.Series]:
     course = scenario.society.course
-    parts = list(compress(of_states(scenario).values(), course.curves[whole][1:]))
-    return {whole: sum(given[part] for part in parts)} if parts and set(parts) <= set(given) else {}
+    parts = [STATE + name + suffix for name in compress(course.names, course.curves[whole])]
+    return {whole + suffix: sum(given[part] for part in parts)} if parts and set(parts) <= set(given) else {}
 
 
 def _infected(given: dict[str, pd.Series], scenario: Scenario, *, vaccinates: bool) -> pd.Series | None:

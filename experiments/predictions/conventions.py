@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.quantities import of_states
+from experiments.quantities import shown_states
 from experiments.words import listing
 from scenarios import InputError, Scenario
 from scenarios.arrays import Array
 from scenarios.resolved.society import Society
 
+from .compartments import Compartments, state_of
 from .prediction import Prediction
 
 _BELIEVABLE = 20  # times slower or faster than the scenario's first infections
@@ -21,43 +22,6 @@ _BY_STATE, _BY_GROUP = "(states, groups)", "(groups, states)"
 
 Function = Callable[..., Any]
 Change = Callable[[float, Array], Array]  # of a flat state, in shares
-
-
-class Compartments(NamedTuple):
-    """A function's states, S first. The quantity of one that the scenario does not have is empty."""
-
-    names: tuple[str, ...] = ("S", "I", "R")
-    quantities: tuple[str, ...] = ("S", "I", "R")
-    ill: int = 1  # an infectious one
-    removed: int = 2
-    by_name: bool = False
-
-    @classmethod
-    def among(cls, scenario: Scenario, names: list[str], *, by_name: bool = False) -> "Compartments":
-        course, known = scenario.society.course, {"S": "S"} | of_states(scenario)
-        if not scenario.disease.states and "D" not in names:
-            known["R"] = "R"  # with the dead
-
-        def last(states: Array) -> int:
-            chosen = set(np.array(course.names)[states].tolist())
-            return max((k for k, name in enumerate(names) if name in chosen), default=len(names) - 1)
-
-        quantities = tuple(known.get(name, "") for name in names)
-        loudest = course.infectiousness.max(axis=0) == course.infectiousness.max()
-        return cls(tuple(names), quantities, last(loudest), last(course.removed & ~course.dead), by_name)
-
-    def at(self, basis: Prediction, time: float) -> Array:
-        """The scenario's own solution, by state and group. In a model with no E, the exposed are in I."""
-        groups, course = range(basis.scenario.society.groups), basis.scenario.society.course
-        shares = np.array(
-            [[basis.at(time, name, g) if name else 0 for g in groups] for name in self.quantities]
-        )
-        if (
-            not set(self.names) & set(np.array(course.names)[course.exposed].tolist())
-            or self == Compartments()
-        ):
-            shares[self.ill] += [basis.at(time, "E", g) for g in groups]
-        return shares
 
 
 class _ByName(dict[str, Any]):
@@ -146,7 +110,14 @@ def understand(function: Function, basis: Prediction) -> tuple[Change, Compartme
     else:
         answering = (Convention(own) for own in owns if _answers(function, Convention(own), basis))
         best = next(iter(speeds), None) or next(answering, Convention(owns[0]))
-        _refuse_other_unit(speeds.get(best, 0), society)
+        _refuse_other_unit(
+            speeds.get(best, 0), society, "" if scenario.timeline.is_sir else _taken_as(best.own)
+        )
+        plain = Convention(best.own)
+        if plain not in speeds and best.own != Compartments() and _answers(function, plain, basis):
+            raise InputError(
+                f"against: the function infects nobody, as S does not fall.{_taken_as(best.own)}"
+            )
     change, start = partial(best.call, function, society), best.own.at(basis, 0)
     first = change(0.0, start.ravel())
     if not np.array_equal(first, change(0.0, start.ravel())):
@@ -160,7 +131,29 @@ def understand(function: Function, basis: Prediction) -> tuple[Change, Compartme
                 f"against: on day 0 the function takes {best.own.names[k]} below 0. Check its signs, and "
                 f"that y = ({', '.join(best.own.names)})."
             )
+    _refuse_unnamed_states(change, best.own, basis)
     return change, best.own, best.notes(scenario)
+
+
+def _taken_as(own: Compartments) -> str:
+    names = ", ".join(own.names)
+    return f" It was given y = ({names}). For other states, read them as y['S'] and return a dict."
+
+
+def _refuse_unnamed_states(change: Change, own: Compartments, basis: Prediction) -> None:
+    """People go to a key that names no state, while a state has no key: most likely, it has another name."""
+    strangers = [name for name, quantity in zip(own.names, own.quantities, strict=True) if not quantity]
+    lacking = [
+        name for name, quantity in shown_states(basis.scenario).items() if quantity not in own.quantities
+    ]
+    if not (strangers and set(lacking) - {"R", "D"}):
+        return
+    moved = change(0.0, own.at(basis, 0).ravel()).reshape(len(own.names), -1).sum(axis=1)
+    if abs(moved.sum()) < 0.01 * abs(moved[list(map(bool, own.quantities))].sum()):
+        raise InputError(
+            f"against: the function moves people into {listing(strangers)}, and has no {listing(lacking)}. "
+            "Give each key the name of its state in the scenario; E1 and E2 are stages of E."
+        )
 
 
 def _compartments(function: Function, basis: Prediction) -> list[Compartments]:
@@ -187,7 +180,7 @@ def _named_states(function: Function, basis: Prediction) -> list[str]:
             continue
         if isinstance(answer, Mapping):
             infectious = [name for name, ill in zip(course.names, course.infectious, strict=True) if ill]
-            if "S" not in answer or not set(answer) & set(infectious):
+            if "S" not in answer or not {state_of(key, course) for key in answer} & set(infectious):
                 raise InputError(
                     f"against: the function returns changes in {listing(map(repr, answer)) or 'nothing'}. It "
                     f"must have S, and a state that the scenario's cases are in: {listing(infectious)}."
@@ -263,10 +256,10 @@ def divides_by_the_total(change: Change, own: Compartments, groups: int) -> bool
     return abs(infections(1) - infections(0) / 2) < 0.01 * infections(0)
 
 
-def _refuse_other_unit(speed: float, society: Society) -> None:
+def _refuse_other_unit(speed: float, society: Society, states: str) -> None:
     if 0 < speed <= 1 / _BELIEVABLE:
         raise InputError(
             f"against: on day 0 the function infects {1 / speed:,.0f} times fewer people than the scenario "
             "does, as if it were written in counts for a population of about that size. Write it in shares "
-            f"(N = 1), or in counts for these {society.agents:,} agents, with rates per day."
+            f"(N = 1), or in counts for these {society.agents:,} agents, with rates per day.{states}"
         )

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 import meanfield
-from experiments.quantities import EVERYONE, of_states
+from experiments.quantities import EVERYONE
 from experiments.words import listing
 from scenarios import InputError, Scenario, files
 from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
 
-from .columns import as_curves
+from .columns import as_curves, with_wholes
 from .prediction import Key, Prediction, claimed
 from .right_hand_side import integrate
 
@@ -31,24 +31,33 @@ def own_prediction(
     """`own_people` decide by the user's code, so that the scenario does not say how their epidemic starts."""
     society, basis = scenario.society, Prediction.of(_basis(scenario))
     unused: Sequence[str] = ()
+    strangers = ""
     if callable(against):
         if sheet is not None:
             raise InputError("sheet goes with a spreadsheet, and `against` is a function. Leave it out.")
         name, (table, notes, unused) = getattr(against, "__name__", "function"), integrate(against, basis)
+        strangers = f"The scenario has no state for its {listing(unused)}." * bool(unused)
     else:
         source = against if isinstance(against, pd.DataFrame) else Path(against)
         read = _read(source, basis, sheet)
         name = source.name if isinstance(source, Path) else "table"
         table, notes, unused = read.table, list(read.notes), read.unused
+    table = with_wholes(table, scenario)
     days = _days_covered(table.index.to_numpy(float), scenario.days)
     times = basis.times[basis.times <= days[-1]]
     curves, claims, coarse = as_curves(table, basis, times, notes)
-    exact = not society.on_network or (basis.name == "edge-based" and not society.network)
+    exact = (
+        not society.on_network
+        or basis.name == "households"
+        or (basis.name == "edge-based" and not society.network)
+    )
     return Prediction(
         *(name, times, curves, claims, days, basis.basis),
         own=True,
         notes=notes + _notes(scenario, days, curves),
-        hints=[hint for hint in (_other_start(table, basis), _no_fatality(scenario, curves)) if hint],
+        hints=[
+            hint for hint in (_other_start(table, basis), _no_fatality(scenario, curves), strangers) if hint
+        ],
         left_out=_left_out(scenario, claims, unused, coarse),
         knows_takeoff=exact and not own_people,
     )
@@ -56,19 +65,17 @@ def own_prediction(
 
 def _read(source: Path | pd.DataFrame, basis: Prediction, sheet: str | None) -> "files.Curves":
     scenario, society = basis.scenario, basis.scenario.society
-    states = of_states(scenario) if scenario.disease.states else {}
+    course = society.course
+    roles = np.select([course.exposed, course.infectious], ["E", "I"], "R").tolist()
     return files.read_curves(
         source,
         agents=society.agents,
         groups=society.names,
         sizes=society.sizes.tolist(),
         sheet=sheet,
-        start=[
-            {name: float(basis.at(0, states.get(name, name), g)) for name in "SIR"}
-            for g in range(society.groups)
-        ],
+        start=[{name: float(basis.at(0, name, g)) for name in course.curves} for g in range(society.groups)],
         fatality=society.fatality.tolist(),
-        states=states,
+        states=dict(zip(course.names[1:], roles[1:], strict=True)) if course.named else {},
         exposed=bool(society.course.exposed.any()),
         reinfected=scenario.timeline.replenishes,
     )
@@ -132,8 +139,8 @@ def _other_start(table: pd.DataFrame, basis: Prediction) -> str:
 
 def _basis(scenario: Scenario) -> meanfield.Solution:
     """The scenario's own account of take-off, which a table does not have."""
-    nearest = "edge-based" if scenario.society.on_network else "classes"
-    for model in (nearest, *["stages"] * bool(scenario.society.course.timed.any())):
+    nearest = ("edge-based", "households") if scenario.society.on_network else ("classes",)
+    for model in (*nearest, *["stages"] * bool(scenario.society.course.timed.any())):
         with suppress(InputError):
             return meanfield.solve(scenario, model)
     return meanfield.solve(scenario)

@@ -158,18 +158,25 @@ class Prediction:
 
     @cached_property
     def persists(self) -> bool:
-        """Whether the model's disease is here to stay, so that a run in which it ends contradicts it."""
+        """Whether the model's disease has settled or come back within the days, so that a run in which it has
+        ended contradicts it.
+        """
         if not self.scenario.timeline.replenishes:
             return False
-        return bool(self.basis.endemic or self.active[-1] * self.scenario.society.agents >= FEW_CASES)
+        (day, lowest), person = self.trough, 1 / self.scenario.society.agents
+        returned = self.active[self.times >= day].max() >= max(2 * lowest, person)
+        settled = self.outline[0][-1] >= (self.basis.endemic or np.inf) / 2
+        return bool(returned or settled or self.active[-1] >= FEW_CASES * person)
 
     @property
     def trough(self) -> tuple[float, float]:
-        """The day after the first peak on which the fewest can infect, and their share."""
+        """The day on which the fewest can infect, between the first peak and any return; and their share."""
         after = int(
             np.argmax(np.r_[np.diff(self.active) < 0, True] & (self.active >= self.active.max() / 10))
         )
-        lowest = after + int(self.active[after:].argmin())
+        later = self.active[after:]
+        returns = np.flatnonzero(later >= 2 * np.minimum.accumulate(later))
+        lowest = after + int(later[: returns[0] if len(returns) and returns[0] else None].argmin())
         return float(self.times[lowest]), float(self.active[lowest])
 
 

@@ -9,7 +9,8 @@ from scipy.integrate import RK45
 from scenarios import InputError
 from scenarios.arrays import Array
 
-from .conventions import Change, Compartments, Function, divides_by_the_total, understand
+from .compartments import Compartments
+from .conventions import Change, Function, divides_by_the_total, understand
 from .prediction import Prediction
 
 _LONGEST_STEP = 0.1  # days, so that the solver cannot step over something that the function does on a date
@@ -30,7 +31,14 @@ def integrate(function: Function, basis: Prediction) -> tuple[pd.DataFrame, list
     counts_everyone = divides_by_the_total(given, own, society.groups)
 
     def change(time: float, flat: Array) -> Array:
-        return given(time, flat + protected.ravel())
+        """What the function does to the vaccinated is taken out, but for the end of their lives."""
+        moved, hidden = given(time, flat + protected.ravel()), protected.ravel()
+        if not (timeline.replenishes and hidden.any()):
+            return moved
+        healthy = (np.eye(len(own.names))[0][:, None] * (1 - protected.sum(axis=0))).ravel()
+        theirs = (given(time, healthy + hidden) - given(time, healthy)).reshape(protected.shape)
+        theirs[0] -= theirs.sum(axis=0) + society.course.turnover * protected.sum(axis=0)
+        return moved - theirs.ravel()
 
     doses = dict(zip(timeline.start, timeline.protected, strict=True))
     dates = np.union1d(np.arange(scenario.days + 1), timeline.start[timeline.start < scenario.days])
@@ -47,7 +55,8 @@ def integrate(function: Function, basis: Prediction) -> tuple[pd.DataFrame, list
         protected *= np.exp(-society.course.turnover * (then - now))
         if then % 1 == 0:
             states.append(state)
-    by_group = {name: np.array(states)[:, k] for k, name in enumerate(own.quantities) if name}
+    path, quantities = np.array(states), np.array(own.quantities)
+    by_group = {name: path[:, quantities == name].sum(axis=1) for name in own.quantities if name}
     columns = {name: values @ society.shares for name, values in by_group.items()}
     for g, group in enumerate(society.names if society.groups > 1 else ()):
         columns |= {f"{name}[{group}]": values[:, g] for name, values in by_group.items()}

@@ -8,6 +8,7 @@ import pandas as pd
 
 import abm
 import meanfield
+from abm.counts import in_layers
 from abm.networks import contact_network
 from abm.streams import stream
 from epicheck_figures import style
@@ -102,8 +103,14 @@ class Ensemble:
         network = contact_network(self.scenario, stream(self.seed, 0))
         return network.describe() if network else None
 
+    @property
+    def layers(self) -> dict[str, float]:
+        """The share of all runs' infections that were made in each layer, if there are several."""
+        society = self.scenario.society
+        return society.by_layer(in_layers(self._counts[:, -1], society).sum(axis=(0, 2), dtype=float))
+
     def summary(self) -> dict[str, Any]:
-        names = ("runs", "final_size_mean", "final_size_se", "minor_share")
+        names = ("runs", "final_size_mean", "final_size_se", "minor_share", *["layers"] * bool(self.layers))
         return {"agents": self.scenario.society.agents} | {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:

@@ -19,6 +19,7 @@ _OPTIONAL = {
     "initial_group",
     "lifespan",
     "watches",
+    "layers",
 }
 
 
@@ -45,6 +46,11 @@ def of_scenario(scenario: Scenario) -> str:
         parts += [
             part for each in timeline.courses for part in (each.durations, each.next, each.infectiousness)
         ]
+    for layer in society.layers if scenario.layers else ():
+        drawn = layer.keys.kind, layer.keys.degrees, layer.keys.dispersion, layer.keys.redraw
+        parts += [(layer.name, layer.avoidable, *drawn), layer.matrix, layer.degrees, layer.households]
+        parts += [np.array([layer.edge_rate]), timeline.within, timeline.cap_within]
+        parts += (layer.network.edges, layer.network.weights) if layer.network else ()
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):

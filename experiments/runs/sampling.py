@@ -14,6 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 import abm
 import meanfield
 from abm.counts import shape_of_counts
+from abm.networks import varies
 from abm.simulator import require_memory
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Array
@@ -61,7 +62,7 @@ def effort(scenario: Scenario, infected: float | None = None) -> float:
         scans = scenario.daily or any(behavior.information == "neighbors" for behavior in society.behaviors)
         each, setup = (
             each * (4 + 3 * degree * scans),
-            setup + 0.4 * degree * (scenario.contacts.kind == "network"),
+            setup + 0.4 * degree * any(varies(society, layer) for layer in society.layers),
         )
     each += round(float(changes) - 1, 9) / 2
     return society.agents * (infected * each + setup) + 3 * scenario.days * society.groups + 1500

@@ -10,7 +10,18 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-NAMES = ("moll", "ormerod", "ellison", "fukuda", "di-guilmi", "networks", "diseases", "convergence", "traps")
+NAMES = (
+    "moll",
+    "ormerod",
+    "ellison",
+    "fukuda",
+    "di-guilmi",
+    "networks",
+    "diseases",
+    "households",
+    "convergence",
+    "traps",
+)
 
 
 @dataclass(frozen=True)

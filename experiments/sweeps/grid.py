@@ -47,7 +47,7 @@ def _values(key: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _is_file(key: str, value: Any) -> bool:
-    named = key.strip().removeprefix("contacts.") in FILE_KEYS or key.strip().endswith(".factors")
+    named = key.strip().rpartition(".")[2] in (*FILE_KEYS, "factors")
     return named and isinstance(value, str | Path)
 
 

@@ -20,7 +20,7 @@ from .judgement import Judgement, judge, settle
 from .trials import Trial
 
 LOCAL, PERSONAL, NETWORK = "local information", "differences between people", "network structure"
-DURATIONS = "durations"
+DURATIONS, HOUSEHOLDS = "durations", "households"
 FINITE, TAKEOFF = "finite population", "chance at take-off"
 EQUATIONS, OWN_DECISION = "the model's own equations", "your agents' own decision"
 UNEXPLAINED, NOISE = "unexplained", "sampling noise"
@@ -30,6 +30,7 @@ _HOLDS = {
     "stages": {DURATIONS},
     "refined": {DURATIONS},
     "classes": {DURATIONS, PERSONAL},
+    "households": {DURATIONS, HOUSEHOLDS},
     "edge-based": {DURATIONS, PERSONAL, NETWORK},
     "pairwise": {DURATIONS, PERSONAL, NETWORK},
     "individual": {DURATIONS, NETWORK},
@@ -239,7 +240,11 @@ def _simplifications(
         yield LOCAL, (scenario := trials.with_global_information(scenario))
     if trials.has_traits(scenario) and PERSONAL not in held:
         yield PERSONAL, (scenario := trials.with_people_alike(scenario))
-    if scenario.society.on_network and NETWORK not in held:
-        yield NETWORK, (scenario := trials.well_mixed(scenario))
+    society = scenario.society
+    # The layer that says who exists must outlast the others.
+    for place, layer in sorted(society.wired.items(), key=lambda entry: entry[1].network is society.network):
+        if not held & {NETWORK, HOUSEHOLDS}:
+            cause = f"the {layer.name} layer" if scenario.layers else NETWORK
+            yield cause, (scenario := trials.well_mixed(scenario, place))
     if scenario.society.course.timed.any() and DURATIONS not in held:
         yield DURATIONS, trials.with_exponential_durations(scenario)

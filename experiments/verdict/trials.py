@@ -9,6 +9,7 @@ from experiments.predictions.takeoff import Takeoff
 from experiments.runs.sampling import Sampler, effort
 from scenarios import InputError, Scenario, limits
 from scenarios.keys.base import DURATIONS
+from scenarios.keys.contacts import MIXING
 
 from .judgement import Judgement, judge, looks_up_to
 
@@ -100,16 +101,28 @@ def with_exponential_durations(scenario: Scenario) -> Scenario:
     return Scenario(**keys)
 
 
-def well_mixed(scenario: Scenario) -> Scenario:
-    """The same groups with the same contact rates, and no network."""
-    society = scenario.society
-    stated = {group["name"]: group for group in scenario.to_dict().get("groups", ())}
+def well_mixed(scenario: Scenario, *places: int) -> Scenario:
+    """The same groups with the same contact rates, and no edges in these layers; by default, in any."""
+    society, keys = scenario.society, scenario.to_dict()
+    layers, mixed = [], places or tuple(society.wired)
+    for place, (table, layer) in enumerate(zip(keys.get("layers") or [{}], society.layers, strict=True)):
+        kept = {key: value for key, value in table.items() if key not in MIXING}
+        if place in mixed:
+            kept = {"name": layer.name, "weight": layer.keys.strength, "avoidable": layer.avoidable}
+        rates = {"matrix": layer.matrix / (layer.keys.strength or 1), "transpose": False}
+        layers.append(kept | rates if kept.get("kind", "mixed") in ("mixed", "network") else table)
+    stated = {group["name"]: group for group in keys.get("groups", ())}
+    given = any(layer.network for place, layer in enumerate(society.layers) if place not in mixed)
     groups = [
-        stated.get(name, {}) | {"name": name, "share": share, "activity": 1}
+        {key: value for key, value in stated.get(name, {}).items() if key != "activity"}
+        | {"name": name}
+        | ({} if given else {"share": share})
         for name, share in zip(society.names, society.shares, strict=True)
     ]
-    changes = {"contacts": {"matrix": society.matrix, "transpose": False}, "groups": groups}
-    return scenario.replace(changes | {"population.agents": society.agents, "disease.beta": society.beta})
+    contacts = {"layers": layers} if scenario.layers else {"contacts": rates}
+    return scenario.replace(
+        contacts | {"groups": groups, "population.agents": society.agents, "disease.beta": society.beta}
+    )
 
 
 def resized(scenario: Scenario, agents: int, cases: int) -> Scenario:

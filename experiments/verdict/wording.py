@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from experiments.quantities import EVERYONE, about
 from experiments.runs.ensemble import Ensemble
 from experiments.words import percent
+from scenarios import Scenario
 from scenarios.resolved.course import STATE
 
 from .causes import FINITE, TAKEOFF, UNEXPLAINED, Diagnosis
@@ -96,7 +97,12 @@ def describe(gap: Gap, judgement: Judgement) -> str:
 def scope(judgement: Judgement) -> list[str]:
     """What the gaps rest on, where a reader might expect otherwise."""
     prediction, notes = judgement.takeoff.prediction, []
-    if immune := prediction.scenario.society.immune:
+    if prediction.basis.endemic and not prediction.persists:
+        notes.append(
+            "The scenario's equations are endemic in the long run, but the days end in a trough. Whether the "
+            "agents' disease outlives it was not tested: add days."
+        )
+    if (immune := prediction.scenario.society.immune) and not prediction.scenario.timeline.replenishes:
         notes.append(
             f"Final size and R count the {percent(immune)} who were immune at the start, but gaps are "
             f"relative to the {percent(prediction.scale('infected'))} whom the model's epidemic reaches."
@@ -117,6 +123,11 @@ def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
     return notes + list((_conditioning if takeoff.conditioned else _plain)(judgement, ensemble))
 
 
+def _dated(scenario: Scenario) -> str:
+    erodes = scenario.timeline.erodes(scenario.society.seeding)
+    return "fewer are immune with each day's delay" if erodes else "the date matters"
+
+
 def _plain(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
     yield "All runs were compared as they are, with no conditioning or alignment."
     few = judgement.verdict != "agrees" and ensemble.scenario.society.initial_cases < 100
@@ -125,7 +136,7 @@ def _plain(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
     elif few and ensemble.scenario.reads_calendar:
         yield (
             "From so few cases, runs die out or take off late by chance, which moves their mean. That cannot "
-            "be allowed for here, since the date matters. More initial cases would remove it."
+            f"be allowed for here, since {_dated(ensemble.scenario)}. More initial cases would remove it."
         )
 
 
@@ -136,7 +147,8 @@ def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
         f"is {ensemble.final_size_mean:.3g} and the mean curve peaks at {ensemble.table['I_mean'].max():.3g}."
     )
     if not judgement.takeoff.aligned:
-        yield "They were not aligned in time, since the date matters: more initial cases would help."
+        reason = _dated(ensemble.scenario)
+        yield f"They were not aligned in time, since {reason}: more initial cases would help."
     elif len(delays):
         yield f"They were aligned in time, by delays of {delays.mean():.1f} days (s.d. {delays.std():.1f})."
     if judgement.takeoff.too_fast_to_align:

@@ -34,6 +34,7 @@ class MeanExposure:
         self.fading = np.array([1 / (behavior.fatigue or np.inf) for behavior in society.behaviors])[
             cells.group
         ]
+        self.avoidable, self._phase = society.avoidable[:, None], -1
         self.fades = bool(self.fading.any())
         band = _WIDE_BAND if large or any(behavior.lag for behavior in society.behaviors) else _BAND
         rules = dict.fromkeys(behavior.rule for behavior in society.behaviors)
@@ -42,8 +43,29 @@ class MeanExposure:
         self.switches = "threshold" in rules or self.survey.switches  # whether a group can jump as one
         self.parts = [self._part(scenario, rule, own.get(rule, rule), band) for rule in rules]  # type: ignore[arg-type]
 
-    def exposure(self, signal: Floats, time: float, phase: int, most: Floats | None = None) -> Floats:
-        """By cell, after fatigue and any lockdown. No one's exposure counts for more than `most`."""
+    def exposure(self, signal: Floats, time: float, phase: int) -> Floats:
+        """By cell, after fatigue and any lockdown that holds in all layers."""
+        share, *levels = self._choices(signal, time, phase)
+        chosen, otherwise = np.minimum(levels, self.timeline.cap[phase][self.cells.group])
+        return share * chosen + (1 - share) * otherwise
+
+    def openness(self, signal: Floats, time: float, phase: int, pressure: Floats | None = None) -> Floats:
+        """By layer and cell: the mean of all that multiplies beta.
+
+        Under a day's `pressure`, nobody's chance of infection passes 1.
+        """
+        if phase != self._phase:
+            group, self._phase = self.cells.group, phase
+            caps = np.where(self.avoidable, self.timeline.caps(phase), 1)
+            self._policies = self.timeline.openings(phase)[:, group], caps[:, group]
+        (openings, caps), (share, *levels) = self._policies, self._choices(signal, time, phase)
+        each = np.minimum(np.maximum(np.array(levels)[..., None, :], ~self.avoidable), caps) * openings
+        if pressure is not None:
+            each /= np.maximum((each * pressure).sum(axis=-2, keepdims=True), 1)
+        return share[..., None, :] * each[0] + (1 - share[..., None, :]) * each[1]
+
+    def _choices(self, signal: Floats, time: float, phase: int) -> tuple[Floats, Floats, Floats]:
+        """This share of each cell want one exposure, and the rest another."""
         share, chosen, otherwise = np.ones_like(signal), np.empty_like(signal), np.ones_like(signal)
         for where, respond, k in self.parts:
             k.day, k.cost = time, self.timeline.cost[phase][k.group]
@@ -56,10 +78,7 @@ class MeanExposure:
             chosen[..., where] = choice
         if self.fades:
             chosen, otherwise = 1 - (1 - np.array([chosen, otherwise])) * np.exp(-time * self.fading)
-        cap = self.timeline.cap[phase][self.cells.group]
-        if most is not None:
-            cap = np.minimum(cap, most)
-        return share * np.minimum(chosen, cap) + (1 - share) * np.minimum(otherwise, cap)
+        return share, chosen, otherwise
 
     def _part(
         self, scenario: Scenario, rule: Any, copy: Any, band: float

@@ -67,7 +67,7 @@ class Survey:
                 narrowest = min([narrowest, *_windows(jumps)])
         society = scenario.society
         fastest = max(  # of a signal, in logs
-            course.leaving.max() + society.beta * (society.matrix @ course.infectiousness.max(axis=1)).max()
+            course.leaving.max() + society.beta * (society.matrix @ course.by_layer.max(axis=(0, 2))).max()
             for course in scenario.timeline.courses
         )
         self.longest_step = min(_DATED_STEP if self._dated else math.inf, narrowest / fastest)

@@ -48,8 +48,12 @@ def ticks_a_day(society: Society, timeline: Timeline, days: int) -> int:
     durations = {duration for row in timeline.courses[0].durations for duration in row}
     if not (narrow := [duration for duration in durations if chain(duration) is None]):
         return 0
-    loudest = max(course.infectiousness.max() for course in timeline.courses)
-    growth = society.beta * loudest * (timeline.transmission * society.matrix.sum(axis=1)).max()
+    loudest = max(course.by_layer.max() for course in timeline.courses)
+    growth = (
+        society.beta
+        * loudest
+        * (timeline.transmission * timeline.within.max(axis=1) * society.matrix.sum(axis=1)).max()
+    )
     means = np.array([duration.mean for duration in narrow])
     least = math.ceil(max(2, _TICKS_A_STAY / means.min(), growth / _GROWTH_A_TICK))
     if least * max(days, means.max()) > _MOST_TICKS:

@@ -17,14 +17,16 @@ MOST_PLACES = 30_000_000
 
 
 class Linear:
-    """A matrix as a function of vectors, which may have a leading axis. A small one is faster dense."""
+    """A matrix as a function of vectors, which may have leading axes. A small one is faster dense."""
 
     def __init__(self, matrix: sparse.sparray) -> None:
         self.matrix = sparse.csr_array(matrix)
         self._dense = self.matrix.T.toarray() if np.prod(matrix.shape, dtype=float) <= 20_000 else None
 
     def __call__(self, vector: Floats) -> Floats:
-        return (self.matrix @ vector.T).T if self._dense is None else vector @ self._dense
+        if self._dense is not None:
+            return vector @ self._dense
+        return (self.matrix @ vector.reshape(-1, vector.shape[-1]).T).T.reshape(*vector.shape[:-1], -1)
 
 
 def scatter(values: Array, places: Array, size: int) -> sparse.csr_array:
@@ -85,8 +87,8 @@ class Flow:
 
     def __init__(self, stages: Stages, course: Course) -> None:
         self.stages, self._blocks = stages, stages.blocks(course)
-        self.strength = stages.by_place(course.infectiousness)
-        self.infectivity = Linear(stages.by_row(course.infectiousness))
+        self.strength = np.array([stages.by_place(level) for level in course.by_layer])
+        self._infectivity = Linear(sparse.vstack([stages.by_row(level) for level in course.by_layer]))
         self.dead = Linear(stages.by_row(np.broadcast_to(course.dead, course.mean.shape)))
         self.mortality = course.turnover * ~course.dead[stages.state]
         self.motion = Linear(_diagonal(self._blocks, "motion") - sparse.diags_array(self.mortality))
@@ -98,6 +100,10 @@ class Flow:
         self._onward = sparse.csr_array((own.data, (own.row, source)), (len(same),) * 2)
         self.passing = Linear(self._onward @ stages.by_row_and_state(self.exits))
         self.entry = Linear(self._onward[:, :: stages.states])
+
+    def infectivity(self, ill: Floats) -> Floats:
+        """By layer and row."""
+        return self._infectivity(ill).reshape(*ill.shape[:-1], len(self.strength), -1)
 
     def arrivals(self, ill: Floats, incidence: Floats) -> Floats:
         """By row and state. Those in S are the people whose immunity has ended."""

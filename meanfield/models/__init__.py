@@ -5,6 +5,7 @@ from collections.abc import Callable
 from scenarios import Scenario
 
 from .equations import Equations
+from .households import Households
 from .individual import Individual
 from .on_networks import EdgeBased, Pairwise
 from .well_mixed import Classes, Classic, Staged
@@ -15,6 +16,7 @@ MODELS: dict[str, Callable[[Scenario], Equations]] = {
     "stages": Staged,
     "refined": Staged,  # with `Refined` around it
     "classes": Classes,
+    "households": Households,
     "edge-based": EdgeBased,
     "pairwise": Pairwise,
     "individual": Individual,

@@ -38,14 +38,15 @@ class Process(Protocol):
 
 
 class Dynamics:
-    """The state holds everyone who has been ill, by unit and stage; each group's infections so far; the
-    model's own state; and, where behavior needs them, the lagged signals and two days' new cases.
+    """The state holds everyone who has been ill, by unit and stage; each group's infections so far, and
+    each layer's if there are several; the model's own state; and, where behavior needs them, the lagged
+    signals and two days' new cases.
     """
 
     def __init__(self, equations: Equations, anticipation: Anticipation | None) -> None:
         self.equations, self.scenario, self.cells = equations, equations.scenario, equations.cells
         self.society, self.timeline = self.scenario.society, equations.timeline
-        course, groups = self.society.course, self.society.groups
+        course, groups, layers = self.society.course, self.society.groups, len(self.society.layers)
         self.stages = Stages(
             self.timeline, equations.ticks, equations.unit_group, np.arange(course.states) > 0
         )
@@ -57,10 +58,16 @@ class Dynamics:
         self.lag, self.replenishes = self.signals.lag, self.timeline.replenishes
         self.lagged, self.ticks = bool(self.lag.any()), max(equations.ticks, int(self.signals.counts_cases))
         self._catching_up = 1 / np.where(self.lag > 0, self.lag, np.inf)
-        sizes = [self.stages.size, groups, len(equations.initial()), len(self.lag) * self.lagged]
+        sizes = [
+            self.stages.size,
+            groups,
+            layers * (layers > 1),
+            len(equations.initial()),
+            len(self.lag) * self.lagged,
+        ]
         parts = [slice(*ends) for ends in pairwise(accumulate(sizes + [self.signals.tallies] * 2, initial=0))]
-        self.ill, self.infected, self.own, self.memory, self.yesterday, self.today = parts
-        self.size = self.today.stop
+        self.ill, self.infected, self.in_layers, self.own, self.memory, self.yesterday, self.today = parts
+        self.size, self.returning = self.today.stop, slice(self.own.start, self.own.start + self.stages.rows)
         self.stiff = self.size <= LARGE
         flows = map(self.stages.under, np.unique(self.timeline.version, return_index=True)[1])
         self.fastest = max(self._catching_up.max(), *(-flow.motion.matrix.diagonal().min() for flow in flows))
@@ -80,37 +87,38 @@ class Dynamics:
         """By watcher, before any lag."""
         return self.signals.now(state[..., self.ill], state[..., self.yesterday], phase)
 
-    def exposure(self, time: float, state: Floats, phase: int, most: Floats | None = None) -> Floats:
-        """By cell."""
+    def seen(self, state: Floats, phase: int) -> Floats:
+        """By cell, after any lag."""
         signal = self.signal(state, phase)
         if self.lagged:
             signal = np.where(self.lag > 0, np.maximum(state[..., self.memory], 0), signal)
-        return self.behavior.exposure(signal[..., self.watcher], time, phase, most)
+        return signal[..., self.watcher]
 
-    def pressure(self, state: Floats, phase: int) -> Floats:
-        return self.equations.pressure(self.stages.under(phase).infectivity(state[..., self.ill]))
+    def infectivity(self, state: Floats, phase: int) -> Floats:
+        return self.stages.under(phase).infectivity(state[..., self.ill])
 
     def openness(self, time: float, state: Floats, phase: int) -> Floats:
-        transmission, most = self.timeline.transmission[phase][self.cells.group], None
-        if self.scenario.daily:  # a day's chance of infection stops at 1
-            most = 1 / np.maximum(transmission * self.pressure(state, phase), 1e-300)
-        return transmission * self.exposure(time, state, phase, most)
+        """By layer and cell."""
+        pressure = self.equations.pressure(self.infectivity(state, phase)) if self.scenario.daily else None
+        return self.behavior.openness(self.seen(state, phase), time, phase, pressure)
 
     def unalarmed(self, time: float, phase: int) -> Floats:
-        """Each cell's openness when people see no sign of an epidemic."""
-        exposure = self.behavior.exposure(np.zeros(len(self.cells.group)), time, phase)
-        return self.timeline.transmission[phase][self.cells.group] * exposure
+        """The openness when people see no sign of an epidemic."""
+        return self.behavior.openness(np.zeros(len(self.cells.group)), time, phase)
 
     def drift(self, time: float, state: Floats, phase: int) -> Floats:
         """The rate of change; on the daily clock, the day's change. `state` may have a leading axis."""
         flow, ill, own = self.stages.under(phase), state[..., self.ill], state[..., self.own]
         openness = self.openness(time, state, phase)
-        own_change, incidence = self.equations.infect(own, flow.infectivity(ill), openness, phase)
+        own_change, by_layer = self.equations.infect(own, flow.infectivity(ill), openness, phase)
+        incidence = by_layer.sum(axis=-2)
         change = self.receive(flow.arrivals(ill, incidence), incidence, self.stages.enter)
         change[..., self.ill] += flow.motion(ill)
         change[..., self.own] += own_change
         if turnover := self.society.course.turnover:
-            change[..., self.own] += turnover * (1 - own - flow.dead(ill))
+            change[..., self.returning] += turnover * (1 - state[..., self.returning] - flow.dead(ill))
+        if len(self.society.layers) > 1:
+            change[..., self.in_layers] = self.equations.by_group(by_layer) @ self.society.shares
         if self.lagged:
             speed = -np.expm1(-self._catching_up) if self.scenario.daily else self._catching_up
             change[..., self.memory] = (self.signal(state, phase) - state[..., self.memory]) * speed
@@ -124,7 +132,7 @@ class Dynamics:
             self.equations.by_group(incidence),
         )
         if self.replenishes:
-            change[..., self.own] = arrivals[..., :: self.stages.states]
+            change[..., self.returning] = arrivals[..., :: self.stages.states]
         if self.signals.counts_cases:
             change[..., self.today] = self.signals.news(arrivals, incidence)
         return change
@@ -165,4 +173,5 @@ class Dynamics:
         absolute = np.where(state == 0, 1e-16, FLOOR / 1e5)
         absolute[self.ill][~self.society.course.active[self.stages.state]] = 1e-16
         absolute[self.memory] = 1e-18
+        absolute[self.own] = np.maximum(absolute[self.own], self.equations.negligible)
         return (1e-6 if self.equations.ticks else 1e-10 if self.stiff else 1e-8), absolute

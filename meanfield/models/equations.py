@@ -20,13 +20,14 @@ from scenarios.resolved.course import Course
 class Equations(ABC):
     """The susceptible are tracked by cell, and the ill by *unit*: a group, or else a cell.
 
-    `own` is the model's own state. `openness` is each cell's exposure times its factor on beta.
-    `infectivity` is each unit's share who are ill, each weighted by their infectiousness.
-    A model that lets people become susceptible again has cells for units, and their S for `own`.
+    `own` is the model's own state. `openness` is, by layer, each cell's exposure times its factor on beta.
+    `infectivity` is, by layer, each unit's share who are ill, each weighted by their infectiousness.
+    A model that lets people become susceptible again has cells for units, and `own` starts with their S.
     """
 
     name: str
     true_durations = True
+    negligible = 0.0  # an error in `own` that never matters
     neighbors: Any = None  # [node, node]: the weights of edges, in a model whose people watch along them
 
     def __init__(self, scenario: Scenario, cells: Cells, *, by_cell: bool = False) -> None:
@@ -44,6 +45,15 @@ class Equations(ABC):
     def refuse(self, reason: str, remedy: str) -> InputError:
         return InputError(f"--model {self.name} does not apply: {reason}. {remedy}")
 
+    def refuse_dependent_edges(self, remedy: str) -> None:
+        if self.scenario.daily:
+            reason = "on the daily clock a person's edges share one chance a day, and are not independent"
+            raise self.refuse(reason, f"Set clock = 'continuous'. Or: {remedy}")
+        if any(behavior.information == "neighbors" for behavior in self.society.behaviors):
+            raise self.refuse(
+                "people who watch their neighbors make their edges depend on each other", remedy
+            )
+
     @abstractmethod
     def initial(self) -> Floats:
         """`own` on day 0."""
@@ -54,7 +64,7 @@ class Equations(ABC):
 
     @abstractmethod
     def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
-        """The rate of change of `own`, and the incidence in each unit."""
+        """The rate of change of `own`, and the incidence by layer and unit."""
 
     @abstractmethod
     def vaccinate(self, own: Floats, left: Floats) -> Floats:
@@ -69,8 +79,18 @@ class Equations(ABC):
         """[g, k]: the chance that a case who starts state k has no lasting line, in the branching process."""
 
     def pressure(self, infectivity: Floats) -> Floats:
-        """Each cell's rate of infection at full openness, which the daily clock and endemic states need."""
+        """By layer and cell: the rate of infection at full openness, for daily and endemic states."""
         raise NotImplementedError
+
+    def steady(
+        self, own: Floats, infectivity: Floats, openness: Floats, room: Floats, days: Floats
+    ) -> tuple[Floats, Floats]:
+        """Where `own` and the incidence settle if these never change. Each unit has `room` people who are
+        not gone for good, and a case is away from S for `days`.
+        """
+        force = (openness * self.pressure(infectivity)).sum(axis=0)
+        susceptible = room / (1 + force * days)
+        return susceptible, force * susceptible
 
     def tick(self, own: Floats, phase: int) -> Floats:
         """Moves any belts in `own`."""
@@ -78,8 +98,12 @@ class Equations(ABC):
 
 
 def infectious_days(course: Course, growth: float) -> Floats:
-    """By group: a case's days of infectiousness, discounted at the rate `growth` from the infection on."""
-    return course.accrued(course.infectiousness, growth)[:, 0] if growth else course.infectious_days
+    """[layer, g]: a case's days of infectiousness, discounted at the rate `growth` from the infection on."""
+    days = {
+        each: each.accrued(each.infectiousness, growth)[:, 0] if growth else each.infectious_days
+        for each in set(course.in_layers)
+    }
+    return np.array([days[each] for each in course.in_layers])
 
 
 def least_fixed_point(update: Callable[[Floats], Floats], size: int) -> Floats:

@@ -24,6 +24,11 @@ class Individual(Equations):
                 "--model individual does not apply: it needs a given graph. Use contacts.kind = 'file' or "
                 "contacts.graph, or on a generated network --model edge-based."
             )
+        if len(society.layers) > 1:
+            raise InputError(
+                "--model individual does not apply: it takes one graph, and not layers. Use --model "
+                "households or edge-based, or for any layers --model stages."
+            )
         cells = uniform_cells(network.group.astype(np.intp), 1 / network.sizes[network.group])
         super().__init__(scenario, cells, by_cell=True)
         self.nodes = network.nodes
@@ -40,18 +45,18 @@ class Individual(Equations):
         return own
 
     def pressure(self, infectivity: Floats) -> Floats:
-        return self.rates @ infectivity
+        return (self.rates @ infectivity[0])[None]
 
     def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
         incidence = own * openness * self.pressure(infectivity)
-        return -incidence, incidence
+        return -incidence[0], incidence
 
     def vaccinate(self, own: Floats, left: Floats) -> Floats:
         return own * left
 
     def reproduction(self, course: Course, own: Floats | None, openness: Floats, growth: float = 0) -> float:
-        reached = np.maximum(openness if own is None else own * openness, 0)
-        root = sparse.diags_array(np.sqrt(reached * infectious_days(course, growth)[self.cells.group]))
+        reached = np.maximum(openness if own is None else own * openness, 0)[0]
+        root = sparse.diags_array(np.sqrt(reached * infectious_days(course, growth)[0, self.cells.group]))
         symmetric = root @ self.rates @ root  # has the spectrum of the next-generation matrix
         if self.nodes <= 20 or not symmetric.count_nonzero():
             return float(np.linalg.eigvalsh(symmetric.toarray())[-1]) if self.nodes <= 20 else 0.0
@@ -59,7 +64,7 @@ class Individual(Equations):
 
     def extinction(self, course: Course, own: Floats, openness: Floats) -> Floats:
         def update(dies: Floats) -> Floats:
-            births = self.rates @ (own * openness * (1 - dies))
-            return 1 - course.strikes(births, self.cells.group, daily=self.scenario.daily)
+            births = self.rates @ (own * openness[0] * (1 - dies))
+            return 1 - course.in_layers[0].strikes(births, self.cells.group, daily=self.scenario.daily)
 
         return self.mean_by_group(least_fixed_point(update, self.nodes).T).T

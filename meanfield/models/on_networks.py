@@ -1,7 +1,10 @@
-"""Equations that follow the correlation along edges. Both are exact limits on large generated networks."""
+"""Equations that follow the correlation along edges. Both are exact limits on large generated networks,
+with any well-mixed layers beside them.
+"""
+
+from abc import abstractmethod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meanfield.behavior.cells import trait_cells
 from meanfield.course.stages import Stages
@@ -9,71 +12,40 @@ from scenarios import Scenario
 from scenarios.arrays import Floats
 from scenarios.resolved.course import Course
 from scenarios.resolved.groups import spectral_radius
+from scenarios.resolved.layers import Layer
 
-from .equations import Equations, least_fixed_point
+from .degrees import Degrees
+from .equations import Equations, infectious_days, least_fixed_point
 
-_TAIL = 1e-13
 _TINY = 1e-300
 
 
-class Degrees:
-    """`chance[g, i]` is the share of group g with degree `k[i]`, and `partner[g, h]` of its edges lead to
-    h.
-    """
-
-    def __init__(self, scenario: Scenario) -> None:
-        society = scenario.society
-        assert society.degrees is not None
-        between = society.degrees * (society.shares > 0)
-        self.mean = between.sum(axis=1)
-        self.partner = between / np.maximum(self.mean, 1e-300)[:, None]
-        if network := society.network:
-            self.k, place = np.unique(network.totals(), return_inverse=True)
-            self.chance: Floats = np.zeros((society.groups, len(self.k)))
-            np.add.at(self.chance, (network.group, place), 1)
-        else:
-            self.k, self.chance = _generated(scenario, self.mean[:, None])
-        self.chance /= np.maximum(self.chance.sum(axis=1, keepdims=True), 1e-300)
-
-    def moments(self, log_theta: Floats, group: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
-        """ψ(θ), θ·ψ′(θ) and θ²·ψ″(θ), for cells in these groups."""
-        terms = self.chance[group] * np.exp(np.minimum(log_theta, 0)[..., None] * self.k)
-        return terms.sum(axis=-1), terms @ self.k, terms @ (self.k * (self.k - 1))
-
-
-def _generated(scenario: Scenario, mean: Floats) -> tuple[Floats, Floats]:
-    contacts = scenario.contacts
-    if contacts.degrees == "regular":
-        k = np.unique(np.r_[np.floor(mean), np.ceil(mean)])
-        return k, np.maximum(1 - np.abs(k - mean), 0)
-    from scipy import stats  # slow to import, and only networks need it
-
-    mean = np.maximum(mean, 1e-12)
-    size = contacts.dispersion
-    law = stats.poisson(mean) if contacts.degrees == "poisson" else stats.nbinom(size, size / (size + mean))
-    k = np.arange(max(law.ppf(_TAIL).min(), 0), law.isf(_TAIL).max() + 2)
-    return k, law.pmf(k)
-
-
 class RandomNetwork(Equations):
-    """A network that is random but for its degrees and mixing.
+    """Networks that are random but for their degrees and mixing, and independent of each other.
 
-    `own` starts with two numbers for each cell: s, the share neither seeded nor vaccinated, and ln θ, where
-    θ is the chance that an edge has not yet infected its member. A cell's susceptible share is s·ψ(θ).
-    It goes on with the edges that lead to the ill, as `Stages` with a row for each cell and each course of
-    disease that a neighbor can have.
+    `own` starts with s by cell: the share not seeded, vaccinated or infected in a well-mixed layer. Each
+    network then has ln θ by cell, where θ is the chance that an edge has not yet infected its member; and its
+    edges that lead to the ill, as `Stages` with a row for each cell and each course that a neighbor can have.
+    A cell's susceptible share is s·Π ψ(θ).
+
+    People are *sampled* in several ways: at the end of an edge of each network, and last at random.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, trait_cells(scenario.society))
         self._refuse_what_the_closure_cannot_hold()
-        self.degrees, self.size = Degrees(scenario), len(self.cells.group)
-        self.partner = self.degrees.partner[self.cells.group]
+        society, group, self.size = self.society, self.cells.group, len(self.cells.group)
+        self.wired = list(society.wired)
+        self.degrees = [Degrees(society, layer) for layer in society.wired.values()]
+        self.rate = np.array([[self._edge_rate(layer)] for layer in society.wired.values()])
+        self.partner = np.array([degrees.partner for degrees in self.degrees])
+        self.mean_degree = np.maximum([degrees.mean[group] for degrees in self.degrees], _TINY)
+        self.crowd = society.rates * np.array([[[not layer.wired]] for layer in society.layers])
         self.courses, self.kind = np.unique(self.timeline.alike, return_inverse=True)
         self.cell = np.repeat(np.arange(self.size), len(self.courses))  # of each row
-        rows = np.tile(self.courses, self.size)
-        self.edges = Stages(self.timeline, self.ticks, rows, self.society.course.active)
-        self.mean_degree = np.maximum(self.degrees.mean, _TINY)[self.cells.group]
+        self.edges = Stages(
+            self.timeline, self.ticks, np.tile(self.courses, self.size), society.course.active
+        )
 
     def _refuse_what_the_closure_cannot_hold(self) -> None:
         society = self.society
@@ -81,79 +53,145 @@ class RandomNetwork(Equations):
             raise self.refuse(
                 "it describes a network", "Set contacts.kind = 'network', or use --model classic."
             )
-        other = "Use --model individual." if society.network else "Use --model classic."
-        if self.scenario.daily:
-            reason = "on the daily clock a person's edges share one chance a day, and are not independent"
-            raise self.refuse(reason, f"Set clock = 'continuous'. Or: {other}")
-        if any(behavior.information == "neighbors" for behavior in society.behaviors):
-            raise self.refuse("people who watch their neighbors make their edges depend on each other", other)
+        if any(layer.households is not None for layer in society.layers):
+            alone = len(society.wired) == 1
+            raise self.refuse(
+                "housemates all know each other", f"Use --model {'households' if alone else 'stages'}."
+            )
+        self.other = (
+            "Use --model individual."
+            if society.network and len(society.layers) == 1
+            else "Use --model classic."
+        )
+        self.refuse_dependent_edges(self.other)
         if self.timeline.replenishes:
             reason = "it follows each edge to one infection, and here people become susceptible again"
-            raise self.refuse(reason, other.replace("classic", "stages"))
-        weights = society.network.weights if society.network else None
-        if weights is not None and len(weights) and np.ptp(weights):
-            raise self.refuse("its edges are all alike", f"Set contacts.weighted = false. Or: {other}")
-        self.rate = society.edge_rate * (1.0 if weights is None or not len(weights) else weights[0])
+            raise self.refuse(reason, self.other.replace("classic", "stages"))
+
+    def _edge_rate(self, layer: Layer) -> float:
+        weights = layer.network.weights if layer.network else None
+        if weights is None or not len(weights):
+            return layer.edge_rate
+        if np.ptp(weights):
+            raise self.refuse("its edges are all alike", f"Set contacts.weighted = false. Or: {self.other}")
+        return float(layer.edge_rate * weights[0])
+
+    def _split(self, own: Floats) -> tuple[Floats, Floats, Floats]:
+        """s; and ln θ and the edges to the ill, by network."""
+        each = own[..., self.size :].reshape(*own.shape[:-1], len(self.wired), -1)
+        return own[..., : self.size], each[..., : self.size], each[..., self.size :]
+
+    def _join(self, s: Floats, log_theta: Floats, edges: Floats) -> Floats:
+        return np.concatenate([s, np.hstack([log_theta, edges]).ravel()])
 
     def _start(self, scale: Floats) -> Floats:
-        """Day 0, with each cell's edges to the ill in units of `scale`."""
-        ill = np.column_stack([self._toward(shares) for shares in self.society.seeding.shares.T])
-        edges = self.edges.enter_at_once((scale[self.cell, None] * ill).ravel())
-        return np.r_[self.unseeded, np.zeros(self.size), edges]
+        """Day 0, with each network's and cell's edges to the ill in units of `scale`."""
+        ill = np.stack(
+            [self._toward(np.tile(shares, (len(scale), 1))) for shares in self.society.seeding.shares.T], -1
+        )
+        edges = self.edges.enter_at_once((scale[:, self.cell, None] * ill).reshape(len(scale), -1))
+        return self._join(self.unseeded, 0 * scale, edges)
 
     def _toward(self, by_group: Floats) -> Floats:
-        """By row: the share of a cell's edges that lead to each course, weighted by these values."""
-        return (self.partner @ (by_group[:, None] * np.eye(len(self.courses))[self.kind])).ravel()
+        """By network and row: the share of a cell's edges that lead to each course, weighted by these."""
+        by_course = self.partner @ (by_group[:, :, None] * np.eye(len(self.courses))[self.kind])
+        return by_course[:, self.cells.group].reshape(len(by_group), -1)
 
-    def _infectious(self, own: Floats, phase: int) -> Floats:
-        """By cell: its edges to the ill, weighted by their infectiousness."""
-        return self.edges.under(phase).infectivity(own[2 * self.size :]).reshape(self.size, -1).sum(axis=1)
-
-    def _move(self, own: Floats, gained: Floats, rate: Floats, lost: Floats, phase: int) -> Floats:
-        """How the edges to the ill change: some are `gained` by row, illnesses run their course, and a
-        cell's edges transmit at `rate` or are `lost` in other ways.
+    def _samples(self, s: Floats, log_theta: Floats) -> tuple[Floats, Floats]:
+        """[sample, cell]: the chance of being susceptible, but for the edge sampled along; and
+        [sample, network, cell]: their mean number of other edges.
         """
-        flow, edges, cell = self.edges.under(phase), own[2 * self.size :], self.cell[self.edges.row]
-        arrived = self.edges.enter(flow.arrivals(edges, gained))
-        return flow.motion(edges) + arrived - (rate[cell] * flow.strength + lost[cell]) * edges
-
-    def tick(self, own: Floats, phase: int) -> Floats:
-        flow, edges = self.edges.under(phase), own[2 * self.size :]
-        return np.r_[own[: 2 * self.size], flow.shift(edges) + self.edges.enter_at_once(flow.due(edges))]
-
-    def _moments(self, own: Floats) -> tuple[Floats, ...]:
-        """Per member of each cell: the susceptible, their edges, and their ordered pairs of edges."""
-        s, log_theta = own[..., : self.size], own[..., self.size : 2 * self.size]
-        return tuple(s * moment for moment in self.degrees.moments(log_theta, self.cells.group))
+        networks = np.arange(len(self.wired))
+        moments = [
+            each.moments(log, self.cells.group) for each, log in zip(self.degrees, log_theta, strict=True)
+        ]
+        psi, edges, pairs = np.stack(moments, axis=1)
+        factors = np.tile(psi, (len(networks) + 1, 1, 1))
+        factors[networks, networks] = edges / np.maximum(np.exp(log_theta), _TINY) / self.mean_degree
+        others = np.tile(edges / np.maximum(psi, _TINY), (len(networks) + 1, 1, 1))
+        others[networks, networks] = pairs / np.maximum(edges, _TINY)
+        return s * factors.prod(axis=1), others
 
     def susceptible(self, own: Floats) -> Floats:
-        return self._moments(own)[0]
+        s, log_theta, _ = self._split(own)
+        for n, degrees in enumerate(self.degrees):
+            s = s * degrees.moments(log_theta[..., n, :], self.cells.group)[0]
+        return s
+
+    @abstractmethod
+    def _unit(self, log_theta: Floats, present: Floats) -> Floats:
+        """By network and cell: what the edges to the ill would be, if every edge led to someone ill."""
+
+    @abstractmethod
+    def _lost(self, hazard: Floats, elsewhere: Floats) -> Floats:
+        """The rate at which those edges fall, other than by transmitting or as illnesses end."""
+
+    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
+        (s, log_theta, edges), flow, group = self._split(own), self.edges.under(phase), self.cells.group
+        (present, others), rate = self._samples(s, log_theta), self.rate * openness[self.wired]
+        unit, networks = self._unit(log_theta, present[:-1]), np.arange(len(self.wired))
+        infectious = flow.infectivity(edges)[networks, self.wired].reshape(*rate.shape, -1).sum(axis=2)
+        hazard = rate * infectious / np.maximum(unit, _TINY)  # along one edge: −θ̇/θ
+        force = openness * (self.crowd @ infectivity[..., None])[:, group, 0]
+        crowd = force.sum(axis=0)
+        elsewhere = (others * hazard).sum(axis=1) + crowd
+        falling_ill = self.mean_by_group(present * elsewhere)[:-1]
+        gained = (unit / np.maximum(np.exp(log_theta), _TINY))[:, self.cell] * self._toward(falling_ill)
+        cell = self.cell[self.edges.row]
+        lost = rate[:, cell] * flow.strength[self.wired] + self._lost(hazard, elsewhere[:-1])[:, cell]
+        change = flow.motion(edges) + self.edges.enter(flow.arrivals(edges, gained)) - lost * edges
+        force[self.wired] = others[-1] * hazard
+        return self._join(-crowd * s, -hazard, change), self.mean_by_group(present[-1] * force)
+
+    def tick(self, own: Floats, phase: int) -> Floats:
+        flow, (s, log_theta, edges) = self.edges.under(phase), self._split(own)
+        return self._join(s, log_theta, flow.shift(edges) + self.edges.enter_at_once(flow.due(edges)))
 
     def reproduction(self, course: Course, own: Floats | None, openness: Floats, growth: float = 0) -> float:
-        """Counts edges from a case to a susceptible cell: each transmits or closes, and opens others."""
-        if own is None:
-            own = np.r_[np.ones(self.size), np.zeros(self.size)]
-        theta, source = np.exp(own[self.size : 2 * self.size]), self.edges.group
-        onward = self._moments(own)[2] / np.maximum(theta**2, _TINY) / self.mean_degree
-        rate = self.rate * openness[self.cell, None] * course.infectiousness[source]
-        transmits = course.accrued(rate, rate + growth, source)[:, 0].reshape(self.size, -1)
-        passed = self.mean_by_group(onward * transmits.T).T
-        return spectral_radius(passed[:, self.kind] * self.degrees.partner, self.society.shares)
+        """Counts cases by group and by how they are sampled: each edge to one transmits or closes."""
+        s, log_theta = (np.ones(self.size), 0 * self.mean_degree) if own is None else self._split(own)[:2]
+        (present, others), source, shares = self._samples(s, log_theta), self.edges.group, self.society.shares
+        cases: Floats = np.empty((len(present), len(shares)) * 2)
+        for n, layer in enumerate(self.wired):
+            rate = self.rate[n] * openness[layer, self.cell, None] * course.by_layer[layer, source]
+            transmits = course.accrued(rate, rate + growth, source)[:, 0].reshape(self.size, -1)
+            onward = present * others[:, n] / np.maximum(np.exp(log_theta[n]), _TINY)
+            passed = self.mean_by_group(onward[:, None] * transmits.T).swapaxes(1, 2)
+            cases[:, :, n] = passed[:, :, self.kind] * self.partner[n]
+        reached = self.mean_by_group(present[:, None] * openness)
+        cases[:, :, -1] = np.einsum("slg,lgh,lh->sgh", reached, self.crowd, infectious_days(course, growth))
+        samples = len(present) - (not self.crowd.any())
+        cases = cases[:samples, :, :samples].reshape(samples * len(shares), -1)
+        return spectral_radius(cases, np.tile(shares, samples))
 
     def extinction(self, course: Course, own: Floats, openness: Floats) -> Floats:
-        """One case's edges share its illness, so the average over illnesses comes last."""
-        dose, weights = _doses(course)
-        groups = np.arange(self.society.groups)
-        hit = self.mean_by_group(own[: self.size] * -np.expm1(-dose[:, None] * self.rate * openness))
+        """One case's contacts share its illness, so the average over illnesses comes last."""
+        (dose, weights), s, shares = _doses(course), self._split(own)[0], self.society.shares
+        groups, networks = np.arange(len(shares)), np.arange(len(self.wired))
+        muffled = infectious_days(course, 0) / np.maximum(course.infectious_days, _TINY)  # by layer and group
+        hit = [
+            self.mean_by_group(
+                s
+                * -np.expm1(
+                    -np.outer(dose, muffled[layer, self.courses])[..., None] * self.rate[n] * openness[layer]
+                )
+            )[:, self.kind]
+            for n, layer in enumerate(self.wired)
+        ]
+        reached = shares * self.mean_by_group(s * openness)
+        births = np.einsum("lg,lgh,lh->hg", reached, self.crowd, muffled / np.maximum(shares, _TINY))
 
-        def after_the_illness(dies: Floats) -> tuple[Floats, Floats]:
-            harmless = np.maximum(1 - (hit * (1 - dies)) @ self.degrees.partner.T, _TINY)
-            seed, along_an_edge, _ = self.degrees.moments(np.log(harmless), groups)
-            later = along_an_edge / harmless / np.maximum(self.degrees.mean, _TINY)
-            return np.einsum("dgk,dg->gk", weights, seed), np.einsum("dgk,dg->gk", weights, later)
+        def update(dies: Floats) -> Floats:
+            lasts = 1 - dies.reshape(-1, len(groups))
+            quiet = np.tile(np.exp(-np.outer(dose, births @ lasts[-1])), (len(lasts), 1, 1))
+            for n, degrees in enumerate(self.degrees):
+                harmless = np.maximum(1 - (hit[n] * self.partner[n]) @ lasts[n], _TINY)
+                at_random, along, _ = degrees.moments(np.log(harmless), groups)
+                quiet[np.r_[networks != n, True]] *= at_random
+                quiet[n] *= along / harmless / np.maximum(degrees.mean, _TINY)
+            return np.einsum("dgk,sdg->sgk", weights, quiet).reshape(len(dies), -1)
 
-        dies = least_fixed_point(lambda dies: after_the_illness(dies)[1], len(groups))
-        return after_the_illness(dies[:, 0])[0]
+        return least_fixed_point(update, (len(networks) + 1) * len(groups))[-len(groups) :]
 
 
 def _doses(course: Course) -> tuple[Floats, Floats]:
@@ -181,16 +219,13 @@ class EdgeBased(RandomNetwork):
     name = "edge-based"
 
     def initial(self) -> Floats:
-        return self._start(np.ones(self.size))
+        return self._start(np.ones_like(self.mean_degree))
 
-    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
-        rate, theta = self.rate * openness, np.maximum(np.exp(own[self.size : 2 * self.size]), _TINY)
-        _, edges, edge_pairs = self._moments(own)
-        hazard = rate * self._infectious(own, phase)  # −θ̇/θ
-        # A neighbor in h is susceptible with chance s·ψ′(θ)/ψ′(1), and falls ill as fast as that falls.
-        falling_ill = self.mean_by_group(hazard * edge_pairs / theta / self.mean_degree)
-        change = self._move(own, self._toward(falling_ill) / theta[self.cell], rate, -hazard, phase)
-        return np.concatenate([0 * hazard, -hazard, change]), self.mean_by_group(hazard * edges)
+    def _unit(self, log_theta: Floats, present: Floats) -> Floats:
+        return np.ones_like(present)
+
+    def _lost(self, hazard: Floats, elsewhere: Floats) -> Floats:
+        return -hazard
 
     def vaccinate(self, own: Floats, left: Floats) -> Floats:
         return np.r_[own[: self.size] * left, own[self.size :]]
@@ -206,19 +241,14 @@ class Pairwise(RandomNetwork):
     name = "pairwise"
 
     def initial(self) -> Floats:
-        return self._start(self.unseeded * self.degrees.mean[self.cells.group])
+        return self._start(self.unseeded * self.mean_degree)
 
-    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
-        pairs, theta = self._infectious(own, phase), np.maximum(np.exp(own[self.size : 2 * self.size]), _TINY)
-        _, edges, edge_pairs = self._moments(own)
-        rate, edges = self.rate * openness, np.maximum(edges, _TINY)
-        hazard = rate * pairs / edges  # along one edge of a susceptible
-        elsewhere = hazard * edge_pairs / edges  # that the susceptible end of a pair is infected by another
-        falling_ill = self.mean_by_group(edges / theta / self.mean_degree * elsewhere)
-        change = self._move(
-            own, (edges / theta)[self.cell] * self._toward(falling_ill), rate, elsewhere, phase
-        )
-        return np.concatenate([0 * pairs, -hazard, change]), self.mean_by_group(rate * pairs)
+    def _unit(self, log_theta: Floats, present: Floats) -> Floats:
+        return present * np.exp(log_theta) * self.mean_degree
+
+    def _lost(self, hazard: Floats, elsewhere: Floats) -> Floats:
+        return elsewhere
 
     def vaccinate(self, own: Floats, left: Floats) -> Floats:
-        return own * np.r_[left, np.ones(self.size), left[self.cell[self.edges.row]]]
+        s, log_theta, edges = self._split(own)
+        return self._join(s * left, log_theta, edges * left[self.cell[self.edges.row]])

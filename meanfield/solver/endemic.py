@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from meanfield.models.dynamics import INFECTIOUS, Dynamics
+from meanfield.models.dynamics import INFECTIOUS, LARGE, Dynamics
 from scenarios import InputError
 from scenarios.arrays import Floats
 
@@ -55,12 +55,14 @@ class _Steady:
         doomed = np.einsum("gkj,gj->gk", course.leads_to, lost)[group]
         held = dynamics.stages.occupancy(moment.state[dynamics.ill]).reshape(len(group), -1)
         everyone = (
-            1 if course.turnover else moment.state[dynamics.own] + held.sum(axis=1)
+            1 if course.turnover else moment.state[dynamics.returning] + held.sum(axis=1)
         )  # not the vaccinated
         gone = (held * doomed).sum(axis=1)
         self.room = (everyone - gone) * ~doomed[:, 0]
         calm = dynamics.unalarmed(_LATE, self.phase)
-        self.lasts = dynamics.equations.reproduction(course, self.room, calm) > 1
+        self.own = moment.state[dynamics.own]
+        healthy = self._settled(np.zeros(len(group)))[0]
+        self.lasts = bool(self.room.any()) and dynamics.equations.reproduction(course, healthy, calm) > 1
 
     def state(self, incidence: Floats) -> Floats:
         """As far as anyone's exposure and risk depend on it."""
@@ -73,23 +75,27 @@ class _Steady:
             state[dynamics.memory] = dynamics.signal(state, self.phase)
         return state
 
+    def _settled(self, incidence: Floats) -> tuple[Floats, Floats]:
+        dynamics, state = self.dynamics, self.state(np.maximum(incidence, 0))
+        now = dynamics.infectivity(state, self.phase), dynamics.openness(_LATE, state, self.phase)
+        return dynamics.equations.steady(self.own, *now, self.room, self.days.sum(axis=1))
+
     def surplus(self, _: float, incidence: Floats) -> Floats:
-        state = self.state(np.maximum(incidence, 0))
-        force = self.dynamics.openness(_LATE, state, self.phase) * self.dynamics.pressure(state, self.phase)
-        return force * self.room / (1 + force * self.days.sum(axis=1)) - incidence
+        return self._settled(incidence)[1] - incidence
 
     def prevalence(self) -> float | None:
         dynamics, last = self.dynamics, math.inf
         incidence = self.room / np.maximum(self.days.sum(axis=1), 1) / 2
-        for span in 10 * 2.0 ** np.arange((20 if dynamics.stiff else 9) * self.lasts):
-            solve = lsoda.solve if dynamics.stiff else solve_ivp
-            incidence = solve(self.surplus, (0, span), incidence, t_eval=[span], rtol=1e-10, atol=1e-18).y[
+        stiff = len(incidence) <= LARGE
+        for span in 10 * 2.0 ** np.arange((20 if stiff else 9) * self.lasts):
+            solve = lsoda.solve if stiff else solve_ivp
+            incidence = solve(self.surplus, (0, span), incidence, t_eval=[span], rtol=1e-8, atol=1e-18).y[
                 :, -1
             ]
             level = float(
                 dynamics.shares(self.state(incidence)[None])[0, INFECTIOUS] @ dynamics.society.shares
             )
-            if abs(level - last) < 1e-7 * level:
+            if abs(level - last) < 1e-6 * level:
                 return level
             last = level
         return None

@@ -1,8 +1,9 @@
 """The equilibrium of forward-looking people (Fukuda, Kos and Wolf 2021), by a forward-backward sweep.
 
-With L = −η the cost of an infection now, K = `infection_cost` and r the risk that a person sees,
+With L = −η the cost of an infection now, K = `infection_cost`, r the risk that a person sees, and u that in
+layers which they cannot avoid,
 
-    L̇ = L·(ρ + ε·r) + c/2·(1 − ε)² − ρ·K,    ε = 1 − L·r / c, within 0 and any lockdown's cap.
+    L̇ = L·(ρ + ε·r + u) + c/2·(1 − ε)² − ρ·K,    ε = 1 − L·r / c, within 0 and any lockdown's cap.
 
 The epidemic is solved forward under a guess for L, L backward under that epidemic, and so on.
 """
@@ -79,6 +80,7 @@ class _Planner:
         plans = [b.keys if b.rule == "forward" else {} for b in scenario.society.behaviors]
         self.infection_cost = np.array([plan.get("infection_cost", 0.0) for plan in plans])
         self.discount = np.array([plan.get("discount", 1.0) for plan in plans])
+        self.reporting = np.array([behavior.reporting for behavior in scenario.society.behaviors])
         self.plans = np.array([bool(plan) for plan in plans])
         after = min(_FORGOTTEN / self.discount[self.plans].min(), 3e4 if scenario.daily else 1e7)
         ends = [*self.timeline.start, np.ceil(max(self.timeline.start[-1], scenario.days) + after)]
@@ -96,7 +98,7 @@ class _Planner:
         return np.append(start + scale * np.expm1(np.linspace(0, span, max(int(600 * span), 8))[:-1]), end)
 
     def forward(self, outlook: Outlook) -> list[Floats]:
-        """The risk that each group sees at the knots."""
+        """At the knots: the risk that each group sees, and that which it cannot avoid."""
         dynamics = Dynamics(Classic(self.scenario), outlook)
         moment, risks = beginning(dynamics), []
         for phase, knots in enumerate(self.knots):
@@ -105,7 +107,12 @@ class _Planner:
                 moment, reached = step.end, int(np.searchsorted(knots, step.end.time, side="right"))
                 states += [step.states(knots[done:reached])] if reached > done else []
                 done = reached
-            risks.append(dynamics.signal(np.vstack(states), phase) * self.plans)
+            path = np.vstack(states)
+            pressure = dynamics.equations.pressure(
+                dynamics.infectivity(path, phase)
+            ) * self.timeline.openings(phase)
+            unavoidable = pressure[:, ~self.scenario.society.avoidable].sum(axis=1) * self.reporting
+            risks.append(np.stack([dynamics.signal(path, phase), unavoidable], axis=1) * self.plans)
         return risks
 
     def backward(self, risks: list[Floats]) -> list[Floats]:
@@ -116,11 +123,16 @@ class _Planner:
             cost = costs[-1][0] + self.timeline.protected[phase] * (self.infection_cost - costs[-1][0])
         return costs[::-1]
 
-    def _slope(self, cost: Floats, risk: Floats, phase: int) -> Floats:
+    def _slope(self, cost: Floats, risks: Floats, phase: int) -> Floats:
+        risk, unavoidable = risks
         price = np.where(self.plans, self.timeline.cost[phase], 1.0)
         exposure = np.clip(1 - cost * risk / price, 0, self.timeline.cap[phase])
         distancing = price / 2 * (1 - exposure) ** 2 * self.plans
-        return cost * (self.discount + exposure * risk) + distancing - self.discount * self.infection_cost
+        return (
+            cost * (self.discount + exposure * risk + unavoidable)
+            + distancing
+            - self.discount * self.infection_cost
+        )
 
     def _flow(self, last: Floats, risks: Floats, phase: int) -> Floats:
         knots = self.knots[phase]

@@ -33,7 +33,9 @@ class Solution:
         self._dynamics, self._refined = dynamics, refined
         self._days: list[dict[str, Any]] = []
         self.trajectory = follow(refined or dynamics, self.scenario.days, self._note_day)
-        openness = dynamics.society.susceptibility[dynamics.cells.group]
+        openness = np.tile(
+            dynamics.society.susceptibility[dynamics.cells.group], (len(dynamics.society.layers), 1)
+        )
         self.r0 = dynamics.equations.reproduction(dynamics.timeline.courses[0], None, openness)
         self.peak, self.peak_day = min(self.trajectory.peak, 1.0), self.trajectory.peak_day
         self.final_size = float(self.trajectory.shares[-1, INFECTED] @ self.scenario.society.shares)
@@ -67,6 +69,13 @@ class Solution:
         end = self.trajectory.end
         return endemic.prevalence(self._dynamics, end._replace(state=end.state[: self._dynamics.size]))
 
+    @property
+    def layers(self) -> dict[str, float]:
+        """The share of infections made in each layer, if there are several."""
+        state = self.trajectory.end.state
+        state = np.add(*self._refined.split(state)[:2]) if self._refined else state
+        return self.scenario.society.by_layer(state[self._dynamics.in_layers])
+
     @cached_property
     def _extinction(self) -> tuple[float, float]:
         return outbreak.extinction(self._dynamics)
@@ -89,6 +98,10 @@ class Solution:
             b.information == "neighbors" for b in society.behaviors
         ):
             notes.append(f"The {self.model} model has no neighbors: its people see everyone's prevalence.")
+        if self.model == "households":
+            notes.append(
+                "The households model's R0 and effective R count households per household, and not cases."
+            )
         if self._refined and max(day["shift"] for day in self._days) > 0.25 * self.peak:
             notes.append(
                 "The 1/N correction is over a quarter of the peak, and unreliable: use more initial cases."
@@ -130,7 +143,10 @@ class Solution:
         """What needs the whole state, which is too large to keep. Policies that start today are in force."""
         dynamics, equations = self._dynamics, self._dynamics.equations
         phase, state = self.scenario.timeline.phase_at(moment.time), moment.state[: dynamics.size]
-        exposure, own = dynamics.exposure(moment.time, state, phase), state[dynamics.own]
+        exposure, own = (
+            dynamics.behavior.exposure(dynamics.seen(state, phase), moment.time, phase),
+            state[dynamics.own],
+        )
         susceptible = np.maximum(equations.susceptible(own), 1e-200)
 
         def among_the_susceptible(values: Floats) -> Floats:
@@ -165,9 +181,10 @@ class Solution:
             "growth_rate",
             "minor_share",
         )
-        return {name: getattr(self, name) for name in names} | {
+        found = {name: getattr(self, name) for name in names} | {
             "deaths": float(self.table["deaths"].iloc[-1])
         }
+        return found | ({"layers": self.layers} if self.layers else {})
 
     def __str__(self) -> str:
         course = f"peaks at {self.peak:.3%} on day {self.peak_day:.1f}"

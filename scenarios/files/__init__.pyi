@@ -4,6 +4,7 @@ from .inspection import Inspection, inspect
 from .matrices.mixing import read_mixing
 from .networks.graphs import from_networkx
 from .networks.network import read_network
+from .networks.roster import read_roster
 from .tables.text import read_text
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "read_factors",
     "read_mixing",
     "read_network",
+    "read_roster",
     "read_text",
 ]

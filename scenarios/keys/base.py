@@ -37,7 +37,7 @@ _KINDS = {
     "dict": "a table of names, as in { A = …, B = … }",
 }
 # The keys of these tables are the user's own names, of states or of groups.
-NAMED = ("states", "next", "rates", "entry", "initial_state", "initial_group")
+NAMED = ("households", "states", "next", "rates", "entry", "initial_state", "initial_group")
 DURATIONS = ("days", "infectious", "latent", "immunity")
 SHARE_ROUNDING = 1.5e-3  # admits 0.333 three times
 _BRANCHES = ("<one>", "<many>")
@@ -119,6 +119,8 @@ def reword(error: ValidationError, tables: Mapping[str, list[str]], hints: Mappi
 def _unknown(path: list[str], tables: Mapping[str, list[str]]) -> str:
     *parents, key = path
     table = "states" if parents[-2:-1] == ["states"] else next((p for p in parents[::-1] if p in tables), "")
+    if table in DURATIONS and key in ("scale", "rate"):
+        return "unknown key. Give the mean in days: for a gamma, shape × scale, or shape / rate."
     if table == "states" and key in tables["days"]:
         return f"unknown key here. It belongs in the duration: days = {{ mean = …, {key} = … }}."
     if homes := [name for name, keys in tables.items() if key in keys and name != table]:

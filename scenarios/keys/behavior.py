@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, Literal, cast, get_args
 
-from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, ConfigDict, TypeAdapter, ValidationError
 
 from scenarios.errors import InputError, suggestion
 
@@ -46,6 +46,8 @@ OPTIONS = ("information", "reporting", "lag", "fatigue", "spread", "watches")
 
 
 def _one_or_more(names: Any) -> Any:
+    if names in ([], ()):
+        raise ValueError("it is empty. Name some states, or remove the key")
     return (names,) if isinstance(names, str) else names
 
 
@@ -64,7 +66,7 @@ class Behavior(Keys):
     lag: NonNegative = 0.0
     fatigue: Positive | None = None
     spread: NonNegative = 0.0
-    watches: Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_one_or_more)] | None = None
+    watches: Annotated[tuple[Name, ...], BeforeValidator(_one_or_more)] | None = None
 
     @property
     def keys(self) -> dict[str, Any]:

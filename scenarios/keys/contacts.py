@@ -1,23 +1,28 @@
 """Who meets whom, as the user states it."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, StrictBool, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
-from .base import Keys, Name, NonNegative, Positive, Share
+from scenarios import limits
 
-_MIXING = ("homophily", "matrix", "sizes", "sheet", "transpose")
+from .base import Keys, Name, NonNegative, Positive, Share, Whole, either
+from .disease import summing_to_one
+
+MIXING = ("homophily", "matrix", "sizes", "sheet", "transpose")
 _MEASURED = ("group", "weight", "weighted", "match")
 KEYS = {
-    "mixed": _MIXING,
-    "network": (*_MIXING, "mean_degree", "degrees", "dispersion", "redraw", "match"),
+    "mixed": MIXING,
+    "network": (*MIXING, "mean_degree", "degrees", "dispersion", "redraw", "match"),
     "file": ("path", "labels", "columns", "sheet", *_MEASURED),
     "graph": ("graph", *_MEASURED),
+    "households": ("households", "roster", "sheet", "group", "redraw"),
 }
+OF_ANY_LAYER = ("name", "weight", "avoidable")
 NEEDS = {"network": "mean_degree", "file": "path", "graph": "graph"}
-FILE_KEYS = ("matrix", "sizes", "path", "labels")
+FILE_KEYS = ("matrix", "sizes", "path", "labels", "roster")
 
 
 def _plain(value: Any) -> Any:
@@ -60,9 +65,10 @@ class Contacts(Keys):
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
-        given = self.model_fields_set
+        given = self._keys_of_a_kind()
         for key in sorted(given - {"kind", *KEYS[self.kind]}):
-            kinds = " or ".join(repr(kind) for kind, keys in KEYS.items() if key in keys)
+            known = get_args(type(self).model_fields["kind"].annotation)
+            kinds = " or ".join(repr(kind) for kind in known if key in KEYS[kind])
             raise ValueError(
                 f"{key} has no meaning for kind '{self.kind}'. Remove it, or set kind to {kinds}"
             )
@@ -76,7 +82,68 @@ class Contacts(Keys):
             raise ValueError("dispersion goes with degrees = 'negative-binomial'. Set that, or remove it")
         return self
 
+    def _keys_of_a_kind(self) -> set[str]:
+        return self.model_fields_set
+
+    @property
+    def weight_name(self) -> str | None:
+        """The column or attribute that holds the edges' weights."""
+        return self.weight
+
+    @property
+    def strength(self) -> float:
+        """What multiplies its rates."""
+        return 1.0
+
     @property
     def files(self) -> dict[str, Path]:
         """The input files, by key."""
-        return {key: value for key in FILE_KEYS if isinstance(value := getattr(self, key), Path)}
+        return {key: value for key in FILE_KEYS if isinstance(value := getattr(self, key, None), Path)}
+
+
+Size = Annotated[Whole, Field(ge=1, le=limits.AGENTS)]
+BySize = Annotated[dict[Size, Share], AfterValidator(summing_to_one)]
+
+
+class LayerKeys(Contacts):
+    """One of several settings. As a number, `weight` multiplies its rates; as text, it names a column."""
+
+    name: Name
+    kind: Literal["mixed", "network", "file", "graph", "households"] = "mixed"  # type: ignore[assignment]
+    weight: Annotated[NonNegative, Field(le=limits.FACTOR)] | str = 1.0  # type: ignore[assignment]
+    weight_column: Name | None = None
+    avoidable: StrictBool | None = None
+    households: Annotated[int | dict[int, float], either(Size, BySize)] | None = None
+    roster: Path | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _households_imply_their_kind(cls, keys: Any) -> Any:
+        named = isinstance(keys, dict) and keys.keys() & {"households", "roster"}
+        return {"kind": "households"} | keys if named else keys
+
+    @model_validator(mode="after")
+    def _has_households_one_way(self) -> Self:
+        if self.kind == "households" and (self.households is None) == (self.roster is None):
+            raise ValueError("give exactly one of households (a size, or shares by size) and roster (a file)")
+        idle = {"redraw"} if self.roster else {"sheet", "group"}
+        if self.kind == "households" and (orphans := idle & self.model_fields_set):
+            raise ValueError(
+                f"{min(orphans)} has no meaning {'with' if self.roster else 'without'} a roster. Remove it"
+            )
+        if self.weight_name is not None and self.kind not in ("file", "graph"):
+            raise ValueError(f"kind '{self.kind}' has no column of weights. Give weight as a number")
+        if self.weight_column is not None and isinstance(self.weight, str):
+            raise ValueError("weight and weight_column both name a column. Make weight a number")
+        return self
+
+    def _keys_of_a_kind(self) -> set[str]:
+        return self.model_fields_set - {*OF_ANY_LAYER, "weight_column"}
+
+    @property
+    def weight_name(self) -> str | None:
+        return self.weight if isinstance(self.weight, str) else self.weight_column
+
+    @property
+    def strength(self) -> float:
+        return 1.0 if isinstance(self.weight, str) else self.weight

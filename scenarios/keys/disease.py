@@ -17,7 +17,7 @@ def _not_too_brief(days: float) -> float:
     return days
 
 
-def _summing_to_one(shares: dict[str, float]) -> dict[str, float]:
+def summing_to_one(shares: dict[Any, float]) -> dict[Any, float]:
     if abs(sum(shares.values()) - 1) > SHARE_ROUNDING:
         raise ValueError(f"the shares sum to {sum(shares.values()):g}. Change them so that they sum to 1")
     return shares
@@ -25,7 +25,7 @@ def _summing_to_one(shares: dict[str, float]) -> dict[str, float]:
 
 Days = Annotated[NonNegative, Field(le=limits.DURATION), AfterValidator(_not_too_brief)]
 Rate = Annotated[NonNegative, Field(le=limits.RATE)]
-Shares = Annotated[dict[Name, Share], AfterValidator(_summing_to_one)]
+Shares = Annotated[dict[Name, Share], AfterValidator(summing_to_one)]
 Choice = Annotated[Name | dict[str, float], either(Name, Shares)]  # one name, or shares by name
 
 

@@ -20,6 +20,7 @@ _RIVALS = [
     ("gamma", "infectious"),
     ("shape", "sd"),
     ("factor", "factors"),
+    ("households", "roster"),
     ("rates", "days"),
     ("rates", "next"),
 ]
@@ -38,9 +39,11 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     changed = _copy(keys)
     if rule := changes.get("behavior.rule"):
         _change_rule(changed, rule)
-    kind, old = str(changes.get("contacts.kind")), changed.get("contacts", {})
-    if kind in contacts.KEYS and isinstance(old, dict):
-        changed["contacts"] = {key: value for key, value in old.items() if key in contacts.KEYS[kind]}
+    for dotted, value in changes.items():
+        _change_kind(changed, _path(dotted.strip(), changed), str(value))
+    for form, other in (("contacts", "layers"), ("layers", "contacts")):
+        if changes.get(form) is not None and other not in changes:
+            changed.pop(other, None)
     for dotted, value in changes.items():
         *parents, key = _path(dotted.strip(), changed)
         _restate(changed, [*parents, key], value, changes)
@@ -55,6 +58,15 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
                 if ".".join([*parents, rival]) not in changes:
                     table.pop(rival, None)
     return changed
+
+
+def _change_kind(keys: dict[str, Any], path: list[str], kind: str) -> None:
+    layered = path[0] == "layers" and len(path) == 3
+    if path[-1] == "kind" and (layered or path == ["contacts", "kind"]) and kind in contacts.KEYS:
+        table = _descend(keys, path[:-1], ".".join(path))
+        kept = {*contacts.KEYS[kind], *contacts.OF_ANY_LAYER * layered}
+        for key in set(table) - kept if isinstance(table, dict) else ():
+            del table[key]
 
 
 def _rivals(parents: list[str], key: str, value: Any) -> list[str]:
@@ -98,30 +110,32 @@ def refuse_dotted_thousands(text: str) -> None:
         )
 
 
-def _groups(keys: Mapping[str, Any]) -> list[dict[str, Any]]:
-    groups = keys.get("groups")
-    return [group for group in groups if isinstance(group, dict)] if isinstance(groups, list) else []
+def entries(keys: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
+    """The tables in a list such as `groups`, before anything has been validated."""
+    listed = keys.get(name)
+    return [entry for entry in listed if isinstance(entry, dict)] if isinstance(listed, list | tuple) else []
 
 
 def _path(dotted: str, keys: Mapping[str, Any]) -> list[str]:
-    """The parts of a dotted key, in which a group's name may itself hold dots."""
-    for name in sorted((str(group.get("name")) for group in _groups(keys)), key=len, reverse=True):
-        if dotted.startswith(start := f"groups.{name}."):
-            return ["groups", name, *dotted.removeprefix(start).split(".")]
+    """The parts of a dotted key, in which the name of a group or a layer may itself hold dots."""
+    table = dotted.split(".")[0]
+    for name in sorted((str(entry.get("name")) for entry in entries(keys, table)), key=len, reverse=True):
+        if dotted.startswith(start := f"{table}.{name}."):
+            return [table, name, *dotted.removeprefix(start).split(".")]
     return dotted.split(".")
 
 
 def _copy(value: Any) -> Any:
     """Copies tables and lists, and leaves graphs and functions shared."""
     if isinstance(value, dict):
-        return {key: _copy(inner) for key, inner in value.items()}
+        return {str(key) if isinstance(key, int) else key: _copy(inner) for key, inner in value.items()}
     return [_copy(inner) for inner in value] if isinstance(value, list | tuple) else value
 
 
 def _change_rule(keys: dict[str, Any], rule: Any) -> None:
     if not (isinstance(rule, str) or callable(rule)):
         return  # validation will name it
-    for holder in [keys, *_groups(keys)]:
+    for holder in [keys, *entries(keys, "groups")]:
         behavior = holder.get("behavior")
         if isinstance(behavior, dict) and (holder is keys or "rule" not in behavior):
             holder["behavior"] = applicable(behavior, rule)
@@ -133,7 +147,7 @@ def _descend(table: Any, path: list[str], dotted: str) -> Any:
             table = table[_position(table, part, dotted)]
         else:
             if table.get(part) is None:
-                table[part] = [] if part in ("groups", "policies") else {}
+                table[part] = [] if part in ("groups", "policies", "layers") else {}
             table = table[part]
         if not isinstance(table, dict | list):
             raise InputError(f"{dotted}: '{part}' is a value and has no keys under it. Set '{part}' itself.")

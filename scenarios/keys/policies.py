@@ -42,7 +42,7 @@ KEYS = {
 
 
 class Policy(Keys):
-    """In force from `start` until `end`, for the named `groups` or for everyone.
+    """In force from `start` until `end`, for the named `groups` and `layers`, or for all.
 
     A vaccination happens at `start`, or in equal daily rounds until `end`.
     """
@@ -59,6 +59,7 @@ class Policy(Keys):
     targeting: Literal["uniform", "optimal"] = "uniform"
     factors: Annotated[Path | tuple[tuple[float, float], ...], either(Path, Series)] | None = None
     states: States | None = None
+    layers: tuple[Name, ...] | None = None
 
     @property
     def own_keys(self) -> tuple[str, ...]:
@@ -75,7 +76,7 @@ class Policy(Keys):
         own = self.own_keys
         if own == ("factors",) and "factor" in self.model_fields_set:
             raise ValueError("give factor or factors, and not both")
-        if foreign := sorted(self.model_fields_set - {"kind", "start", "end", "groups", *own}):
+        if foreign := sorted(self.model_fields_set - {"kind", "start", "end", "groups", "layers", *own}):
             raise ValueError(f"a {self.kind} policy has no key '{foreign[0]}'. It takes {', '.join(own)}")
         if own[0] not in self.model_fields_set or getattr(self, own[0]) in (None, {}):
             raise ValueError(f"a {self.kind} policy needs the key '{own[0]}'. Add it")
@@ -83,4 +84,15 @@ class Policy(Keys):
             raise ValueError(f"end ({self.end:g}) must come after start ({self.start:g}). Raise or remove it")
         if self.groups == ():
             raise ValueError("groups is empty. Name some, or remove the key to reach everyone")
+        if self.layers == ():
+            raise ValueError("layers is empty. Name some, or remove the key to reach them all")
+        if self.layers and self.kind in ("vaccination", "distancing-cost"):
+            raise ValueError(f"a {self.kind} policy acts on people wherever they are. Remove layers")
+        if self.layers and any(
+            keys.model_fields_set - {"infectiousness"} for keys in (self.states or {}).values()
+        ):
+            raise ValueError(
+                "an illness takes one course wherever a person is, so only infectiousness can change in some "
+                "layers. Move the other keys to a policy without layers"
+            )
         return self

@@ -8,7 +8,7 @@ from scenarios import limits
 
 from .base import DURATIONS, Keys, Name, NonNegative, Number, Share, Whole
 from .behavior import RULES, Behavior
-from .contacts import Contacts
+from .contacts import Contacts, LayerKeys
 from .disease import Choice, Disease, DurationKeys, StateKeys, States
 from .policies import Policy
 
@@ -50,8 +50,21 @@ class Tables(Keys):
     disease: Disease
     groups: tuple[Group, ...] = ()
     contacts: Contacts = Field(default_factory=Contacts)
+    layers: Annotated[tuple[LayerKeys, ...], Field(max_length=limits.LAYERS)] = ()
     behavior: Behavior = Field(default_factory=Behavior)
     policies: tuple[Policy, ...] = ()
+
+    @model_validator(mode="after")
+    def _contacts_in_one_form(self) -> Self:
+        if self.layers and self.contacts.model_fields_set:
+            raise ValueError(
+                "contacts: this is short for one layer, so it cannot stand beside [[layers]]. Move its keys "
+                f"into a layer, as in layers.{self.layers[-1].name}.{min(self.contacts.model_fields_set)}"
+            )
+        names = [layer.name for layer in self.layers]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"layers: two are named '{repeated[0]}'. Give each its own name")
+        return self
 
 
 def known_keys() -> dict[str, list[str]]:
@@ -64,6 +77,7 @@ def known_keys() -> dict[str, list[str]]:
         "behavior": Behavior,
         "groups": Group,
         "policies": Policy,
+        "layers": LayerKeys,
         "states": StateKeys,
         **dict.fromkeys(DURATIONS, DurationKeys),
     }

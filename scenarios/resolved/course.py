@@ -26,6 +26,7 @@ class Course:
     durations: tuple[tuple[Duration, ...], ...]
     next: Floats  # [g, k, j]: the share of those who leave k that goes to j
     infectiousness: Floats
+    by_layer: Floats  # [layer, g, k]: the same, but for policies that are confined to layers
     turnover: float  # 1 / lifespan: the rate at which the living are replaced by susceptible newborns
     infectious: Flags
     exposed: Flags  # not infectious, and may yet become so
@@ -97,6 +98,15 @@ class Course:
         """By group: a case's days of infectiousness, each weighted by its strength."""
         return self.accrued(self.infectiousness)[:, 0]
 
+    @cached_property
+    def in_layers(self) -> tuple["Course", ...]:
+        """As it is in each layer."""
+        own = self.infectiousness
+        return tuple(
+            self if np.array_equal(level, own) else replace(self, infectiousness=level)
+            for level in self.by_layer
+        )
+
     @property
     def replenishes(self) -> bool:
         """Whether anyone becomes susceptible again, by birth or as immunity wanes."""
@@ -133,11 +143,13 @@ class Course:
     def alike(self) -> NDArray[np.intp]:
         """For each group, the first that has the same course."""
         first: dict[object, int] = {}
-        rows = zip(self.durations, map(bytes, self.next), map(bytes, self.infectiousness), strict=True)
+        rows = zip(
+            self.durations, map(bytes, self.next), map(bytes, np.hstack([*self.by_layer])), strict=True
+        )
         return np.array([first.setdefault(row, g) for g, row in enumerate(rows)])
 
     def same_as(self, other: "Course") -> bool:
-        numbers = (self.next, other.next), (self.infectiousness, other.infectiousness)
+        numbers = (self.next, other.next), (self.by_layer, other.by_layer)
         return self.durations == other.durations and all(np.array_equal(*pair) for pair in numbers)
 
     def exponential(self) -> "Course":
@@ -175,10 +187,11 @@ class Course:
         return total
 
     def strikes(self, rate: Floats, group: NDArray[np.intp], *, daily: bool = False) -> Floats:
-        """The chance that something happens before an illness ends, if it does so at `rate[row]` times the
-        person's infectiousness. Columns are as in `accrued`. With `daily`, that rate holds for whole days.
+        """The chance that something happens before an illness ends, if it does so at `rate[row, state]`, or
+        at `rate[row]` times the person's infectiousness. Columns are as in `accrued`. With `daily`, that rate
+        holds for whole days.
         """
-        hazard = rate[:, None] * self.infectiousness[group]
+        hazard = rate if rate.ndim == 2 else rate[:, None] * self.infectiousness[group]
         hazard = np.expm1(np.minimum(hazard, 50)) if daily else hazard
         return self.accrued(hazard, hazard, group)
 

@@ -9,24 +9,20 @@ from scenarios import limits
 from scenarios.arrays import Array, Floats
 from scenarios.errors import InputError
 from scenarios.keys.contacts import Contacts
-from scenarios.keys.tables import Tables
 from scenarios.measured import Network
 
 from .groups import Spread, spectral_radius
 
 
 def degrees_and_edge_rate(
-    scenario: Tables,
+    contacts: Contacts,
     names: tuple[str, ...],
     spread: Spread,
     sizes: NDArray[np.int64],
     network: Network | None,
     beta: float,
-) -> tuple[Floats | None, float]:
+) -> tuple[Floats, float]:
     """Mean neighbors by pair of groups, and the edge rate that gives the well-mixed contact rates or R0."""
-    contacts = scenario.contacts
-    if contacts.kind == "mixed":
-        return None, 0.0
     if network:
         degrees = network.between_groups() / np.maximum(sizes, 1)[:, None]
         rate = beta / (network.totals(network.weights).mean() or 1.0)
@@ -36,7 +32,7 @@ def degrees_and_edge_rate(
         _refuse_impossible(contacts, names, degrees, sizes)
         rate = beta * mean_activity / contacts.mean_degree
     if contacts.match == "r0":
-        r0_at = _given_r0(scenario, spread, network) if network else _generated_r0(scenario, spread, degrees)
+        r0_at = _given_r0(spread, network) if network else _generated_r0(contacts, spread, degrees)
         rate = _rate_for(beta * spread.r0_per_beta, r0_at)
     return degrees, float(rate)
 
@@ -67,16 +63,16 @@ def _refuse_impossible(
             )
 
 
-def _transmissibility(scenario: Tables, spread: Spread, rate: Floats, source: Array, target: Array) -> Floats:
+def _transmissibility(spread: Spread, rate: Floats, source: Array, target: Array) -> Floats:
     """The chance that an edge transmits from a case in `source` to someone in `target`."""
     rate = rate * spread.susceptibility[target]
-    if scenario.clock != "daily":
+    if not spread.daily:
         return spread.course.strikes(rate, source)[:, 0]
     escape = np.maximum(1 - rate[:, None] * spread.course.infectiousness[source], 1e-20)  # on one day
     return spread.course.accrued(1 / escape - 1, 1 / escape - 1, source)[:, 0]
 
 
-def _given_r0(scenario: Tables, spread: Spread, network: Network) -> Callable[[float], float]:
+def _given_r0(spread: Spread, network: Network) -> Callable[[float], float]:
     """R0 by the edge rate, on a network with these degrees, groups and weights, and otherwise random."""
     groups, (node, other) = len(spread.shares), np.r_[network.edges, network.edges[:, ::-1]].T
     here, there = network.group[node].astype(np.intp), network.group[other].astype(np.intp)
@@ -87,7 +83,7 @@ def _given_r0(scenario: Tables, spread: Spread, network: Network) -> Callable[[f
 
     def r0_at(rate: float) -> float:
         pair = np.divmod(kinds.imag.astype(np.intp), groups)
-        sent = _transmissibility(scenario, spread, rate * kinds.real, *pair)[kind]
+        sent = _transmissibility(spread, rate * kinds.real, *pair)[kind]
         received = np.roll(sent, len(network.edges))
         # Infected along one edge, a node passes the infection on along its others.
         onward = np.bincount(here, sent * (np.bincount(node, received)[node] - received), groups)
@@ -99,8 +95,8 @@ def _given_r0(scenario: Tables, spread: Spread, network: Network) -> Callable[[f
     return r0_at
 
 
-def _generated_r0(scenario: Tables, spread: Spread, degrees: Floats) -> Callable[[float], float]:
-    contacts, degree = scenario.contacts, np.maximum(degrees.sum(axis=1), 1e-300)
+def _generated_r0(contacts: Contacts, spread: Spread, degrees: Floats) -> Callable[[float], float]:
+    degree = np.maximum(degrees.sum(axis=1), 1e-300)
     whole = np.floor(degree)
     excess = {
         "poisson": degree,
@@ -110,7 +106,7 @@ def _generated_r0(scenario: Tables, spread: Spread, degrees: Floats) -> Callable
     source, target = np.indices(degrees.shape).reshape(2, -1)
 
     def r0_at(rate: float) -> float:
-        chance = _transmissibility(scenario, spread, np.array(rate), source, target).reshape(degrees.shape)
+        chance = _transmissibility(spread, np.array(rate), source, target).reshape(degrees.shape)
         return spectral_radius(chance * (excess / degree)[:, None] * degrees, spread.shares)
 
     return r0_at

@@ -1,5 +1,6 @@
-"""Groups and their contact matrix, from homophily, a user's matrix or a given network."""
+"""Groups and their contact matrices, from homophily, a user's matrix or a given network."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,8 @@ from scenarios.keys.tables import Tables
 from scenarios.measured import Mixing, Network
 
 from .course import Course
-from .reading import read_once, stamp
+from .layers import stated_layers, told_of
+from .reading import read_once, stamps
 
 
 def spectral_radius(matrix: Floats, shares: Floats) -> float:
@@ -31,6 +33,7 @@ class Spread:
     shares: Floats
     susceptibility: Floats
     course: Course
+    daily: bool = False
 
     @cached_property
     def next_generation(self) -> Floats:
@@ -48,33 +51,52 @@ def homophilic_matrix(shares: Floats, activity: Floats, homophily: float) -> Flo
     return activity[:, None] * (homophily * np.eye(len(shares)) + (1 - homophily) * met)
 
 
-def given_network(contacts: Contacts) -> Network | None:
-    if contacts.kind not in ("file", "graph"):
-        return None
-    choices = {"group": contacts.group, "weight": contacts.weight, "weighted": contacts.weighted}
-    if contacts.kind == "graph":
-        return files.from_networkx(contacts.graph, **choices)  # type: ignore[arg-type]
-    choices |= {"labels": contacts.labels, "columns": contacts.columns, "sheet": contacts.sheet}  # type: ignore[dict-item]
-    return read_once(files.read_network, _stamps(contacts), contacts.path, **choices)
-
-
-def mixing_of(scenario: Tables, network: Network | None) -> Mixing:
-    names = [group.name for group in scenario.groups]
+def mixings(scenario: Tables, networks: Sequence[Network | None], people: Network | None) -> list[Mixing]:
+    """Each layer's contacts, before its weight, among the same groups. `people` are those of given layers."""
+    names, layers = [group.name for group in scenario.groups], stated_layers(scenario)
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"groups: two are named '{repeated[0]}'. Give each its own name.")
+    if not any(keys.kind in ("mixed", "network") and keys.matrix is None for keys in layers):
+        if people or all(keys.matrix is None for keys in layers):
+            _refuse_stated(scenario, "activity", "the network" if people else "a household")
+        elif any(group.activity != 1 for group in scenario.groups):
+            _refuse_stated(scenario, "activity", "the matrix, through its row sums,")
+    groups, found = _groups(scenario, people), []
+    for keys, network in zip(layers, networks, strict=True):
+        with told_of(keys):
+            found.append(_mixing(scenario, keys, network, groups))
+    return found
+
+
+def _groups(scenario: Tables, people: Network | None) -> Mixing:
+    """Their names and shares: from given people, or else the first sizes, or else [[groups]]."""
+    if people:
+        _refuse_stated(scenario, "share", "the network")
+        for group in scenario.groups:
+            if group.name not in people.group_names:
+                remedy = suggestion(group.name, people.group_names)
+                raise InputError(f"groups.{group.name}: the network has no such group. {remedy}")
+        return Mixing(people.group_names, people.sizes / people.nodes, np.empty(0))
+    names = tuple(group.name for group in scenario.groups)
+    for keys in stated_layers(scenario):
+        if keys.sizes is not None:
+            with told_of(keys):
+                _refuse_stated(scenario, "share", "contacts.sizes")
+                return _read_matrix(keys, names or None, None)
+    return Mixing(names or ("everyone",), _shares(scenario) if names else np.ones(1), np.empty(0))
+
+
+def _mixing(scenario: Tables, keys: Contacts, network: Network | None, groups: Mixing) -> Mixing:
     if network:
-        return _measured(scenario, network)
-    if scenario.contacts.matrix is None:
-        shares = _shares(scenario) if names else np.ones(1)
-        activity = np.array([group.activity for group in scenario.groups] or [1.0])
-        matrix = homophilic_matrix(shares, activity, scenario.contacts.homophily)
-        return Mixing(tuple(names or ["everyone"]), shares, matrix)
-    mixing = _from_matrix(scenario)
-    return _reciprocal(mixing) if scenario.contacts.kind == "network" else mixing
-
-
-def _stamps(contacts: Contacts) -> tuple[object, ...]:
-    return tuple(stamp(f"contacts.{key}", path) for key, path in contacts.files.items())
+        return measured(network)
+    if keys.kind == "households":
+        return replace(groups, matrix=np.tile(groups.shares, (len(groups.names), 1)), notes=())
+    if keys.matrix is None:
+        stated = {group.name: group.activity for group in scenario.groups}
+        activity = np.array([stated.get(name, 1.0) for name in groups.names])
+        return replace(groups, matrix=homophilic_matrix(groups.shares, activity, keys.homophily), notes=())
+    mixing = _from_matrix(scenario, keys, groups)
+    return _reciprocal(mixing) if keys.kind == "network" else mixing
 
 
 def _shares(scenario: Tables) -> Floats:
@@ -95,24 +117,30 @@ def _refuse_stated(scenario: Tables, key: str, source: str) -> None:
             raise InputError(f"groups.{group.name}.{key}: {source} already sets this. Remove the key.")
 
 
-def _from_matrix(scenario: Tables) -> Mixing:
-    contacts = scenario.contacts
-    if any(group.activity != 1 for group in scenario.groups):
-        _refuse_stated(scenario, "activity", "the matrix, through its row sums,")
-    if contacts.sizes is not None:
-        _refuse_stated(scenario, "share", "contacts.sizes")
-    elif not scenario.groups:
-        raise InputError("contacts.sizes: a matrix needs group sizes. Add sizes, or [[groups]] with shares.")
-    return read_once(
-        files.read_mixing,
-        _stamps(contacts),
-        contacts.matrix,
-        sizes=contacts.sizes,
-        names=tuple(group.name for group in scenario.groups) or None,
-        shares=tuple(_shares(scenario)) if contacts.sizes is None else None,
-        sheet=contacts.sheet,
-        transpose=contacts.transpose,
-    )
+def _from_matrix(scenario: Tables, keys: Contacts, groups: Mixing) -> Mixing:
+    """In the order of `groups`, whose sizes any of its own must match."""
+    if keys.sizes is None:
+        if groups.names == ("everyone",) and not scenario.groups:
+            raise InputError(
+                "contacts.sizes: a matrix needs group sizes. Add sizes, or [[groups]] with shares."
+            )
+        return replace(_read_matrix(keys, groups.names, tuple(groups.shares)), shares=groups.shares)
+    own = _read_matrix(keys, tuple(group.name for group in scenario.groups) or None, None)
+    order = [own.names.index(name) for name in groups.names if name in own.names]
+    if (
+        sorted(own.names) != sorted(groups.names)
+        or np.abs(own.shares[order] - groups.shares).max() > SHARE_ROUNDING
+    ):
+        raise InputError(
+            "contacts.sizes: these are not the groups and sizes that another layer has. Give sizes in one "
+            "layer only, and matrices for the same groups."
+        )
+    return replace(groups, matrix=own.matrix[np.ix_(order, order)], notes=own.notes)
+
+
+def _read_matrix(keys: Contacts, names: tuple[str, ...] | None, shares: tuple[float, ...] | None) -> Mixing:
+    choices = {"sizes": keys.sizes, "sheet": keys.sheet, "transpose": keys.transpose}
+    return read_once(files.read_mixing, stamps(keys), keys.matrix, names=names, shares=shares, **choices)
 
 
 def _reciprocal(mixing: Mixing) -> Mixing:
@@ -125,14 +153,8 @@ def _reciprocal(mixing: Mixing) -> Mixing:
     return replace(mixing, matrix=matrix, notes=mixing.notes + (note,) * int(change > 1e-6))
 
 
-def _measured(scenario: Tables, network: Network) -> Mixing:
+def measured(network: Network) -> Mixing:
     """Contacts as measured on the graph, scaled so that the mean activity is 1."""
-    _refuse_stated(scenario, "activity", "the network")
-    _refuse_stated(scenario, "share", "the network")
-    for group in scenario.groups:
-        if group.name not in network.group_names:
-            remedy = suggestion(group.name, network.group_names)
-            raise InputError(f"groups.{group.name}: the network has no such group. {remedy}")
     weight = network.between_groups(network.weights)
     mean_weight = weight.sum() / network.nodes or 1.0
     matrix = weight / np.maximum(network.sizes, 1)[:, None] / mean_weight

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError
+from scenarios.keys.contacts import Contacts
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def read_once(reader: Callable[..., Any], stamps: object, /, *args: Any, **choices: Any) -> Any:
     """`stamps` notices when a file changes."""
     return reader(*args, **choices)
@@ -23,3 +24,7 @@ def stamp(key: str, path: Path) -> object:
             "and others to the working folder."
         ) from None
     return path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size
+
+
+def stamps(contacts: Contacts) -> tuple[object, ...]:
+    return tuple(stamp(f"contacts.{key}", path) for key, path in contacts.files.items())

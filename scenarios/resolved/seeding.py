@@ -55,6 +55,10 @@ def seed(population: Population, course: Course, groups: Sequence[str], sizes: C
     count, removed_count = _numbers(population, agents, notes)
     wanted = first_states(population, course)
     for k in np.flatnonzero((wanted > 0) & ~(course.active & course.mean.all(axis=0))):
+        if course.active[k]:
+            raise InputError(
+                f"population.initial_state: '{course.names[k]}' takes 0 days. Name the state after it."
+            )
         raise InputError(
             f"population.initial_state: '{course.names[k]}' holds nobody who can infect, now or later. Name "
             "another state; for people who start immune, use initial_removed."

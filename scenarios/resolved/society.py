@@ -1,6 +1,7 @@
 """A scenario's keys and files, resolved into the numbers that both sides start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,11 @@ from scenarios.keys.behavior import Behavior
 from scenarios.keys.tables import Tables
 from scenarios.measured import Mixing, Network
 
+from . import wiring
 from .course import Course
-from .degrees import degrees_and_edge_rate
-from .groups import Spread, given_network, mixing_of
+from .given import among_everyone, fullest, given_network
+from .groups import Spread, mixings
+from .layers import Layer, stated_layers, told_of
 from .seeding import Seeding, apportion, first_states, seed
 from .states import StateTables
 
@@ -27,7 +30,9 @@ _AGAINST_FORESIGHT = {
 
 @dataclass(frozen=True, eq=False)
 class Society:
-    """Arrays run over groups. `matrix[g, h]` is the contacts that one member of g has with group h."""
+    """Arrays run over groups. `matrix[g, h]` is the contacts that one member of g has with group h, in
+    all layers.
+    """
 
     agents: int
     beta: float
@@ -39,9 +44,8 @@ class Society:
     susceptibility: Floats
     matrix: Floats
     behaviors: tuple[Behavior, ...]
-    network: Network | None  # a given network, from a file or from NetworkX
-    degrees: Floats | None  # on any network: [g, h] is the mean number of g's neighbors in h
-    edge_rate: float  # on any network: the rate of transmission along an edge of weight 1
+    layers: tuple[Layer, ...]
+    network: Network | None  # the given network or roster that says who exists, if there is one
     notes: tuple[str, ...]
 
     def __post_init__(self) -> None:
@@ -88,13 +92,49 @@ class Society:
 
     @property
     def on_network(self) -> bool:
-        return self.degrees is not None
+        """Whether anyone has fixed contacts, in a network or a household."""
+        return bool(self.wired)
+
+    @cached_property
+    def wired(self) -> dict[int, Layer]:
+        """The layers that are not well mixed, by their places."""
+        return {index: layer for index, layer in enumerate(self.layers) if layer.wired}
+
+    @property
+    def degrees(self) -> Floats | None:
+        """[g, h]: the mean number of g's neighbors in h, in all layers."""
+        each = [layer.degrees for layer in self.layers if layer.degrees is not None]
+        return np.sum(each, axis=0) if each else None
+
+    @property
+    def edge_rate(self) -> float:
+        """The rate of transmission along an edge of weight 1, in the layer where it is highest."""
+        return max(layer.edge_rate for layer in self.layers)
+
+    @cached_property
+    def rates(self) -> Floats:
+        """[layer, g, h]: the rate at which a member of g is infected there, were all of h infectious."""
+        return self.beta * np.array([layer.matrix for layer in self.layers]) * (self.shares > 0)
+
+    @cached_property
+    def avoidable(self) -> NDArray[np.bool_]:
+        return np.array([layer.avoidable for layer in self.layers])
+
+    def by_layer(self, infections: Floats) -> dict[str, float]:
+        """Each layer's share of these infections; nothing where there is only one."""
+        shares = np.maximum(infections, 0) / (infections.sum() or 1)
+        return {layer.name: float(share) for layer, share in zip(self.layers, shares, strict=False)}
 
 
 def resolve(scenario: Tables) -> Society:
-    network = given_network(scenario.contacts)
-    agents = _agents(scenario, network)
-    mixing = mixing_of(scenario, network)
+    stated_keys, notes = stated_layers(scenario), list[str]()
+    alone = [given_network(keys) for keys in stated_keys]
+    given, source = among_everyone(stated_keys, alone, notes), fullest(alone)
+    network = None if source is None else given[source]
+    agents, each = _agents(scenario, network), mixings(scenario, given, network)
+    layers = [wiring.unwired(*parts, agents) for parts in zip(stated_keys, each, alone, given, strict=True)]
+    notes = [*dict.fromkeys(note for own in each for note in own.notes), *notes]
+    mixing = replace(each[0], matrix=np.sum([layer.matrix for layer in layers], axis=0))
     if len(mixing.names) > limits.GROUPS:
         raise InputError(f"groups: {len(mixing.names):,} is past the limit of {limits.GROUPS}. Merge some.")
     sizes = network.sizes if network else apportion(mixing.shares, agents)
@@ -104,9 +144,11 @@ def resolve(scenario: Tables) -> Society:
     course = tables.course()
     tables.refuse_unreachable(first_states(scenario.population, course) > 0)
     susceptibility = np.array([group.susceptibility if group else 1.0 for group in groups])
-    spread = Spread(mixing.matrix, mixing.shares, susceptibility, course)
+    spread = Spread(mixing.matrix, mixing.shares, susceptibility, course, scenario.clock == "daily")
     beta = _beta(scenario, spread)
-    degrees, edge_rate = degrees_and_edge_rate(scenario, mixing.names, spread, sizes, network, beta)
+    for index, (layer, own, graph) in enumerate(zip(layers, each, alone, strict=True)):
+        with told_of(layer.keys):
+            layers[index] = wiring.wired(layer, own, graph, replace(spread, matrix=own.matrix), sizes, beta)
     seeding = seed(scenario.population, course, mixing.names, sizes)
     society = Society(
         agents=agents,
@@ -123,9 +165,14 @@ def resolve(scenario: Tables) -> Society:
             for name, group in zip(mixing.names, groups, strict=True)
         ),
         network=network,
-        degrees=degrees,
-        edge_rate=edge_rate,
-        notes=(*mixing.notes, *_notes(scenario, mixing, sizes), *seeding.notes, *tables.notes),
+        layers=tuple(layers),
+        notes=(
+            *notes,
+            *_notes(scenario, mixing, sizes),
+            *wiring.idle_notes(scenario, layers),
+            *seeding.notes,
+            *tables.notes,
+        ),
     )
     _refuse_combinations(society)
     return society

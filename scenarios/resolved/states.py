@@ -46,12 +46,23 @@ class StateTables:
 
     def course(self, policies: Sequence[int] = ()) -> Course:
         """With the `disease` policies at these places in force. Where they clash, the later holds."""
-        tables, lifespan = self._changed(policies), self.scenario.population.lifespan
+        reach, lifespan = (
+            [self.scenario.policies[index].layers for index in policies],
+            self.scenario.population.lifespan,
+        )
+        layers = [layer.name for layer in self.scenario.layers]
+        tables = self._changed([index for index, named in zip(policies, reach, strict=True) if not named])
+        by_layer = [tables] * max(len(layers), 1)
+        for place, name in enumerate(layers if any(reach) else ()):
+            by_layer[place] = self._changed(
+                [i for i, named in zip(policies, reach, strict=True) if name in (named or layers)]
+            )
         course = Course(
             names=self.names,
             durations=tuple(tuple(row.duration for row in table.values()) for table in tables),
             next=np.array([_folded(table) for table in tables]),
-            infectiousness=np.array([[row.infectiousness for row in table.values()] for table in tables]),
+            infectiousness=_infectiousness(tables),
+            by_layer=np.array([_infectiousness(each) for each in by_layer]),
             turnover=1 / lifespan if lifespan else 0.0,
             infectious=self.infectious,
             exposed=self.leads_to @ self.infectious & ~self.infectious & (np.arange(len(self.names)) > 0),
@@ -59,7 +70,8 @@ class StateTables:
             named=self.scenario.disease.states is not None,
         )
         for g, table in enumerate(tables):
-            _refuse_endless_illness(table, course.lasting[g])
+            for each in by_layer:
+                _refuse_endless_illness(each[g], course.lasting[g] & (not lifespan))
             if self.scenario.clock == "daily":
                 _refuse_what_days_cannot_hold(table, course.turnover)
         return course
@@ -67,6 +79,12 @@ class StateTables:
     def refuse_unreachable(self, starts: Flags) -> None:
         if not self.infectious.any():
             raise InputError("disease.states: no state is infectious. Give one infectiousness = 1.")
+        if not (self.leads_to[0] & self.infectious).any():
+            first = self.names[int(self.leads_to[0, 1:].argmax()) + 1]
+            raise InputError(
+                f"disease.states: infection leads to '{first}', and on to no infectious state. It leads "
+                "to the first state, so put another first, or name it in disease.entry."
+            )
         for k in np.flatnonzero(~self.leads_to[starts | (np.arange(len(starts)) == 0)].any(axis=0)):
             if self.scenario.disease.states:
                 raise InputError(
@@ -185,6 +203,12 @@ def _refuse_names(names: list[str]) -> None:
             "A chain of like stages is one state, with days = { mean = …, shape = … }."
         )
     for name in names:
+        if twin := next(
+            (other for other in names if other.casefold() == name.casefold() and other != name), None
+        ):
+            raise InputError(
+                f"disease.states: '{name}' and '{twin}' differ only in case. Use one spelling, or rename one."
+            )
         if name in ("S", PROTECTED):
             whom = "susceptible" if name == "S" else "vaccinated"
             raise InputError(
@@ -196,6 +220,10 @@ def _refuse_names(names: list[str]) -> None:
                 f"disease.states.{name}: a name goes into keys and columns, so it can have no dots, square "
                 "brackets or space around it. Rename it."
             )
+
+
+def _infectiousness(tables: Sequence[Table]) -> Floats:
+    return np.array([[row.infectiousness for row in table.values()] for table in tables])
 
 
 def _shares(table: Table) -> Floats:

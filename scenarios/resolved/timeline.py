@@ -26,19 +26,32 @@ _DIGITS = 9  # of a date. In binary, 17.1 − 10.1 is a little over 7, which wou
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Phase p lasts from `start[p]` until the next start. The four levels have shape (phases, groups)."""
+    """Phase p lasts from `start[p]` until the next start. The four levels have shape (phases, groups).
+
+    Policies that are confined to some layers are in `within` and `cap_within`, by phase, layer and group.
+    """
 
     start: Floats
     transmission: Floats  # multiplies beta for the group's susceptible members: policies, and susceptibility
     cap: Floats  # the most exposure that a lockdown allows
     cost: Floats  # the group's cost of distancing; 0 where its rule has none
     protected: Floats  # the share of the group's susceptible whom a vaccine protects as the phase starts
+    within: Floats  # multiplies `transmission`
+    cap_within: Floats
     version: NDArray[np.intp]  # by phase: which of the `courses` the disease takes
     courses: tuple[Course, ...]
     notes: tuple[str, ...]
 
     def course(self, phase: int) -> Course:
         return self.courses[self.version[phase]]
+
+    def openings(self, phase: int) -> Floats:
+        """[layer, g]: all that multiplies beta, besides exposure."""
+        return self.transmission[phase] * self.within[phase]
+
+    def caps(self, phase: int) -> Floats:
+        """[layer, g]: the most exposure that is allowed, where a layer is avoidable."""
+        return np.minimum(self.cap[phase], self.cap_within[phase])
 
     @property
     def replenishes(self) -> bool:
@@ -90,30 +103,27 @@ def schedule(scenario: Tables, society: Society) -> Timeline:
     series = {index: _series(policy, index, notes) for index, policy in enumerate(policies) if policy.factors}
     start = _boundaries(policies, series, daily=scenario.clock == "daily")
     shape = (len(start), society.groups)
-    transmission, lockdown, unprotected = (
-        np.ones(shape) * society.susceptibility,
-        np.zeros(shape),
-        np.ones(shape),
-    )
+    by_layer = (1 + len(society.layers), *shape)  # first for the policies that hold in all
+    factor, lockdown, unprotected = np.ones(by_layer), np.zeros(by_layer), np.ones(shape)
+    factor[0] = society.susceptibility
     changes: list[tuple[int, ...]] = [()] * len(start)  # the policies on the disease that are in force
     cost = np.tile([float(behavior.keys.get("cost", 0)) for behavior in society.behaviors], (len(start), 1))
     for index, policy in sorted(enumerate(policies), key=lambda entry: entry[1].start):
         reached = _reached(policy, society, f"policies.{index}")
         first, end = _dates(policy)
         active = np.outer((first <= start) & (start < end), reached)
+        there = _layers(policy, scenario, society, f"policies.{index}")[:, None, None] & active
         if policy.kind == "masks":
-            transmission[active] *= 1 - policy.strength
+            factor[there] *= 1 - policy.strength
         elif index in series:
             days, factors = series[index]
-            transmission *= np.where(
-                active, np.r_[1, factors][np.searchsorted(days, start, "right"), None], 1
-            )
+            factor *= np.where(there, np.r_[1, factors][np.searchsorted(days, start, "right"), None], 1)
         elif policy.kind == "disease":
             changes = [(*held, index) if active[phase].any() else held for phase, held in enumerate(changes)]
         elif policy.kind == "transmission":
-            transmission[active] *= policy.factor
+            factor[there] *= policy.factor
         elif policy.kind == "lockdown":
-            lockdown[active] = np.maximum(lockdown[active], policy.strength)
+            lockdown[there] = np.maximum(lockdown[there], policy.strength)
         elif policy.kind == "distancing-cost":
             cost[active & _has_cost(policy, society, reached, f"policies.{index}")] = policy.cost
         else:
@@ -121,7 +131,8 @@ def schedule(scenario: Tables, society: Society) -> Timeline:
             unprotected[rounds] *= 1 - _protection(policy, society, reached, len(rounds))
     # Under rule `activity` a lockdown limits activity, and exposure is activity to the power alpha.
     power = [behavior.keys["alpha"] if behavior.rule == "activity" else 1 for behavior in society.behaviors]
-    levels = transmission, (1 - lockdown) ** power, cost, 1 - unprotected
+    cap = (1 - lockdown) ** power
+    levels = factor[0], cap[0], cost, 1 - unprotected, factor[1:].swapaxes(0, 1), cap[1:].swapaxes(0, 1)
     return _merged(Timeline(start, *levels, *_courses(scenario, society, changes), tuple(notes)))
 
 
@@ -132,6 +143,10 @@ def _series(policy: Policy, index: int, notes: list[str]) -> Floats:
         rows, read = read_once(files.read_factors, stamp(f"policies.{index}.factors", rows), rows)
         notes += read
     days, factors = np.transpose(rows)
+    if idle := int((days[1:] <= policy.start).sum()):
+        notes.append(
+            f"policies.{index}: {idle:,} of its factors end before its start. Their days count from day 0."
+        )
     return np.array([np.round(days, _DIGITS), factors])
 
 
@@ -173,6 +188,33 @@ def _reached(policy: Policy, society: Society, where: str) -> NDArray[np.bool_]:
     return np.array([name in (policy.groups or society.names) for name in society.names])
 
 
+def _layers(policy: Policy, scenario: Tables, society: Society, where: str) -> NDArray[np.bool_]:
+    """Whether a policy holds wherever it can; and if not, whether it does in each layer."""
+    names = [layer.name for layer in scenario.layers]
+    for name in policy.layers or ():
+        if name not in names:
+            remedy = (
+                suggestion(name, names) if names else "Write the contacts as [[layers]], or remove the key."
+            )
+            raise InputError(f"{where}.layers: there is no layer '{name}'. {remedy}")
+    chosen = np.array([not policy.layers or layer.name in policy.layers for layer in society.layers])
+    if policy.kind != "lockdown":
+        return np.r_[chosen.all(), chosen & ~chosen.all()]
+    if (chosen & ~society.avoidable).any() if policy.layers else not society.avoidable.any():
+        name = society.layers[int((chosen & ~society.avoidable).argmax())].name
+        raise InputError(
+            f"{where}: a lockdown caps people's exposure, and layer '{name}' is not avoidable. Set "
+            f"layers.{name}.avoidable = true, or use a 'transmission' policy there."
+        )
+    everywhere = (chosen | ~society.avoidable).all()
+    if not everywhere and any(behavior.rule == "forward" for behavior in society.behaviors):
+        raise InputError(
+            f"{where}.layers: forward-looking people plan one exposure for all layers, so a lockdown must "
+            "hold in all. Use a 'transmission' policy on these layers, or rule 'quadratic'."
+        )
+    return np.r_[everywhere, chosen & ~everywhere]
+
+
 def _has_cost(policy: Policy, society: Society, reached: NDArray[np.bool_], where: str) -> NDArray[np.bool_]:
     rules = [behavior.rule if "cost" in behavior.keys else None for behavior in society.behaviors]
     affected = reached & [rule is not None for rule in rules]
@@ -202,7 +244,15 @@ def _protection(policy: Policy, society: Society, reached: NDArray[np.bool_], ro
 
 def _merged(timeline: Timeline) -> Timeline:
     """Drops boundaries at which nothing happens, so that a policy of strength 0 is no policy at all."""
-    levels = np.hstack([timeline.transmission, timeline.cap, timeline.cost, timeline.version[:, None]])
+    held = (
+        timeline.transmission,
+        timeline.cap,
+        timeline.cost,
+        timeline.version,
+        timeline.within,
+        timeline.cap_within,
+    )
+    levels = np.hstack([level.reshape(len(level), -1) for level in held])
     keep = np.r_[True, np.diff(levels, axis=0).any(axis=1) | timeline.protected[1:].any(axis=1)]
     arrays: dict[str, Any] = {
         name: array for name, array in vars(timeline).items() if isinstance(array, np.ndarray)

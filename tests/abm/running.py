@@ -69,7 +69,7 @@ def _history(model):
     moving = np.any([each.leaving.any(axis=0) for each in model.spec.timeline.courses], axis=0) | bool(
         course.turnover
     )
-    while model.running and (rows[-1][:-1][moving].any() or model.day <= last_change):
+    while model.running and (rows[-1][: course.states][moving].any() or model.day <= last_change):
         model.step()
         rows.append(model._by_state)
     return rows + rows[-1:] * (model.spec.days - model.day)

@@ -5,7 +5,7 @@ from contextlib import nullcontext, suppress
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, reject, settings
+from hypothesis import HealthCheck, assume, given, reject, settings
 from hypothesis import strategies as st
 
 import meanfield
@@ -165,11 +165,35 @@ def any_disease(draw):
     return spec
 
 
+@st.composite
+def any_layers(draw):
+    """One of the others, whose contacts become a layer beside some more."""
+    spec = draw(any_scenario() | any_disease())
+    layers = [spec.to_dict()["contacts"] | {"name": "first"}]
+    kinds = [
+        {},
+        {"households": 3},
+        {"households": {1: 0.5, 2: 0.5}},
+        {"households": 1},
+        {"kind": "network", "mean_degree": 1},
+    ]
+    for name in "ab"[: draw(one_of([1, 2]))]:
+        layers.append(
+            {"name": name, "weight": draw(one_of([0.5, 0, 3])), "avoidable": draw(st.booleans())}
+            | draw(one_of(kinds))
+        )
+    for changes in ({"layers": layers}, {"policies.0.layers": ["a"]}):
+        with suppress(InputError):
+            spec = spec.replace(changes)
+    assume(spec.layers)
+    return spec
+
+
 def check_any_disease(spec, model):
     for engine in ENGINES:
         runs = by_state(spec, 1, engine)
-        protected = spec.society.sizes - runs[:, :, :-1].sum(axis=2)
-        assert min(runs.min(), protected.min(), np.diff(runs[:, :, -2:], axis=1).min()) >= 0
+        protected = spec.society.sizes - runs[:, :, : spec.society.course.states].sum(axis=2)
+        assert min(runs.min(), protected.min(), np.diff(runs[:, :, -1], axis=1).min()) >= 0
         assert spec.timeline.protected.any() or not protected.any()
     for name in ("classic", model):
         with suppress(InputError) if name == model else nullcontext():
@@ -228,7 +252,7 @@ def test_many_valid_scenarios_run(spec, model):
 
 
 @pytest.mark.slow
-@settings(max_examples=100, suppress_health_check=list(HealthCheck))
-@given(any_disease(), one_of(list(MODELS)[1:]))
-def test_any_valid_disease_runs(spec, model):
+@settings(max_examples=150, suppress_health_check=list(HealthCheck))
+@given(any_disease() | any_layers(), one_of(list(MODELS)[1:]))
+def test_any_valid_disease_runs_in_any_layers(spec, model):
     check_any_disease(spec, model)

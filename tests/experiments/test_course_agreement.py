@@ -111,7 +111,7 @@ def follows(solution, runs):
     names = ["S", *(f"state.{name}" for name in society.course.names[1:])]
     columns = [[f"{name}[{group}]" for group in society.names] for name in names]
     predicted = np.stack([table.loc[days, row].to_numpy() for row in columns], axis=1) * society.sizes
-    observed = runs[:, days, :-1]
+    observed = runs[:, days, : len(names)]
     many = np.maximum(predicted, observed.mean(axis=0)) >= 100
     error = np.maximum(observed.std(axis=0, ddof=1), 1) / np.sqrt(len(runs))
     gaps = (np.abs(observed.mean(axis=0) - predicted) / error)[many]

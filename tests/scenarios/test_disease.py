@@ -31,6 +31,8 @@ def disease_policy(**states):
         (HOSPITAL, {f"{STATES}.R": {"days": 9}}, r"states\.R: .*Add next"),
         (HOSPITAL, {f"{STATES}.H": {"days": 9, "rates": {"R": 1}}}, "Give rates, or days with next"),
         (HOSPITAL, {f"{STATES}.D.infectiousness": 1}, "the dead stay dead"),
+        (HOSPITAL, {f"{STATES}.h.days": 5}, "'H' and 'h' differ only in case"),
+        (HOSPITAL, {"disease.entry": "R"}, "infection leads to 'R'"),
         (HOSPITAL, {"disease.latent": 2}, "latent is short for a table of states"),
         (HOSPITAL, {"population.initial_state": "H"}, "initial_state: 'H' holds nobody who can infect"),
         (HOSPITAL, {"population.initial_group": "old"}, "initial_group: there is no group 'old'"),

@@ -16,7 +16,7 @@ STREAM = np.dtype([(name, np.uint64) for name in ("a", "b", "c", "count")], alig
 Stream = Any
 
 # One stream for each purpose, so that changing one thing (a fatality, say) leaves the other draws alone.
-EVENTS, CHOICES, FATES, PLACES, TRAITS, SURVEY, DURATIONS = range(PURPOSES := 7)
+EVENTS, CHOICES, FATES, PLACES, TRAITS, SURVEY, DURATIONS, TRACING = range(PURPOSES := 8)
 
 LANES = 64
 

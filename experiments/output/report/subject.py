@@ -7,28 +7,33 @@ import numpy as np
 
 from experiments.words import counted, listing, percent
 from scenarios import Scenario
+from scenarios.files import read_factors
 from scenarios.keys.behavior import OPTIONS, Behavior
 from scenarios.keys.disease import as_shares
 from scenarios.keys.policies import Policy
 from scenarios.resolved.course import Course
+from scenarios.resolved.layers import Layer, mean_housemates
 
 _MOST_LISTED = 5
 _DEGREES = {"poisson": "Poisson", "regular": "regular", "negative-binomial": "negative-binomial"}
 
 
 def _setting(key: str, value: object) -> str:
-    if isinstance(value, Path):
-        value = value.name
-    elif key == "factors" and isinstance(value, tuple):
-        value = f"a series of {len(value):,}"
-    elif isinstance(value, tuple):
-        value = listing(value)
-    elif isinstance(value, dict):
-        return f"{key}: " + ", ".join(
-            f"{{{_setting(*each)}}}" if isinstance(each[1], dict) else _setting(*each)
-            for each in value.items()
-        )
+    if key == "factors":
+        series = np.array(read_factors(value)[0] if isinstance(value, Path) else value)[:, 1]
+        source = f" in {value.name}" if isinstance(value, Path) else ""
+        return f"{counted(len(series), 'factor')}{source}, from {series.min():.3g} to {series.max():.3g}"
+    if isinstance(value, dict):
+        return "; ".join(f"state {name} had {_table(keys)}" for name, keys in value.items())
+    value = listing(value) if isinstance(value, tuple) else value
     return f"{key} = {value:g}" if isinstance(value, int | float) else f"{key} = {value}"
+
+
+def _table(keys: dict[str, Any]) -> str:
+    return listing(
+        f"{key} ({_table(value)})" if isinstance(value, dict) else _setting(key, value)
+        for key, value in keys.items()
+    )
 
 
 def rule_text(behavior: Behavior) -> str:
@@ -115,29 +120,46 @@ def onward(course: Course, group: int, state: int) -> str:
 
 
 def _contacts(scenario: Scenario) -> str:
-    contacts, society = scenario.contacts, scenario.society
-    groups = ""
-    if society.groups > 1:
-        mixing = (
-            "a given contact matrix" if contacts.matrix is not None else f"homophily {contacts.homophily:g}"
+    society = scenario.society
+    groups = f", in {society.groups:,} groups" * (society.groups > 1)
+    if not scenario.layers:
+        return f"Agents {_meeting(society.layers[0], groups)}."
+    each = (
+        f"In the layer '{layer.name}' (weight {layer.keys.strength:g}, "
+        f"{'not ' * (not layer.avoidable)}avoidable) agents {_meeting(layer, groups)}."
+        for layer in society.layers
+    )
+    return " ".join(each)
+
+
+def _meeting(layer: Layer, groups: str) -> str:
+    contacts = layer.keys
+    drawn = "drawn anew for each run" if contacts.redraw else "drawn once for all runs"
+    if layer.households is not None:
+        sizes = np.flatnonzero(layer.households)
+        source = "from a roster" if layer.network else f"filled at random, {drawn}"
+        return (
+            f"lived in households of {f'{sizes[0]} to ' * (len(sizes) > 1)}{sizes[-1]} ({source}), with "
+            f"{mean_housemates(layer.households):.3g} housemates on average{groups}"
         )
-        groups = f", in {society.groups:,} groups" + f" with {mixing}" * (not society.network)
-    if not society.on_network:
-        return f"Agents mixed at random{groups}."
+    if groups and not layer.network:
+        groups += (
+            " with a given contact matrix"
+            if contacts.matrix is not None
+            else f" with homophily {contacts.homophily:g}"
+        )
+    if not layer.wired:
+        return f"mixed at random{groups}"
     matched = "R0" if contacts.match == "r0" else "contact rate"
     rate = f"; transmission along edges was matched to the well-mixed {matched}"
-    if network := society.network:
+    if network := layer.network:
         kind = "unweighted" if network.weights is None else "weighted"
         file = f" ({contacts.path.name})" if contacts.path else ""
-        return (
-            f"Agents met on a given {kind} network{file} of "
-            f"{counted(len(network.edges), 'edge')}{groups}{rate}."
-        )
+        return f"met on a given {kind} network{file} of {counted(len(network.edges), 'edge')}{groups}{rate}"
     spread = f", dispersion {contacts.dispersion:g}" * (contacts.degrees == "negative-binomial")
-    drawn = "drawn anew for each run" if contacts.redraw else "drawn once for all runs"
     return (
-        f"Agents met on a random network ({_DEGREES[contacts.degrees]} degrees of mean "
-        f"{contacts.mean_degree:g}{spread}, {drawn}){groups}{rate}."
+        f"met on a random network ({_DEGREES[contacts.degrees]} degrees of mean "
+        f"{contacts.mean_degree:g}{spread}, {drawn}){groups}{rate}"
     )
 
 
@@ -189,4 +211,5 @@ def _policy(policy: Policy) -> str:
     when = f"{'on' if policy.kind == 'vaccination' and policy.end is None else 'from'} day {policy.start:g}"
     until = "" if policy.end is None else f" to day {policy.end:g}"
     whom = f" for {listing(repr(name) for name in policy.groups)}" if policy.groups else ""
-    return f"{policy.kind} ({settings}) {when}{until}{whom}"
+    where = f" in {listing(repr(name) for name in policy.layers)}" if policy.layers else ""
+    return f"{policy.kind} ({settings}) {when}{until}{whom}{where}"

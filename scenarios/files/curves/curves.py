@@ -17,7 +17,7 @@ from .compartments import find_series
 from .layouts import by_time
 from .population import Population, Series, Start, with_the_dead
 from .quantities import FLOWS, STATES
-from .states import find_states
+from .states import as_sir, find_states, refuse_unnamed_states
 from .times import as_days, require_time, time_column, varies
 from .units import as_shares
 
@@ -53,8 +53,8 @@ def read_curves(
 
     `groups` and `sizes` are the scenario's groups and the people in each. `start` is each group's
     S, I and R on day 0, which settles the units where the table alone does not. `fatality`, by group, does
-    the same for whether R includes the dead. A column that has the name of one of `states` gets the name
-    given there. E is looked for only if the disease has `exposed` people.
+    the same for whether R includes the dead. `states` says of each named state whether it is in E, I or R,
+    and its column becomes `state.NAME`. E is looked for only if the disease has `exposed` people.
     """
     notes: list[str] = []
     raw = _from_frame(source, notes) if isinstance(source, pd.DataFrame) else read_table(source, notes, sheet)
@@ -63,9 +63,16 @@ def read_curves(
     days = as_days(table, time)
     require_time(table, time, days)
     people = Population(
-        agents, groups, sizes, start if abs(days.min()) <= 1 else None, fatality, exposed, reinfected
+        agents,
+        groups,
+        sizes,
+        start if abs(days.min()) <= 1 else None,
+        fatality,
+        states or {},
+        exposed,
+        reinfected,
     )
-    named, meanings = find_states(table, time, states or {}, groups)
+    named, meanings = find_states(table, time, people)
     found = find_series(table, time, days, people, named)
     unused = _unused(table, {time, *found.values()}, int(days.argmin()))
     found = {series: k for series, k in found.items() if series[1] is None or sizes[series[1]] > 0}
@@ -73,10 +80,14 @@ def read_curves(
         raise InputError(
             f"{table.name} has curves only for groups that are empty. Add S, I or R for everyone."
         )
+    rows = np.unique(days, return_index=True)[1]
     days, values = _in_time_order(table, days, _values(table, days, found), found)
     curves = dict(zip(found, values.T, strict=True))
-    _require_everyone(curves, unused, people, table.name)
-    shares = as_shares(curves, found, table, days, people)
+    folded, seen = as_sir(curves, meanings, people)
+    _require_everyone(folded, unused, seen, table.name)
+    if people.states:
+        refuse_unnamed_states(table, folded, rows, [name for name in unused if np.isfinite(unused[name])])
+    shares = as_shares(curves, folded, found, table, days, seen)
     shares = {(meanings.get(series, series[0]), series[1]): curve for series, curve in shares.items()}
     shares = people.with_totals(with_the_dead(shares, people, table))
     columns = {state if g is None else f"{state}[{groups[g]}]": curve for (state, g), curve in shares.items()}

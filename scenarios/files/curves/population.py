@@ -1,7 +1,7 @@
 """The people whom a table's curves describe: what the scenario says of them, and whether R has the dead."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from scenarios.files.tables.table import Table
 Part = int | None  # a group, or everyone
 Series = tuple[str, Part]  # a quantity, and whose it is
 Parts = dict[Part, dict[str, Floats]]
-Start = Sequence[Mapping[str, float]]  # each group's S, I and R on day 0, as shares of that group
+Start = Sequence[
+    Mapping[str, float]
+]  # each group's S, I, R and other states on day 0, as shares of that group
 _MATCH = 0.1  # as a share of the dead
 
 
@@ -22,6 +24,7 @@ class Population:
     sizes: Sequence[int]
     start: Start | None
     fatality: Sequence[float] | None
+    states: Mapping[str, str] = field(default_factory=dict)  # by name: whether each is in E, I or R
     exposed: bool = False  # whether the disease has a latent stage
     reinfected: bool = False  # whether there can be many infections a person
 

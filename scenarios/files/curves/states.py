@@ -2,38 +2,43 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from scenarios.arrays import Array, Floats
 from scenarios.errors import InputError
+from scenarios.files.tables.numbers import read_numbers
 from scenarios.files.tables.table import Table
+from scenarios.files.tables.words import listed
 
-from .population import Part, Series
+from .population import Part, Population, Series, by_part
 from .quantities import STATES, group_named, respelled
 
-_PREFIX = "state."
+PREFIX = "state."
 _EXPOSED = ("E", "exposed", "latent")
+_DRIFT = 2e-3  # of everyone; a total that moves by less holds them all
 
 
-def find_states(
-    table: Table, time: int, states: Mapping[str, str], groups: Sequence[str]
-) -> tuple[dict[Series, int], dict[Series, str]]:
-    """`states` gives each state's quantity, by its name.
+def find_states(table: Table, time: int, people: Population) -> tuple[dict[Series, int], dict[Series, str]]:
+    """The column of each state; and what the columns called I and R mean.
 
-    Columns called I and R help to settle the unit, so they are left to be found as any other. What they
-    then turn out to mean comes second. Beside `state.I`, a plain `I` is everyone infectious.
+    Those two are left to be found as any other, since they help to settle the unit. Beside `state.I`, a
+    plain `I` is everyone infectious.
     """
     found: dict[Series, int] = {}
     meanings: dict[Series, str] = {}
     titles = {k: respelled(title) for k, title in enumerate(table.header) if k != time}
-    for k in sorted(titles, key=lambda k: not titles[k].startswith(_PREFIX)):
-        bare = titles[k].removeprefix(_PREFIX)
-        if not (match := _match(bare, list(states), groups)):
+    for k in sorted(titles, key=lambda k: not titles[k].startswith(PREFIX)):
+        bare = titles[k].removeprefix(PREFIX)
+        if not (match := _match(bare, list(people.states), people.groups, table.header)):
             continue
         name, group = match
-        series, prefixed = (states[name], group), bare != titles[k]
-        if series in found and titles[found[series]].startswith(_PREFIX) != prefixed:
+        series, prefixed = (PREFIX + name, group), bare != titles[k]
+        if series in found and titles[found[series]].startswith(PREFIX) != prefixed:
             continue
-        if name.upper() in STATES and not prefixed:
-            meanings[name.upper(), group] = states[name]
+        if name in STATES and not prefixed:
+            meanings[name, group] = series[0]
         elif found.setdefault(series, k) != k:
             raise InputError(
                 f"{table.name}: {table.title(found[series])} and {table.title(k)} are both the state "
@@ -43,20 +48,71 @@ def find_states(
 
 
 def find_exposed(table: Table, others: Sequence[int], groups: Sequence[str]) -> dict[Series, int]:
-    matches = {k: _match(respelled(table.header[k]), _EXPOSED, groups) for k in others if table.header}
+    matches = {
+        k: _match(respelled(table.header[k]), _EXPOSED, groups, table.header) for k in others if table.header
+    }
     return {("E", match[1]): k for k, match in reversed(matches.items()) if match}
 
 
-def _match(title: str, names: Sequence[str], groups: Sequence[str]) -> tuple[str, Part] | None:
-    """The name and the group in H, H[old], H_old or H_mean[old]. The case counts only if it has to."""
+def _match(
+    title: str, names: Sequence[str], groups: Sequence[str], header: Sequence[str]
+) -> tuple[str, Part] | None:
+    """The name and the group in H, h.num, H[old], H_old, H_mean[old] or H2. Case counts only if it has to."""
+    first = 0 if any(re.fullmatch(r"(?i)s\W?_?0\W?", other) for other in header) else 1
     for spelling in (str, str.casefold):
         for name in sorted(names, key=len, reverse=True):
             if not spelling(title).startswith(spelling(name)):
                 continue
-            rest = re.sub(r"^_mean|^\s*\((count|share)s?\)$", "", title[len(name) :])
+            rest = re.sub(r"^[_.](mean|num|count)(?![a-z])|^\s*\((count|share)s?\)$", "", title[len(name) :])
             if not rest:
                 return name, None
-            label = re.fullmatch(r"\s*\[(.*)\]|\s*\((.*)\)|[\s_.:-](.+)", rest, re.DOTALL)
-            if label and (group := group_named(label[label.lastindex or 0], groups)) is not None:
+            if not (label := re.fullmatch(r"\s*\[(.*)\]|\s*\((.*)\)|[\s_.:-](.+)|(\d+)", rest, re.DOTALL)):
+                continue
+            text = label[label.lastindex or 0]
+            if (group := group_named(text, groups)) is not None:
                 return name, group
+            if text.isdecimal() and len(groups) > 1 and 0 <= int(text) - first < len(groups):
+                return name, int(text) - first
     return None
+
+
+def as_sir(
+    curves: dict[Series, Floats], meanings: Mapping[Series, str], people: Population
+) -> tuple[dict[Series, Floats], Population]:
+    """The same curves and start, with E and every named state added to I or R, which settle the unit."""
+    folded, start = dict(curves), [dict(group) for group in people.start or ()]
+    for part, given in by_part(curves).items():
+        held = {"I": list[str](), "R": list[str]()}
+        for name in given:
+            role = people.states.get(name.removeprefix(PREFIX)) if name.startswith(PREFIX) else None
+            counted = role in given and (role, part) not in meanings  # in a column for all of its kind
+            if name in ("E", "I", "R") or (role and not counted):
+                held["R" if "R" in (name, role) else "I"].append(name)
+        for whole, names in held.items() if "S" in given else ():
+            if names:
+                folded[whole, part] = np.sum([given[name] for name in names], axis=0)
+            for own, first in zip(start, people.start or (), strict=True):
+                own[whole] = (
+                    sum(first[meanings.get((name, part), name)] for name in names) if names else own[whole]
+                )
+    return folded, replace(people, start=start or None)
+
+
+def refuse_unnamed_states(
+    table: Table, curves: dict[Series, Floats], rows: Array, unused: Sequence[str]
+) -> None:
+    """Columns that hold the people whom S, I and R lose are states, under names that the scenario lacks."""
+    if not unused or any((name, None) not in curves for name in STATES):
+        return
+    total = np.sum([curves[name, None] for name in STATES], axis=0)
+    others = np.nan_to_num(
+        read_numbers(table, [table.header.index(name) for name in unused], counts=True)[rows]
+    )
+    others = np.column_stack([others, curves.get(("deaths", None), 0 * total)])  # which R may leave out
+    shares = np.linalg.lstsq(others - others[0], total[0] - total)[0][:-1]
+    holders = np.abs(shares - 1) < 0.05
+    if np.ptp(total) > _DRIFT * total[0] and holders.any():
+        raise InputError(
+            f"{table.name}: {listed(np.array(unused)[holders].tolist())} hold people, and the scenario has "
+            "no such states. Give every column its state's name in the scenario, or add them to E, I or R."
+        )

@@ -86,7 +86,8 @@ def _numbered(table: Table, columns: list[Column], people: Population) -> list[C
         if (column.number or 0) - first >= len(groups) or any(name.isdigit() for name in groups):
             raise InputError(
                 f"{table.name}: {table.title(column.position)} matches none of the scenario's groups, "
-                f"{listed(groups)}. Name it as I[name], or add it to the column for everyone."
+                f"{listed(groups)}. Name it as I[name], or add it to the column for everyone, "
+                "as with stages of one state."
             )
     bare, split = {c.state for c in anchors if not c.label}, {c.state for c in numbered}
     if len(groups) > 1 and "S" in bare - split and split - bare and not _start_as_groups(numbered, people):

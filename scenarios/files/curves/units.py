@@ -24,11 +24,16 @@ _UNITS = (SHARES, COUNTS, PERCENT, SHARES_OF_ALL, PERCENT_OF_ALL)
 
 
 def as_shares(
-    curves: dict[Series, Floats], columns: dict[Series, int], table: Table, days: Floats, people: Population
+    curves: dict[Series, Floats],
+    sir: dict[Series, Floats],
+    columns: dict[Series, int],
+    table: Table,
+    days: Floats,
+    people: Population,
 ) -> dict[Series, Floats]:
-    """S, I and R settle the unit, and the other columns follow unless they state another."""
+    """S, I and R, as `sir` has them, settle the unit. The other columns follow unless they state another."""
     stated = {series: _stated_unit(table, k, curves[series]) for series, k in columns.items()}
-    wholes = _anchored(curves, stated, table, people)
+    wholes = _anchored(sir, stated, table, people)
     if not wholes and (rest := {series: curves[series] for series in curves if not stated[series]}):
         wholes[None] = _whole(_unit_of_tallies(rest, days, table, people), None, people)
     wholes = _spread(wholes, curves, table, people) if wholes else {}

@@ -20,6 +20,10 @@ from .matrix import Matrix, read_matrix
 from .sizes import Sizes, read_sizes
 
 _RECIPROCAL = 0.01  # the imbalance that rounding to two digits can leave
+_USUAL_BANDS = (
+    *(f"{age}-{age + 4}" for age in range(0, 75, 5)),
+    "75+",
+)  # as Prem and others (2021) have them
 _SINGLE_YEARS = range(60, 126)  # lengths of an unlabelled list that can only be ages
 
 
@@ -119,6 +123,10 @@ def _better_labels(matrix: tuple[str, ...], sizes: tuple[str, ...]) -> tuple[str
 def _banded(matrix: Matrix, names: Sequence[str], sizes: Sizes, notes: list[str]) -> Matrix:
     """An unlabelled matrix under the bands that name its groups: rising, unless the sizes fall too."""
     ages, fine = bands(names), bands(sizes.labels)
+    by_year = fine and len(fine) > 75 and [low for low, _ in fine] == list(range(len(fine)))
+    if by_year and len(matrix.values) == len(_USUAL_BANDS) and all(name in _USUAL_BANDS for name in names):
+        notes.append(f"{matrix.name} has no labels, and was taken to have the 16 usual bands, 0-4 to 75+.")
+        return replace(matrix, labels=_USUAL_BANDS)
     if not ages or len(names) != len(matrix.values) or not any(map(band, names)):
         return matrix
     falling = fine and all(found == sorted(found, reverse=True) for found in (ages, fine))

@@ -42,11 +42,16 @@ def test_a_small_state_is_held_to_its_own_peak():
 
 
 def test_an_endemic_model_differs_from_agents_who_fade_out():
-    """Its trough is too deep for any curve to show the difference."""
-    spec = PLAIN_SEIR.replace({"population.lifespan": 3000, "days": 500})
+    spec = PLAIN_SEIR.replace({"population.lifespan": 1000, "days": 1200, "population.agents": 20_000})
     result = experiments.check(spec)
-    assert (outside(result), result.cause) == ({"fade-outs"}, "finite population")
-    assert "100% of their epidemics fade out by day 500, where its own persists" in str(result)
+    assert ("fade-outs" in outside(result), result.cause) == (True, "finite population")
+    assert "of their epidemics fade out by day 1200, where its own persists" in str(result)
+
+
+def test_days_that_end_in_the_trough_say_nothing_of_persistence():
+    result = experiments.check(PLAIN_SEIR.replace({"population.lifespan": 29_000, "days": 300}))
+    assert result.verdict == "agrees"
+    assert any("outlives it was not tested" in note for note in result.notes)
 
 
 @pytest.mark.slow
@@ -103,12 +108,30 @@ def seirs_in_counts(y, t):
     return [r / 40 - infections, infections - e / 5, e / 5 - i / 10, i / 10 - r / 40]
 
 
+def chain(t, y):
+    infections, first, second = 0.25 * y["S"] * y["I"], 0.4 * y["E1"], 0.4 * y["E2"]
+    return {
+        "S": -infections,
+        "E1": infections - first,
+        "E2": first - second,
+        "I": second - y["I"] / 10,
+        "R": y["I"] / 10,
+    }
+
+
+def births(t, y):
+    s, e, i, _ = y
+    infections = 0.25 * s * i / sum(y)
+    return np.array([sum(y) / 100 - infections, infections - e / 5, e / 5 - i / 10, i / 10]) - y / 100
+
+
 def as_table(spec, **names):
     return meanfield.solve(spec).table[["day", *names.values()]].set_axis(["day", *names], axis=1)
 
 
 STATES = {name: f"state.{name}" for name in "EAIHRD"} | {"S": "S"}
 SEEDED = {"population.initial_state": {"E": 0.5, "A": 0.5}, "population.initial_cases": 10_000}
+VACCINE = {"policies": [{"kind": "vaccination", "start": 10, "coverage": 0.3}]}
 SEIRS = PLAIN_SEIR.replace({"disease.immunity": 40, "population.initial_removed": 0.3})
 OWN = {
     "a dict": (HOSPITAL, lambda spec: hospital, "state.H"),
@@ -121,6 +144,30 @@ OWN = {
         HOSPITAL.replace(SEEDED),
         lambda spec: as_table(spec, **STATES) * [1, *[50_000] * 7],
         "state.I",
+    ),
+    "EpiModel": (
+        HOSPITAL,
+        lambda spec: as_table(spec, **{f"{k.lower()}.num": v for k, v in STATES.items()}),
+        "state.A",
+    ),
+    "numbered groups": (
+        HOSPITAL.replace(TWO),
+        lambda spec: as_table(
+            spec, **{f"{k}{n}": f"{v}[{g}]" for k, v in STATES.items() for n, g in ((1, "a"), (2, "b"))}
+        ),
+        "state.R",
+    ),
+    "another population": (
+        PLAIN_SEIR.replace({"population.initial_state": "E", "population.initial_cases": 500}),
+        lambda spec: as_table(spec, S="S", E="E", I="I", R="R") * [1, *[1e6] * 4],
+        "E",
+    ),
+    "stages": (SEIR.replace({"disease.latent.shape": 2, "disease.infectious": 10}), lambda spec: chain, "E"),
+    "vaccines and waning": (SEIRS.replace(VACCINE), lambda spec: seirs_in_counts, "E"),
+    "vaccines and births": (
+        PLAIN_SEIR.replace(VACCINE | {"population.lifespan": 100, "disease.beta": 0.25}),
+        lambda spec: births,
+        "E",
     ),
     "one state": (HOSPITAL, lambda spec: as_table(spec, H="state.H"), "state.H"),
     "words": (
@@ -139,6 +186,44 @@ def test_a_users_states_are_read_as_the_scenarios(name):
     for key in own.claims:
         truth = own.built_in.at(own.days, *key)
         np.testing.assert_allclose(own.at(own.days, *key), truth, atol=2e-3 * truth.max(), err_msg=str(key))
+
+
+def test_deaths_are_compared_beside_the_dead_state():
+    table = meanfield.solve(HOSPITAL).table
+    assert "deaths" in outside(
+        experiments.check(HOSPITAL, against=table.assign(deaths=2 * table["deaths"]), explain=False)
+    )
+
+
+def renamed(t, y):
+    infections = 0.25 * y["S"] * y["I"]
+    return {"S": -infections, "L": infections - y["L"] / 5, "I": y["L"] / 5 - y["I"] / 10, "R": y["I"] / 10}
+
+
+WORDS = dict(
+    zip(
+        ["Exposed", "Asymptomatic", "Infected", "Hospitalized", "Recovered", "Dead", "Susceptible"],
+        STATES.values(),
+        strict=True,
+    )
+)
+
+
+@pytest.mark.parametrize(
+    ("spec", "model", "message"),
+    [
+        (HOSPITAL, lambda spec: as_table(spec, **WORDS), "Asymptomatic.*Hospitalized.* hold people"),
+        (PLAIN_SEIR, lambda spec: renamed, "moves people into L, and has no E"),
+        (
+            PLAIN_SEIR.replace({"disease.latent": 0, "disease.immunity": 0}),
+            lambda spec: lambda t, y: y * (0.15 - y / 4),
+            "infects nobody",
+        ),
+    ],
+)
+def test_states_under_other_names_are_refused(spec, model, message):
+    with pytest.raises(scenarios.InputError, match=message):
+        own_prediction(spec, model(spec))
 
 
 def test_what_a_users_model_lacks_or_adds_is_named():

@@ -116,6 +116,7 @@ def test_a_papers_formulas_refuse_other_diseases():
             meanfield.moll.r1_locus(spec.replace(changes), 0.0)
 
 
+HOMES = {"layers": [{"name": "home", "households": 3}, {"name": "out"}], "population.agents": 999}
 FEATURES = {
     "Named states, branching, groups' states, `watches`": {
         "disease.latent": 2,
@@ -131,6 +132,7 @@ FEATURES = {
     "Rule `threshold`": {"behavior": {"rule": "threshold", "cost": 1, "infection_cost": 900, "floor": 0.5}},
     "The daily clock": {"clock": "daily"},
     "A generated network": {"contacts": network(4), "population.agents": 1000},
+    "Households beside a mixed layer": HOMES,
 }
 WITHOUT = {
     "Gamma, lognormal and Weibull durations": {"disease.infectious": 10},
@@ -138,6 +140,7 @@ WITHOUT = {
     "Fixed traits": {"behavior.spread": 0},
     "Watching neighbors": {"behavior.information": "global"},
     "A generated network": {"contacts": {}},
+    "Households beside a mixed layer": {"layers.home.kind": "mixed", "layers.home.avoidable": False},
 }
 
 
@@ -154,11 +157,11 @@ def documented():
 @pytest.mark.parametrize("feature", FEATURES)
 def test_the_manual_says_which_model_takes_which_feature(feature):
     graph = {"contacts": {"graph": nx.karate_club_graph(), "weighted": False}, "population.agents": None}
-    base = BASE.replace(graph | {"days": 8})
-    spec = base.replace(FEATURES[feature])
-    without = spec.replace(WITHOUT[feature]) if feature in WITHOUT else base
 
     def treatment(model):
+        base = BASE.replace((HOMES if model == "households" else graph) | {"days": 8})
+        spec = base.replace(FEATURES[feature])
+        without = spec.replace(WITHOUT[feature]) if feature in WITHOUT else base
         try:
             curve = meanfield.solve(spec, model).table["I"]
         except InputError:

@@ -1,0 +1,62 @@
+"""The states of a user's function, and which of the scenario's each one stands for."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.quantities import of_states
+from scenarios import Scenario
+from scenarios.arrays import Array
+from scenarios.resolved.course import Course
+
+from .prediction import Prediction
+
+
+class Compartments(NamedTuple):
+    """A function's states, S first. The quantity of one that the scenario does not have is empty."""
+
+    names: tuple[str, ...] = ("S", "I", "R")
+    quantities: tuple[str, ...] = ("S", "I", "R")
+    ill: int = 1  # an infectious one
+    removed: int = 2
+    by_name: bool = False
+
+    @classmethod
+    def among(cls, scenario: Scenario, names: list[str], *, by_name: bool = False) -> "Compartments":
+        course, known = scenario.society.course, {"S": "S"} | of_states(scenario)
+        meant = [state_of(name, course) for name in names]
+        if not scenario.disease.states and "D" not in meant:
+            known["R"] = "R"  # with the dead
+
+        def first(states: Array) -> int:
+            chosen = set(np.array(course.names)[states].tolist())
+            return next((k for k, name in enumerate(meant) if name in chosen), len(names) - 1)
+
+        quantities = tuple(known.get(name, "") for name in meant)
+        loudest = course.infectiousness.max(axis=0) == course.infectiousness.max()
+        immune = course.removed & ~course.dead & ~course.next[:, :, 1:].any(axis=(0, 2))
+        return cls(tuple(names), quantities, first(loudest), first(immune), by_name)
+
+    def at(self, basis: Prediction, time: float) -> Array:
+        """The scenario's own solution, by state and group, in the first of each state's stages.
+
+        In a model with no E, the exposed are in I.
+        """
+        groups, course = range(basis.scenario.society.groups), basis.scenario.society.course
+        shares = np.zeros((len(self.names), len(groups)))
+        for name in filter(None, set(self.quantities)):
+            shares[self.quantities.index(name)] = [basis.at(time, name, g) for g in groups]
+        if not any((course.curves[name] & course.exposed).any() for name in self.quantities if name):
+            shares[self.ill] += [basis.at(time, "E", g) for g in groups]
+        return shares
+
+
+def state_of(key: object, course: Course) -> str:
+    """The state that a key names: `E2` is a stage of E, and `deaths` the one dead state."""
+    name = str(key)
+    if name in course.names:
+        return name
+    if name.casefold() in ("deaths", "dead") and course.dead.sum() == 1:
+        return course.names[course.dead.argmax()]
+    return stem if (stem := re.sub(r"_?\d+$", "", name)) in course.names[1:] else ""

@@ -1,0 +1,54 @@
+"""How far homophily in the community protects a careful group whose households are shared with others."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+import experiments
+import meanfield
+import scenarios
+from epicheck_figures import style
+from experiments.studies import Claim, Exhibit
+from experiments.studies.drawing import Estimate, draw_means, panels
+from scenarios import Scenario
+
+AGENTS, RUNS = 100_000, 12
+HOMOPHILY = [0, 0.25, 0.5, 0.75, 1]
+GROUPS = [
+    {"name": "careful", "share": 0.25, "activity": 0.3},
+    {"name": "others", "share": 0.75, "activity": 1.25},
+]
+HOMES = {"mixed households": {}, "living alone": {"layers.home.households": 1}}
+
+
+def society(homophily: float, home: str) -> Scenario:
+    keys = {"groups": GROUPS, "layers.community.homophily": homophily, "policies": [], "days": 500}
+    return scenarios.load("households", keys | {"population.agents": AGENTS} | HOMES[home])
+
+
+def run() -> Iterator[Claim | Exhibit]:
+    figure, (ax,) = panels()
+    drawn, falls, matched = [], [], True
+    for home, color in zip(HOMES, style.COLORS, strict=False):
+        each = [society(homophily, home) for homophily in HOMOPHILY]
+        model = [1 - meanfield.solve(one, "households").table["S[careful]"].iloc[-1] for one in each]
+        agents = [
+            Estimate.of(experiments.ensemble(one, RUNS).curves("infected", "careful")[:, -1]) for one in each
+        ]
+        drawn.append(draw_means(ax, HOMOPHILY, agents, model, home, color, name="homophily"))
+        falls.append((1 - model[-1] / model[0], 1 - agents[-1].mean / agents[0].mean))
+        matched &= all(map(Estimate.matches, agents, model))
+    ax.set_ylim(0, 0.85)
+    title = f"Keeping apart cuts their risk by {falls[1][0]:.0%} if they live alone, else {falls[0][0]:.0%}"
+    style.dress(ax, "Homophily in the community", "Infected (share of the careful)", title)
+    caption = (
+        f"A quarter of people have 30% of the usual community contact. {RUNS} runs of {AGENTS:,} agents."
+    )
+    yield Exhibit("careful", caption, figure, pd.concat(drawn))
+    yield Claim(
+        f"Full homophily cuts the careful's infections by less in shared households ({'; '.join(HOMES)})",
+        "housemates bring the others' epidemic home",
+        ", ".join(f"{model:.0%}" for model, _ in falls),
+        ", ".join(f"{agents:.0%}" for _, agents in falls),
+        matched and falls[0][1] < falls[1][1],
+    )

@@ -1,0 +1,97 @@
+"""The people whom files and graphs name: one population, however many layers name them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios import files
+from scenarios.errors import InputError
+from scenarios.files.tables.words import counted, listed, quoted
+from scenarios.keys.contacts import Contacts, LayerKeys
+from scenarios.measured import Network, Roster
+
+from .layers import told_of
+from .reading import read_once, stamps
+
+
+def given_network(contacts: Contacts) -> Network | None:
+    """As it would be alone."""
+    with told_of(contacts):
+        if isinstance(contacts, LayerKeys) and contacts.roster:
+            choices = {"sheet": contacts.sheet, "group": contacts.group}
+            return read_once(files.read_roster, stamps(contacts), contacts.roster, **choices)
+        if contacts.kind not in ("file", "graph"):
+            return None
+        reading = {"group": contacts.group, "weight": contacts.weight_name, "weighted": contacts.weighted}
+        if contacts.kind == "graph":
+            return files.from_networkx(contacts.graph, **reading)  # type: ignore[arg-type]
+        reading |= {"labels": contacts.labels, "columns": contacts.columns, "sheet": contacts.sheet}  # type: ignore[dict-item]
+        return read_once(files.read_network, stamps(contacts), contacts.path, **reading)
+
+
+def fullest(networks: Sequence[Network | None]) -> int | None:
+    """The place of the layer that says who exists: the largest, and of those one that has groups."""
+    sizes = {k: (each.nodes, _has_groups(each)) for k, each in enumerate(networks) if each}
+    return max(sizes, key=sizes.__getitem__, default=None)
+
+
+def among_everyone(
+    layers: Sequence[Contacts], networks: Sequence[Network | None], notes: list[str]
+) -> list[Network | None]:
+    """The same networks, each with the people, order and groups of the fullest.
+
+    A network may leave people out, as a school does. A roster may not.
+    """
+    if (first := fullest(networks)) is None:
+        return list(networks)
+    everyone = networks[first]
+    assert everyone
+    found: list[Network | None] = []
+    for keys, network in zip(layers, networks, strict=True):
+        if network is not None and network is not everyone:
+            assert isinstance(keys, LayerKeys)
+            with told_of(keys):
+                network = _renumbered(network, everyone, getattr(layers[first], "name", ""), keys.name, notes)
+        found.append(network)
+    return found
+
+
+def _has_groups(network: Network) -> bool:
+    return network.group_names != ("everyone",)
+
+
+def _renumbered(network: Network, everyone: Network, source: str, name: str, notes: list[str]) -> Network:
+    index = {str(person): i for i, person in enumerate(everyone.ids)}
+    place = np.array([index.get(str(person), -1) for person in network.ids], np.int32)
+    if strangers := [str(network.ids[i]) for i in np.flatnonzero(place < 0).tolist()]:
+        raise InputError(
+            f"it has {counted(len(strangers), 'person', 'people')} whom layer '{source}' does not: "
+            f"{listed(strangers)}. One layer must name everyone: add them there, or use the same ids in both."
+        )
+    if absent := [str(everyone.ids[i]) for i in np.setdiff1d(np.arange(everyone.nodes), place).tolist()]:
+        some = f"{counted(len(absent), 'person', 'people')} of layer '{source}'"
+        if isinstance(network, Roster):
+            raise InputError(f"its roster leaves out {some}: {listed(absent)}. Give everyone a household.")
+        notes.append(
+            f"Layer '{name}' leaves out {some}. They have no contacts there, and the rest set its rates."
+        )
+    if _has_groups(network):
+        here, there = (
+            np.array(network.group_names)[network.group],
+            np.array(everyone.group_names)[everyone.group[place]],
+        )
+        for i in np.flatnonzero(here != there).tolist():
+            person, own, other = (quoted(str(each[i])) for each in (network.ids, here, there))
+            raise InputError(
+                f"it has {person} in the group {own}, and layer '{source}' "
+                f"has them in {other}. Give the groups in '{source}', and the same or none here."
+            )
+    moved = replace(
+        network,
+        ids=everyone.ids,
+        edges=place[network.edges],
+        group=everyone.group,
+        group_names=everyone.group_names,
+    )
+    return replace(moved, homes=moved.homes[np.argsort(place)]) if isinstance(moved, Roster) else moved

@@ -9,6 +9,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def kernels():
+    """Workers share the compiling, where each would otherwise compile every kernel as it met it."""
+    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+        from tests.abm.running import counts, network, scenario
+
+        kinds = [({}, "continuous"), (network(), "continuous"), (network(), "daily"), ({}, "daily")]
+        for contacts, clock in kinds[int(worker[2:]) :: int(os.environ["PYTEST_XDIST_WORKER_COUNT"])]:
+            counts(scenario(contacts=contacts, clock=clock), 1)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """Published networks and matrices, which their licences keep out of the repository."""

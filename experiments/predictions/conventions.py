@@ -114,7 +114,7 @@ def understand(function: Function, basis: Prediction) -> tuple[Change, Compartme
             speeds.get(best, 0), society, "" if scenario.timeline.is_sir else _taken_as(best.own)
         )
         plain = Convention(best.own)
-        if plain not in speeds and best.own != Compartments() and _answers(function, plain, basis):
+        if not speeds.get(plain) and best.own != Compartments() and _answers(function, plain, basis):
             raise InputError(
                 f"against: the function infects nobody, as S does not fall.{_taken_as(best.own)}"
             )
@@ -207,7 +207,7 @@ def _speeds(function: Function, own: Compartments, basis: Prediction) -> Iterato
     time = float(basis.times[np.argmax(prevalence >= min(basis.active[0], prevalence.max()) / 4)])
     due = float(basis.at(time + step, "infected") - basis.at(time, "infected")) / step
     state = own.at(basis, time)
-    healthy = state * (np.arange(len(state)) == own.removed)[:, None]
+    healthy = state * (np.arange(len(state)) == own.removed)[:, None] * (own.removed != own.ill)
     healthy[0] = 1 - healthy[1:].sum(axis=0)
     several = society.groups > 1 and not own.by_name
     shapes = (_BY_STATE, _BY_GROUP, "flat") if several else (_BY_STATE,)
@@ -224,36 +224,38 @@ def _speeds(function: Function, own: Compartments, basis: Prediction) -> Iterato
 
 
 def _infections(
-    change: Change, own: Compartments, time: float, ill: float, more: float, groups: int
+    change: Change, own: Compartments, time: float, ill: float, total: float, groups: int
 ) -> float:
-    """Over S·I, if every group had this prevalence, and `more` removed besides. NaN if there is no answer."""
-    shares = np.zeros((len(own.names), groups))
-    shares[0], shares[own.ill] = 1 - ill, ill
-    shares[own.removed] += more
+    """Over S·I, if every group had this prevalence among this many in all. NaN if there is no answer.
+
+    Births and waning drop out of the difference that it makes to halve S, with the ill and without them.
+    """
+
+    def falling(susceptible: float, ill: float) -> float:
+        shares = np.zeros((len(own.names), groups))
+        shares[0], shares[own.ill] = susceptible, ill
+        shares[own.removed] += (total - susceptible - ill) * (own.removed != own.ill)
+        return float(-change(time, shares.ravel())[:groups].sum())
+
     try:
-        return float(-change(time, shares.ravel())[:groups].sum() / (ill * (1 - ill)))
+        with_them, without = (falling(0.5, level) - falling(0.25, level) for level in (ill, 1e-12))
     except InputError:
         return math.nan
+    return 4 * (with_them - without) / ill
 
 
 def _reacts(change: Change, own: Compartments, scenario: Scenario) -> bool:
     """Whether the function's people behave otherwise at high prevalence than at low."""
     for time in np.linspace(0, scenario.days, 8, endpoint=False).tolist():
-        low, high = (_infections(change, own, time, ill, 0, scenario.society.groups) for ill in (1e-3, 0.5))
+        low, high = (_infections(change, own, time, ill, 1, scenario.society.groups) for ill in (1e-3, 0.5))
         if abs(high - low) > 0.01 * low:
             return True
     return False
 
 
 def divides_by_the_total(change: Change, own: Compartments, groups: int) -> bool:
-    def infections(more: float) -> float:
-        """Waning and births are the same at both prevalences, and drop out."""
-        low, high = (
-            ill * _infections(change, own, 0.0, ill, more, groups) * (1 - ill) for ill in (1e-4, 2e-4)
-        )
-        return high - low
-
-    return abs(infections(1) - infections(0) / 2) < 0.01 * infections(0)
+    whole, doubled = (_infections(change, own, 0.0, 1e-4, total, groups) for total in (1, 2))
+    return abs(doubled - whole / 2) < 0.01 * whole
 
 
 def _refuse_other_unit(speed: float, society: Society, states: str) -> None:

@@ -32,12 +32,15 @@ def integrate(function: Function, basis: Prediction) -> tuple[pd.DataFrame, list
 
     def change(time: float, flat: Array) -> Array:
         """What the function does to the vaccinated is taken out, but for the end of their lives."""
-        moved, hidden = given(time, flat + protected.ravel()), protected.ravel()
+        hidden = protected * np.exp(-society.course.turnover * (time - now))
+        moved = given(time, flat + hidden.ravel())
         if not (timeline.replenishes and hidden.any()):
             return moved
-        healthy = (np.eye(len(own.names))[0][:, None] * (1 - protected.sum(axis=0))).ravel()
-        theirs = (given(time, healthy + hidden) - given(time, healthy)).reshape(protected.shape)
-        theirs[0] -= theirs.sum(axis=0) + society.course.turnover * protected.sum(axis=0)
+        healthy = np.eye(len(own.names))[0][:, None] * (1 - hidden.sum(axis=0))
+        theirs = (given(time, (healthy + hidden).ravel()) - given(time, healthy.ravel())).reshape(
+            hidden.shape
+        )
+        theirs[0] -= theirs.sum(axis=0) + society.course.turnover * hidden.sum(axis=0)
         return moved - theirs.ravel()
 
     doses = dict(zip(timeline.start, timeline.protected, strict=True))

@@ -34,13 +34,14 @@ class MeanExposure:
         self.fading = np.array([1 / (behavior.fatigue or np.inf) for behavior in society.behaviors])[
             cells.group
         ]
-        self.avoidable, self._phase = society.avoidable[:, None], -1
+        self.unavoidable, self._known = 1.0 * ~society.avoidable[:, None], (-1, np.empty(0), np.empty(0))
         self.fades = bool(self.fading.any())
         band = _WIDE_BAND if large or any(behavior.lag for behavior in society.behaviors) else _BAND
         rules = dict.fromkeys(behavior.rule for behavior in society.behaviors)
         own = {rule: OwnRule(rule) for rule in rules if callable(rule)}
         self.survey = Survey(scenario, own)
         self.switches = "threshold" in rules or self.survey.switches  # whether a group can jump as one
+        self.splits = bool(own or rules.keys() & {"threshold", "logit"})
         self.parts = [self._part(scenario, rule, own.get(rule, rule), band) for rule in rules]  # type: ignore[arg-type]
 
     def exposure(self, signal: Floats, time: float, phase: int) -> Floats:
@@ -54,19 +55,27 @@ class MeanExposure:
 
         Under a day's `pressure`, nobody's chance of infection passes 1.
         """
-        if phase != self._phase:
-            group, self._phase = self.cells.group, phase
-            caps = np.where(self.avoidable, self.timeline.caps(phase), 1)
-            self._policies = self.timeline.openings(phase)[:, group], caps[:, group]
-        (openings, caps), (share, *levels) = self._policies, self._choices(signal, time, phase)
-        each = np.minimum(np.maximum(np.array(levels)[..., None, :], ~self.avoidable), caps) * openings
-        if pressure is not None:
-            each /= np.maximum((each * pressure).sum(axis=-2, keepdims=True), 1)
-        return share[..., None, :] * each[0] + (1 - share[..., None, :]) * each[1]
+        (openings, caps), (share, *levels) = self._policies(phase), self._choices(signal, time, phase)
+
+        def at(exposure: Floats) -> Floats:
+            each = np.minimum(np.maximum(exposure[..., None, :], self.unavoidable), caps) * openings
+            return (
+                each if pressure is None else each / np.maximum((each * pressure).sum(-2, keepdims=True), 1)
+            )
+
+        if not self.splits:
+            return at(levels[0])
+        return share[..., None, :] * at(levels[0]) + (1 - share[..., None, :]) * at(levels[1])
+
+    def _policies(self, phase: int) -> tuple[Floats, Floats]:
+        if (known := self._known)[0] != phase:
+            caps, group = np.maximum(self.timeline.caps(phase), self.unavoidable), self.cells.group
+            known = self._known = phase, self.timeline.openings(phase)[:, group], caps[:, group]
+        return known[1:]
 
     def _choices(self, signal: Floats, time: float, phase: int) -> tuple[Floats, Floats, Floats]:
         """This share of each cell want one exposure, and the rest another."""
-        share, chosen, otherwise = np.ones_like(signal), np.empty_like(signal), np.ones_like(signal)
+        share, chosen, otherwise = np.ones((3, *signal.shape))
         for where, respond, k in self.parts:
             k.day, k.cost = time, self.timeline.cost[phase][k.group]
             k.keys["cost"] = k.cost

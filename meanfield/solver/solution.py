@@ -20,6 +20,8 @@ from .foresight import equilibrium
 from .integration import Moment
 from .trajectory import follow
 
+_MOST_KEPT = 200_000  # numbers
+
 
 class Solution:
     """Shares are of everyone. A final size counts infections, the initial cases and the initially removed.
@@ -31,8 +33,8 @@ class Solution:
     def __init__(self, model: str, dynamics: Dynamics, refined: Refined | None) -> None:
         self.model, self.scenario = model, dynamics.scenario
         self._dynamics, self._refined = dynamics, refined
-        self._days: list[dict[str, Any]] = []
-        self.trajectory = follow(refined or dynamics, self.scenario.days, self._note_day)
+        self._moments: list[Moment | dict[str, Any]] = []
+        self.trajectory = follow(refined or dynamics, self.scenario.days, self._keep)
         openness = np.tile(
             dynamics.society.susceptibility[dynamics.cells.group], (len(dynamics.society.layers), 1)
         )
@@ -139,8 +141,17 @@ class Solution:
             columns |= {f"{name}[{group}]": values[:, g] for name, values in by_group.items()}
         return pd.DataFrame({"day": np.arange(len(daily))} | columns)
 
-    def _note_day(self, moment: Moment) -> None:
-        """What needs the whole state, which is too large to keep. Policies that start today are in force."""
+    def _keep(self, moment: Moment) -> None:
+        """A small state waits until the table is wanted. A large one cannot be kept."""
+        small = len(moment.state) * self.scenario.days <= _MOST_KEPT
+        self._moments.append(moment._replace(state=moment.state.copy()) if small else self._day(moment))
+
+    @cached_property
+    def _days(self) -> list[dict[str, Any]]:
+        return [self._day(day) if isinstance(day, Moment) else day for day in self._moments]
+
+    def _day(self, moment: Moment) -> dict[str, Any]:
+        """What needs the whole state. Policies that start today are in force."""
         dynamics, equations = self._dynamics, self._dynamics.equations
         phase, state = self.scenario.timeline.phase_at(moment.time), moment.state[: dynamics.size]
         exposure, own = (
@@ -166,7 +177,7 @@ class Solution:
             day["S_sd"], day["I_sd"], day["R_sd"] = self._refined.deviations(moment.state)
             shift = dynamics.shares(self._refined.split(moment.state)[1][None])[0]
             day["shift"] = abs(shift[INFECTIOUS] @ dynamics.society.shares)
-        self._days.append(day)
+        return day
 
     def summary(self) -> dict[str, Any]:
         names = (

@@ -27,7 +27,7 @@ def until_closed(prevalence, day, cost, slope=4.0):
 
 # Each case is a scenario's tables, and the change that makes its wrong twin.
 CASES = {
-    "lag": ({"behavior": LINEAR | {"lag": 4}}, {"behavior.lag": 0}),
+    "lag": ({"behavior": LINEAR | {"lag": 4}, "agents": 300, "cases": 20}, {"behavior.lag": 0}),
     "fatigue": ({"behavior": LINEAR | {"fatigue": 6}}, {"behavior.fatigue": 15}),
     "spread": ({"behavior": LINEAR | {"spread": 2}}, {"behavior.spread": 0.7}),
     "daily taste": ({"behavior": LOGIT}, {"behavior.intensity": 15}),

@@ -1,6 +1,7 @@
 """Who lives with whom, from a table with a row for each person."""
 
 import re
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from scenarios.files.tables.table import Table, read_table
 from scenarios.files.tables.words import MISSING, are_automatic, counted, is_index, listed, plain, quoted
 from scenarios.measured import Roster, housemates
 
-from .ids import number_people
+from .ids import number_people, placeholders
 from .labels import GROUP_NAMES
 
 _NUMBER = r"(id|no|nr|num|number|code|key)?"
@@ -96,6 +97,10 @@ def _coded(table: Table, column: int, role: str) -> tuple[list[str], Array]:
         alone = " Someone who lives alone has a household of their own." * (role == "household")
         raise InputError(f"{table.place(int(blank.argmax()))} has no {role}. Give each person one.{alone}")
     values, places = number_people([cells], table.name, table.notes)
+    if role == "household" and (odd := list(compress(values, placeholders(pa.array(values))))):
+        table.notes.append(
+            f"WARNING: {table.name}: {listed(odd)} may stand for no household, but was read as one."
+        )
     return values, places[0]
 
 

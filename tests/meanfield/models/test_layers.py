@@ -1,8 +1,5 @@
 """Households and layers: values computed independently, and agents against the equations that hold them."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -78,10 +75,9 @@ def test_a_network_beside_a_mixed_layer():
     assert has_mean(experiments.ensemble(spec, 8).by_run["final_size"], 0.84445)
 
 
-@pytest.mark.skipif("EPICHECK_DATA" not in os.environ, reason="needs published matrices")
 @pytest.mark.parametrize(("factor", "size"), [(1, 0.78885), (0, 0.73082)])
-def test_italy(factor, size):
-    folder = Path(os.environ["EPICHECK_DATA"]) / "layers"
+def test_italy(factor, size, real_data):
+    folder = real_data / "layers"
     layers = [
         {
             "name": name,

@@ -148,7 +148,9 @@ class EpidemicModel(Population):
     def contact_network(self) -> nx.Graph:
         """Fixed contacts, with `group` and `state` on the nodes and any `weight` and `layer` on the edges."""
         if self.network is None:
-            raise InputError("Well-mixed people have no contact network. Set contacts.kind = 'network'.")
+            raise InputError(
+                "Well-mixed people have no contact network. Set contacts.kind = 'network', or a layer's."
+            )
         return graphs.contact_network(self._society, self.network, self.people)
 
     def infection_tree(self) -> nx.DiGraph:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,7 @@ class Network:
     group: NDArray[np.int16]
     group_names: tuple[str, ...] = ("everyone",)
     notes: tuple[str, ...] = ()
+    word: ClassVar[str] = "network"
 
     @property
     def nodes(self) -> int:
@@ -80,6 +81,7 @@ class Roster(Network):
     """Households, as the network of all pairs of housemates. `homes[i]` numbers a person's household."""
 
     homes: NDArray[np.int32] = field(kw_only=True)
+    word: ClassVar[str] = "roster"
 
 
 def housemates(people: NDArray[np.integer], sizes: NDArray[np.integer]) -> NDArray[np.int32]:

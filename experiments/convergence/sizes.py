@@ -59,10 +59,12 @@ class Sizes:
 
 def _refuse_given_network(scenario: Scenario) -> None:
     require_scenario(scenario)
-    if scenario.society.network:
+    if given := scenario.society.network:
+        table = "its layer's " if scenario.layers else "contacts."
+        other = "households in place of roster" if given.word == "roster" else "kind = 'network'"
         raise InputError(
-            f"converge varies the population size, and this network has a fixed {scenario.society.agents:,} "
-            "people. Use `check` on it, or set contacts.kind = 'network' to generate one at each size."
+            f"converge varies the population size, and this {given.word} has a fixed {given.nodes:,} "
+            f"people. Use `check` on it, or set {table}{other} to generate one at each size."
         )
 
 

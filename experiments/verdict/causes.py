@@ -243,7 +243,7 @@ def _simplifications(
     society = scenario.society
     # The layer that says who exists must outlast the others.
     for place, layer in sorted(society.wired.items(), key=lambda entry: entry[1].network is society.network):
-        if not held & {NETWORK, HOUSEHOLDS}:
+        if layer.matrix.any() and not held & {NETWORK, HOUSEHOLDS}:
             cause = f"the {layer.name} layer" if scenario.layers else NETWORK
             yield cause, (scenario := trials.well_mixed(scenario, place))
     if scenario.society.course.timed.any() and DURATIONS not in held:

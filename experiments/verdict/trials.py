@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import meanfield
 from experiments.predictions.prediction import Prediction
 from experiments.predictions.takeoff import Takeoff
@@ -110,6 +112,8 @@ def well_mixed(scenario: Scenario, *places: int) -> Scenario:
         if place in mixed:
             kept = {"name": layer.name, "weight": layer.keys.strength, "avoidable": layer.avoidable}
         rates = {"matrix": layer.matrix / (layer.keys.strength or 1), "transpose": False}
+        if not layer.matrix.any():  # which no matrix may be
+            rates |= {"matrix": np.ones_like(layer.matrix), "weight": 0}
         layers.append(kept | rates if kept.get("kind", "mixed") in ("mixed", "network") else table)
     stated = {group["name"]: group for group in keys.get("groups", ())}
     given = any(layer.network for place, layer in enumerate(society.layers) if place not in mixed)
@@ -119,7 +123,7 @@ def well_mixed(scenario: Scenario, *places: int) -> Scenario:
         | ({} if given else {"share": share})
         for name, share in zip(society.names, society.shares, strict=True)
     ]
-    contacts = {"layers": layers} if scenario.layers else {"contacts": rates}
+    contacts = {"layers": layers} if scenario.layers or "weight" in rates else {"contacts": rates}
     return scenario.replace(
         contacts | {"groups": groups, "population.agents": society.agents, "disease.beta": society.beta}
     )

@@ -34,7 +34,8 @@ class MeanExposure:
         self.fading = np.array([1 / (behavior.fatigue or np.inf) for behavior in society.behaviors])[
             cells.group
         ]
-        self.unavoidable, self._known = 1.0 * ~society.avoidable[:, None], (-1, np.empty(0), np.empty(0))
+        self.unavoidable = 1.0 * ~society.avoidable[:, None]
+        self._known: tuple[int, Floats, Floats] = (-1, np.empty(0), np.empty(0))  # the last phase asked for
         self.fades = bool(self.fading.any())
         band = _WIDE_BAND if large or any(behavior.lag for behavior in society.behaviors) else _BAND
         rules = dict.fromkeys(behavior.rule for behavior in society.behaviors)

@@ -48,7 +48,7 @@ class Equations(ABC):
     def refuse_dependent_edges(self, remedy: str) -> None:
         if self.scenario.daily:
             reason = "on the daily clock a person's edges share one chance a day, and are not independent"
-            raise self.refuse(reason, f"Set clock = 'continuous'. Or: {remedy}")
+            raise self.refuse(reason, f"{remedy.removesuffix('.')}, or set clock = 'continuous'.")
         if any(behavior.information == "neighbors" for behavior in self.society.behaviors):
             raise self.refuse(
                 "people who watch their neighbors make their edges depend on each other", remedy

@@ -79,7 +79,8 @@ class Households(Equations):
             raise self.refuse("there are no households", "Add a layer of that kind, or use --model stages.")
         if len(wired) > 1:
             raise self.refuse(
-                "its other layers are well mixed", "Set their kind to 'mixed', or use --model stages."
+                "it takes one layer of households, and no network",
+                "Set the other layers' kind to 'mixed', or use --model stages.",
             )
         if self.ticks:
             raise self.refuse(

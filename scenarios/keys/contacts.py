@@ -18,7 +18,7 @@ KEYS = {
     "network": (*MIXING, "mean_degree", "degrees", "dispersion", "redraw", "match"),
     "file": ("path", "labels", "columns", "sheet", *_MEASURED),
     "graph": ("graph", *_MEASURED),
-    "households": ("households", "roster", "sheet", "group", "redraw"),
+    "households": ("households", "roster", "sheet", "group", "columns", "redraw"),
 }
 OF_ANY_LAYER = ("name", "weight", "avoidable")
 NEEDS = {"network": "mean_degree", "file": "path", "graph": "graph"}
@@ -126,7 +126,7 @@ class LayerKeys(Contacts):
     def _has_households_one_way(self) -> Self:
         if self.kind == "households" and (self.households is None) == (self.roster is None):
             raise ValueError("give exactly one of households (a size, or shares by size) and roster (a file)")
-        idle = {"redraw"} if self.roster else {"sheet", "group"}
+        idle = {"redraw"} if self.roster else {"sheet", "group", "columns"}
         if self.kind == "households" and (orphans := idle & self.model_fields_set):
             raise ValueError(
                 f"{min(orphans)} has no meaning {'with' if self.roster else 'without'} a roster. Remove it"

@@ -19,7 +19,7 @@ def given_network(contacts: Contacts) -> Network | None:
     """As it would be alone."""
     with told_of(contacts):
         if isinstance(contacts, LayerKeys) and contacts.roster:
-            choices = {"sheet": contacts.sheet, "group": contacts.group}
+            choices = {"sheet": contacts.sheet, "group": contacts.group, "columns": contacts.columns}
             return read_once(files.read_roster, stamps(contacts), contacts.roster, **choices)
         if contacts.kind not in ("file", "graph"):
             return None
@@ -75,6 +75,10 @@ def _renumbered(network: Network, everyone: Network, source: str, name: str, not
             raise InputError(f"its roster leaves out {some}: {listed(absent)}. Give everyone a household.")
         notes.append(
             f"Layer '{name}' leaves out {some}. They have no contacts there, and the rest set its rates."
+        )
+    if _has_groups(network) and not _has_groups(everyone):
+        raise InputError(
+            f"it has groups, and layer '{source}', which names everyone, has none. Give them there."
         )
     if _has_groups(network):
         here, there = (

@@ -1,6 +1,7 @@
 """Groups and their contact matrices, from homophily, a user's matrix or a given network."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,8 @@ import numpy as np
 from scenarios import files
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, suggestion
+from scenarios.files.tables.bands import band, bands
+from scenarios.files.tables.words import listed
 from scenarios.keys.base import SHARE_ROUNDING
 from scenarios.keys.contacts import Contacts
 from scenarios.keys.tables import Tables
@@ -58,7 +61,7 @@ def mixings(scenario: Tables, networks: Sequence[Network | None], people: Networ
         raise InputError(f"groups: two are named '{repeated[0]}'. Give each its own name.")
     if not any(keys.kind in ("mixed", "network") and keys.matrix is None for keys in layers):
         if people or all(keys.matrix is None for keys in layers):
-            _refuse_stated(scenario, "activity", "the network" if people else "a household")
+            _refuse_stated(scenario, "activity", f"the {people.word}" if people else "a household")
         elif any(group.activity != 1 for group in scenario.groups):
             _refuse_stated(scenario, "activity", "the matrix, through its row sums,")
     groups, found = _groups(scenario, people), []
@@ -71,11 +74,11 @@ def mixings(scenario: Tables, networks: Sequence[Network | None], people: Networ
 def _groups(scenario: Tables, people: Network | None) -> Mixing:
     """Their names and shares: from given people, or else the first sizes, or else [[groups]]."""
     if people:
-        _refuse_stated(scenario, "share", "the network")
+        _refuse_stated(scenario, "share", f"the {people.word}")
         for group in scenario.groups:
             if group.name not in people.group_names:
                 remedy = suggestion(group.name, people.group_names)
-                raise InputError(f"groups.{group.name}: the network has no such group. {remedy}")
+                raise InputError(f"groups.{group.name}: the {people.word} has no such group. {remedy}")
         return Mixing(people.group_names, people.sizes / people.nodes, np.empty(0))
     names = tuple(group.name for group in scenario.groups)
     for keys in stated_layers(scenario):
@@ -119,22 +122,49 @@ def _refuse_stated(scenario: Tables, key: str, source: str) -> None:
 
 def _from_matrix(scenario: Tables, keys: Contacts, groups: Mixing) -> Mixing:
     """In the order of `groups`, whose sizes any of its own must match."""
-    if keys.sizes is None:
-        if groups.names == ("everyone",) and not scenario.groups:
-            raise InputError(
-                "contacts.sizes: a matrix needs group sizes. Add sizes, or [[groups]] with shares."
-            )
-        return replace(_read_matrix(keys, groups.names, tuple(groups.shares)), shares=groups.shares)
-    own = _read_matrix(keys, tuple(group.name for group in scenario.groups) or None, None)
-    order = [own.names.index(name) for name in groups.names if name in own.names]
-    if (
-        sorted(own.names) != sorted(groups.names)
-        or np.abs(own.shares[order] - groups.shares).max() > SHARE_ROUNDING
+    if keys.sizes is not None:
+        own = _read_matrix(keys, tuple(group.name for group in scenario.groups) or None, None)
+        return _in_order(own, groups)
+    if groups.names == ("everyone",) and not scenario.groups:
+        raise InputError("contacts.sizes: a matrix needs group sizes. Add sizes, or [[groups]] with shares.")
+
+    def read(order: Sequence[str]) -> Mixing:
+        shares = tuple(groups.shares[groups.names.index(name)] for name in order)
+        return _in_order(_read_matrix(keys, tuple(order), shares), groups)
+
+    if order := _order_of_rows(scenario, groups.names):
+        return read(order)
+    if not np.array_equal(
+        (found := read(groups.names)).matrix, read(np.roll(groups.names, 1).tolist()).matrix
     ):
         raise InputError(
-            "contacts.sizes: these are not the groups and sizes that another layer has. Give sizes in one "
-            "layer only, and matrices for the same groups."
+            f"contacts.matrix: nothing says which of its rows is which of the groups {listed(groups.names)}. "
+            "Label the matrix, or list them all in [[groups]], in its order."
         )
+    return found
+
+
+def _order_of_rows(scenario: Tables, names: tuple[str, ...]) -> Sequence[str] | None:
+    """Of a matrix without labels or sizes: as in a layer with sizes, or in [[groups]], or by age."""
+    orders: list[Sequence[str]] = []
+    for keys in (keys for keys in scenario.layers if keys.sizes is not None):
+        with suppress(InputError):  # it needs the names of [[groups]], and so has their order
+            orders.append(_read_matrix(keys, None, None).names)
+    orders.append([group.name for group in scenario.groups])
+    if (ages := bands(names)) and any(map(band, names)):
+        orders.append([name for _, name in sorted(zip(ages, names, strict=True))])
+    return next((order for order in orders if sorted(order) == sorted(names)), None)
+
+
+def _in_order(own: Mixing, groups: Mixing) -> Mixing:
+    if sorted(own.names) != sorted(groups.names):
+        raise InputError(
+            f"contacts.matrix: it has the groups {listed(own.names)}, and the other layers have "
+            f"{listed(groups.names)}. Give all layers the same groups, and a roster a column of them."
+        )
+    order = [own.names.index(name) for name in groups.names]
+    if np.abs(own.shares[order] - groups.shares).max() > SHARE_ROUNDING:
+        raise InputError("contacts.sizes: another layer gives the groups other sizes. Remove these.")
     return replace(groups, matrix=own.matrix[np.ix_(order, order)], notes=own.notes)
 
 

@@ -62,6 +62,7 @@ def told_of(keys: Contacts) -> Iterator[None]:
             raise
         where, message = f"layers.{keys.name}", str(error)
         message = message.replace("contacts.", f"{where}.") if "contacts." in message else message
+        message += " A layer is matched as if it were alone, before its weight." * (".match:" in message)
         raise InputError(message if message.startswith(where) else f"{where}: {message}") from None
 
 

@@ -168,7 +168,7 @@ def resolve(scenario: Tables) -> Society:
         layers=tuple(layers),
         notes=(
             *notes,
-            *_notes(scenario, mixing, sizes),
+            *_notes(scenario, mixing, sizes, network),
             *wiring.idle_notes(scenario, layers),
             *seeding.notes,
             *tables.notes,
@@ -197,15 +197,15 @@ def _beta(scenario: Tables, spread: Spread) -> float:
     return disease.r0 / spread.r0_per_beta
 
 
-def _notes(scenario: Tables, mixing: Mixing, sizes: NDArray[np.int64]) -> list[str]:
+def _notes(scenario: Tables, mixing: Mixing, sizes: NDArray[np.int64], network: Network | None) -> list[str]:
     agents = int(sizes.sum())
     notes = [
         f"Group '{name}' has no agents: its share is {share:g} of {agents:,}."
         for name, share, size in zip(mixing.names, mixing.shares, sizes, strict=True)
         if size == 0
     ]
-    if scenario.population.agents not in (None, agents):
-        notes.append(f"The network sets the population to {agents:,}; population.agents is not used.")
+    if network and scenario.population.agents not in (None, agents):
+        notes.append(f"The {network.word} sets the population to {agents:,}; population.agents is not used.")
     return notes
 
 

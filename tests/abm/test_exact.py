@@ -10,7 +10,7 @@ import pytest
 from scipy.special import expit
 
 from tests.abm.chain import Chain, chi_square, same_mean
-from tests.abm.running import CLOCKS, INFECTIOUS, LEVEL, SUSCEPTIBLE, counts, policy, scenario
+from tests.abm.running import CLOCKS, INFECTIOUS, LEVEL, SUSCEPTIBLE, counts, policy, scenario, tiered
 
 GAMMA, DAYS, EARLY = 0.4, 30, 3
 
@@ -180,7 +180,7 @@ def test_kernels_follow_the_chain_closely(name, clock):
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
-@pytest.mark.parametrize("name", ["plain", "linear", "weights, neighbors"])
+@pytest.mark.parametrize("name", tiered(["plain", "linear", "weights, neighbors"], {"weights, neighbors"}))
 def test_the_reference_follows_the_chain(name, clock):
     runs = simulate(name, clock, 400, "reference")
     assert p_value(runs, name, clock) > LEVEL

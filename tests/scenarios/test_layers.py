@@ -106,6 +106,7 @@ def test_layers_are_written_as_they_were_read(tmp_path):
     "text",
     [
         PEOPLE,
+        "family,member_no,sp_hh_id,group,person_id\na,1,1,old,ann\na,2,1,young,bob\na,1,2,old,cy\na,3,1,young,di\n",
         "ann 1 old\nbob 1 young\ncy 2 old\ndi 1 young\n",
         "HH_ID;Age group;Person ID;x\n1;old;ann;7\n1;young;bob;3\n2;old;cy;8\n1;young;di;9\n1;young;di;9\n",
         ",name,family,group\n0,di,x,young\n1,cy,y,old\n2,bob,x,young\n3,ann,x,old\n",
@@ -124,6 +125,7 @@ def test_a_roster_sets_the_people(text, with_roster):
         (PEOPLE + "bob,2,young\n", "line 6: 'bob' is in the household '2' here and '1' above"),
         (PEOPLE + "ed,,young\n", "line 6 has no household"),
         ("id\nann\nbob\n", "their id and their household"),
+        ("id,hh_size\nann,3\nbob,3\n", "no column plainly holds each person's household"),
         ("id,age,street\nann,3,a\nbob,4,b\n", "no column plainly holds each person's household"),
     ],
 )
@@ -142,6 +144,29 @@ def test_a_network_may_leave_people_out_and_may_not_add_any(with_roster):
         with_roster(PEOPLE, {"name": "work", "graph": nx.Graph([("di", "ed")])})
     with pytest.raises(InputError, match="its roster leaves out 1 person of layer 'work'"):
         with_roster(PEOPLE, {"name": "work", "graph": nx.path_graph(["ann", "bob", "cy", "di", "ed"])})
+
+
+@pytest.mark.parametrize(
+    ("labels", "groups"), [(("young", "old"), [{"name": "young"}, {"name": "old"}]), (("5-9", "10-14"), [])]
+)
+def test_a_matrix_without_labels_is_not_read_in_the_rosters_order(labels, groups, with_roster):
+    spec = with_roster(PEOPLE.replace("young", labels[0]).replace(",old", f",{labels[1]}"))
+    society = spec.replace({"groups": groups, "layers.community.matrix": [[3, 1], [1, 0.5]]}).society
+    assert dict(zip(society.names, society.layers[1].matrix.diagonal(), strict=True)) == dict(
+        zip(labels, (3, 0.5), strict=True)
+    )
+
+
+def test_a_matrix_whose_order_is_unknown_is_refused(with_roster):
+    with pytest.raises(InputError, match=r"layers\.community\.matrix: nothing says which of its rows"):
+        with_roster().replace({"layers.community.matrix": [[3, 1], [1, 0.5]]})
+
+
+def test_roles_can_be_given_and_ids_left_out(with_roster):
+    society = with_roster(
+        "a,b,c\nx,1,old\ny,1,old\nx,2,young\n", columns=["skip", "household", "group"]
+    ).society
+    assert (society.network.edges.tolist(), society.sizes.tolist()) == ([[0, 1]], [2, 1])
 
 
 def test_a_matrix_of_sixteen_has_the_usual_bands(tmp_path):

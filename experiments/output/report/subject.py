@@ -155,6 +155,8 @@ def _meeting(layer: Layer, groups: str) -> str:
     if network := layer.network:
         kind = "unweighted" if network.weights is None else "weighted"
         file = f" ({contacts.path.name})" if contacts.path else ""
+        met = int(np.count_nonzero(network.totals()))
+        groups = f" among {met:,} of them" * (met < network.nodes) + groups
         return f"met on a given {kind} network{file} of {counted(len(network.edges), 'edge')}{groups}{rate}"
     spread = f", dispersion {contacts.dispersion:g}" * (contacts.degrees == "negative-binomial")
     return (

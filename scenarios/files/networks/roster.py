@@ -1,6 +1,7 @@
 """Who lives with whom, from a table with a row for each person."""
 
 import re
+from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
 
@@ -21,24 +22,35 @@ from .ids import number_people, placeholders
 from .labels import GROUP_NAMES
 
 _NUMBER = r"(id|no|nr|num|number|code|key)?"
+_HOUSEHOLD = r"(household|hh)s?"
+# Each role's names, in order of preference.
 _ROLES = {
-    "id": re.compile(rf"id|name|i|pid|(person|individual|agent|node|member|participant|resident){_NUMBER}"),
-    "household": re.compile(rf"hid|(household|hh|home|house|family|dwelling)s?{_NUMBER}"),
+    "household": (
+        _HOUSEHOLD + _NUMBER,
+        rf"hid|serial|.+{_HOUSEHOLD}id",
+        rf"(home|house|family|dwelling){_NUMBER}",
+    ),
+    "id": (
+        rf"id|pid|(person|individual|agent|node|participant|part|resident|sp){_NUMBER}",
+        rf"name|member{_NUMBER}",
+    ),
 }
 
 
-def read_roster(path: Path, *, sheet: str | None = None, group: str | None = None) -> Roster:
-    """Columns go by their names; without a header they are id, household and any group, in that order."""
+def read_roster(
+    path: Path, *, sheet: str | None = None, group: str | None = None, columns: Sequence[str] | None = None
+) -> Roster:
+    """`columns` gives each one's role. Otherwise they go by name, or are id, household and any group."""
     notes: list[str] = []
     table = split_header(read_table(path, notes, sheet), _judge)
     if table.width < 2 or not len(table):
         raise InputError(f"{table.name} needs a row for each person, with their id and their household.")
-    columns = _columns(table, group)
-    coded = {role: _coded(table, column, role) for role, column in columns.items()}
-    ids, person = coded["id"]
+    roles = _stated(table, columns) if columns else _by_name(table, group)
+    coded = {role: _coded(table, column, role) for role, column in roles.items()}
+    ids, person = coded.pop("id", None) or (list(map(str, range(len(table)))), np.arange(len(table)))
     first = np.unique(person, return_index=True)[1]
-    for role in list(columns)[1:]:
-        _refuse_two(table, columns, role, first[person], coded[role][1])
+    for role in coded:
+        _refuse_two(table, roles, role, first[person], coded[role][1])
     if again := len(person) - len(ids):
         notes.append(f"{table.name}: skipped {counted(again, 'row')} that repeated an earlier one.")
     names, groups = coded.get("group", (["everyone"], np.zeros_like(person)))
@@ -51,40 +63,59 @@ def read_roster(path: Path, *, sheet: str | None = None, group: str | None = Non
     if (pairs := int(sizes @ (sizes - 1)) // 2) > limits.EDGES:
         raise InputError(
             f"{table.name}: its households make {pairs:,} pairs, past the limit of {limits.EDGES:,}. Check "
-            f"that {table.title(columns['household'])} holds households: one has {sizes.max():,} people."
+            f"that {table.title(roles['household'])} holds households: one has {sizes.max():,} people."
         )
+    notes.append(
+        f"{table.name}: {counted(len(sizes), 'household')} of up to {sizes.max():,}, "
+        f"with {_read(table, roles)}."
+    )
     edges = housemates(np.argsort(homes, kind="stable"), sizes)
     return Roster(ids, edges, None, groups[first].astype(np.int16), tuple(names), tuple(notes), homes=homes)
 
 
 def _judge(row: list[str]) -> bool | None:
     names = [plain(cell) for cell in row if cell]
-    known = sum(any(role.fullmatch(name) for role in _ROLES.values()) for name in names)
+    known = any(re.fullmatch(pattern, name) for name in names for each in _ROLES.values() for pattern in each)
     return True if known and len(names) > 1 else None
 
 
-def _columns(table: Table, group: str | None) -> dict[str, int]:
+def _read(table: Table, roles: dict[str, int]) -> str:
+    told = [f"the {role} in {table.title(column)}" for role, column in roles.items()]
+    return ", ".join(told + ["people numbered by row from 0"] * ("id" not in roles))
+
+
+def _stated(table: Table, columns: Sequence[str]) -> dict[str, int]:
+    roles = [role for role in columns if role != "skip"]
+    if (
+        len(columns) != table.width
+        or "household" not in roles
+        or len(set(roles) & {*_ROLES, "group"}) < len(roles)
+    ):
+        raise InputError(
+            f"contacts.columns: give a role for each of the {table.width} columns of {table.name}: "
+            "household, and id or group, once each; and skip for the rest."
+        )
+    return {role: columns.index(role) for role in roles}
+
+
+def _by_name(table: Table, group: str | None) -> dict[str, int]:
     names = [] if are_automatic(table.header) else [plain(name) for name in table.header]
     free = [k for k in range(table.width) if k or not table.header or not is_index(table.header[0])]
     found = {} if group is None else {"group": table.find(group)}
-    for role, pattern in _ROLES.items():
-        named = [k for k, name in enumerate(names) if pattern.fullmatch(name) and k not in found.values()]
-        found |= {role: min(named, key=lambda k: names[k] == "name")} if named else {}
-    named = [names.index(name) for name in GROUP_NAMES if name in names]
-    found = ({"group": named[0]} if named else {}) | found
-    rest = [k for k in free if k not in found.values()]
-    if missing := [role for role in _ROLES if role not in found]:
-        if not len(missing) <= len(rest) <= len(missing) + (not names and "group" not in found):
-            raise InputError(
-                f"{table.name}: no column plainly holds each person's {missing[0]}. Add a header such as "
-                "id,household,group."
-            )
-        found |= dict(zip([*missing, "group"], rest, strict=False))
-        told = ", ".join(f"{role} from {table.title(k)}" for role, k in found.items())
-        table.notes.append(f"{table.name}: read {told}.")
-    if unused := [table.header[k] for k in free if table.header and k not in found.values()]:
-        table.notes.append(f"{table.name}: not used: {listed(unused)}. `group` can name a column of groups.")
-    return {role: found[role] for role in (*_ROLES, "group") if role in found}
+    if not names and 2 <= len(rest := [k for k in free if k not in found.values()]) <= 3 - len(found):
+        return dict(zip(("id", "household", "group"), rest, strict=False)) | found
+    for role, patterns in (_ROLES | {"group": GROUP_NAMES}).items():
+        fits = (k for pattern in patterns for k in free if names and re.fullmatch(pattern, names[k]))
+        if (column := next((k for k in fits if k not in found.values()), None)) is not None:
+            found.setdefault(role, column)
+    if "household" not in found:
+        raise InputError(
+            f"{table.name}: no column plainly holds each person's household. Add a header such as "
+            "id,household,group, or give the roles of its columns with `contacts.columns`."
+        )
+    if unused := [table.header[k] for k in free if k not in found.values()]:
+        table.notes.append(f"{table.name}: not used: {listed(unused)}. `columns` can give them roles.")
+    return found | ({"id": 0} if "id" not in found and 0 not in free else {})
 
 
 def _coded(table: Table, column: int, role: str) -> tuple[list[str], Array]:
@@ -112,5 +143,5 @@ def _refuse_two(table: Table, columns: dict[str, int], role: str, earlier: Array
         )
         raise InputError(
             f"{table.place(row)}: {person} is in the {role} {here} here and {above} above. Give each person "
-            f"one {role}, and an id that nobody else has, in any household."
+            f"one {role}, and an id that nobody else has. It was read with {_read(table, columns)}."
         )

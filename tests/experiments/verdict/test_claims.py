@@ -63,6 +63,7 @@ def verdict(scenario, sampler, table, most_runs):
     return settle(sampler, takeoff, TOLERANCE, looks_up_to(most_runs)).verdict
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.booleans(), st.booleans(), st.sampled_from([-3, 3]), st.booleans(), st.data())
 def test_an_error_of_three_tolerances_in_any_column_never_agrees(immune, vaccinated, size, lasting, data):

@@ -55,7 +55,7 @@ def renewal(law, step=0.01):
     return np.array(prevalence[:: round(1 / step)])
 
 
-@pytest.mark.parametrize("name", tiered(LAWS, {"lognormal 2", "weibull 20"}))
+@pytest.mark.parametrize("name", tiered(LAWS, {"gamma 1.5"}))
 def test_stages_are_within_a_tenth_of_the_tolerance(name):
     keys, law = LAWS[name]
     spec, truth = BASE.replace({"disease.infectious": {"mean": 10} | keys}), renewal(law)
@@ -79,6 +79,7 @@ def test_a_case_that_starts_before_a_fork_has_the_mean_of_its_branches():
     assert (exposed.extinction, ill.extinction) == pytest.approx((0.75, 0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

@@ -101,6 +101,7 @@ def test_immunity():
     assert has_mean(curves[:, 600:].mean(axis=1), 0.054545)
 
 
+@pytest.mark.slow
 def test_lifespan():
     solution = meanfield.solve(VALUES["lifespan"][0].replace({"days": 20_000}))
     assert (solution.r0, solution.endemic) == pytest.approx((2.475248, 0.005901), abs=1e-6)

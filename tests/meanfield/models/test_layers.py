@@ -193,7 +193,7 @@ def test_the_endemic_state_in_households_is_where_they_settle():
     ("model", "changes", "message"),
     [
         ("households", {"layers": [OUT]}, "there are no households"),
-        ("households", {"layers": [HOME, WORK]}, "other layers are well mixed"),
+        ("households", {"layers": [HOME, WORK]}, "one layer of households, and no network"),
         ("households", {"layers.home.households": 900}, "406,351 unknowns"),
         ("edge-based", {}, "Use --model households"),
     ],
@@ -201,6 +201,16 @@ def test_the_endemic_state_in_households_is_where_they_settle():
 def test_a_model_that_cannot_hold_the_layers_says_why(model, changes, message):
     with pytest.raises(InputError, match=message):
         meanfield.solve(BASE.replace(changes), model)
+
+
+@pytest.mark.parametrize("idle", [{"weight": 0}, {"households": 1}])
+def test_a_layer_without_contacts_is_no_cause(idle):
+    layers = [{"name": "home", "households": 4}, {"name": "out"}, {"name": "idle"} | idle]
+    spec = BASE.replace(
+        {"layers": layers, "population.agents": 5000, "population.initial_cases": 200, "days": 40}
+    )
+    result = experiments.check(spec, 30)
+    assert (result.cause, "the idle layer" in set(result.causes["cause"])) == ("the home layer", False)
 
 
 def test_the_diagnosis_names_the_layer():

@@ -132,4 +132,5 @@ def test_the_engines_agree(name, clock):
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("name", CASES)
 def test_the_engines_agree_closely(name, clock):
-    compare(name, clock, runs=100)
+    # That twin moves the mean by under half a run's s.d., which 100 runs show only half the time.
+    compare(name, clock, runs=250 if name == "neighbors, logit" else 100)

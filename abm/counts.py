@@ -1,5 +1,6 @@
 """What is kept of a run each day: for each group, the people in each state; if there are several
-layers, the infections in each; and last all infections so far.
+layers, the infections in each; in an ensemble, the susceptible's mean exposure and activity; and last all
+infections so far.
 
 Those include the initial cases and the initially removed. The vaccinated are in no row.
 """
@@ -10,15 +11,30 @@ from scenarios.arrays import Array
 from scenarios.resolved.course import Course
 from scenarios.resolved.society import Society
 
+from .kernel.surveys import ONE
+
 INFECTED = -1  # its row
+MEANS = {"exposure": -3, "activity": -2}  # theirs
 
 
-def shape_of_counts(society: Society) -> tuple[int, int]:
-    return society.course.states + len(society.layers) * (len(society.layers) > 1) + 1, society.groups
+def shape_of_counts(society: Society, *, surveyed: bool = False) -> tuple[int, int]:
+    layers = len(society.layers) * (len(society.layers) > 1)
+    return society.course.states + layers + len(MEANS) * surveyed + 1, society.groups
 
 
 def in_layers(counts: Array, society: Society) -> Array:
-    return counts[..., society.course.states : INFECTED, :]
+    return counts[..., society.course.states : shape_of_counts(society)[0] - 1, :]
+
+
+def surveyed_mean(counts: Array, name: str) -> Array:
+    """By group; NaN where it was not recorded."""
+    parts = counts[..., MEANS[name], :]
+    return np.where(parts < 0, np.nan, parts / ONE)
+
+
+def unsurveyed(counts: Array) -> Array:
+    """A stepped model's counts, in the shape of an ensemble's."""
+    return np.insert(counts, [INFECTED] * len(MEANS), -1, axis=-2)
 
 
 def among(counts: Array, states: Array) -> Array:

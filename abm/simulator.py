@@ -42,7 +42,7 @@ class Simulator:
     def run(self, seed: int, runs: range) -> Array:
         """These runs of an ensemble: counts by run and day."""
         keys, days = streams.keys(seed, runs), self.scenario.days
-        counts = np.empty((len(runs), days + 1, *shape_of_counts(self._society)), np.int32)
+        counts = np.empty((len(runs), days + 1, *shape_of_counts(self._society, surveyed=True)), np.int32)
         together = 1 if self._drawn else len(runs)
         for i in range(0, len(runs), together):
             self._wire(streams.stream(seed, runs[i]))

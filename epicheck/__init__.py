@@ -15,7 +15,8 @@ _NAMES = {
     "scenarios": "InputError Scenario load presets to_toml",
     "meanfield": "Solution solve foresight di_guilmi ellison fukuda moll ormerod",
     "abm": "EpidemicModel Person State View stream",
-    "experiments": "Check Convergence Ensemble Sweep check converge ensemble sweep open_results save",
+    "experiments": "Check Convergence Ensemble Sweep check converge ensemble sweep open_results save "
+    "Backtest Effect Fit backtest effect fit",
 }
 _HOMES = {name: package for package, names in _NAMES.items() for name in names.split()}
 __all__ = list(_HOMES)

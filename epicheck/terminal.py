@@ -57,7 +57,5 @@ def show(title: str, brief: "pd.DataFrame", sentence: str) -> None:
 
 
 def wants_progress(*, quiet: bool) -> bool:
-    """A live bar on a terminal; in a log, a line for each batch of runs, unless the output is for a
-    program.
-    """
+    """Always on a terminal; and in a log, unless the output is for a program."""
     return _console(stderr=True).is_terminal or not quiet

@@ -1,17 +1,26 @@
 from .convergence.converge import Convergence, converge
+from .effects.effect import Effect, effect
+from .fitting.backtest import Backtest, backtest
+from .fitting.fit import Fit, fit
 from .output.results import open_results, save
 from .runs.ensemble import Ensemble, ensemble
 from .sweeps.sweep import Sweep, sweep
 from .verdict.check import Check, check
 
 __all__ = [
+    "Backtest",
     "Check",
     "Convergence",
+    "Effect",
     "Ensemble",
+    "Fit",
     "Sweep",
+    "backtest",
     "check",
     "converge",
+    "effect",
     "ensemble",
+    "fit",
     "open_results",
     "save",
     "sweep",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.counts import INFECTED, among
+from abm.counts import INFECTED, MEANS, among, surveyed_mean
 from scenarios import Scenario
 from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
@@ -77,12 +77,15 @@ def people(society: Society, group: int = EVERYONE) -> int:
 
 
 def of_runs(counts: Array, society: Society, quantity: str, group: int = EVERYONE) -> Array:
-    """`quantity` is one of the course's curves, `infected`, or `active`, which is E and I together. The
-    result has the shape of `counts` less its last two axes.
+    """`quantity` is one of the course's curves, `infected`, `active`, which is E and I together, or the
+    susceptible's mean `exposure` or `activity`. The result has the shape of `counts` less its last two axes.
     """
     course = society.course
     if group != EVERYONE:
         counts = counts[..., group : group + 1]
+    if quantity in MEANS:
+        weights = counts[..., 0, :] + 1e-9 * (society.sizes if group == EVERYONE else 1)  # once none are left
+        return np.asarray(np.average(surveyed_mean(counts, quantity), axis=-1, weights=weights))
     if quantity == "infected":
         counted = counts[..., INFECTED, :]
     else:

@@ -104,5 +104,9 @@ def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     return keys
 
 
+def is_file_key(dotted: str, value: Any) -> bool:
+    return dotted.strip().rpartition(".")[2] in (*FILE_KEYS, "factors") and isinstance(value, str | Path)
+
+
 def located(path: str | Path, folder: Path) -> Path:
     return folder / Path(str(path).replace("\\", "/")).expanduser()

@@ -1,5 +1,7 @@
 """The scenario: one question, frozen and validated."""
 
+import copy
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -117,6 +119,13 @@ def _refuse_later_format(version: Any) -> None:
             f"format_version: this scenario has format {version}, and this epicheck reads up to "
             f"{FORMAT_VERSION}. Upgrade epicheck."
         )
+
+
+def with_cases_scaled(scenario: Scenario, factor: float) -> Scenario:
+    """For equations alone, whose initial cases need not be whole people."""
+    scaled = copy.copy(scenario)
+    scaled._society = dataclasses.replace(scenario.society, seeding=scenario.society.seeding.scaled(factor))
+    return scaled
 
 
 def require_scenario(scenario: object) -> None:

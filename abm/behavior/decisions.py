@@ -13,15 +13,16 @@ from typing import Any
 import numba
 import numpy as np
 
-from abm.kernel.primitives.compiling import cached
 from abm.kernel.world import record
+from scenarios.caching import cached
 from scenarios.keys.behavior import RULES
 
 Decision = Callable[[Any], float]
 
 MOST_ARGUMENTS = 16
 _READ = "signal day taste trait anticipated fatality"  # by decisions, beside the rules' keys
-_KEPT = "cap gain reporting lag fading log_spread loudest least_anticipated chosen"  # for the kernels
+# For the kernels:
+_KEPT = "cap gain reporting lag fading log_spread loudest least_anticipated chosen to_activity"
 _FLAGS = "local counts_cases sees_risk redraws_taste keeps_taste failed"
 KEYS = sorted({key for rule in RULES.values() for key in rule.keys} - {"taste"})
 MIND = record(
@@ -96,4 +97,4 @@ def as_pointer(**options: Any) -> Any:
 @cache
 def compiled(rule: str) -> Any:
     """It is kept alive for the kernels' sake."""
-    return cached(as_pointer, decision(rule))
+    return cached(as_pointer, decision(rule), "abm/kernel")

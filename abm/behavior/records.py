@@ -29,6 +29,7 @@ def mind_records(society: Society) -> Array:
         mind.trait, mind.fatality, mind.reporting, mind.lag = 1, fatality, behavior.reporting, behavior.lag
         mind.fading = 1 / behavior.fatigue if behavior.fatigue else 0
         mind.log_spread = math.sqrt(math.log1p(behavior.spread**2))
+        mind.to_activity = 1 / behavior.keys["alpha"] if behavior.rule == "activity" else 1  # a power
         mind.local = behavior.information == "neighbors"
         mind.counts_cases, mind.sees_risk = behavior.signal == "new_cases", behavior.signal == "risk"
         mind.keeps_taste = behavior.fixed_taste

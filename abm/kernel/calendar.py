@@ -2,7 +2,7 @@
 
 from scenarios.arrays import Array
 
-from . import choice, diary, mixed, perception, seeding, traits, wired
+from . import choice, diary, mixed, perception, seeding, surveys, traits, wired
 from .clocks import continuous, daily
 from .primitives import randomness
 from .primitives.compiling import chosen_by, entry, inline, routine
@@ -50,7 +50,7 @@ def advance(world: World, counts: Array) -> None:
 def survey(world: World, people: Array, groups: Array, exposures: Array) -> None:
     """The exposure that each of `people` would choose now, under today's policies. It changes no run."""
     now = world.now[0]
-    _impose(world, now.phase + (world.setting.start[now.phase + 1] <= now.day), on_lagged=False)
+    _impose(world, _phase_of_today(world), on_lagged=False)
     for i in range(len(people)):
         shock = randomness.logistic(randomness.uniform(world.streams[randomness.SURVEY]))
         exposures[i] = choice.exposure(world, people[i], groups[i], float(now.day), shock)
@@ -81,6 +81,7 @@ def _start(world: World, key: Array) -> None:
         for state in world.disease.states[g]:
             state.people = 0
         world.disease.states[g, SUSCEPTIBLE].people, world.groups[g].infected = world.groups[g].size, 0
+        world.groups[g].exposure = world.groups[g].activity = 1.0
         for layer in range(len(world.channels)):
             world.channels[layer, g].infected = 0
     for pool in world.pools.pool:
@@ -139,14 +140,28 @@ def _take_course(world: World, version: int) -> None:
 
 
 @inline
+def _phase_of_today(world: World) -> int:
+    """A phase that starts at this midnight has not been entered yet."""
+    now = world.now[0]
+    return now.phase + (world.setting.start[now.phase + 1] <= now.day)
+
+
+@routine
 def _count(world: World, counts: Array) -> None:
-    states = world.disease.protected
+    states, layers = world.disease.protected, len(world.channels) * (len(world.channels) > 1)
     for g in range(len(world.groups)):
         for state in range(states):
             counts[state, g] = world.disease.states[g, state].people
-        for layer in range(len(counts) - 1 - states):
+        for layer in range(layers):
             counts[states + layer, g] = min(world.channels[layer, g].infected, MOST_COUNTED)
         counts[len(counts) - 1, g] = min(world.groups[g].infected, MOST_COUNTED)
+    if len(counts) > states + layers + 1:
+        phase, today = world.now[0].phase, _phase_of_today(world)
+        if today != phase:
+            _impose(world, today, on_lagged=False)
+        surveys.take(world, counts[states + layers], counts[states + layers + 1])
+        if today != phase:
+            _impose(world, phase, on_lagged=False)
 
 
 @inline

@@ -3,7 +3,7 @@
 from . import pools, traits
 from .pools import at
 from .primitives.compiling import inline, routine
-from .primitives.randomness import PLACES, below, spacing, trials
+from .primitives.randomness import PLACES, SURVEY, below, spacing, trials
 from .transitions import change
 from .world import ANY_GROUP, SUSCEPTIBLE, World
 
@@ -41,6 +41,12 @@ def take_at_random(world: World, group: int, left: int) -> tuple[int, int]:
     while slot >= susceptible.pool[group].count:
         group, slot = group + 1, slot - susceptible.pool[group].count
     return pools.take(susceptible, group, slot), group
+
+
+@inline
+def anyone_susceptible(world: World, group: int) -> int:
+    susceptible = world.contacts.susceptible
+    return pools.peek(susceptible, group, below(world.streams[SURVEY], susceptible.pool[group].count)) + 0
 
 
 @routine

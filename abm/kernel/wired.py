@@ -4,9 +4,9 @@ from . import traits
 from .perception import recounts, remember
 from .pools import at
 from .primitives.compiling import inline, routine
-from .primitives.randomness import PLACES, below, uniform
+from .primitives.randomness import PLACES, SURVEY, below, uniform
 from .transitions import change
-from .world import ANY_GROUP, SUSCEPTIBLE, Wired, World
+from .world import ANY_GROUP, NOBODY, SUSCEPTIBLE, Wired, World
 
 
 @inline
@@ -94,6 +94,17 @@ def take_at_random(world: World, group: int, _left: int) -> tuple[int, int]:
         node = world.contacts.nodes[person]
         if node.state == SUSCEPTIBLE and (group == ANY_GROUP or group == node.group):
             return person, node.group
+
+
+@inline
+def anyone_susceptible(world: World, group: int) -> int:
+    """Or nobody, if they are too few to find."""
+    for _ in range(256 + world.setting.agents // 256):
+        person = below(world.streams[SURVEY], world.setting.agents)
+        node = world.contacts.nodes[person]
+        if node.state == SUSCEPTIBLE and node.group == group:
+            return person
+    return NOBODY
 
 
 @routine

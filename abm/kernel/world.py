@@ -23,6 +23,8 @@ GROUP = record(
     first=np.int64,  # its members' first place, with everyone in the order of the groups
     room=np.int64,  # how many of them a well-mixed contact is drawn among
     openness=np.float64,  # the most of any channel along edges
+    exposure=np.float64,  # the means at the last survey
+    activity=np.float64,
 )
 CHANNEL = record(  # one group in one layer, under this phase's policies
     transmission=np.float64,

@@ -31,13 +31,20 @@ def _carry_out(command: str | None, given: dict[str, Any]) -> None:
     from . import requests
 
     given = {
-        key: int(value) if key.endswith("runs") and value is not None and value.is_integer() else value
+        key: int(value)
+        if key.endswith(("runs", "until")) and value is not None and value.is_integer()
+        else value
         for key, value in given.items()
     }
     delivery = {
         field.name: given.pop(field.name) for field in fields(requests.Delivery) if field.name in given
     }
     changes = requests.changes_from(given.pop("settings", None) or (), given.pop("agents", None))
+    if given.get("assume"):
+        given["assume"] = requests.changes_from(given["assume"], None, "--assume")
+    if given.get("free"):
+        given["free"] = [key.strip() for keys in given["free"] for key in keys.split(",") if key.strip()]
+    given |= {key: given[key] or None for key in given.keys() & {"assume", "free", "cumulative"}}
     raise typer.Exit(
         requests.carry_out(command, given.pop("source"), changes, given, requests.Delivery(**delivery))
     )
@@ -52,6 +59,7 @@ def check(
     max_runs: o.MaxRuns = None,
     seed: o.Seed = None,
     model: o.Model = None,
+    assume: o.Assume = None,
     against: o.Against = None,
     sheet: o.Sheet = None,
     tolerance: o.Tolerance = None,
@@ -111,6 +119,7 @@ def converge(
     runs: o.Runs = None,
     seed: o.Seed = None,
     model: o.Model = None,
+    assume: o.Assume = None,
     tolerance: o.Tolerance = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -134,6 +143,7 @@ def sweep(
     max_runs: o.MaxRuns = None,
     seed: o.Seed = None,
     model: o.Model = None,
+    assume: o.Assume = None,
     tolerance: o.Tolerance = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -145,6 +155,80 @@ def sweep(
 ) -> None:
     """Run a check at each point of a grid of one or two keys."""
     _carry_out("sweep", locals() | {"vary": _grid(vary)})
+
+
+@app.command()
+def effect(
+    source: o.Source,
+    versus: o.Versus = None,
+    settings: o.Set = None,
+    agents: o.Agents = None,
+    runs: o.Runs = None,
+    max_runs: o.MaxRuns = None,
+    seed: o.Seed = None,
+    model: o.Model = None,
+    assume: o.Assume = None,
+    tolerance: o.EffectTolerance = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    figures: o.Figures = None,
+    json: o.Json = False,
+    strict: o.Strict = False,
+) -> None:
+    """Compare a policy's effect among the agents with its effect in the model."""
+    _carry_out("effect", locals())
+
+
+@app.command()
+def fit(
+    source: o.Source,
+    data: o.Data = None,
+    free: o.Free = None,
+    observe: o.Observe = None,
+    column: o.Column = None,
+    cumulative: o.Cumulative = False,
+    until: o.Until = None,
+    loss: o.Loss = None,
+    reported: o.Reported = None,
+    sheet: o.Sheet = None,
+    settings: o.Set = None,
+    agents: o.Agents = None,
+    model: o.Model = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    figures: o.Figures = None,
+    json: o.Json = False,
+    strict: o.StrictFit = False,
+) -> None:
+    """Fit the model to counts. Needs --data and --free."""
+    _carry_out("fit", locals() | {"data": data and str(data.absolute())})
+
+
+@app.command()
+def backtest(
+    source: o.Source,
+    free: o.Free = None,
+    until: o.Until = None,
+    observe: o.Observe = None,
+    loss: o.Loss = None,
+    reported: o.Reported = None,
+    settings: o.Set = None,
+    agents: o.Agents = None,
+    runs: o.Runs = None,
+    seed: o.Seed = None,
+    model: o.Model = None,
+    assume: o.Assume = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    figures: o.Figures = None,
+    json: o.Json = False,
+) -> None:
+    """Fit the model to the agents' early days, and judge its forecasts. Needs --free and --until."""
+    _carry_out("backtest", locals())
 
 
 def _values(text: str) -> list[Any]:

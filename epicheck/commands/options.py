@@ -42,3 +42,26 @@ Labels = Annotated[Path | None, Option(metavar="FILE", help="A file that gives e
 Columns = Annotated[
     str | None, Option(metavar="A,B,...", help="Each column's role: source, target, weight, time...")
 ]
+Assume = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=VALUE", help="Change a key for the model, and not for the agents. Repeatable."),
+]
+Versus = Annotated[
+    str | None, Option(metavar="OTHER", help="The baseline; by default, the scenario without its policies.")
+]
+EffectTolerance = Annotated[
+    float | None, Option("--tolerance", help="The largest gap that counts as agreement; 0.1 by default.")
+]
+Data = Annotated[Path | None, Option(metavar="FILE", help="A table of days or dates, and counts.")]
+Free = Annotated[
+    list[str] | None, Option(metavar="KEY,KEY", help="The keys to estimate: any numbers, and `reported`.")
+]
+Observe = Annotated[
+    str | None, Option(help="What is counted: new_cases (the default), prevalence, deaths or state.NAME.")
+]
+Column = Annotated[str | None, Option(help="The column that holds the counts.")]
+Cumulative = Annotated[bool, Option("--cumulative", help="The column is a running total.")]
+Until = Annotated[float | None, Option(metavar="DAY", help="The last day of counts to fit.")]
+Loss = Annotated[str | None, Option(help="negative-binomial (the default), poisson or squares.")]
+Reported = Annotated[float | None, Option(metavar="SHARE", help="The share that is counted; 1 by default.")]
+StrictFit = Annotated[bool, Option("--strict", help="Exit with status 1 unless every key is estimated.")]

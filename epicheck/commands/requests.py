@@ -15,19 +15,27 @@ from epicheck import terminal
 from experiments.output import provenance, results
 from experiments.output.contents import present
 from experiments.output.folder import Folder
+from experiments.predictions import assumed
+from experiments.runs import stored
 from experiments.sweeps import grid
 from scenarios import InputError, Scenario
 from scenarios.keys.overrides import parse_value, refuse_dotted_thousands
 
 # The options that shape each command's result. They are stored with it, and are all that a repeat passes on.
-_JUDGING = ("runs", "seed", "model", "against", "sheet", "tolerance", "max_runs")
+_JUDGING = ("runs", "seed", "model", "assume", "tolerance")
+_FITTING = ("free", "observe", "until", "loss", "reported", "model")
 SHAPING = {
     "solve": ("model",),
     "run": ("runs", "seed"),
-    "check": (*_JUDGING, "explain"),
-    "converge": ("sizes", "runs", "seed", "model", "tolerance"),
-    "sweep": ("vary", "runs", "seed", "model", "tolerance", "max_runs"),
+    "check": (*_JUDGING, "against", "sheet", "max_runs", "explain"),
+    "converge": ("sizes", *_JUDGING),
+    "sweep": ("vary", *_JUDGING, "max_runs"),
+    "effect": (*_JUDGING, "max_runs", "versus"),
+    "fit": ("data", *_FITTING, "column", "cumulative", "sheet"),
+    "backtest": (*_FITTING, "runs", "seed", "assume"),
 }
+_IF_GIVEN = ("assume", "versus")  # see `stored.if_given`
+_NEEDED = {"data": "FILE", "free": "KEY,KEY", "until": "DAY"}
 
 
 @dataclass(frozen=True)
@@ -50,9 +58,9 @@ def split_setting(text: str, flag: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-def changes_from(settings: Sequence[str], agents: str | None) -> dict[str, Any]:
+def changes_from(settings: Sequence[str], agents: str | None, flag: str = "--set") -> dict[str, Any]:
     refuse_dotted_thousands("\n".join([*settings, f"agents={agents}"]))
-    changes = {key: parse_value(value) for key, value in (split_setting(text, "--set") for text in settings)}
+    changes = {key: parse_value(value) for key, value in (split_setting(text, flag) for text in settings)}
     return changes | ({} if agents is None else {"population.agents": parse_value(agents)})
 
 
@@ -66,15 +74,20 @@ def carry_out(
     """Returns the exit status. `source` is a preset, a file, or results whose request is the default."""
     request, notes = {"command": command}, []
     if options.get("vary"):  # with whole paths, so that it repeats from any folder
-        options = {**options, "vary": grid.storable(grid.axes_of(options["vary"]))}
+        options = {**options, "vary": stored.storable(grid.axes_of(options["vary"]))}
+    if options.get("assume"):
+        options = {**options, "assume": stored.storable(assumed.checked(options["assume"]))}
+    if other := options.get("versus"):  # kept whole, so that it repeats without its file
+        shared = {key: value for key, value in changes.items() if key in ("days", "population.agents")}
+        options = {**options, "versus": stored.keys_of(_scenario_in(other, shared))}
     if command is None or _holds_results(source):
         summary = provenance.read_summary(Path(source))
         notes, scenario = (
             provenance.changes_since(summary),
             provenance.stored_scenario(summary).replace(changes),
         )
-        stored = {key: value for key, value in summary["request"].items() if value is not None}
-        request = stored | (request if command else {})
+        asked = {key: value for key, value in summary["request"].items() if value is not None}
+        request = asked | (request if command else {})
         if options.get("model") or options.get("against"):  # either replaces the stored model
             request = {
                 key: value for key, value in request.items() if key not in ("model", "against", "sheet")
@@ -89,7 +102,14 @@ def carry_out(
     result, text = _deliver(scenario, request, delivery, source, notes)
     if delivery.json:
         print(text, end="")
-    return int(delivery.strict and getattr(result, "verdict", "agrees") != "agrees")
+    outcome = getattr(result, "verdict", None) or getattr(result, "status", "agrees")
+    return int(delivery.strict and outcome not in ("agrees", "fitted"))
+
+
+def _scenario_in(source: str, changes: Mapping[str, Any]) -> Scenario:
+    if _holds_results(source):
+        return provenance.stored_scenario(provenance.read_summary(Path(source))).replace(changes)
+    return scenarios.load(source, changes)
 
 
 def _holds_results(source: str) -> bool:
@@ -112,7 +132,11 @@ def _complete(request: Mapping[str, Any]) -> dict[str, Any]:
             f"These results were made by '{command}', which this epicheck cannot repeat. Upgrade it."
         )
     defaults = inspect.signature(_function(command)).parameters
-    return {"command": command} | {key: request.get(key, defaults[key].default) for key in SHAPING[command]}
+    keys = [key for key in SHAPING[command] if key in request or key not in _IF_GIVEN]
+    complete = {key: request.get(key, defaults[key].default) for key in keys}
+    for key in (key for key, value in complete.items() if value is inspect.Parameter.empty):
+        raise InputError(f"{command} needs --{key} {_NEEDED[key]}. `epicheck {command} --help` describes it.")
+    return {"command": command} | complete
 
 
 def _deliver(
@@ -121,20 +145,16 @@ def _deliver(
     formats, identity = results.figure_formats(delivery.figures or ()), provenance.identity(scenario, request)
     path = delivery.out or _default_folder(source, identity)
     for name in map(Path, identity["inputs"]):
-        if name.resolve().parent == path.resolve() and name.stem in results.TABLES:
+        if name.resolve().parent == path.resolve() and name.stem.removeprefix("baseline-") in results.TABLES:
             raise InputError(f"--out: the results would replace the input {name}. Choose another folder.")
     options = {key: value for key, value in request.items() if key != "command"}
     with Folder(path, identity, overwrite=delivery.overwrite).claimed() as folder:
         while folder.notes:
             terminal.note(folder.notes.pop())
         if request["command"] != "solve":
-            progress = terminal.wants_progress(quiet=delivery.json)
-            options |= {
-                "workers": delivery.workers,
-                "scheduler": delivery.scheduler,
-                "store": folder.store,
-                "progress": progress,
-            }
+            options["progress"] = terminal.wants_progress(quiet=delivery.json)
+        if request["command"] not in ("solve", "fit"):
+            options |= {"workers": delivery.workers, "scheduler": delivery.scheduler, "store": folder.store}
         result = _function(request["command"])(scenario, **options)
         shown = present(result)
         if not delivery.json:

@@ -8,10 +8,11 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-import meanfield
 from abm.simulator import require_memory
 from epicheck_figures import style
-from experiments.predictions.prediction import Prediction
+from experiments.predictions import assumed
+from experiments.predictions.assumed import Assume
+from experiments.runs import progress, stored
 from experiments.runs.sampling import Compute, Sampler, whole_number
 from experiments.verdict.check import TOLERANCE, checked_tolerance
 from scenarios import Scenario, limits
@@ -28,6 +29,7 @@ _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 _SPAN = 256  # chosen sizes go on at least until the last is this many times the first
 
 
+@progress.one_bar
 def converge(
     scenario: Scenario,
     sizes: Iterable[int] | None = None,
@@ -35,6 +37,7 @@ def converge(
     seed: int = 1,
     *,
     model: str = "classic",
+    assume: Assume = None,
     tolerance: float = TOLERANCE,
     **compute: Unpack[Compute],
 ) -> "Convergence":
@@ -48,7 +51,7 @@ def converge(
     plan, samples = Sizes.of(scenario, sizes), []
     if sizes is not None and compute.get("scheduler") is None:
         require_memory(plan.scenarios[-1])
-    study = _Study(runs, seed, model, tolerance, compute, _BUDGET)
+    study = _Study(runs, seed, model, assume, tolerance, compute, _BUDGET)
     for done, resized in enumerate(plan.scenarios):
         samples.append(study.sample(resized, min(len(plan.scenarios) - done, _SHARED_AMONG)))
         if sizes is None and _is_enough(samples, tolerance):
@@ -66,6 +69,7 @@ def converge(
             )
     given = None if sizes is None else [sample.agents for sample in samples]
     request = {"sizes": given, "runs": runs, "seed": seed, "model": model, "tolerance": tolerance}
+    request |= stored.if_given(assume=assumed.checked(assume))
     return Convergence(scenario, {"command": "converge"} | request, plan, samples)
 
 
@@ -74,6 +78,7 @@ class _Study:
     runs: int | None
     seed: int
     model: str
+    assume: Assume
     tolerance: float
     compute: Compute
     left: float  # of the budget
@@ -81,7 +86,7 @@ class _Study:
     def sample(self, scenario: Scenario, shared_among: int) -> Sample:
         # Each size has a seed of its own, since the fits take the sizes to be independent.
         seed = np.random.SeedSequence([self.seed, scenario.society.agents]).generate_state(1, np.uint64)[0]
-        prediction = Prediction.of(meanfield.solve(scenario, self.model))
+        prediction = assumed.built_in(scenario, self.model, self.assume)
         sampler = Sampler(scenario, int(seed), **self.compute)
         if self.runs:
             return measure(sampler.first(self.runs), prediction)
@@ -162,7 +167,7 @@ class Convergence:
     def notes(self) -> list[str]:
         """What was changed in the scenario, and what these sizes and runs could not show."""
         last = self._found.samples[-1].prediction
-        read = [*last.scenario.notes, *last.notes]
+        read = [*last.scenario.notes, *last.notes, *(f"Left out: {each}." for each in last.left_out)]
         return [*read, *self._plan.notes, *wording.caveats(self._found)]
 
     def summary(self) -> dict[str, Any]:
@@ -190,8 +195,9 @@ class Convergence:
             "sizes": [sample.agents for sample in self._found.samples],
             "runs": [sample.runs for sample in self._found.samples],
         }
-        model = self._found.samples[-1].prediction.basis.summary()
-        return {"verdict": self.verdict, "meanfield": model, "convergence": found}
+        solution = self._found.samples[-1].prediction.solution
+        assert solution
+        return {"verdict": self.verdict, "meanfield": solution.summary(), "convergence": found}
 
     def __str__(self) -> str:
         return wording.sentence(self._found)

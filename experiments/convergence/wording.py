@@ -9,11 +9,12 @@ from .fits import Findings, Slope
 
 
 def headline(study: Findings) -> str:
+    model = f"The {study.model} model{(assumes := study.samples[0].prediction.assumes)}"
     if study.structural:
-        return f"The {study.model} model's gap is structural"
+        return f"{model} has a structural gap" if assumes else f"{model}'s gap is structural"
     if study.needed:
-        return f"The {study.model} model is {_from_size(study)}"
-    return f"The {study.model} model is not shown to be within {percent(study.tolerance)} at these sizes"
+        return f"{model} is {_from_size(study)}"
+    return f"{model} is not shown to be within {percent(study.tolerance)} at these sizes"
 
 
 def _from_size(study: Findings) -> str:

@@ -12,6 +12,13 @@ from epicheck_figures import settings, style
 from experiments.convergence import wording
 from experiments.convergence.converge import Convergence
 from experiments.convergence.figures import curves
+from experiments.effects import figures as effect_figures
+from experiments.effects import wording as effect_wording
+from experiments.effects.effect import Effect
+from experiments.fitting import figures as fit_figures
+from experiments.fitting import wording as fit_wording
+from experiments.fitting.backtest import Backtest
+from experiments.fitting.fit import Fit
 from experiments.runs.ensemble import Ensemble
 from experiments.sweeps.figures import outcomes
 from experiments.sweeps.sweep import BRIEF_ROWS, Sweep
@@ -19,6 +26,7 @@ from experiments.verdict.check import Check
 from experiments.verdict.figures import by_group, by_state
 from experiments.words import listing
 from meanfield import Solution
+from scenarios import InputError, Scenario, to_toml
 
 from . import states
 
@@ -28,7 +36,7 @@ _BRIEF_GROUP_ROWS = 4
 @dataclass(frozen=True)
 class Presentation:
     """`summary` goes into summary.json, `tables` and `figures` into files of their names, `brief` on
-    screen. `undrawn` has a message for each figure that failed.
+    screen. `undrawn` has a message for each figure that failed, and `texts` are any other files.
     """
 
     summary: dict[str, Any]
@@ -37,6 +45,7 @@ class Presentation:
     brief: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     undrawn: list[str] = field(default_factory=list)
+    texts: dict[str, str] = field(default_factory=dict)
 
     def with_figures(self, **drawings: Callable[[], style.Figure | None]) -> Self:
         for name, draw in drawings.items():
@@ -208,3 +217,42 @@ def _sweep(result: Sweep) -> Presentation:
             outcomes(result.table, result.keys[0], result.model) if len(result.keys) == 1 else None
         ),
     )
+
+
+@present.register
+def _effect(result: Effect) -> Presentation:
+    tables = {"effect": result.table, "runs": result.by_run}
+    for prefix, arm, ensemble in zip(("", "baseline-"), result._trial.arms, result.ensembles, strict=True):
+        tables |= {f"{prefix}meanfield": arm.solution.table, f"{prefix}ensemble": ensemble.table}
+    shown = Presentation(result.summary(), tables, {}, effect_wording.brief(result.table), result.notes)
+    return _with_scenario(shown, "baseline.toml", result.baseline).with_figures(
+        effect=lambda: style.plotted(result, 7.5, 2.4 + 0.55 * len(result.table)),
+        courses=lambda: effect_figures.courses(result._trial, result._comparison),
+    )
+
+
+@present.register
+def _fit(result: Fit) -> Presentation:
+    tables = {"estimates": result.table, "fit": result.curve}
+    tables |= {"meanfield": result.solution.table} if result.solution else {}
+    shown = Presentation(result.summary(), tables, {}, fit_wording.brief_of_fit(result.table), result.notes)
+    return _with_scenario(shown, "fitted.toml", result.fitted).with_figures(fit=lambda: style.plotted(result))
+
+
+@present.register
+def _backtest(result: Backtest) -> Presentation:
+    tables = {"estimates": result.table, "forecast": result.forecast, "runs": result.by_run}
+    tables["ensemble"], summary = result.ensemble.table, result.summary()
+    brief = fit_wording.brief_of_backtest(summary["backtest"])
+    return Presentation(summary, tables, {}, brief, result.notes).with_figures(
+        backtest=lambda: style.plotted(result),
+        estimates=lambda: fit_figures.estimates(result.by_run, result.table),
+    )
+
+
+def _with_scenario(shown: Presentation, name: str, scenario: Scenario | None) -> Presentation:
+    try:
+        shown.texts.update({name: to_toml(scenario)} if scenario else {})
+    except InputError as error:
+        shown.notes.append(f"There is no {name}. {error}")
+    return shown

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from abm.simulator import engine_version
-from experiments.runs import fingerprint
+from experiments.runs import fingerprint, stored
 from experiments.sweeps import grid
 from scenarios import InputError, Scenario
 from scenarios.files import read_text
@@ -27,10 +27,13 @@ def identity(scenario: Scenario, request: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _inputs(scenario: Scenario, request: Mapping[str, Any]) -> dict[str, str]:
+    versus = request.get("versus")
     paths = [
         *scenario.files,
-        *([Path(request["against"])] if request.get("against") else []),
+        *(Path(request[key]) for key in ("against", "data") if isinstance(request.get(key), str)),
         *grid.files(request.get("vary") or {}),
+        *grid.files({key: [value] for key, value in (request.get("assume") or {}).items()}),
+        *(Scenario(**versus).files if versus and not stored.holds_python(versus) else ()),
     ]
     try:
         return {str(path.absolute()): fingerprint.of_file(path) for path in paths}
@@ -42,28 +45,9 @@ def record(scenario: Scenario) -> dict[str, Any]:
     versions = {name: version(name) for name in ("epicheck", "numpy", "numba", "scipy")}
     return {
         "format_version": FORMAT_VERSION,
-        "scenario": _keys(scenario),
+        "scenario": stored.keys_of(scenario),
         "versions": versions | {"python": platform.python_version(), "engine": engine_version()},
     }
-
-
-def _keys(scenario: Scenario) -> dict[str, Any]:
-    """The keys as given, after any overrides. A function or a graph is only named."""
-    keys: dict[str, Any] = scenario.to_dict() | {
-        "clock": scenario.clock,
-        "format_version": scenario.format_version,
-    }
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Path) or hasattr(value, "item"):
-            return str(value.absolute()) if isinstance(value, Path) else value.item()
-        return {"python": getattr(value, "__name__", type(value).__name__)}
-
-    return dict(
-        json.loads(
-            json.dumps({key: keys[key] for key in Scenario.model_fields if key in keys}, default=plain)
-        )
-    )
 
 
 def repeat_command(folder: Path) -> str:
@@ -92,7 +76,7 @@ def read_summary(path: Path) -> dict[str, Any]:
 
 
 def stored_scenario(summary: Mapping[str, Any]) -> Scenario:
-    if '{"python":' in json.dumps([summary["scenario"], summary["request"]]):
+    if stored.holds_python([summary["scenario"], summary["request"]]):
         raise InputError("These results came from a Python function, class or graph. Run their script again.")
     return Scenario(**summary["scenario"])
 
@@ -104,7 +88,7 @@ def changes_since(summary: Mapping[str, Any]) -> list[str]:
         for path, digest in summary["inputs"].items()
         if Path(path).is_file() and fingerprint.of_file(Path(path)) != digest
     ]
-    if summary["versions"].get("engine") != engine_version() and summary["request"].get("command") != "solve":
+    if summary["versions"].get("engine") != engine_version() and "seed" in summary["request"]:
         notes.append(
             f"These results came from epicheck {summary['versions'].get('epicheck')} with another engine, "
             "whose runs may differ from this one's by chance."

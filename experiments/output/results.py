@@ -19,10 +19,10 @@ from scenarios import InputError, Scenario
 from . import provenance
 from .contents import Presentation, present
 from .folder import SUMMARY, Folder
-from .report.page import render
+from .report.page import KINDS, render
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
-TABLES = ("meanfield", "ensemble", "runs", "gaps", "causes")
+TABLES = ("meanfield", "ensemble", "runs", "gaps", "causes", "effect", "estimates", "fit", "forecast")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -56,13 +56,14 @@ def figure_formats(extra: Sequence[str]) -> list[str]:
 def write(result: Any, shown: Presentation, folder: Folder, formats: Sequence[str]) -> str:
     """Returns the text of summary.json."""
     files = {f"{name}.csv": csv_bytes(table) for name, table in shown.tables.items()}
+    files |= {name: text.encode(errors="backslashreplace") for name, text in shown.texts.items()}
     files |= _images(shown, formats, folder.notes)
     shown.notes.extend(shown.undrawn)
     folder.notes.extend(shown.undrawn)
     request = folder.identity["request"]
     summary = {"sentence": str(result), **shown.summary, "notes": shown.notes, "seed": request.get("seed")}
     summary |= provenance.record(result.scenario) | folder.identity
-    if request["command"] in ("check", "converge", "sweep"):
+    if request["command"] in KINDS:
         page = render(result, shown, summary, provenance.repeat_command(folder.path), files)
         files["report.html"] = page.encode(errors="backslashreplace")  # a path need not be valid Unicode
     text = json.dumps(plain(summary | {"files": sorted(files)}), indent=2, allow_nan=False) + "\n"

@@ -29,7 +29,7 @@ def own_prediction(
     scenario: Scenario, against: Against, sheet: str | None = None, *, own_people: bool = False
 ) -> Prediction:
     """`own_people` decide by the user's code, so that the scenario does not say how their epidemic starts."""
-    society, basis = scenario.society, Prediction.of(_basis(scenario))
+    society, basis = scenario.society, Prediction.of(closest_solution(scenario))
     unused: Sequence[str] = ()
     strangers = ""
     if callable(against):
@@ -53,7 +53,6 @@ def own_prediction(
     )
     return Prediction(
         *(name, times, curves, claims, days, basis.basis),
-        own=True,
         notes=notes + _notes(scenario, days, curves),
         hints=[
             hint for hint in (_other_start(table, basis), _no_fatality(scenario, curves), strangers) if hint
@@ -137,8 +136,8 @@ def _other_start(table: pd.DataFrame, basis: Prediction) -> str:
     return ""
 
 
-def _basis(scenario: Scenario) -> meanfield.Solution:
-    """The scenario's own account of take-off, which a table does not have."""
+def closest_solution(scenario: Scenario) -> meanfield.Solution:
+    """Under the model that holds the most of the scenario. It tells of take-off, as a table cannot."""
     nearest = ("edge-based", "households") if scenario.society.on_network else ("classes",)
     for model in (*nearest, *["stages"] * bool(scenario.society.course.timed.any())):
         with suppress(InputError):

@@ -10,6 +10,7 @@ from meanfield import Solution
 from meanfield.models.dynamics import INFECTED, STATES, SUSCEPTIBLE
 from scenarios import Scenario
 from scenarios.arrays import Array
+from scenarios.resolved.society import Society
 
 Key = tuple[str, int]  # a quantity, and a group or `EVERYONE`
 
@@ -24,7 +25,8 @@ class Prediction:
     """`curves[quantity, group]` at `times`, which are close enough for linear interpolation.
 
     `claims` are the curves to compare on every day; the others follow from them.
-    `basis` is the built-in solution that gives the early growth and the chance of a minor outbreak.
+    `basis` solves the agents' scenario, and gives the early growth and the chance of a minor outbreak.
+    `solution` is the model's own, if it is built in: `basis` itself, unless the modeller `assumes` otherwise.
     `days` are the whole days on which the model has a say: a coarse table is not held to the others.
     """
 
@@ -34,7 +36,8 @@ class Prediction:
     claims: list[Key]
     days: Array
     basis: Solution
-    own: bool = False  # the user's, and not built in
+    solution: Solution | None = None
+    assumes: str = ""  # in words that follow the model's name
     notes: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)  # sentences on what may be wrong, should it differ
     left_out: list[str] = field(default_factory=list)  # what a verdict on it does not cover
@@ -49,9 +52,7 @@ class Prediction:
 
             fine = np.arange(scenario.days * _STEPS_A_DAY + 1) / _STEPS_A_DAY
             times, shares = fine, PchipInterpolator(times, shares)(fine)
-        states = np.concatenate([shares[:, [SUSCEPTIBLE]], shares[:, STATES]], axis=1)
-        kinds = {name: members @ states for name, members in society.course.curves.items()}
-        kinds |= {"infected": shares[:, INFECTED], "protected": np.maximum(1 - states.sum(axis=1), 0)}
+        kinds = by_group(shares, society)
         curves: dict[Key, Array] = {
             (name, EVERYONE): values @ society.shares for name, values in kinds.items()
         }
@@ -64,20 +65,29 @@ class Prediction:
             if name in wanted and (name == "I" or group == EVERYONE or curve.any())
         ]
         days = np.arange(scenario.days + 1)
-        return cls(solution.model, times, curves, claims, days, solution, notes=solution.notes)
+        return cls(solution.model, times, curves, claims, days, solution, solution, notes=solution.notes)
 
     @property
     def scenario(self) -> Scenario:
         return self.basis.scenario
 
     @property
+    def own(self) -> bool:
+        """Whether it is the user's, and not built in."""
+        return self.solution is None
+
+    @property
     def title(self) -> str:
-        return "your model" if self.own else f"the {self.name} model"
+        return "your model" if self.own else f"the {self.name} model{self.assumes}"
+
+    @property
+    def reads_calendar(self) -> bool:
+        return self.scenario.reads_calendar or bool(self.solution and self.solution.scenario.reads_calendar)
 
     @cached_property
     def built_in(self) -> "Prediction":
         """The scenario's own solution, which stands in for what a table does not say."""
-        return Prediction.of(self.basis) if self.own else self
+        return self if self.solution is self.basis else Prediction.of(self.basis)
 
     def at(self, times: Array | float, quantity: str, group: int = EVERYONE) -> Array:
         if (quantity, group) in self.curves:
@@ -178,6 +188,13 @@ class Prediction:
         returns = np.flatnonzero(later >= 2 * np.minimum.accumulate(later))
         lowest = after + int(later[: returns[0] if len(returns) and returns[0] else None].argmin())
         return float(self.times[lowest]), float(self.active[lowest])
+
+
+def by_group(shares: Array, society: Society) -> dict[str, Array]:
+    """Each quantity by time and group, from the shares that a solver gives."""
+    states = np.concatenate([shares[:, [SUSCEPTIBLE]], shares[:, STATES]], axis=1)
+    kinds = {name: members @ states for name, members in society.course.curves.items()}
+    return kinds | {"infected": shares[:, INFECTED], "protected": np.maximum(1 - states.sum(axis=1), 0)}
 
 
 def fatality(scenario: Scenario, group: int) -> float:

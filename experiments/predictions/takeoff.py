@@ -62,7 +62,7 @@ class Takeoff:
         minor_share = basis.minor_share if prediction.knows_takeoff else None
         if matters and prediction.rising and settled * tolerance / 2 < _MOST_BIAS:
             return cls(prediction, crossing, day, True, minor_share, cut_short=True)
-        aligned = matters and not scenario.reads_calendar
+        aligned = matters and not prediction.reads_calendar
         conditioned = aligned or (matters and basis.minor_share > tolerance / 4)
         return cls(prediction, crossing, day, True, minor_share, conditioned, aligned)
 

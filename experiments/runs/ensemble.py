@@ -8,7 +8,7 @@ import pandas as pd
 
 import abm
 import meanfield
-from abm.counts import in_layers
+from abm.counts import MEANS, in_layers
 from abm.networks import contact_network
 from abm.streams import stream
 from epicheck_figures import style
@@ -51,7 +51,9 @@ class Ensemble:
         )
 
     def curves(self, quantity: str = "I", group: str | None = None) -> Array:
-        """S, E, I, R, infected, deaths or `state.NAME`, by run and day, as shares of all or of `group`."""
+        """By run and day: S, E, I, R, infected, deaths or `state.NAME`, as shares of all or of `group`; or
+        the mean `exposure` or `activity` of its susceptible.
+        """
         society = self.scenario.society
         return of_runs(
             self._counts, society, quantity, EVERYONE if group is None else society.names.index(group)
@@ -81,6 +83,7 @@ class Ensemble:
         quantiles = np.quantile(self.curves("I"), list(_QUANTILES.values()), axis=0)
         columns |= {f"I_{name}": values for name, values in zip(_QUANTILES, quantiles, strict=True)}
         names = list(dict.fromkeys([*"SIR", "deaths", *society.course.shown, "new_infections"]))
+        names += list(MEANS) * bool(np.isfinite(mean("exposure")).all())
         columns |= {f"{name}_mean": mean(name) for name in names[3:]}
         for g, group in enumerate(society.names if self.scenario.has_groups else ()):
             columns |= {f"{name}_mean[{group}]": mean(name, g) for name in names}

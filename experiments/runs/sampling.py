@@ -1,15 +1,12 @@
 """A scenario's runs, computed in batches as they are asked for."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 import abm
 import meanfield
@@ -20,7 +17,7 @@ from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Array
 from scenarios.scenario import require_scenario
 
-from . import workers
+from . import progress, workers
 from .checkpoints import Store
 
 _BATCH_EFFORT = 1e7  # about a fifth of a second
@@ -32,7 +29,7 @@ class Compute(TypedDict, total=False):
     workers: threads to use; by default, one for each core.
     scheduler: a Dask `Client`, or a scheduler's address.
     store: a folder in which finished runs are saved, and found again.
-    progress: whether to show a bar on stderr; by default, when that is a terminal.
+    progress: whether to show it on stderr; by default, when that is a terminal.
     """
 
     workers: int | None
@@ -70,7 +67,7 @@ def effort(scenario: Scenario, infected: float | None = None) -> float:
 
 def bytes_per_run(scenario: Scenario) -> int:
     """A run's counts by day and group, and the working copies that a comparison makes of one series."""
-    return (scenario.days + 1) * (4 * math.prod(shape_of_counts(scenario.society)) + 64)
+    return (scenario.days + 1) * (4 * math.prod(shape_of_counts(scenario.society, surveyed=True)) + 64)
 
 
 class Sampler:
@@ -93,7 +90,8 @@ class Sampler:
         self.scenario, self.person, self.compute = scenario, person, compute
         self.seed = whole_number(seed, "seed", 0, 2**64 - 1)
         self._job = workers.Job(scenario, self.seed, meanfield.foresight(scenario), person)
-        self._counts = np.empty((0, scenario.days + 1, *shape_of_counts(scenario.society)), np.int32)
+        shape = shape_of_counts(scenario.society, surveyed=True)
+        self._counts = np.empty((0, scenario.days + 1, *shape), np.int32)
         own_code = person or any(callable(behavior.rule) for behavior in scenario.society.behaviors)
         if (root := compute.get("store")) and own_code:
             raise InputError(
@@ -117,8 +115,9 @@ class Sampler:
         missing = np.arange(len(counts)) >= wanted.start
         for first, saved in self._store.saved(wanted) if self._store else ():
             counts[first : first + len(saved)], missing[first : first + len(saved)] = saved, False
+        label = f"Runs of {self.scenario.society.agents:,} agents"
         with (
-            self._bar(len(counts), int((~missing).sum())) as advance,
+            progress.task(label, len(counts), self.compute.get("progress"), (~missing).sum()) as advance,
             closing(self._compute(missing)) as finished,
         ):
             for batch, done in finished:
@@ -136,15 +135,3 @@ class Sampler:
         if (scheduler := self.compute.get("scheduler")) is not None:
             return workers.on_cluster(self._job, batches, scheduler)
         return workers.on_threads(self._job, batches, threads)
-
-    @contextmanager
-    def _bar(self, total: int, done: int) -> Iterator[Callable[[int], None]]:
-        console, wanted = Console(stderr=True), self.compute.get("progress")
-        if not (console.is_terminal if wanted is None else wanted):
-            yield lambda runs: None
-            return
-        label = TextColumn(f"Runs of {self.scenario.society.agents:,} agents")
-        columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-        with Progress(*columns, console=console, transient=console.is_terminal, redirect_stdout=False) as bar:
-            task = bar.add_task("", total=total, completed=done)
-            yield lambda runs: bar.advance(task, runs)

@@ -14,6 +14,7 @@ import numpy as np
 
 import abm
 from abm import background
+from abm.counts import unsurveyed
 from abm.layout import bytes_needed
 from abm.simulator import Simulator
 from abm.streams import stream
@@ -42,7 +43,7 @@ class Job:
 def compute(job: Job, batch: range) -> Array:
     """The counts of these runs. Each thread keeps its buffers from one batch to the next."""
     if job.person:
-        return np.array([_by_hand(job, run) for run in batch])
+        return unsurveyed(np.array([_by_hand(job, run) for run in batch]))
     if getattr(_local, "token", None) != job.token:
         _local.token = _local.simulator = None
         _local.simulator, _local.token = Simulator(job.scenario, job.foresight), job.token
@@ -50,6 +51,7 @@ def compute(job: Job, batch: range) -> Array:
 
 
 def _by_hand(job: Job, run: int) -> list[Array]:
+    """With no survey, since a user's own `decide` may remember that it was asked."""
     assert job.person
     model = abm.EpidemicModel(job.scenario, stream(job.seed, run), person=job.person, foresight=job.foresight)
     counts = [model._by_state]

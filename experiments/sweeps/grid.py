@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from abm.simulator import require_memory
+from experiments.predictions.assumed import Assume, modellers
+from experiments.runs.stored import storable
 from meanfield.models import MODELS
 from scenarios import InputError, Scenario, limits
-from scenarios.keys.contacts import FILE_KEYS
-from scenarios.loading import located
+from scenarios.loading import is_file_key, located
 
 _EXAMPLE = "as in --vary disease.r0=1.5,2,3"
 
@@ -43,32 +44,20 @@ def _values(key: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
         raise InputError(f"--vary {key}: give a list of values, {_EXAMPLE}.")
     plain = [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in listed]
-    return [located(value, Path.cwd()) if _is_file(key, value) else value for value in plain]
-
-
-def _is_file(key: str, value: Any) -> bool:
-    named = key.strip().rpartition(".")[2] in (*FILE_KEYS, "factors")
-    return named and isinstance(value, str | Path)
+    return [located(value, Path.cwd()) if is_file_key(key, value) else value for value in plain]
 
 
 def files(axes: Mapping[str, list[Any]]) -> list[Path]:
-    return [Path(value) for key, values in axes.items() for value in values if _is_file(key, value)]
+    return [Path(value) for key, values in axes.items() for value in values if is_file_key(key, value)]
 
 
 def as_shown(axes: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
     """The values as a table holds them, with files named from the folder that they have in common."""
     folder = os.path.commonpath([path.parent for path in files(axes)] or [Path()])
     return {
-        key: [os.path.relpath(value, folder) if _is_file(key, value) else cell(value) for value in values]
+        key: [os.path.relpath(value, folder) if is_file_key(key, value) else cell(value) for value in values]
         for key, values in axes.items()
     }
-
-
-def storable(value: Any) -> Any:
-    """A value as JSON holds it. Of a function, only the name is kept."""
-    return json.loads(
-        json.dumps(value, default=lambda other: {"python": other.__name__} if callable(other) else str(other))
-    )
 
 
 def cell(value: Any) -> Any:
@@ -100,7 +89,9 @@ def describe(point: Mapping[str, Any]) -> str:
     return " and ".join(f"{key} = {label(cell(value))}" for key, value in point.items())
 
 
-def validate(scenario: Scenario, point: Mapping[str, Any], model: str, *, local: bool) -> None:
+def validate(
+    scenario: Scenario, point: Mapping[str, Any], model: str, assume: Assume, *, local: bool
+) -> None:
     """Refuses a point that is no scenario, that `model` cannot describe, or that is too large to run here."""
     try:
         changed = scenario.replace(point)
@@ -109,6 +100,6 @@ def validate(scenario: Scenario, point: Mapping[str, Any], model: str, *, local:
         if local:
             require_memory(changed)
         if model in MODELS:  # the solver names an unknown one
-            MODELS[model](changed)
+            MODELS[model](modellers(changed, assume))
     except InputError as error:
         raise InputError(f"--vary: {describe(point)} cannot be used. {error}") from None

@@ -6,11 +6,12 @@ from typing import Any, Unpack, get_args
 
 import pandas as pd
 
-import meanfield
 from epicheck_figures import style
-from experiments.predictions.prediction import Prediction
+from experiments.predictions import assumed
+from experiments.predictions.assumed import Assume
 from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE
+from experiments.runs import progress, stored
 from experiments.runs.ensemble import Ensemble
 from experiments.runs.sampling import Compute, Sampler, whole_number
 from experiments.verdict.check import TOLERANCE, checked_tolerance
@@ -28,6 +29,7 @@ BRIEF_ROWS = 40
 _MOST_NOTES = 10
 
 
+@progress.one_bar
 def sweep(
     scenario: Scenario,
     vary: Mapping[str, Iterable[Any]],
@@ -35,6 +37,7 @@ def sweep(
     seed: int = 1,
     *,
     model: str = "classic",
+    assume: Assume = None,
     tolerance: float = TOLERANCE,
     max_runs: int | None = None,
     **compute: Unpack[Compute],
@@ -50,25 +53,27 @@ def sweep(
     max_runs = None if max_runs is None else whole_number(max_runs, "max-runs", 1, limits.RUNS)
     points = list(grid.points(axes))
     for point in points:
-        grid.validate(scenario, point, model, local=compute.get("scheduler") is None)
+        grid.validate(scenario, point, model, assume, local=compute.get("scheduler") is None)
     rows, notes = [], []
     for point, shown in zip(points, grid.points(grid.as_shown(axes)), strict=True):
         changed = scenario.replace(point)
-        prediction = Prediction.of(meanfield.solve(changed, model))
+        prediction = assumed.built_in(changed, model, assume)
         cap = max_runs or max(run_cap(prediction) // min(len(points), _CAP_SHARED_AMONG), _LEAST_CAP)
         sampler, takeoff = Sampler(changed, seed, **compute), Takeoff.of(prediction, tolerance)
         judgement = settle(sampler, takeoff, tolerance, [runs] if runs else looks_up_to(cap))
         ensemble = Ensemble(changed, seed, sampler.first(judgement.runs), takeoff)
         rows.append(shown | _row(judgement, ensemble))
-        notes += [*changed.notes, *prediction.notes]
-    request = {"command": "sweep", "vary": grid.storable(axes), "runs": runs, "seed": seed}
+        notes += [*changed.notes, *prediction.notes, *(f"Left out: {each}." for each in prediction.left_out)]
+    request = {"command": "sweep", "vary": stored.storable(axes), "runs": runs, "seed": seed}
     request |= {"model": model, "tolerance": tolerance, "max_runs": max_runs}
+    request |= stored.if_given(assume=assumed.checked(assume))
     return Sweep(scenario, request, pd.DataFrame(rows), list(dict.fromkeys(notes)))
 
 
 def _row(judgement: Judgement, ensemble: Ensemble) -> dict[str, Any]:
     takeoff, unknown = judgement.takeoff, Gap("", EVERYONE, *[math.nan] * 5)  # type: ignore[arg-type]
-    solution, worst = takeoff.prediction.basis, judgement.worst or unknown
+    solution, worst = takeoff.prediction.solution, judgement.worst or unknown
+    assert solution
     row: dict[str, Any] = {
         "verdict": judgement.verdict,
         "runs": judgement.runs,
@@ -143,7 +148,8 @@ class Sweep:
             unsettled
         )
         start = (
-            f"Over {' and '.join(self.keys)}, the {self.model} model agrees within {percent(self.tolerance)} "
+            f"Over {' and '.join(self.keys)}, the {self.model} model"
+            f"{assumed.in_words(self.request.get('assume'))} agrees within {percent(self.tolerance)} "
             f"at {agrees:,} of {len(self.table):,} point{'s' * (len(self.table) > 1)}"
         )
         return ", ".join([start, *rest[:-1]]) + (f" and {rest[-1]}." if rest else ".")

@@ -23,6 +23,7 @@ LOCAL, PERSONAL, NETWORK = "local information", "differences between people", "n
 DURATIONS, HOUSEHOLDS = "durations", "households"
 FINITE, TAKEOFF = "finite population", "chance at take-off"
 EQUATIONS, OWN_DECISION = "the model's own equations", "your agents' own decision"
+ASSUMED = "the model's assumptions"
 UNEXPLAINED, NOISE = "unexplained", "sampling noise"
 
 # What each model already holds, and so cannot be the cause of its gap.
@@ -79,12 +80,14 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int]) -> Diagno
     candidates = list(_candidates(sampler.scenario))
     tried: dict[str, str] = {}
     for candidate in candidates:
-        if prediction.own or candidate.name != prediction.name:
+        if prediction.own or prediction.assumes or candidate.name != prediction.name:
             takeoff = Takeoff.of(candidate, judgement.tolerance)
             tried[candidate.name] = settle(sampler, takeoff, judgement.tolerance, looks).verdict
             if tried[candidate.name] == "agrees":
                 break
-    nearest = _counterpart(prediction, candidates, judgement.tolerance) if prediction.own else prediction
+    nearest = prediction.built_in
+    if prediction.own:
+        nearest = _counterpart(prediction, candidates, judgement.tolerance)
     parts, evidence = _split(sampler, judgement, target, nearest)
     return Diagnosis(target, [*parts, Part(NOISE, 0.0, _read(judgement, target)[1], False)], tried, evidence)
 
@@ -132,8 +135,10 @@ def _split(
         left, doubt = _read(judge(counts, judgement.takeoff, judgement.tolerance), target)
         parts.append(Part(cause, gap - left, float(np.hypot(margin, doubt)), abs(gap - left) > doubt))
         gap, margin = left, doubt
-    if judgement.takeoff.prediction.own:
-        parts.append(Part(EQUATIONS, _gap_of_equations(nearest, judgement, target), 0.0))
+    if (model := judgement.takeoff.prediction) is not nearest:
+        parts.append(
+            Part(EQUATIONS if model.own else ASSUMED, _gap_of_equations(nearest, judgement, target), 0.0)
+        )
         gap -= parts[-1].gap
     rest = Part(UNEXPLAINED, gap, margin)
     if gap / target.gap < _WORTH_A_TRIAL and abs(gap) < max(margin, judgement.tolerance):

@@ -9,29 +9,33 @@ import numpy as np
 import pandas as pd
 
 import abm
-import meanfield
 from epicheck_figures import style
+from experiments.predictions import assumed
+from experiments.predictions.assumed import Assume
 from experiments.predictions.own_model import Against, own_prediction
 from experiments.predictions.prediction import Prediction
 from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE
+from experiments.runs import progress, stored
 from experiments.runs.ensemble import Ensemble
-from experiments.runs.sampling import Compute, Sampler, whole_number
-from scenarios import InputError, Scenario, limits
+from experiments.runs.sampling import Compute, Sampler
+from scenarios import InputError, Scenario
 
 from . import figures, wording
 from .causes import Diagnosis, diagnose
-from .judgement import Judgement, looks_up_to, run_cap, settle
+from .judgement import Judgement, planned_looks, run_cap, settle
 
 TOLERANCE = 0.02
 
 
+@progress.one_bar
 def check(
     scenario: Scenario,
     runs: int | None = None,
     seed: int = 1,
     *,
     model: str = "classic",
+    assume: Assume = None,
     against: Against | None = None,
     sheet: str | None = None,
     tolerance: float = TOLERANCE,
@@ -42,20 +46,16 @@ def check(
 ) -> "Check":
     """Says whether the agents follow a built-in `model`, or your own.
 
+    `assume` changes keys for the built-in model alone, as `Scenario.replace` does.
     `against` is a table (a path, with its `sheet`, or a DataFrame) or a function `f(t, y)` that gives
     the change in y: the scenario's states, by name or in order, or (S, I, R). Without `runs`, they
     double from 50 until the verdict is settled or `max_runs` is reached. After `differs`, `explain` looks
     for the cause.
     """
     sampler = Sampler(scenario, seed, person, **compute)
-    prediction = predict(scenario, model, against, sheet, own_people=person is not None)
+    prediction = predict(scenario, model, against, sheet, assume=assume, own_people=person is not None)
     takeoff = Takeoff.of(prediction, checked_tolerance(tolerance))
-    if runs is not None:
-        looks = [whole_number(runs, "runs", 1, limits.RUNS)]
-    elif max_runs is not None:
-        looks = looks_up_to(whole_number(max_runs, "max-runs", 1, limits.RUNS))
-    else:
-        looks = looks_up_to(400 if person else run_cap(prediction))
+    looks = planned_looks(runs, max_runs, 400 if person else run_cap(prediction))
     judgement = settle(sampler, takeoff, tolerance, looks)
     diagnosis = diagnose(sampler, judgement, looks) if explain and judgement.verdict == "differs" else None
     source = str(Path(against).absolute()) if isinstance(against, str | PathLike) else None
@@ -66,7 +66,7 @@ def check(
         "tolerance": tolerance,
         "max_runs": max_runs,
         "explain": explain,
-    }
+    } | stored.if_given(assume=assumed.checked(assume))
     if person or (against is not None and not source):  # no command can repeat this
         request["with"] = {"python": person.__name__ if person else prediction.name}
     ensemble = Ensemble(scenario, seed, sampler.first(judgement.runs), takeoff)
@@ -79,12 +79,15 @@ def predict(
     against: Against | None,
     sheet: str | None = None,
     *,
+    assume: Assume = None,
     own_people: bool = False,
 ) -> Prediction:
     if against is None:
         if sheet is not None:
             raise InputError("--sheet goes with --against. For a matrix or a network, set contacts.sheet.")
-        return Prediction.of(meanfield.solve(scenario, model))
+        return assumed.built_in(scenario, model, assume)
+    if assume:
+        raise InputError("--assume changes a built-in model's scenario, and yours has none. Leave it out.")
     if model != "classic":
         raise InputError("--model and --against each name the model to check. Give only one.")
     return own_prediction(scenario, against, sheet, own_people=own_people)
@@ -118,7 +121,7 @@ class Check:
         self.agreeing_model = diagnosis.agreeing_model if diagnosis else None
         self._judgement, self._diagnosis, self._looks = judgement, diagnosis, looks
         self._prediction = judgement.takeoff.prediction
-        self.solution = None if self._prediction.own else self._prediction.basis
+        self.solution = self._prediction.solution
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -129,13 +132,7 @@ class Check:
                 gap.quantity,
                 "" if gap.group == EVERYONE else names[gap.group],
                 *(gap.model, gap.agents, gap.gap, gap.low, gap.high),
-                "outside"
-                if gap.outside(tolerance)
-                else "within"
-                if gap.within(tolerance)
-                else "not contradicted"
-                if gap.guard
-                else "unsettled",
+                gap.status(tolerance),
             )
             for gap in self._judgement.gaps
         ]

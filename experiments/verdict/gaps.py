@@ -51,6 +51,11 @@ class Gap:
     def outside(self, tolerance: float) -> bool:
         return self.low > tolerance or self.high < -tolerance
 
+    def status(self, tolerance: float) -> str:
+        if self.outside(tolerance) or self.within(tolerance):
+            return "within" if self.within(tolerance) else "outside"
+        return "not contradicted" if self.guard else "unsettled"
+
 
 def compared_groups(prediction: Prediction) -> list[int]:
     society = prediction.scenario.society

@@ -8,7 +8,8 @@ import numpy as np
 
 from experiments.predictions.prediction import Prediction
 from experiments.predictions.takeoff import Outbreaks, Takeoff
-from experiments.runs.sampling import Sampler, bytes_per_run, effort
+from experiments.runs.sampling import Sampler, bytes_per_run, effort, whole_number
+from scenarios import limits
 from scenarios.arrays import Array
 
 from . import guards
@@ -51,14 +52,21 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
     gaps = measure(compared, delay, prediction, alpha) if len(compared) >= _FEWEST_COMPARED else []
     everything = gaps + guards.guards(counts, outbreaks, takeoff, alpha)
     gaps += [gap for gap in everything[len(gaps) :] if gaps and not gap.guard]
-    least = guards.runs_to_agree(takeoff, tolerance)
-    verdict: Verdict = "inconclusive"
-    if any(gap.outside(tolerance) for gap in everything):
-        verdict = "differs"
-    elif gaps and all(gap.within(tolerance) for gap in gaps) and len(counts) >= least:
-        verdict = "agrees"
-    needed = _runs_needed(gaps, len(counts), tolerance, least) if verdict == "inconclusive" else None
+    verdict, needed = decide(
+        gaps, everything, len(counts), tolerance, guards.runs_to_agree(takeoff, tolerance)
+    )
     return Judgement(verdict, everything, len(counts), needed, takeoff, outbreaks, tolerance)
+
+
+def decide(
+    gaps: list[Gap], with_guards: list[Gap], runs: int, tolerance: float, least: int
+) -> tuple[Verdict, int | None]:
+    """The verdict, which needs `least` runs to agree; and if it is open, the runs that would settle it."""
+    if any(gap.outside(tolerance) for gap in with_guards):
+        return "differs", None
+    if gaps and all(gap.within(tolerance) for gap in gaps) and runs >= least:
+        return "agrees", None
+    return "inconclusive", _runs_needed(gaps, runs, tolerance, least)
 
 
 def _runs_needed(gaps: list[Gap], runs: int, tolerance: float, least: int) -> int:
@@ -94,6 +102,13 @@ def looks_up_to(cap: int) -> list[int]:
     """50 runs, 100, 200 and so on."""
     doublings = max(math.ceil(math.log2(cap / FIRST_LOOK)), 0)
     return [min(FIRST_LOOK * 2**k, cap) for k in range(doublings + 1)]
+
+
+def planned_looks(runs: int | None, max_runs: int | None, cap: int) -> list[int]:
+    """One look at a fixed number of `runs`, or doublings up to `max_runs`, which is `cap` by default."""
+    if runs is not None:
+        return [whole_number(runs, "runs", 1, limits.RUNS)]
+    return looks_up_to(cap if max_runs is None else whole_number(max_runs, "max-runs", 1, limits.RUNS))
 
 
 def settle(sampler: Sampler, takeoff: Takeoff, tolerance: float, looks: list[int]) -> Judgement:

@@ -41,7 +41,7 @@ def sentence(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
         left_out = f" Left out: {'; and '.join(prediction.left_out)}." * bool(prediction.left_out)
         return f"{start}{span}: every gap is within {percent(judgement.tolerance)}{among}.{left_out}"
     assert judgement.worst
-    why = _why(diagnosis) if diagnosis else ""
+    why = _why(diagnosis, prediction.assumes) if diagnosis else ""
     faded = [
         f"Also, {describe(gap, judgement)}."
         for gap in judgement.gaps
@@ -53,9 +53,9 @@ def sentence(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
     return " ".join([f"{start}: {describe(judgement.worst, judgement)}{why}.", *faded, *prediction.hints])
 
 
-def _why(diagnosis: Diagnosis) -> str:
+def _why(diagnosis: Diagnosis, assumes: str) -> str:
     if diagnosis.agreeing_model:
-        remedy = f"the {diagnosis.agreeing_model} model agrees"
+        remedy = f"the {diagnosis.agreeing_model} model agrees" + ", with nothing assumed" * bool(assumes)
     elif unsettled := [model for model, verdict in diagnosis.tried.items() if verdict == "inconclusive"]:
         remedy = f"no built-in model is shown to agree ({' and '.join(unsettled)}: inconclusive)"
     else:
@@ -133,7 +133,7 @@ def _plain(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
     few = judgement.verdict != "agrees" and ensemble.scenario.society.initial_cases < 100
     if judgement.takeoff.cut_short:
         yield "The comparison ends too soon to allow for chance at take-off. Add days, or initial cases."
-    elif few and ensemble.scenario.reads_calendar:
+    elif few and judgement.takeoff.prediction.reads_calendar:
         yield (
             "From so few cases, runs die out or take off late by chance, which moves their mean. That cannot "
             f"be allowed for here, since {_dated(ensemble.scenario)}. More initial cases would remove it."

@@ -84,7 +84,7 @@ def logit(new_cases: Floats, k: Any) -> Split:
     Under fixed tastes those are the keenest P of everyone, and a cell holds one slice of that ranking.
     """
     distancing = expit(k.intensity * new_cases - k.cost * k.trait)
-    return Split(np.clip((distancing - k.rank) / k.slice, 0, 1), 0.0)
+    return Split(np.minimum(np.maximum((distancing - k.rank) / k.slice, 0), 1), 0.0, 1.0)
 
 
 def response(rule: str | OwnRule) -> Response:

@@ -23,9 +23,7 @@ class Signals:
         self, society: Society, stages: Stages, average: sparse.sparray, neighbors: sparse.sparray | None
     ) -> None:
         behaviors, self.stages, self.watching = society.behaviors, stages, np.arange(society.groups)
-        distinct = {(behavior.signal, behavior.watches): behavior for behavior in behaviors}.values()
-        layers = np.flatnonzero(society.avoidable).tolist() or [0]
-        self._kinds = [(b, layer) for b in distinct for layer in (layers if b.signal == "risk" else [0])]
+        self._kinds = _kinds(society)
         seen = [sparse.csr_array(_salience(society, *kind)) @ average for kind in self._kinds]
         if neighbors is not None:
             self.watching = np.r_[self.watching, stages.group]
@@ -56,6 +54,26 @@ class Signals:
         events = arrivals.copy()
         events[..., :: self.stages.states] = incidence
         return self._count(events)
+
+
+def by_state(society: Society, timeline: Timeline) -> tuple[Floats, Floats]:
+    """The same signals, written out for groups: [phase, g, h, k] for what a share of h in state k adds to
+    g's; and [g, h] for what a day's infections add.
+    """
+    sight = np.zeros((len(timeline.start), society.groups, *society.course.mean.shape))
+    news = np.zeros((society.groups, society.groups))
+    for kind, layer in (each for each in _kinds(society) if each[0].signal):
+        seen = _gains(society, timeline, kind, layer)[:, :, None] * _salience(society, kind, layer)
+        weights = np.array([_weights(kind, layer, course) for course in timeline.courses])
+        sight += seen[..., None] * weights[timeline.version, None]
+        news += seen[0] * _counted(kind, society.course)[0]
+    return sight, news
+
+
+def _kinds(society: Society) -> list[tuple[Behavior, int]]:
+    distinct = {(behavior.signal, behavior.watches): behavior for behavior in society.behaviors}.values()
+    layers = np.flatnonzero(society.avoidable).tolist() or [0]
+    return [(b, layer) for b in distinct for layer in (layers if b.signal == "risk" else [0])]
 
 
 def _watched(behavior: Behavior, course: Course, otherwise: Floats) -> Floats:

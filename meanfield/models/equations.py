@@ -42,6 +42,12 @@ class Equations(ABC):
             self.mean_by_group if by_cell else Linear(scatter(1.0 + 0 * groups, groups, len(groups)))
         )
 
+    @property
+    def r0(self) -> float:
+        """With everyone susceptible, and no behavior or policy."""
+        openness = np.tile(self.society.susceptibility[self.cells.group], (len(self.society.layers), 1))
+        return self.reproduction(self.timeline.courses[0], None, openness)
+
     def refuse(self, reason: str, remedy: str) -> InputError:
         return InputError(f"--model {self.name} does not apply: {reason}. {remedy}")
 

@@ -35,10 +35,7 @@ class Solution:
         self._dynamics, self._refined = dynamics, refined
         self._moments: list[Moment | dict[str, Any]] = []
         self.trajectory = follow(refined or dynamics, self.scenario.days, self._keep)
-        openness = np.tile(
-            dynamics.society.susceptibility[dynamics.cells.group], (len(dynamics.society.layers), 1)
-        )
-        self.r0 = dynamics.equations.reproduction(dynamics.timeline.courses[0], None, openness)
+        self.r0 = dynamics.equations.r0
         self.peak, self.peak_day = min(self.trajectory.peak, 1.0), self.trajectory.peak_day
         self.final_size = float(self.trajectory.shares[-1, INFECTED] @ self.scenario.society.shares)
 
@@ -236,6 +233,10 @@ class Solution:
 
 def solve(scenario: Scenario, model: str = "classic") -> Solution:
     """The course of the epidemic under one of the mean-field `MODELS`."""
+    return Solution(model, *processes(scenario, model))
+
+
+def processes(scenario: Scenario, model: str) -> tuple[Dynamics, Refined | None]:
     require_scenario(scenario)
     if model not in MODELS:
         raise InputError(f"--model: there is no model '{model}'. {suggestion(model, MODELS)}")
@@ -246,4 +247,4 @@ def solve(scenario: Scenario, model: str = "classic") -> Solution:
     )
     limits.require_memory(needed, "The solution", "Lower days, or merge groups.")
     dynamics = Dynamics(MODELS[model](scenario), equilibrium(scenario))
-    return Solution(model, dynamics, Refined(dynamics) if model == "refined" else None)
+    return dynamics, Refined(dynamics) if model == "refined" else None

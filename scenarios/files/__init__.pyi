@@ -1,3 +1,4 @@
+from .curves.counts import read_counts
 from .curves.curves import Curves, read_curves
 from .curves.factors import read_factors
 from .inspection import Inspection, inspect
@@ -12,6 +13,7 @@ __all__ = [
     "Inspection",
     "from_networkx",
     "inspect",
+    "read_counts",
     "read_curves",
     "read_factors",
     "read_mixing",

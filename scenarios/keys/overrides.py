@@ -60,6 +60,19 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return changed
 
 
+def value_at(keys: Mapping[str, Any], dotted: str) -> Any:
+    """None if there is no such key. A duration that is a plain number is its own mean."""
+    held: Any = keys
+    for part in _path(dotted.strip(), keys):
+        if isinstance(held, list | tuple):
+            held = held[_position(list(held), part, dotted)]
+        elif isinstance(held, dict):
+            held = held.get(part)
+        elif part != "mean":
+            return None
+    return held
+
+
 def _change_kind(keys: dict[str, Any], path: list[str], kind: str) -> None:
     layered = path[0] == "layers" and len(path) == 3
     if path[-1] == "kind" and (layered or path == ["contacts", "kind"]) and kind in contacts.KEYS:

@@ -1,7 +1,7 @@
 """Day 0: how many are infected or immune, in which states and in which groups."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,14 @@ class Seeding:
     @property
     def immune(self) -> Floats:
         return self.shares[:, self.removed > 0].sum(axis=1)
+
+    def scaled(self, factor: float) -> "Seeding":
+        """Only the shares change, and by no more than there are people to infect."""
+        shares = self.shares.copy()
+        room = 1 + shares[:, :1] / np.maximum(self.seeded[:, None], 1e-300)
+        shares[:, self.cases > 0] *= np.minimum(factor, room)
+        shares[:, 0] = np.maximum(1 - shares[:, 1:].sum(axis=1), 0)
+        return replace(self, shares=shares)
 
 
 def apportion(shares: Floats, people: int) -> Counts:

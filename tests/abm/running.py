@@ -5,7 +5,7 @@ import pytest
 
 import abm
 import meanfield
-from abm.counts import in_brief
+from abm.counts import MEANS, in_brief
 from abm.simulator import Simulator
 from scenarios import Scenario
 
@@ -57,7 +57,7 @@ def by_state(spec, runs, engine="compiled", seed=1, **options):
     """People by run, day, state and group. The infections so far follow the last state."""
     foresight = meanfield.foresight(spec)
     if engine == "compiled":
-        return Simulator(spec, foresight).run(seed, range(runs))
+        return np.delete(Simulator(spec, foresight).run(seed, range(runs)), list(MEANS.values()), axis=2)
     streams = (abm.stream(seed, run) for run in range(runs))
     models = (abm.EpidemicModel(spec, rng, engine=engine, foresight=foresight, **options) for rng in streams)
     return np.array([_history(model) for model in models])

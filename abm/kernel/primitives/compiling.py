@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import overload
 
-from .caching import cached
+from scenarios.caching import cached
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,7 +18,9 @@ _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 def entry(function: F) -> F:
     """A kernel that Python calls."""
-    return cast(F, cached(lambda cache: numba.njit(cache=cache, nogil=True, **_OPTIONS), function))
+    return cast(
+        F, cached(lambda cache: numba.njit(cache=cache, nogil=True, **_OPTIONS), function, "abm/kernel")
+    )
 
 
 def inline(function: F) -> F:

@@ -11,7 +11,7 @@ from experiments.verdict.check import Check
 from experiments.words import counted, listing, percent
 from scenarios import Scenario
 
-from . import subject
+from . import consequences, subject
 
 _MOST_VALUES = 12
 _INTERVALS = "Intervals were 95% t-intervals, widened for skew and simultaneous over days"
@@ -24,8 +24,11 @@ _GUARDS = {
 
 
 def paragraph(result: Any, summary: Mapping[str, Any]) -> str:
-    write: Any = {"check": _check, "converge": _converge, "sweep": _sweep}[summary["request"]["command"]]
-    used = f"We used epicheck {summary['versions']['epicheck']}"
+    command, used = summary["request"]["command"], f"We used epicheck {summary['versions']['epicheck']}"
+    if command == "fit":
+        return " ".join(consequences.fit(result, used))
+    writers: dict[str, Any] = {"check": _check, "converge": _converge, "sweep": _sweep}
+    write = writers.get(command) or getattr(consequences, command)
     return " ".join(write(result, f"{used} to simulate {subject.epidemic(result.scenario)}"))
 
 
@@ -40,17 +43,9 @@ def _check(check: Check, opening: str) -> Iterator[str]:
     scenario, prediction, runs = check.scenario, check._prediction, check.ensemble.runs
     yield f"{opening} among {subject.start(scenario)} {subject.clock(scenario)}."
     yield from subject.describe(scenario, own_decision=_own_person(check))
-    stopping = ""
-    if len(check._looks) > 1:
-        stopping = (
-            f", under a rule that doubles them from {check._looks[0]} until the "
-            f"verdict is settled or {check._looks[-1]:,} is reached"
-        )
-    yield f"We made {counted(runs, 'independent run')} with seed {check.ensemble.seed}{stopping}."
+    yield f"We made {counted(runs, 'independent run')} with seed {check.ensemble.seed}{subject.stopping(check._looks)}."
     yield _treatment(check)
-    model = (
-        f"our own model ({prediction.name})" if prediction.own else f"the {prediction.name} mean-field model"
-    )
+    model = f"our own model ({prediction.name})" if prediction.own else subject.model(check.request)
     yield from _comparison(check, model)
     if guards := [_GUARDS[gap.quantity] for gap in check._judgement.gaps if gap.guard]:
         yield f"We also tested {listing(guards)}."
@@ -127,7 +122,7 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
         f"We made {made} with seed {study.request['seed']}{chosen}. No run was set aside or shifted in time."
     )
     yield (
-        f"We measured the root-mean-square error in prevalence against the {study.model} mean-field model, "
+        f"We measured the root-mean-square error in prevalence against {subject.model(study.request)}, "
         "for single runs and for their mean, subtracting Monte Carlo error from the latter."
     )
     for whose, fit in (
@@ -176,7 +171,7 @@ def _sweep(sweep: Sweep, opening: str) -> Iterator[str]:
     else:
         yield "No run was set aside or shifted in time."
     yield (
-        f"Their mean was compared with the {sweep.model} mean-field model in final size, peak and prevalence "
+        f"Their mean was compared with {subject.model(request)} in final size, peak and prevalence "
         f"curve, {_states(scenario)}and in any deaths, overall and by group, with gaps relative to the "
         "model's total or peak."
     )

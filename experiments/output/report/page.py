@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from epicheck_figures import style
 from experiments.output.contents import Presentation
+from experiments.runs.stored import holds_python
 from scenarios import Scenario, to_toml
 from scenarios.keys.overrides import parse_value
 
@@ -24,8 +25,20 @@ _CAPTIONS = {
     "curves": "The agents and the model, size by size.",
     "sweep": "The verdict at each point of the grid.",
     "outcomes": "The epidemic's outcomes along the grid, for the agents and the model.",
+    "effect": "Each outcome's effect: the scenario less its baseline.",
+    "courses": "The scenario and its baseline by day, among the agents and in the model.",
+    "fit": "The counts and the fitted model.",
+    "backtest": "What the fitted models forecast, and what the agents went on to do.",
+    "estimates": "Each fit's estimates, against the truth.",
 }
-_KINDS = {"check": "Check", "converge": "Convergence study", "sweep": "Sweep"}
+KINDS = {
+    "check": "Check",
+    "converge": "Convergence study",
+    "sweep": "Sweep",
+    "effect": "Effect",
+    "fit": "Fit",
+    "backtest": "Backtest",
+}
 
 
 @cache
@@ -47,14 +60,14 @@ def render(
     repeat: str,
     files: Mapping[str, bytes] | None = None,
 ) -> str:
-    """The page for a check, a convergence study or a sweep. PNGs among `files` are not drawn again."""
+    """The page for one of the `KINDS`. PNGs among `files` are not drawn again."""
     command = summary["request"]["command"]
     warnings = [note for note in shown.notes if note.startswith("WARNING")]
     notes = [note for note in shown.notes if note not in warnings]
     return _template().render(
-        kind=_KINDS[command],
+        kind=KINDS[command],
         name=result.scenario.name,
-        verdict=result.verdict,
+        verdict=getattr(result, "verdict", None) or getattr(result, "status", ""),
         sentence=str(result),
         warnings=warnings,
         figures=[
@@ -85,17 +98,14 @@ class Recipe(NamedTuple):
 
 def recipe(scenario: Scenario, summary: Mapping[str, Any]) -> Recipe:
     request = summary["request"]
-    if _holds_python(summary["scenario"]):
+    if holds_python(summary["scenario"]):
         return Recipe(json.dumps(summary["scenario"], indent=2, ensure_ascii=False), None, True)
-    if _holds_python(request):
+    if holds_python(request):
         return Recipe(to_toml(scenario), None, True)
     can_type = all(_can_type(value) for values in request.get("vary", {}).values() for value in values)
+    can_type &= all(parse_value(_typed(value)) == value for value in request.get("assume", {}).values())
     words = ["epicheck", request["command"], "scenario.toml", *_options(request)]
     return Recipe(to_toml(scenario), shlex.join(words) if can_type else None, False)
-
-
-def _holds_python(keys: Mapping[str, Any]) -> bool:
-    return '{"python":' in json.dumps(keys)
 
 
 def _typed(value: Any) -> str:
@@ -112,8 +122,13 @@ def _options(request: Mapping[str, Any]) -> Iterator[str]:
         if key == "vary":
             for name, values in value.items():
                 yield from ("--vary", f"{name}={','.join(map(_typed, values))}")
-        elif key == "explain":
-            yield from ["--no-explain"] * (not value)
+        elif key == "assume":
+            for name, each in value.items():
+                yield from ("--assume", f"{name}={_typed(each)}")
+        elif key == "versus":
+            yield from ("--versus", "baseline.toml")
+        elif key in ("explain", "cumulative"):
+            yield from ["--no-explain"] * (not value) if key == "explain" else ["--cumulative"] * value
         elif key != "command" and value is not None and not (key == "model" and request.get("against")):
             yield f"--{key.replace('_', '-')}"
-            yield ",".join(map(str, value)) if key == "sizes" else str(value)
+            yield ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -154,8 +154,30 @@ def _sweep(sweep: Sweep, brief: pd.DataFrame, notes: list[str]) -> Iterator[Sect
         )
 
 
+def _of_one_table(title: str, lead: str) -> Callable[[Any, pd.DataFrame, list[str]], Iterator[Section]]:
+    def sections(result: Any, brief: pd.DataFrame, notes: list[str]) -> Iterator[Section]:
+        yield Section(title, lead, [brief] if len(brief) else [])
+        yield _groups(result.scenario)
+        yield _states(result.scenario)
+        yield Section("Notes", notes=notes)
+
+    return sections
+
+
 BY_COMMAND: dict[str, Callable[[Any, pd.DataFrame, list[str]], Iterator[Section]]] = {
     "check": _check,
     "converge": _converge,
     "sweep": _sweep,
+    "effect": _of_one_table(
+        "Effects",
+        "An effect is the scenario's outcome less the baseline's. A gap is the agents' effect less the "
+        "model's, as a share of the model's, or of 2% of its baseline if that is larger.",
+    ),
+    "fit": _of_one_table(
+        "Estimates", "The intervals hold if the model is right, and each count's noise is its own."
+    ),
+    "backtest": _of_one_table(
+        "Estimates and forecasts",
+        "Medians over the fits. Coverage is the share of the fits whose 95% interval holds the truth.",
+    ),
 }

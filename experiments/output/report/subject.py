@@ -1,10 +1,12 @@
 """A scenario in the words of a methods section."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from experiments.predictions.assumed import in_words
 from experiments.words import counted, listing, percent
 from scenarios import Scenario
 from scenarios.files import read_factors
@@ -51,6 +53,15 @@ def describe(scenario: Scenario, *, own_decision: str | None = None) -> list[str
     """The disease, contacts, behavior and policies. `own_decision` names a user's subclass of Person."""
     people = [_contacts(scenario), *_groups(scenario), _behavior(scenario, own_decision)]
     return [_disease(scenario), *people, *_policies(scenario)]
+
+
+def model(request: Mapping[str, Any]) -> str:
+    return f"the {request['model']} mean-field model{in_words(request.get('assume'))}"
+
+
+def stopping(looks: list[int]) -> str:
+    rule = f", under a rule that doubles them from {looks[0]} until the verdict is settled or {looks[-1]:,} is reached"
+    return rule * (len(looks) > 1)
 
 
 def clock(scenario: Scenario) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.files.tables.numbers import read_numbers, refuse_cells
-from scenarios.files.tables.table import Table, parse_table, read_table
+from scenarios.files.tables.table import Table, as_table
 from scenarios.files.tables.words import is_index, is_missing, listed
 
 from .compartments import find_series
@@ -57,8 +57,7 @@ def read_curves(
     and its column becomes `state.NAME`. E is looked for only if the disease has `exposed` people.
     """
     notes: list[str] = []
-    raw = _from_frame(source, notes) if isinstance(source, pd.DataFrame) else read_table(source, notes, sheet)
-    table = by_time(raw)
+    table = by_time(as_table(source, notes, sheet))
     time = time_column(table)
     days = as_days(table, time)
     require_time(table, time, days)
@@ -93,14 +92,6 @@ def read_curves(
     columns = {state if g is None else f"{state}[{groups[g]}]": curve for (state, g), curve in shares.items()}
     frame = pd.DataFrame(columns, index=pd.Index(days, name="day"))
     return Curves(frame, (*notes, *_oddities(frame, table.name, exposed)), tuple(unused))
-
-
-def _from_frame(frame: pd.DataFrame, notes: list[str]) -> Table:
-    flat = frame.set_axis(
-        ["_".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns], axis=1
-    )
-    # Tabs, since a number with three decimals is never in doubt there.
-    return parse_table(flat.to_csv(sep="\t", lineterminator="\n"), "The table", notes, "\t")
 
 
 def _unused(table: Table, used: set[int], first: int) -> dict[str, float]:

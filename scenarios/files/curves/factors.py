@@ -12,7 +12,7 @@ from scenarios.files.tables.numbers import refuse_cells, require_numbers
 from scenarios.files.tables.table import Table, read_table
 from scenarios.files.tables.words import is_index, listed, plain
 
-from .times import as_days, time_column, time_rank
+from .times import as_days, names_time, time_column
 
 _NAMES = ("factor", "factors", "multiplier")
 
@@ -20,7 +20,7 @@ _NAMES = ("factor", "factors", "multiplier")
 def read_factors(path: Path) -> tuple[Floats, tuple[str, ...]]:
     """Rows of a day and a factor, in the order of the days; and notes on how they were read."""
     notes: list[str] = []
-    table = split_header(read_table(path, notes), _judge)
+    table = split_header(read_table(path, notes), names_time)
     if table.width < 2 or not len(table):
         raise InputError(f"{table.name} needs two columns, with a row for each change. Write day,factor.")
     time = time_column(table)
@@ -35,10 +35,6 @@ def read_factors(path: Path) -> tuple[Floats, tuple[str, ...]]:
     if np.median(factors) > 20:
         notes.append(f"{table.name}: its factors are near {np.median(factors):.0f}, and were not read as %.")
     return np.column_stack([days, factors])[order], tuple(notes)
-
-
-def _judge(row: list[str]) -> bool | None:
-    return True if any(map(time_rank, row)) and sum(map(bool, row)) > 1 else None
 
 
 def _factor_column(table: Table, time: int) -> int:

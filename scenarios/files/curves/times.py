@@ -44,6 +44,11 @@ def time_rank(name: str) -> int:
     return next((len(_TIMES) - k for k, known in enumerate(_TIMES) if re.fullmatch(known, bare)), 0)
 
 
+def names_time(row: list[str]) -> bool | None:
+    """Judges a row to be the header if it names time, and something else."""
+    return True if any(map(time_rank, row)) and sum(map(bool, row)) > 1 else None
+
+
 def time_column(table: Table) -> int:
     """The column most surely named as time, or else a first column without a name."""
     ranks = [time_rank(name) for name in table.header]

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +19,9 @@ from .dialect import sniff
 from .text import decode, is_workbook, read_bytes
 from .words import counted, plain, quoted
 from .workbook import read_sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,16 @@ def read_table(path: Path, notes: list[str], sheet: str | None = None, usual_she
     """Every row of a text file or a sheet, any title and header included."""
     content = read_content(path, notes, sheet, usual_sheet)
     return content if isinstance(content, Table) else parse_table(content, Path(path).name, notes)
+
+
+def as_table(source: "Path | pd.DataFrame", notes: list[str], sheet: str | None = None) -> Table:
+    """A file, or a DataFrame with its index."""
+    if isinstance(source, Path | str):
+        return read_table(source, notes, sheet)
+    names = ["_".join(map(str, name)) if isinstance(name, tuple) else name for name in source.columns]
+    # Tabs, since a number with three decimals is never in doubt there.
+    text = source.set_axis(names, axis=1).to_csv(sep="\t", lineterminator="\n")
+    return parse_table(text, "The table", notes, "\t")
 
 
 def read_content(path: Path, notes: list[str], sheet: str | None, usual_sheet: str = "") -> Table | str:

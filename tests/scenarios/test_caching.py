@@ -7,7 +7,7 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from abm.kernel.primitives.caching import cached
+from scenarios.caching import cached
 
 COMPILERS = {"kernel": numba.njit, "cfunc": partial(numba.cfunc, "float64(float64)")}
 on_both_kinds = pytest.mark.parametrize("kind", COMPILERS)

@@ -4,6 +4,7 @@ import hashlib
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any, cast
@@ -13,20 +14,24 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
-# numba's cache watches only the file that defines a function, and not the files inlined into it.
-_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py")))))
 
-
-def cached(compile_with: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    """Compiles with a cache named for the kernel's sources, or without one if nothing is writable."""
+def cached(compile_with: Callable[..., Any], function: Callable[..., Any], sources: str) -> Any:
+    """Compiles with a cache named for the folder of its `sources`, or without one if nothing is writable."""
     plain = cast(FunctionType, function)
     named = FunctionType(plain.__code__, plain.__globals__, plain.__name__)
-    named.__qualname__ = f"{plain.__name__}_{_SOURCES.hexdigest()[:8]}"
+    named.__qualname__ = f"{plain.__name__}_{_digest(sources)}"
     try:
         with _checked_cache():
             return compile_with(cache=True)(named)
     except (RuntimeError, OSError):
         return compile_with(cache=False)(function)
+
+
+@cache
+def _digest(folder: str) -> str:
+    """numba's cache watches only the file that defines a function, and not the files inlined into it."""
+    sources = sorted((Path(__file__).parents[1] / folder).rglob("*.py"))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:8]
 
 
 class _CheckedFiles(IndexDataCacheFile):

@@ -1,0 +1,171 @@
+"""From paired runs to each outcome's effect, and to a verdict on the model's."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.predictions.prediction import Prediction
+from experiments.predictions.takeoff import Takeoff
+from experiments.quantities import EVERYONE
+from experiments.runs.sampling import Sampler
+from experiments.verdict import guards, intervals
+from experiments.verdict.gaps import Gap
+from experiments.verdict.judgement import ALPHA, Verdict, decide
+from meanfield import Solution
+from scenarios import Scenario
+from scenarios.arrays import Array
+
+from . import outcomes
+
+FLOOR = 0.02  # of the baseline's outcome: the least that a gap is relative to
+_FEWEST_COMPARED = 4
+_MINOR_OUTBREAKS_SEEN = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """One of the two scenarios, with its runs and its model."""
+
+    sampler: Sampler
+    prediction: Prediction
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.sampler.scenario
+
+    @property
+    def solution(self) -> Solution:
+        assert self.prediction.solution
+        return self.prediction.solution
+
+    @cached_property
+    def takeoff(self) -> Takeoff:
+        return Takeoff.of(self.prediction.built_in)
+
+
+class Contrast(NamedTuple):
+    """One outcome. `gap` holds the model's effect, the agents', and how far they are apart."""
+
+    gap: Gap
+    baseline_model: float
+    baseline_agents: float
+
+    @property
+    def low(self) -> float:
+        return self.gap.model + self.gap.scale * self.gap.low
+
+    @property
+    def high(self) -> float:
+        return self.gap.model + self.gap.scale * self.gap.high
+
+    def reversed(self, tolerance: float) -> bool:
+        """Whether the agents' effect is shown to have the other sign, by enough to matter."""
+        opposed = self.high < 0 < self.gap.model or self.gap.model < 0 < self.low
+        return opposed and abs(self.gap.model) > 1e-4 * self.gap.scale and self.gap.outside(tolerance)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`kept` are the runs that were compared: all of them, unless it is `conditioned`."""
+
+    verdict: Verdict
+    contrasts: dict[str, Contrast]
+    kept: Array
+    conditioned: bool
+    runs_needed: int | None
+    tolerance: float
+
+    @property
+    def runs(self) -> int:
+        return len(self.kept)
+
+    @property
+    def worst(self) -> Contrast | None:
+        """An effect of the other sign, or else the gap most clearly outside, or else the largest."""
+
+        def rank(each: Contrast) -> tuple[bool, bool, float]:
+            gap, outside = each.gap, each.gap.outside(self.tolerance)
+            return (
+                each.reversed(self.tolerance),
+                outside,
+                max(gap.low, -gap.high) if outside else abs(gap.gap),
+            )
+
+        return max(self.contrasts.values(), key=rank, default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The scenario and its baseline, whose runs are identical until day `parting`."""
+
+    treated: Arm
+    baseline: Arm
+    parting: float
+    outcomes: list[str]
+    tolerance: float
+
+    @property
+    def arms(self) -> tuple[Arm, Arm]:
+        return self.treated, self.baseline
+
+    @property
+    def own_peaks(self) -> bool:
+        return outcomes.own_peaks(self.treated.scenario, self.baseline.scenario)
+
+    @property
+    def may_condition(self) -> bool:
+        """Any later, and the policy itself would help to decide which runs are kept."""
+        takeoff = self.baseline.takeoff
+        return takeoff.epidemic and takeoff.crossing_day <= self.parting < math.inf
+
+    def settle(self, looks: list[int]) -> Comparison:
+        for runs in looks:
+            comparison = self._look(runs, ALPHA / (len(looks) * len(self.outcomes)))
+            if comparison.verdict != "inconclusive":
+                break
+        return comparison
+
+    def by_run(self, runs: int, outcome: str, kept: Array | slice = slice(None)) -> list[Array]:
+        """The outcome in the scenario, and in its baseline."""
+        return [
+            outcomes.of_runs(arm.sampler.first(runs)[kept], arm.scenario, outcome, own_peak=self.own_peaks)
+            for arm in self.arms
+        ]
+
+    def _look(self, runs: int, alpha: float) -> Comparison:
+        kept = np.ones(runs, bool)
+        if self.may_condition:
+            shared = self.baseline.sampler.first(runs)[:, : math.floor(self.parting) + 1]
+            kept = self.baseline.takeoff.outbreaks(shared).major
+        enough = kept.sum() >= _FEWEST_COMPARED
+        contrasts = {name: self._contrast(name, kept, alpha) for name in self.outcomes if enough}
+        gaps = [contrast.gap for contrast in contrasts.values()]
+        verdict, needed = decide(gaps, gaps, runs, self.tolerance, self._runs_to_agree(contrasts))
+        return Comparison(verdict, contrasts, kept, not kept.all(), needed, self.tolerance)
+
+    def _contrast(self, outcome: str, kept: Array, alpha: float) -> Contrast:
+        under, without = self.by_run(len(kept), outcome, slice(None) if kept.all() else kept)
+        treated, baseline = (outcomes.of_model(arm.prediction, outcome) for arm in self.arms)
+        person = max(outcomes.one_person(arm.scenario, outcome) for arm in self.arms)
+        bounds = intervals.of_mean((under - without)[:, None], alpha, person * (self.parting < math.inf))
+        model, agents = treated - baseline, float(bounds.mean[0])
+        scale = max(abs(model), FLOOR * abs(baseline)) or max(FLOOR * without.mean(), person) or 1.0
+        gap, low, high = ((float(bound[0]) - model) / scale for bound in bounds)
+        return Contrast(
+            Gap(outcome, EVERYONE, model, agents, gap, low, high, scale=scale), baseline, without.mean()
+        )
+
+    def _runs_to_agree(self, contrasts: dict[str, Contrast]) -> int:
+        """A run that dies out, where the others do not, loses a whole epidemic. Enough must be made to
+        meet such runs, if they could move the mean by the tolerance.
+        """
+        if not contrasts or self.parting == math.inf:
+            return 0
+        size = contrasts["final_size"]
+        share = self.tolerance * size.gap.scale / max(size.baseline_model, size.gap.scale)
+        least = [guards.runs_to_agree(arm.takeoff, share) for arm in self.arms if arm.takeoff.epidemic]
+        minor = [arm.takeoff.minor_share or 0 for arm in self.arms if not self.may_condition]
+        return max([0, *least, *(math.ceil(_MINOR_OUTBREAKS_SEEN / p) for p in minor if p > share / 4)])

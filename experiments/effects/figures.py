@@ -1,0 +1,50 @@
+"""The figures of an effect."""
+
+import numpy as np
+
+from epicheck_figures import style
+from experiments.quantities import of_runs
+
+from . import outcomes
+from .contrasts import Comparison, Trial
+
+
+def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
+    """As shares of the model's baseline, so that all outcomes fit one axis."""
+    for row, contrast in enumerate(comparison.contrasts.values()):
+        gap, unit = contrast.gap, 100 / (contrast.baseline_model or contrast.baseline_agents or 1)
+        labels = ("tolerance", "model", "agents: mean and its uncertainty (95%)") if row == 0 else (None,) * 3
+        reach = comparison.tolerance * gap.scale
+        ax.barh(row, 2 * reach * unit, 0.5, (gap.model - reach) * unit, color="0.88", label=labels[0])
+        ax.plot([gap.model * unit] * 2, [row - 0.25, row + 0.25], color=style.MODEL, lw=2, label=labels[1])
+        margins = unit * np.abs([[gap.agents - contrast.low], [contrast.high - gap.agents]])
+        ax.errorbar(
+            gap.agents * unit, row, None, margins, "o", color=style.AGENTS, capsize=3, label=labels[2]
+        )
+    names = [style.literal(outcomes.words(name)) for name in comparison.contrasts]
+    ax.set_yticks(range(len(names)), names)
+    ax.use_sticky_edges = False
+    ax.set_ylim(len(names) - 0.5, -0.6 - 0.2 * len(names))  # room for the legend
+    ax.axvline(0, color=style.MUTED, lw=1)
+    style.dress(ax, "Effect (% of the model's baseline)", "", title, legend=False)
+    if names:
+        ax.legend(frameon=False, fontsize=8.5, ncols=3, loc="upper center")
+    return ax
+
+
+def courses(trial: Trial, comparison: Comparison) -> style.Figure | None:
+    """Prevalence, and any activity, in both scenarios."""
+    if not comparison.kept.any():
+        return None
+    shown = {"I": "Infectious (share of everyone)", "activity": "Mean activity of the susceptible"}
+    figure, axes = style.panels(1 + ("activity" in trial.outcomes), "The scenario and its baseline")
+    for ax, (quantity, label) in zip(axes, shown.items(), strict=False):
+        for arm, name, color in zip(trial.arms, ("scenario", "baseline"), style.COLORS[2:], strict=False):
+            counts = arm.sampler.first(comparison.runs)[np.flatnonzero(comparison.kept)[:2000]]
+            low, high = np.quantile(of_runs(counts, arm.scenario.society, quantity), [0.05, 0.95], axis=0)
+            days, band = arm.prediction.days, f"{name}: 90% of runs"
+            ax.fill_between(days, low, high, color=color, alpha=0.35, lw=0.8, label=band)
+            ax.plot(days, arm.solution.table[quantity], color=color, lw=1.2, label=f"{name}: model")
+        style.dress(ax, "Day", label, legend=False)
+    figure.set_figheight(3.8)
+    return style.legend_below(figure)

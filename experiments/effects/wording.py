@@ -1,0 +1,90 @@
+"""An effect in plain sentences."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from experiments.words import listing, percent
+
+from . import outcomes
+from .contrasts import Comparison, Contrast, Trial
+
+
+def headline(trial: Trial, comparison: Comparison) -> str:
+    title, agents = trial.treated.prediction.title, f"{trial.treated.scenario.society.agents:,} agents"
+    if comparison.verdict == "inconclusive":
+        return f"The effect in {title} against that among {agents} is inconclusive"
+    if (worst := comparison.worst) and worst.reversed(trial.tolerance):
+        return f"The effect has the opposite sign among {agents}, and so differs from that in {title}"
+    verb = "agrees with" if comparison.verdict == "agrees" else "differs from"
+    return f"The effect in {title} {verb} that among {agents}"
+
+
+def sentence(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> str:
+    start, worst = headline(trial, comparison), comparison.worst
+    if comparison.verdict == "inconclusive" or not worst:
+        return f"{start} after {comparison.runs:,} runs: about {comparison.runs_needed:,} would settle it."
+    among = " among major outbreaks" * comparison.conditioned
+    if comparison.verdict == "agrees":
+        size = _changes(comparison.contrasts["final_size"])
+        return f"{start}{among}: {size}, and every gap is within {percent(trial.tolerance)}."
+    share = chance.get(worst.gap.quantity, 0) / worst.gap.gap
+    luck = f"; {'all' if share > 0.95 else f'about {share:.0%}'} of that gap is chance at take-off"
+    return f"{start}{among}: {_changes(worst)}{luck * (share >= 0.1)}."
+
+
+def _changes(contrast: Contrast) -> str:
+    gap = contrast.gap
+    return f"their {outcomes.words(gap.quantity)} changes by {_signed(gap.agents)} against its {_signed(gap.model)}"
+
+
+def _signed(effect: float, digits: int = 3) -> str:
+    return f"{effect:+.{digits}g}" if effect else "0"
+
+
+def brief(table: pd.DataFrame) -> pd.DataFrame:
+    """`Effect.table` as text."""
+    rows = [
+        (
+            *(outcomes.words(row.outcome), f"{row.baseline_model:.4g}"),
+            *(
+                _signed(row.model, 4),
+                _signed(row.agents, 4),
+                f"{_signed(row.low, 4)} to {_signed(row.high, 4)}",
+            ),
+            *(f"{row.gap:+z.1%}", row.status),
+        )
+        for row in table.itertuples()
+    ]
+    columns = ["outcome", "model's baseline", "model's effect", "agents' effect", "95% interval", "gap"]
+    return pd.DataFrame(rows, columns=[*columns, "status"])
+
+
+def treatment(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> Iterator[str]:
+    """What was done about chance at take-off."""
+    if trial.parting == math.inf:
+        yield "The two scenarios never part, so each pair of runs is identical."
+    elif comparison.conditioned:
+        yield (
+            f"Only the {comparison.kept.sum():,} of {comparison.runs:,} runs that had not died out when the "
+            f"scenarios part, on day {trial.parting:g}, were compared."
+        )
+    elif trial.may_condition or not trial.own_peaks:
+        yield "All runs were compared as they are."
+    else:
+        yield (
+            f"All runs were compared as they are, since the scenarios part on day {trial.parting:g}, before "
+            "it is settled which runs take off."
+        )
+    if chance:
+        parts = listing(
+            f"{outcomes.words(name)} {part:+z.1%} of {comparison.contrasts[name].gap.gap:+z.1%}"
+            for name, part in chance.items()
+        )
+        yield (
+            f"From so few cases, runs die out or take off late. Chance at take-off makes this much of each "
+            f"gap: {parts}. More initial cases would remove it."
+        )
+    if trial.own_peaks:
+        yield "Peaks are each run's own, since runs from few cases peak on different days."

@@ -1,0 +1,75 @@
+"""The figures of a fit and of a backtest."""
+
+import numpy as np
+import pandas as pd
+
+from epicheck_figures import style
+from scenarios.arrays import Array
+
+from . import observing
+
+_MOST_RUNS = 200
+
+
+def fitted(ax: style.Axes, curve: pd.DataFrame, observe: str, title: str) -> style.Axes:
+    """Counts over unequal periods are drawn for each day, so that a gap makes no spike."""
+    periods = curve["days_counted"].fillna(1)
+    even = periods.nunique() == 1
+    day, used = curve["day"], curve["used"]
+    count, model, low, high = (
+        curve[name] / (1 if even else periods) for name in ("count", "model", "low", "high")
+    )
+    ax.fill_between(
+        day, low, high, color=style.MODEL, alpha=0.18, lw=0, label="where 95% of counts should fall"
+    )
+    ax.plot(day, model, color=style.MODEL, label="fitted model")
+    ax.plot(day[used], count[used], "o", color=style.AGENTS, ms=3.5, label="counts")
+    if not used.all():
+        ax.plot(
+            day[~used],
+            count[~used],
+            "o",
+            color=style.MUTED,
+            mfc="none",
+            ms=3.5,
+            label="later counts, not fitted",
+        )
+    ax.set_ylim(0, 1.35 * max(count.max(), min(model.fillna(0).max(), 3 * count.max())))
+    unit = "" if curve["days_counted"].isna().all() else " a day"
+    unit = f" in {periods.iloc[0]:.0f} days" if even and periods.iloc[0] > 1 else unit
+    words = observing.words(observe)
+    return style.dress(ax, "Day", style.literal(f"{words[0].upper()}{words[1:]}{unit}"), title)
+
+
+def forecasts(ax: style.Axes, lived: Array, forecast: Array, until: int, title: str) -> style.Axes:
+    days, top = np.arange(lived.shape[1]), np.zeros(lived.shape[1])
+    for curves, name, color in ((lived, "agents", style.AGENTS), (forecast, "forecasts", style.MODEL)):
+        if len(curves):
+            low, median, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
+            ax.fill_between(days, low, high, color=color, alpha=0.25, lw=0)
+            ax.plot(days, median, color=color, lw=1.4, label=f"{name}: median, and 90% of them")
+            top = np.maximum(top, high)
+    ax.axvline(until, color=style.MUTED, ls="--", lw=1, label="last day of the data")
+    last = max(days[top >= 0.004 * top.max()][-1], until)
+    ax.set(xlim=(0, min(1.15 * last + 1, days[-1])), ylim=(0, 1.3 * top.max()))
+    return style.dress(ax, "Day", "Infectious (share of everyone)", title)
+
+
+def estimates(by_run: pd.DataFrame, table: pd.DataFrame) -> style.Figure | None:
+    """Each fit's interval, in the order of the estimates, against the truth."""
+    if (fits := by_run.dropna(subset="r0").head(_MOST_RUNS)).empty:
+        return None
+    figure, axes = style.panels(len(table), "Each fit's estimate, with its 95% interval")
+    figure.set_figheight(figure.get_figheight() + 1)
+    for ax, key in zip(axes, table.itertuples(), strict=True):
+        value, low, high = (
+            fits.sort_values(key.key)[[key.key, f"{key.key}_low", f"{key.key}_high"]].to_numpy().T
+        )
+        known = np.r_[value, low, high, key.truth]
+        ends, rank = np.quantile(known[np.isfinite(known)], [0, 1]), np.arange(1, len(value) + 1)
+        ax.vlines(rank, *np.clip([low, high], *ends), color=style.MODEL, alpha=0.5, lw=1, label="interval")
+        ax.plot(rank, value, ".", color=style.MODEL, ms=3, label="estimate")
+        ax.axhline(key.truth, color=style.AGENTS, label="truth")
+        held = f": {key.coverage:.0%} hold it" * (key.coverage >= 0)
+        style.dress(ax, "Fits, in order", "", f"{key.key}{held}", legend=False)
+    return style.legend_below(figure)

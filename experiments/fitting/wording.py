@@ -1,0 +1,128 @@
+"""A fit and a backtest in plain sentences, and as tables of text."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from experiments.words import counted, listing
+
+from . import observing
+from .estimates import Fitted
+
+Found = Mapping[str, Any]  # a backtest's summary
+
+
+def headline(found: Fitted, r0: float | None) -> str:
+    model = f"the {found.problem.expect.model} model"
+    if found.status == "failed":
+        return f"The fit of {model} failed"
+    if found.status == "unidentified":
+        return f"In {model}, {found.trouble}"
+    return f"Fitted to the counts, {model} has R0 = {r0:.3g}"
+
+
+def of_fit(found: Fitted, r0: float | None) -> str:
+    expect = found.problem.expect
+    data = f"{len(expect.rows):,} counts of {observing.words(expect.observe)}"
+    if found.status == "failed":
+        return f"The fit of the {expect.model} model to {data} failed: {found.failure}."
+    if found.status == "unidentified":
+        return f"The {expect.model} model was fitted to {data}, but {found.trouble}: free fewer keys, or add data."
+    estimates = [
+        f"{each.key} = {each.value:.4g} ({'on a bound; ' * each.on_bound}{_between(each.low, each.high)})"
+        for each in found.estimates
+    ]
+    return f"Fitted to {data}, the {expect.model} model has {listing(estimates)}, so that R0 = {r0:.3g}."
+
+
+def _between(low: float, high: float) -> str:
+    """With as many digits as it takes to tell the ends apart."""
+    digits = next((n for n in range(4, 8) if f"{low:.{n}g}" != f"{high:.{n}g}"), 8)
+    return f"{low:.{digits}g} to {high:.{digits}g}".replace("inf", "∞")
+
+
+def _shown(value: float, form: str = ".4g") -> str:
+    return "" if math.isnan(value) else format(value, form)
+
+
+def brief_of_fit(table: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (
+            row.key,
+            f"{row.start:.4g}",
+            _shown(row.value, ".6g"),
+            _between(row.low, row.high) * (row.low == row.low),
+        )
+        for row in table.itertuples()
+    ]
+    return pd.DataFrame(rows, columns=["key", "start", "estimate", "95% interval"])
+
+
+def of_forecast(found: Found) -> str:
+    peak = found["forecast"]["peak"]
+    if math.isnan(peak["model"]):
+        return "Every fit failed"
+    return f"Fitted up to day {found['until']}, the model forecasts a peak of {peak['model']:.3g}, for {peak['agents']:.3g}"
+
+
+def of_backtest(found: Found, model: str) -> str:
+    outbreaks = f"{counted(found['major'], 'major outbreak')} up to day {found['until']}"
+    if found["failed"] == found["major"]:
+        return f"Every fit of {model} to {outbreaks} failed."
+    r0, (peak, size) = found["r0"], found["forecast"].values()
+    held = [
+        f"{key} in {each['coverage']:.0%}"
+        for key, each in found["estimates"].items()
+        if each["coverage"] >= 0
+    ]
+    troubles = [f"{found['failed']:,} of the fits failed"] * bool(found["failed"])
+    troubles += [f"{found['unidentified']:,} could not pin their keys down"] * bool(found["unidentified"])
+    return (
+        f"Fitted to {outbreaks}, {model} finds R0 = {r0['median']:.3g} where it is {r0['truth']:.3g}, and "
+        f"forecasts a peak of {peak['model']:.3g} and a final size of {size['model']:.3g} where the agents have "
+        f"{peak['agents']:.3g} and {size['agents']:.3g}"
+        + f"; its 95% intervals hold the true {listing(held)} of them" * bool(held)
+        + f"; {listing(troubles)}" * bool(troubles)
+        + "."
+    )
+
+
+def brief_of_backtest(found: Found) -> pd.DataFrame:
+    rows = [
+        (
+            *(key, _shown(each["truth"]), _shown(each["median"]), _shown(each["bias"], "+z.1%")),
+            f"{each['coverage']:.0%} ({each['coverage_low']:.0%} to {each['coverage_high']:.0%})"
+            * (each["coverage"] >= 0),
+        )
+        for key, each in found["estimates"].items()
+    ]
+    truth, median = found["r0"].values()
+    rows.append(("R0", _shown(truth), _shown(median), _shown(median / (truth or math.nan) - 1, "+z.1%"), ""))
+    rows += [
+        (
+            name.replace("_", " "),
+            _shown(each["agents"]),
+            _shown(each["model"]),
+            _shown(each["error"], "+z.1%"),
+            "",
+        )
+        for name, each in found["forecast"].items()
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "truth", "median fit", "error", "coverage (95% interval)"])
+
+
+def of_runs(found: Found, by_run: pd.DataFrame, truth: str) -> Iterator[str]:
+    if minor := found["runs"] - found["major"]:
+        yield f"{minor:,} of {found['runs']:,} runs died out early, and were not fitted."
+    for (status, reason), fits in by_run[by_run["status"] != "fitted"].groupby(["status", "reason"]):
+        fate = "They count as intervals that missed" if status == "failed" else "They count as any other"
+        yield f"WARNING: in {len(fits):,} of {found['major']:,} fits, {reason}. {fate}."
+    if any(each["coverage_high"] < 0.9 for each in found["estimates"].values()):
+        yield (
+            "The intervals hold the truth too seldom. They allow only for noise in counting, and not for a "
+            "wrong model, or for an epidemic's own chance, which carries over from day to day."
+        )
+    if truth == "edge-based":
+        yield "The true R0 is that on the network, from the edge-based model."

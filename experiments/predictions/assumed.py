@@ -1,0 +1,78 @@
+"""A built-in model of the modeller's scenario, which may differ from the agents'."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import meanfield
+from experiments.quantities import EVERYONE, about
+from experiments.words import listing
+from scenarios import InputError, Scenario
+from scenarios.loading import is_file_key, located
+
+from .own_model import closest_solution
+from .prediction import Prediction, claimed
+
+Assume: TypeAlias = Mapping[str, Any] | None
+
+
+def checked(assume: Assume) -> dict[str, Any]:
+    """With whole paths, so that it repeats from any folder."""
+    if assume is not None and not (isinstance(assume, Mapping) and all(isinstance(k, str) for k in assume)):
+        raise InputError("assume: give each dotted key its value, as in {'behavior.rule': 'none'}.")
+    if "days" in (assume or {}):
+        raise InputError("--assume days: the model and the agents are compared day by day. Use --set days.")
+    return {
+        key: located(value, Path.cwd()) if is_file_key(key, value) else value
+        for key, value in (assume or {}).items()
+    }
+
+
+def modellers(scenario: Scenario, assume: Assume) -> Scenario:
+    changes = checked(assume)
+    try:
+        return scenario.replace(changes) if changes else scenario
+    except InputError as error:
+        raise InputError(f"--assume: the model's scenario cannot be used. {error}") from None
+
+
+def in_words(assume: Assume) -> str:
+    """What follows the name of a model."""
+
+    def shown(value: Any) -> str:
+        text = getattr(value, "__name__", None) or getattr(value, "name", None) or value
+        return text if isinstance(text, str) else json.dumps(text, default=str, ensure_ascii=False)
+
+    return f" with {listing(f'{key} = {shown(value)}' for key, value in assume.items())}" if assume else ""
+
+
+def built_in(scenario: Scenario, model: str, assume: Assume = None) -> Prediction:
+    """Under assumptions it is held to what both scenarios have. Chance at take-off is the agents' own."""
+    believed = Prediction.of(meanfield.solve(modellers(scenario, assume), model))
+    if not assume:
+        return believed
+    try:
+        basis = meanfield.solve(scenario, model)
+    except InputError:  # the model applies only under the assumptions
+        basis = closest_solution(scenario)
+    society, same_groups = scenario.society, scenario.society.names == believed.scenario.society.names
+    known = {*society.course.curves, "infected", "protected"}
+    curves = {
+        (name, group): curve
+        for (name, group), curve in believed.curves.items()
+        if name in known and (same_groups or group == EVERYONE)
+    }
+    claims = [key for key in believed.claims if key in curves]
+    unshared = {*claimed(scenario), *(name for name, _ in believed.claims)} - {name for name, _ in claims}
+    absent = [f"the {about(name).words}" for name in sorted(unshared - {"state.R"})]
+    absent += ["groups"] * (not same_groups)
+    return replace(
+        believed,
+        curves=curves,
+        claims=claims,
+        basis=basis,
+        assumes=in_words(assume),
+        left_out=[f"{listing(absent)}, which the two scenarios do not share"] * bool(absent),
+    )

@@ -1,0 +1,84 @@
+"""Progress on stderr: one bar on a terminal, which leaves no trace; and in a log, a line now and then."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+from numba.core import event
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+P, R = ParamSpec("P"), TypeVar("R")
+
+COMPILING = "Compiling for this kind of scenario, which is done once and takes some seconds."
+_LOG_EVERY = 15.0  # seconds
+
+
+class _Display(event.Listener):
+    def __init__(self, console: Console) -> None:
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            *(BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()),
+        )
+        self.console, self._logged, self._told = console, time.monotonic(), False
+        self.bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+        self._task = self.bar.add_task("", visible=False)
+
+    def begin(self, label: str, total: int, done: int) -> None:
+        self.bar.reset(self._task, description=label, total=total, completed=done, visible=True)
+
+    def advance(self, steps: int) -> None:
+        self.bar.advance(self._task, steps)
+        if not self.console.is_terminal and time.monotonic() > self._logged + _LOG_EVERY:
+            task, self._logged = self.bar.tasks[0], time.monotonic()
+            self.console.out(f"{task.description}: {task.completed:,.0f} of {task.total:,.0f}.")
+
+    def on_start(self, _: Any) -> None:
+        """numba calls this only for what is not in its cache."""
+        if not self._told:
+            self._told = True
+            self.console.out(COMPILING, style="dim")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_display: ContextVar[_Display | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def _opened(wanted: bool | None) -> Iterator[_Display | None]:
+    console = Console(stderr=True, highlight=False)
+    if _display.get() or not (console.is_terminal if wanted is None else wanted):
+        yield _display.get()
+        return
+    display = _Display(console)
+    with ExitStack() as stack:
+        stack.callback(_display.reset, _display.set(display))
+        stack.enter_context(event.install_listener("numba:compile", display))
+        if console.is_terminal:
+            stack.enter_context(display.bar)
+        yield display
+
+
+def one_bar(command: Callable[P, R]) -> Callable[P, R]:
+    """All the tasks of a command take turns on one bar. It reads the command's `progress` argument."""
+
+    @wraps(command)
+    def with_bar(*args: P.args, **options: P.kwargs) -> R:
+        with _opened(options.get("progress")):  # type: ignore[arg-type]
+            return command(*args, **options)
+
+    return with_bar
+
+
+@contextmanager
+def task(label: str, total: int, wanted: bool | None, done: int = 0) -> Iterator[Callable[[int], None]]:
+    """Gives the function that counts steps as done. Unless `wanted` says, it shows only on a terminal."""
+    with _opened(wanted) as display:
+        if display:
+            display.begin(label, total, done)
+        yield display.advance if display else lambda steps: None

@@ -118,11 +118,33 @@ def ensembles() -> Iterator[list[str]]:
         ]
 
 
+_IN_BED = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+_INPUTS = {
+    "masks.toml": scenarios.to_toml(
+        sir(10**5, {"policies": [{"kind": "masks", "start": 0, "strength": 0.3}]})
+    ),
+    "school.toml": scenarios.to_toml(
+        sir(763, {"population.initial_cases": 1, "disease.beta": 1, "days": 14})
+    ),
+    "school.csv": "day,n\n" + "".join(f"{day},{boys}\n" for day, boys in enumerate(_IN_BED, 1)),
+}
+_BOTH = "--free disease.beta,disease.gamma"
+COMMANDS = (
+    "--help",
+    "check sir --agents 20000 --set population.initial_cases=400",
+    "effect masks.toml",
+    f"fit school.toml --data school.csv --observe prevalence --loss squares {_BOTH}",
+    f"backtest masks.toml --until 40 {_BOTH}",
+)
+
+
 def startup() -> Iterator[list[str]]:
     yield ["Command", "Seconds"]
     program = str(Path(sys.executable).with_name("epicheck"))
-    for arguments in ("--help", "check sir --agents 20000 --set population.initial_cases=400"):
+    for arguments in COMMANDS:
         with tempfile.TemporaryDirectory() as folder:
+            for name, text in _INPUTS.items():
+                Path(folder, name).write_text(text, "utf-8")
             command = partial(
                 subprocess.run, [program, *arguments.split()], cwd=folder, capture_output=True, check=True
             )

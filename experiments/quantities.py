@@ -97,7 +97,7 @@ def of_runs(counts: Array, society: Society, quantity: str, group: int = EVERYON
 def compared(counts: Array, scenario: Scenario, quantity: str, group: int = EVERYONE) -> Array:
     """Any quantity, by run and day."""
     society = scenario.society
-    if total := about(quantity).total:
+    if quantity in QUANTITIES and (total := about(quantity).total):
         totals = compared(counts, scenario, total, group)
         return np.diff(totals, prepend=totals[:, :1])
     if _is_deaths(society, quantity) and expects_deaths(scenario):

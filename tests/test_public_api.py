@@ -19,7 +19,7 @@ from scenarios.keys.tables import Disease, Group, Population
 
 PACKAGES = ("scenarios", "abm", "meanfield", "experiments")
 # Users get these from functions, and never build them.
-RESULTS = {"Solution", "Ensemble", "Check", "Convergence", "Sweep"}
+RESULTS = {"Solution", "Ensemble", "Check", "Convergence", "Sweep", "Effect", "Fit", "Backtest"}
 
 
 def arguments(name, function):

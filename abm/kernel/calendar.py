@@ -6,6 +6,7 @@ from . import choice, diary, mixed, perception, seeding, surveys, traits, wired
 from .clocks import continuous, daily
 from .primitives import randomness
 from .primitives.compiling import chosen_by, entry, inline, routine
+from .primitives.handles import handle_of
 from .world import SUSCEPTIBLE, Mixed, Rounds, Slate, Wired, World
 
 MOST_COUNTED = 2**31 - 1
@@ -16,19 +17,26 @@ start_afresh = chosen_by("clock", {Slate: continuous.start_afresh, Rounds: daily
 
 
 @entry
-def simulate(world: World, keys: Array, counts: Array) -> None:
+def simulate(whole: World, keys: Array, counts: Array) -> None:
     """One run for each key. `counts` has shape (runs, days + 1, rows, groups): see `abm.counts`."""
+    world = handle_of(whole)
     for run in range(len(keys)):
         _start(world, keys[run])
         _count(world, counts[run, 0])
-        advance(world, counts[run, 1:])
+        _advance(world, counts[run, 1:])
         if world.abandoned[0]:
             return
 
 
 @entry
-def advance(world: World, counts: Array) -> None:
-    """Goes on for as many days as `counts` has rows. A day's counts come before any policy of that day."""
+def advance(whole: World, counts: Array) -> None:
+    """Goes on for as many days as `counts` has rows."""
+    _advance(handle_of(whole), counts)
+
+
+@routine
+def _advance(world: World, counts: Array) -> None:
+    """A day's counts come before any policy of that day."""
     now, start = world.now[0], world.setting.start
     for row in range(len(counts)):
         if world.abandoned[0]:
@@ -47,8 +55,9 @@ def advance(world: World, counts: Array) -> None:
 
 
 @entry
-def survey(world: World, people: Array, groups: Array, exposures: Array) -> None:
+def survey(whole: World, people: Array, groups: Array, exposures: Array) -> None:
     """The exposure that each of `people` would choose now, under today's policies. It changes no run."""
+    world = handle_of(whole)
     now = world.now[0]
     _impose(world, _phase_of_today(world), on_lagged=False)
     for i in range(len(people)):
@@ -58,8 +67,9 @@ def survey(world: World, people: Array, groups: Array, exposures: Array) -> None
 
 
 @entry
-def reseed(world: World, key: Array) -> None:
+def reseed(whole: World, key: Array) -> None:
     """Gives the run another future from this midnight. What was drawn ahead belongs to the old one."""
+    world = handle_of(whole)
     _seed(world, key)
     world.now[0].time = world.now[0].day
     start_afresh(world)

@@ -58,7 +58,12 @@ def effect(
     trial = Trial(arms[0], arms[1], parting, compared, checked_tolerance(tolerance))
     cap = max(min(run_cap(arm.prediction) for arm in arms) // 2, 200)
     looks = planned_looks(runs, max_runs, 200 if person else cap)
-    request = {"command": "effect", "runs": runs, "seed": arms[0].sampler.seed, "model": model}
+    request: dict[str, Any] = {
+        "command": "effect",
+        "runs": runs,
+        "seed": arms[0].sampler.seed,
+        "model": model,
+    }
     request |= {"tolerance": tolerance, "max_runs": max_runs}
     request |= stored.if_given(assume=assume, versus=versus and stored.keys_of(baseline), person=person)
     if versus is not None:
@@ -85,7 +90,7 @@ def _shared_outcomes(arms: list[Arm], *, own_people: bool) -> tuple[list[str], l
 
 
 class Effect:
-    """`verdict` is "agrees", "differs" or "inconclusive". `ensembles` are the scenario's and its baseline's."""
+    """`verdict` is "agrees", "differs" or "inconclusive". `ensembles` has the baseline's second."""
 
     def __init__(
         self,

@@ -35,8 +35,8 @@ def sentence(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> 
 
 
 def _changes(contrast: Contrast) -> str:
-    gap = contrast.gap
-    return f"their {outcomes.words(gap.quantity)} changes by {_signed(gap.agents)} against its {_signed(gap.model)}"
+    gap, what = contrast.gap, outcomes.words(contrast.gap.quantity)
+    return f"their {what} changes by {_signed(gap.agents)} against its {_signed(gap.model)}"
 
 
 def _signed(effect: float, digits: int = 3) -> str:

@@ -63,11 +63,13 @@ def backtest(
     major = np.flatnonzero(takeoff.outbreaks(counts).major)
     if not len(major):
         raise InputError(
-            f"None of the {len(counts):,} runs was a major outbreak, so there is nothing to fit. Raise --runs, "
-            "the initial cases or beta."
+            f"None of the {len(counts):,} runs was a major outbreak, so there is nothing to fit. Raise "
+            "--runs, the initial cases or beta."
         )
-    data = observing.in_runs(counts[major], scenario, observe, rows)
-    data = [_thinned(seen, reported, sampler.seed, run) for seen, run in zip(data, major, strict=True)]
+    whole = observing.in_runs(counts[major], scenario, observe, rows)
+    data = [
+        _thinned(seen, reported, sampler.seed, run) for seen, run in zip(whole, major.tolist(), strict=True)
+    ]
     fits: dict[int, Fitted | None] = {}
     with progress.task("Fits", len(major), compute.get("progress")) as advance:
         hints: list[Array] = []
@@ -117,10 +119,10 @@ class Backtest:
 
     @cached_property
     def by_run(self) -> pd.DataFrame:
-        """Each fit's status, estimates, intervals and R0; and its forecasts, beside the run's own outcomes."""
+        """Each fit's status, estimates, intervals and R0; and its forecasts, beside the run's outcomes."""
         lived, rows = self.ensemble.by_run, []
         for run, fit in self._fits.items():
-            row = {"run": run, "status": fit.status if fit else "failed"}
+            row: dict[str, Any] = {"run": run, "status": fit.status if fit else "failed"}
             row |= {"reason": fit.trouble if fit else "nothing was counted by then"}
             row |= {f"{name}_agents": lived[name][run] for name in FORECASTS}
             if fit and (curves := self._forecasts.get(run)):
@@ -163,7 +165,7 @@ class Backtest:
 
     @cached_property
     def forecast(self) -> pd.DataFrame:
-        """Medians over the fits that did not fail. `error` is relative; `low` and `high` hold 90% of errors."""
+        """Medians over fits that did not fail. `error` is relative; `low` and `high` hold 90% of errors."""
         done, rows = self.by_run.dropna(subset="r0"), []
         for name in FORECASTS:
             model, agents = done[f"{name}_model"], done[f"{name}_agents"]

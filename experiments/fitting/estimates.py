@@ -12,13 +12,16 @@ from scipy import stats
 from experiments.words import listing
 from scenarios.arrays import Floats
 
-from .free import Free
+from .free import CASES, SHARE, Free
 from .search import Optimum, Problem
 
 Status = Literal["fitted", "unidentified", "failed"]
 
-_LOOSE = 4  # an interval's ends are this many times apart
-_INFLATED = 25  # times the variance that a key would have, were the others known
+_LOOSE, _LOOSE_CASES = (
+    10,
+    1e4,
+)  # times, between an interval's ends; the first cases act only through their log
+_INFLATED, _SINGULAR = 25, 1e6  # times the variance that a key would have, were the others known
 _RARE = 0.001  # the chance of a false alarm about the residuals
 
 
@@ -31,10 +34,7 @@ class Estimate(NamedTuple):
     high: float
     on_bound: bool
     open_ended: bool
-
-    @property
-    def loose(self) -> bool:
-        return self.open_ended or self.high > _LOOSE * self.low > 0
+    loose: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +91,8 @@ class Fitted:
         unit = slopes / np.maximum(sizes, 1e-300)
         covariance = np.linalg.inv(unit.T @ unit + 1e-9 * np.eye(len(sizes)))
         inflation = np.diag(covariance)
-        loose = (
-            np.array([estimate.loose for estimate in self.estimates]) & (inflation > _INFLATED) & (sizes > 1)
-        )
+        loose = np.array([estimate.loose for estimate in self.estimates]) & (inflation > _INFLATED)
+        loose = (loose | (inflation > _SINGULAR)) & (sizes > 1)
         correlation = np.abs(covariance / np.sqrt(np.outer(inflation, inflation))) - np.eye(len(sizes))
         partners = correlation[loose] >= np.minimum(correlation[loose].max(axis=1, keepdims=True), 0.9)
         return [self.estimates[k].key for k in np.flatnonzero(loose | partners.any(axis=0))]
@@ -104,7 +103,7 @@ class Fitted:
             if each.key in (*self.tangled, *self.idle):
                 continue
             if each.on_bound:
-                yield f"WARNING: {each.key} sits on a bound, at {each.value:.4g}, so its interval is one-sided."
+                yield f"WARNING: {each.key} sits on a bound, at {each.value:.4g}. Its interval is one-sided."
             elif each.open_ended:
                 yield f"The data bound {each.key} on one side only."
         yield from self._of_residuals()
@@ -115,8 +114,8 @@ class Fitted:
         deviance = float(residuals @ residuals)
         if self.optimum.loss.name == "poisson" and deviance > stats.chi2.isf(_RARE, max(freedom, 1)):
             yield (
-                f"WARNING: the counts vary {deviance / max(freedom, 1):.3g} times as much as Poisson noise, so "
-                "the intervals are too narrow. Use --loss negative-binomial."
+                f"WARNING: the counts vary {deviance / max(freedom, 1):.3g} times as much as Poisson noise, "
+                "so the intervals are too narrow. Use --loss negative-binomial."
             )
         if freedom > 5 and deviance > 1e-3 * freedom:
             runs = float(residuals[1:] @ residuals[:-1] / deviance)
@@ -143,4 +142,6 @@ def _estimate(free: Free, scaled: float, ends: Floats) -> Estimate:
     )
     reached = [limit for limit in (free.low, free.high) if abs(free.scaled(limit) - scaled) < 1e-3]
     value = reached[0] if reached and np.isinf(ends).any() else free.value(scaled)
-    return Estimate(free.key, value, low, high, bool(reached), bool(np.isinf(ends).any()))
+    apart = _LOOSE_CASES if free.key in (CASES, SHARE) else _LOOSE
+    loose = bool((np.isinf(ends) & ~np.array(free.hard)).any() or high > apart * low > 0)
+    return Estimate(free.key, value, low, high, bool(reached), bool(np.isinf(ends).any()), loose)

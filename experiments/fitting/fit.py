@@ -99,7 +99,7 @@ def expectation(
 class Fit:
     """`status` is "fitted"; or "unidentified", if the data cannot tell the keys apart; or "failed".
 
-    `fitted` is the scenario with the estimates in it, and `solution` its model. Both are None after a failure.
+    `fitted` is the scenario with the estimates, and `solution` its model. Both are None after a failure.
     """
 
     def __init__(self, scenario: Scenario, found: Fitted, counts: Counts, request: dict[str, Any]) -> None:
@@ -144,18 +144,19 @@ class Fit:
             each.society.seeding.seeded @ each.society.shares
             for each in (self.solution.scenario, self.fitted)
         )
-        if abs(whole / exact - 1) > 0.01:
+        if (rounding := abs(whole / exact - 1)) > 0.01:
             agents = self.fitted.society.agents
             notes.append(
-                f"WARNING: the fit starts from {exact * agents:.3g} cases, and the fitted scenario from "
-                f"{whole * agents:,.0f}, since agents are whole people. Its timing differs from the fit's."
+                f"{'WARNING: t' if rounding > 0.1 else 'T'}he fit starts from {exact * agents:.3g} cases, "
+                f"and the fitted scenario from {whole * agents:,.0f}, since agents are whole people. That "
+                "shifts its timing. A later day 0 would start from more."
             )
         return [*notes, *self.solution.notes, *self._found.doubts()]
 
     def summary(self) -> dict[str, Any]:
         found, loss = self._found, self._found.optimum.loss
         estimates = {row.pop("key"): row for row in self.table.to_dict("records")}
-        told = {
+        told: dict[str, Any] = {
             "status": self.status,
             "r0": self.r0,
             "estimates": estimates,

@@ -110,7 +110,7 @@ def _free(scenario: Scenario, key: str, reported: float) -> Free:
     least = -_REACH * size if signed else 0.0 if reaches_zero else size / _REACH
     low, high = (_furthest(start, end, problem) for end in (least, _REACH * size))
     hard = (low != least or low == 0, high != _REACH * size)
-    unit = size if signed else size / 100 if reaches_zero else low
+    unit = size if signed else size / 100
     return Free(key, start or min(_FROM_ZERO, high / 2), low, high, hard, unit)
 
 

@@ -45,7 +45,7 @@ class Loss:
             return self
         if self.name == "squares":
             return replace(
-                self, dispersion=max(np.mean((counts - expected) ** 2), (1e-6 * counts.max()) ** 2)
+                self, dispersion=max(float(np.mean((counts - expected) ** 2)), (1e-6 * counts.max()) ** 2)
             )
         mean = expected + _LEAST_MEAN
 

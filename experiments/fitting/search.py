@@ -6,6 +6,7 @@ Points are on the keys' own scales, as `Free` has them. The optimizer is scipy's
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -108,9 +109,9 @@ def optimum(
     for start in [*starts[: max(tries - 1, 1)], *_starts(problem)[:1]][:tries]:
         found.append(rough.descend(start, precision=1e-4))
         advance(1)
-    problem, best = _polish(problem, min(found, key=lambda descent: descent.deviance).point)
+    problem, best = _polish(problem, min(found, key=_deviance).point)
     others = [problem.descend(descent.point) for descent in found if tries > 1]
-    better = min([best, *others], key=lambda descent: descent.deviance)
+    better = min([best, *others], key=_deviance)
     for _ in range(_RESTARTS):  # a profile may stumble on a better optimum
         if better is not best:
             problem, best = _polish(problem, better.point)
@@ -149,41 +150,65 @@ def _profiles(problem: Problem, best: Descent, advance: Callable[[int], None]) -
     """The ends of each interval; and the best point met, which is `best` unless one is clearly better."""
     keys = len(best.point)
     ends, cutoff = np.tile([-np.inf, np.inf], (keys, 1)), problem.loss.cutoff(len(problem.counts), keys)
+    if not best.converged:
+        return ends, best
     covariance = np.linalg.inv(best.slopes.T @ best.slopes + np.diag(1e-2 + 1e-12 * (best.slopes**2).sum(0)))
-    for key in range(keys if best.converged else 0):
-        for side in (0, 1):
-            # To first order the other keys follow this one along their regression on it.
-            way = covariance[key] / math.sqrt(covariance[key, key]) * math.sqrt(cutoff) * (2 * side - 1)
-            ends[key, side], lowest = _end(problem, best, key, way / max(np.abs(way).max(), 1), cutoff)
-            if lowest.deviance < best.deviance - 0.01 * cutoff:
-                return ends, lowest
-            advance(1)
+    profile, sides = _Profile(problem, best, cutoff, [best]), list(product(range(keys), (0, 1)))
+    for key, side in sides:
+        # To first order the other keys follow this one along their regression on it.
+        way = covariance[key] * math.sqrt(cutoff / covariance[key, key]) * (2 * side - 1)
+        ends[key, side] = profile.end(key, 2 * side - 1, best, best.point + way / max(np.abs(way).max(), 1))
+        if (lowest := min(profile.inside, key=_deviance)).deviance < best.deviance - 0.01 * cutoff:
+            return ends, lowest
+        advance(1)
+    for key, side in sides:  # one key's profile may have found a valley that another's missed
+        sign = 2 * side - 1
+        far = max(profile.inside, key=lambda descent: sign * descent.point[key])
+        if sign * (far.point[key] - ends[key, side]) > 0:
+            ends[key, side] = profile.end(key, sign, far, far.point + 0.1 * (far.point - best.point))
     return ends, best
 
 
-def _end(problem: Problem, best: Descent, key: int, way: Floats, cutoff: float) -> tuple[float, Descent]:
-    """Where the profile's deviance has risen by `cutoff`. Its root is nearly linear, so secants find it."""
-    limit, lowest = problem.limits[key, int(way[key] > 0)], best
-    inside, inside_height, outside, outside_height = best.point, 0.0, None, math.inf
-    guess = best.point + way
-    for turn in range(_PROFILE_STEPS):
-        if (guess[key] - limit) * way[key] > 0:
-            guess = inside + (guess - inside) * (limit - inside[key]) / (guess[key] - inside[key])
-            guess[key] = limit
-        found = problem.descend(guess, key, precision=min(1e-3 * cutoff / (best.deviance + cutoff), 1e-4))
-        lowest = min(lowest, found, key=lambda descent: descent.deviance)
-        height = math.sqrt(max(found.deviance - best.deviance, 0) / cutoff)
-        if abs(height - 1) < 0.02:
-            return best.point[key] + (found.point[key] - best.point[key]) / height, lowest
-        if height > 1:
-            outside, outside_height = found.point, height
-        elif guess[key] == limit:
-            return math.copysign(math.inf, way[key]), lowest
-        else:
-            inside, inside_height = found.point, height
-        if outside is None:
-            guess = best.point + (inside - best.point) * min(1.01 / max(height, 1e-9), 3)
-        else:
-            share = (1 - inside_height) / (outside_height - inside_height)
-            guess = inside + (outside - inside) * (np.clip(share, 0.1, 0.9) if turn < 6 else 0.5)
-    return (math.copysign(math.inf, way[key]) if outside is None else outside[key]), lowest
+class _Profile(NamedTuple):
+    """`inside` gathers every point met whose deviance is within `cutoff` of the best."""
+
+    problem: Problem
+    best: Descent
+    cutoff: float
+    inside: list[Descent]
+
+    def height(self, found: Descent) -> float:
+        """1 at the end of an interval, and nearly linear on the way there, so that secants find it."""
+        return math.sqrt(max(found.deviance - self.best.deviance, 0) / self.cutoff)
+
+    def end(self, key: int, sign: int, near: Descent, guess: Floats) -> float:
+        """From a point inside, towards the `guess`."""
+        centre, far = self.best.point, None
+        limit = self.problem.limits[key, int(sign > 0)]
+        precision = min(1e-3 * self.cutoff / (self.best.deviance + self.cutoff), 1e-4)
+        for turn in range(_PROFILE_STEPS):
+            if sign * (guess[key] - limit) > 0:
+                share = (limit - near.point[key]) / (guess[key] - near.point[key])
+                guess = near.point + (guess - near.point) * share
+                guess[key] = limit
+            found = self.problem.descend(guess, key, precision)
+            if abs((height := self.height(found)) - 1) < 0.02:
+                return float(centre[key] + (found.point[key] - centre[key]) / height)
+            if height > 1:
+                far = found
+            else:
+                self.inside.append(near := found)
+                if guess[key] == limit:
+                    break
+            if far is None:
+                guess = centre + (near.point - centre) * min(1.01 / max(self.height(near), 1e-9), 3)
+            else:
+                share = (1 - self.height(near)) / (self.height(far) - self.height(near))
+                guess = near.point + (far.point - near.point) * (
+                    np.clip(share, 0.1, 0.9) if turn < 6 else 0.5
+                )
+        return sign * math.inf if far is None else float(far.point[key])
+
+
+def _deviance(descent: Descent) -> float:
+    return descent.deviance

@@ -29,7 +29,8 @@ def of_fit(found: Fitted, r0: float | None) -> str:
     if found.status == "failed":
         return f"The fit of the {expect.model} model to {data} failed: {found.failure}."
     if found.status == "unidentified":
-        return f"The {expect.model} model was fitted to {data}, but {found.trouble}: free fewer keys, or add data."
+        remedy = "free fewer keys, or add data"
+        return f"The {expect.model} model was fitted to {data}, but {found.trouble}: {remedy}."
     estimates = [
         f"{each.key} = {each.value:.4g} ({'on a bound; ' * each.on_bound}{_between(each.low, each.high)})"
         for each in found.estimates
@@ -64,7 +65,8 @@ def of_forecast(found: Found) -> str:
     peak = found["forecast"]["peak"]
     if math.isnan(peak["model"]):
         return "Every fit failed"
-    return f"Fitted up to day {found['until']}, the model forecasts a peak of {peak['model']:.3g}, for {peak['agents']:.3g}"
+    peaks = f"a peak of {peak['model']:.3g}, where the agents reach {peak['agents']:.3g}"
+    return f"Fitted up to day {found['until']}, the model forecasts {peaks}"
 
 
 def of_backtest(found: Found, model: str) -> str:
@@ -81,8 +83,8 @@ def of_backtest(found: Found, model: str) -> str:
     troubles += [f"{found['unidentified']:,} could not pin their keys down"] * bool(found["unidentified"])
     return (
         f"Fitted to {outbreaks}, {model} finds R0 = {r0['median']:.3g} where it is {r0['truth']:.3g}, and "
-        f"forecasts a peak of {peak['model']:.3g} and a final size of {size['model']:.3g} where the agents have "
-        f"{peak['agents']:.3g} and {size['agents']:.3g}"
+        f"forecasts a peak of {peak['model']:.3g} and a final size of {size['model']:.3g} where the agents "
+        f"have {peak['agents']:.3g} and {size['agents']:.3g}"
         + f"; its 95% intervals hold the true {listing(held)} of them" * bool(held)
         + f"; {listing(troubles)}" * bool(troubles)
         + "."

@@ -11,7 +11,8 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 COMPILING = "Compiling for this kind of scenario, which is done once and takes some seconds."
 _LOG_EVERY = 15.0  # seconds

@@ -19,6 +19,7 @@ NAMES = (
     "networks",
     "diseases",
     "households",
+    "policies",
     "convergence",
     "traps",
 )

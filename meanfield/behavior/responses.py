@@ -2,6 +2,7 @@
 
 `k` holds the rule's keys and the people's traits, as arrays over cells (see `cells.py`). Where people
 choose between two levels, the response is a `Split`, since a lockdown's cap bites on each level apart.
+Those that `solver/compiled.py` lists are compiled for single numbers too, and so keep to numpy's functions.
 """
 
 import math
@@ -83,7 +84,7 @@ def logit(new_cases: Floats, k: Any) -> Split:
 
     Under fixed tastes those are the keenest P of everyone, and a cell holds one slice of that ranking.
     """
-    distancing = expit(k.intensity * new_cases - k.cost * k.trait)
+    distancing = np.exp(-np.logaddexp(0.0, k.cost * k.trait - k.intensity * new_cases))
     return Split(np.minimum(np.maximum((distancing - k.rank) / k.slice, 0), 1), 0.0, 1.0)
 
 

@@ -4,8 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numba
-from numba.extending import overload
-from scipy.special import expit
 
 from meanfield.behavior import responses
 from scenarios.arrays import Array, Floats
@@ -15,15 +13,11 @@ RULES = ("none", "linear", "mortality", "activity", "deaths", "quadratic", "satu
 # A group's state is S, its places, and then these:
 INFECTED, MEMORY, YESTERDAY, TODAY = -4, -3, -2, -1
 
-_step: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_INNER: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_step: Any = numba.njit(**_INNER)
 _linear, _mortality, _activity, _deaths, _quadratic, _saturating, _logit = (
     _step(responses.response(rule)) for rule in RULES[1:]
 )
-
-
-@overload(expit)
-def _expit(x: Any) -> Any:
-    return lambda x: 1 / (1 + math.exp(-x))
 
 
 class System(NamedTuple):

@@ -5,6 +5,7 @@ ordinary solver: other models, narrow durations, very fast rates, and rules with
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -43,12 +44,12 @@ def _compiled(scenario: Scenario, model: str, days: int) -> Floats | None:
         b.rule not in compiled.RULES or (b.signal == "new_cases" and b.watches) for b in society.behaviors
     ):
         return None
-    chains = [[[chain(each) for each in row] for row in course.durations] for course in timeline.courses]
+    chains: Any = [[[chain(each) for each in row] for row in course.durations] for course in timeline.courses]
     if any(each is None for course in chains for row in course for each in row):
         return None
     lengths = np.max(
         [[[len(each.rates) for each in row] for row in course] for course in chains], axis=(0, 1)
-    )  # type: ignore[union-attr]
+    )
     state, first = np.repeat(np.arange(len(lengths)), lengths), np.cumsum(lengths) - lengths
     size = (
         len(timeline.start)
@@ -58,7 +59,7 @@ def _compiled(scenario: Scenario, model: str, days: int) -> Floats | None:
     )
     if size > _MOST_NUMBERS:
         return None
-    motions = [_motion(*each, state, first) for each in zip(timeline.courses, chains, strict=True)]  # type: ignore[call-overload]
+    motions = [_motion(*each, state, first) for each in zip(timeline.courses, chains, strict=True)]
     system = _system(scenario, timeline, np.array(motions), state)
     fastest = max(
         -system.motion.min(),

@@ -88,6 +88,7 @@ def test_models_built_in_a_loop_leave_nothing_behind(engine):
     tracemalloc.start()
     models = [build() for _ in range(200)]
     gc.collect()
+    sys._clear_type_cache()  # which holds up to 4,096 of the names that numba has looked up
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert not any(model() for model in models)

@@ -26,7 +26,7 @@ def folder(tmp_path, monkeypatch):
 
 def was_loaded(kind, value=1.5):
     """Runs `double` as a new process would."""
-    compiled = cached(COMPILERS[kind], double)
+    compiled = cached(COMPILERS[kind], double, "abm/kernel")
     assert getattr(compiled, "ctypes", compiled)(value) == 2 * value
     return bool(compiled.cache_hits if kind == "cfunc" else compiled.stats.cache_hits)
 

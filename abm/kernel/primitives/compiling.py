@@ -8,12 +8,14 @@ from numba.extending import overload
 
 from scenarios.caching import cached
 
+from .linking import StepCompiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Python allocates every array. With numba's runtime off, a tuple of arrays passes from function to
 # function for free; with it on, each call would pay an atomic increment for each array.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": StepCompiler}
 
 
 def entry(function: F) -> F:
@@ -54,7 +56,7 @@ def chosen_by(field: str, variants: dict[type, Callable[..., Any]]) -> Callable[
 
     @overload(step, jit_options=cast(Any, {"forceinline": True, **_INNER}), strict=False)
     def _choose(world: Any, *args: Any) -> Callable[..., Any]:
-        variant = variants[world.types[world.fields.index(field)].instance_class]
+        variant = variants[world.field(field).target.instance_class]
         return lambda world, *args: variant(world, *args)
 
     return step

@@ -34,7 +34,7 @@ def effect(result: Effect, opening: str) -> Iterator[str]:
         yield from (f"There: {told}" for told in subject.describe(result.baseline) if told not in own)
     else:
         yield "The baseline was the same scenario without policies."
-    yield f"We made {counted(result.runs, 'pair')} of runs with seed {request['seed']}{subject.stopping(result._looks)}."
+    yield subject.runs_made(f"{counted(result.runs, 'pair')} of runs", request["seed"], result._looks)
     if result.conditioned:
         yield f"We kept the {result._comparison.kept.sum():,} that had not died out by day {trial.parting:g}."
     yield (
@@ -43,8 +43,8 @@ def effect(result: Effect, opening: str) -> Iterator[str]:
         f"was larger. A peak was {'that of each run' if trial.own_peaks else 'that of the mean curve'}."
     )
     yield (
-        "Intervals were 95% t-intervals, widened for skew, with the error rate divided among the outcomes and "
-        f"looks (Bonferroni). The tolerance was ±{percent(result.tolerance)}."
+        "Intervals were 95% t-intervals, widened for skew, with the error rate divided among the outcomes "
+        f"and looks (Bonferroni). The tolerance was ±{percent(result.tolerance)}."
     )
     yield f"The verdict was “{result.verdict}”."
 
@@ -53,8 +53,8 @@ def _fitting(request: Mapping[str, Any]) -> str:
     share = f", taking {percent(request['reported'])} to be reported"
     return (
         f"We estimated {listing(request['free'])} by {_LOSSES[request['loss']]}"
-        f"{share * (request['reported'] < 1 and 'reported' not in request['free'])}, with a trust-region search "
-        "from the best of many starts. Intervals were 95% profile-likelihood intervals."
+        f"{share * (request['reported'] < 1 and 'reported' not in request['free'])}, with a "
+        "trust-region search from the best of many starts. Intervals were 95% profile-likelihood intervals."
     )
 
 

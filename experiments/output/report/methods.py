@@ -43,7 +43,7 @@ def _check(check: Check, opening: str) -> Iterator[str]:
     scenario, prediction, runs = check.scenario, check._prediction, check.ensemble.runs
     yield f"{opening} among {subject.start(scenario)} {subject.clock(scenario)}."
     yield from subject.describe(scenario, own_decision=_own_person(check))
-    yield f"We made {counted(runs, 'independent run')} with seed {check.ensemble.seed}{subject.stopping(check._looks)}."
+    yield subject.runs_made(counted(runs, "independent run"), check.ensemble.seed, check._looks)
     yield _treatment(check)
     model = f"our own model ({prediction.name})" if prediction.own else subject.model(check.request)
     yield from _comparison(check, model)

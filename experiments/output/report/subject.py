@@ -59,9 +59,9 @@ def model(request: Mapping[str, Any]) -> str:
     return f"the {request['model']} mean-field model{in_words(request.get('assume'))}"
 
 
-def stopping(looks: list[int]) -> str:
-    rule = f", under a rule that doubles them from {looks[0]} until the verdict is settled or {looks[-1]:,} is reached"
-    return rule * (len(looks) > 1)
+def runs_made(runs: str, seed: int, looks: list[int]) -> str:
+    rule = f"doubles them from {looks[0]} until the verdict is settled or {looks[-1]:,} is reached"
+    return f"We made {runs} with seed {seed}{f', under a rule that {rule}' * (len(looks) > 1)}."
 
 
 def clock(scenario: Scenario) -> str:

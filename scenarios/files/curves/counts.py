@@ -154,13 +154,13 @@ def _differences(counts: Counts, table: Table, time: int, order: Array) -> Count
     falls = np.flatnonzero(np.diff(totals) < 0)
     if len(falls) > max(len(rows) / 5, 2):
         raise InputError(
-            f"--cumulative: {counts.label} falls {len(falls):,} times, so it is no running total. Leave it out."
+            f"--cumulative: {counts.label} falls {len(falls):,} times, so it is no total. Leave it out."
         )
     for i in falls[:3]:
         row = int(order[rows[i + 1]])
         table.notes.append(
-            f"WARNING: {table.place(row)}: the total falls from {totals[i]:,.10g} to {totals[i + 1]:,.10g} at "
-            f"{quoted(table.columns[time][row].as_py())}."
+            f"WARNING: {table.place(row)}: the total falls from {totals[i]:,.10g} to {totals[i + 1]:,.10g} "
+            f"at {quoted(table.columns[time][row].as_py())}."
         )
     return replace(counts, day=days[1:], value=np.diff(totals), since=days[:-1])
 

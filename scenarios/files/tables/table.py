@@ -93,7 +93,7 @@ def read_table(path: Path, notes: list[str], sheet: str | None = None, usual_she
 
 def as_table(source: "Path | pd.DataFrame", notes: list[str], sheet: str | None = None) -> Table:
     """A file, or a DataFrame with its index."""
-    if isinstance(source, Path | str):
+    if isinstance(source, Path):
         return read_table(source, notes, sheet)
     names = ["_".join(map(str, name)) if isinstance(name, tuple) else name for name in source.columns]
     # Tabs, since a number with three decimals is never in doubt there.

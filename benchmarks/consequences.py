@@ -1,0 +1,99 @@
+"""python -m benchmarks.consequences [SEEDS]: how often `effect` is wrong, and how often `fit` covers.
+
+The model under test has the true effect of masks divided by 1 ± the gap, up or down by turns. Fits are to
+counts drawn from the model itself, with the noise that the loss assumes.
+"""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import brentq
+
+import meanfield
+import scenarios
+from experiments.effects.contrasts import Arm, Trial
+from experiments.fitting import observing, search
+from experiments.fitting.estimates import Fitted
+from experiments.fitting.fit import expectation
+from experiments.fitting.losses import LOSSES, Loss
+from experiments.predictions.assumed import built_in
+from experiments.runs.sampling import Sampler
+from experiments.verdict.judgement import looks_up_to
+
+TOLERANCE, GAPS = 0.1, (0.5, 1.5)
+# Agents, cases, and the day on which masks start.
+CASES = {"400 cases in 20,000": (20_000, 400, 0), "100 cases in 20,000, from day 15": (20_000, 100, 15)}
+
+
+def effect_verdicts(case: str, seeds: int) -> dict[float, Counter[str]]:
+    """By the largest gap of any outcome, in tolerances."""
+    agents, cases, start = CASES[case]
+    baseline = scenarios.load(
+        "sir", {"population.agents": agents, "population.initial_cases": cases, "days": 250}
+    )
+    scenario = baseline.replace({"policies": [{"kind": "masks", "start": start, "strength": 0.3}]})
+
+    def outcomes(strength: float, model: str = "classic") -> np.ndarray:
+        solution = meanfield.solve(scenario.replace({"policies.0.strength": strength}), model)
+        return np.array([solution.final_size, solution.table["I"].max()])
+
+    true, without = outcomes(0.3, "refined") - outcomes(0, "refined"), outcomes(0)
+
+    def strength_with(gap: float, low: float, high: float) -> float:
+        return brentq(lambda s: np.abs(true / (outcomes(s) - without) - 1).max() - gap, low, high, xtol=1e-4)
+
+    models = {
+        (size, turn): built_in(
+            scenario, "classic", {"policies.0.strength": strength_with(size * TOLERANCE, *ends)}
+        )
+        for size in GAPS
+        for turn, ends in enumerate([(0.1, 0.3), (0.3, 0.5)])
+    }
+    counts, plain = {size: Counter[str]() for size in GAPS}, built_in(baseline, "classic")
+    for seed in range(seeds):
+        under, other = (Sampler(each, seed, progress=False) for each in (scenario, baseline))
+        for size in GAPS:
+            arms = Arm(under, models[size, seed % 2]), Arm(other, plain)
+            trial = Trial(*arms, start, ["final_size", "peak"], TOLERANCE)
+            counts[size][trial.settle(looks_up_to(25_600)).verdict] += 1
+    return counts
+
+
+def coverage(loss: str, seeds: int) -> list[float]:
+    """Of β and of γ, from 60 days of counts among 10⁵."""
+    scenario = scenarios.load("sir", {"population.agents": 100_000, "population.initial_cases": 100})
+    observe, truth = (
+        "prevalence" if loss == "squares" else "new_cases",
+        {"disease.beta": 0.25, "disease.gamma": 0.1},
+    )
+    expect = expectation(scenario, "classic", list(truth), observe, 1.0, observing.every_day(observe, 60))
+    mean, held = expect.at(truth, expect.rows), []
+    for seed in range(seeds):
+        rng = np.random.default_rng(seed)
+        counts = {
+            "negative-binomial": rng.negative_binomial(10, 10 / (10 + mean)),
+            "poisson": rng.poisson(mean),
+            "squares": np.maximum(rng.normal(mean, 30), 0),
+        }[loss]
+        problem = search.Problem(expect, 1.0 * counts, Loss.named(loss))
+        found = Fitted(problem, search.optimum(problem, tries=1))
+        held.append([not found.failure and e.low <= truth[e.key] <= e.high for e in found.estimates])
+    return list(np.mean(held, axis=0))
+
+
+def rows(seeds: int) -> Iterator[str]:
+    yield "| Scenario | Gap | `agrees` | `differs` | `inconclusive` |\n|---|---|---|---|---|"
+    for case in CASES:
+        for size, count in effect_verdicts(case, seeds).items():
+            tally = " | ".join(str(count[verdict]) for verdict in ("agrees", "differs", "inconclusive"))
+            yield f"| {case} | {size * TOLERANCE:.0%} | {tally} |"
+    yield "\n| Loss | β | γ |\n|---|---|---|"
+    for loss in LOSSES:
+        yield f"| `{loss}` | {' | '.join(f'{share:.1%}' for share in coverage(loss, seeds))} |"
+
+
+if __name__ == "__main__":
+    for row in rows(int(sys.argv[1]) if sys.argv[1:] else 200):
+        print(row, flush=True)

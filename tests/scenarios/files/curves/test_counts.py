@@ -1,0 +1,67 @@
+import pandas as pd
+import pytest
+
+from scenarios import InputError
+from scenarios.files import read_counts
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, observed="new_cases", **options):
+        (path := tmp_path / "data.csv").write_text(text.replace(" | ", "\n") + "\n", "utf-8")
+        return read_counts(path, observed, **options)
+
+    return read
+
+
+def rows(counts):
+    return list(zip(counts.since.tolist(), counts.day.tolist(), counts.value.tolist(), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("day,cases | 1,3 | 2, | 3,5 | 6,9 | 7,4", {}, [(0, 1, 3), (2, 3, 5), (5, 6, 9), (6, 7, 4)]),
+        ("week,cases | 1,3 | 2,4 | 4,9", {}, [(0, 7, 3), (7, 14, 4), (21, 28, 9)]),
+        ("date,n | 2020-03-15,9 | 2020-03-01,3 | 2020-03-08,4", {}, [(0, 7, 4), (7, 14, 9)]),
+        ("week starting,n | 2020-03-01,3 | 2020-03-08,4", {}, [(0, 7, 3), (7, 14, 4)]),
+        ("day,n | 0,1 | 1,3 | 2,NA | 3,10", {"cumulative": True}, [(0, 1, 2), (1, 3, 7)]),
+        ("day,tests,cases | 1,50,3 | 2,60,4", {}, [(0, 1, 3), (1, 2, 4)]),
+        ("day,a,b | 1,50,3 | 2,60,4", {"column": "B"}, [(0, 1, 3), (1, 2, 4)]),
+    ],
+)
+def test_each_count_has_its_period(read, text, options, expected):
+    assert rows(read(text, **options)) == expected
+
+
+def test_a_total_that_falls_is_pointed_out_and_that_step_is_not_used(read):
+    counts = read("day,n | 0,1 | 1,30 | 2,20 | 3,25", cumulative=True)
+    assert rows(counts) == [(0, 1, 29), (2, 3, 5)]
+    assert any("line 4: the total falls from 30 to 20" in note for note in counts.notes)
+
+
+def test_a_total_that_is_not_declared_is_suspected(read):
+    text = " | ".join(["day,n", *(f"{day},{min(day**2, 150)}" for day in range(1, 20))])
+    assert any("--cumulative" in note for note in read(text).notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("day,a,b | 1,2,3 | 2,3,4", {}, "--column"),
+        ("day,n | 1,2 | 1,3", {}, "gives day 1 again"),
+        ("day,n | 1,2 | 2,many | 3,4", {}, "line 3"),
+        ("day,n | 1,0.01 | 2,0.02", {}, "holds shares"),
+        ("day,n | 0.5,2 | 1,3", {}, "whole days"),
+        ("day,n | 1,2 | 2,3", {"observed": "prevalence", "cumulative": True}, "no total"),
+    ],
+)
+def test_what_is_in_doubt_is_refused(read, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
+
+
+def test_a_frame_may_have_its_dates_as_its_index():
+    frame = pd.DataFrame({"H": [4, 7, 9]}, index=pd.date_range("2021-01-01", periods=3))
+    counts = read_counts(frame, "state.H")
+    assert (counts.day.tolist(), counts.value.tolist(), counts.since) == ([0, 1, 2], [4, 7, 9], None)

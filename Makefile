@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = .venv-lowest
 
-.PHONY: demo test test-lowest test-slow test-browser lint results bench
+.PHONY: demo test test-lowest test-mesa test-slow test-browser lint results bench
 
 demo: $(VENV)/installed
 	$(BIN)/epicheck check ormerod-response
@@ -15,6 +15,10 @@ test: $(VENV)/installed-test
 # deprecate, so here those warnings are no errors.
 test-lowest: $(LOWEST)/installed-lowest
 	$(LOWEST)/bin/pytest -q -n auto --dist worksteal -W ignore::DeprecationWarning
+
+test-mesa: $(VENV)/installed-test
+	$(BIN)/pytest -q -n auto --dist worksteal tests/abm/test_mesa.py tests/abm/test_conventions.py \
+		tests/abm/test_people.py tests/abm/test_faults.py tests/epicheck/test_front_door.py tests/test_public_api.py
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal -m "slow and not browser"

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -20,6 +20,13 @@ from .behavior.records import check_foresight, connect
 from .counts import shape_of_counts
 from .kernel import calendar
 from .networks import contact_network, varies
+
+
+class Compounding(NamedTuple):
+    """On the daily clock a rate is the day's chance. These make it 1 − e^(−rate), as other programs do."""
+
+    infection: bool
+    exits: bool
 
 
 class Simulator:
@@ -63,6 +70,9 @@ class Simulator:
         self._call(calendar.advance, counts)
         self._tell_of_failure()
         return _within_range(counts)[0]
+
+    def compound(self, compounding: Compounding) -> None:
+        self._world.now["compounds_infection"], self._world.now["compounds_exits"] = compounding
 
     def reseed(self, stream: SeedSequence) -> None:
         calendar.reseed(self._world, streams.key(stream))

@@ -76,10 +76,21 @@ def people(society: Society, group: int = EVERYONE) -> int:
     return society.agents if group == EVERYONE else int(society.sizes[group])
 
 
+def as_records(curves: dict[tuple[str, int], Array]) -> Array:
+    """Runs of which only these shares are known, by run and day. They index as counts do, and stand for
+    them in `of_runs` and `compared`.
+    """
+    return np.rec.fromarrays(list(curves.values()), [(f"{g} {name}", float) for name, g in curves]).view(
+        np.ndarray
+    )
+
+
 def of_runs(counts: Array, society: Society, quantity: str, group: int = EVERYONE) -> Array:
     """`quantity` is one of the course's curves, `infected`, `active`, which is E and I together, or the
     susceptible's mean `exposure` or `activity`. The result has the shape of `counts` less its last two axes.
     """
+    if counts.dtype.names:
+        return counts[f"{group} {quantity}"]
     course = society.course
     if group != EVERYONE:
         counts = counts[..., group : group + 1]
@@ -100,7 +111,7 @@ def compared(counts: Array, scenario: Scenario, quantity: str, group: int = EVER
     if quantity in QUANTITIES and (total := about(quantity).total):
         totals = compared(counts, scenario, total, group)
         return np.diff(totals, prepend=totals[:, :1])
-    if _is_deaths(society, quantity) and expects_deaths(scenario):
+    if _is_deaths(society, quantity) and expects_deaths(scenario) and not counts.dtype.names:
         return _expected_deaths(counts, society, group)
     if others := {"protected": ("S", "active", "R"), "R with protected": ("S", "active")}.get(quantity):
         return 1 - np.sum([of_runs(counts, society, other, group) for other in others], axis=0)

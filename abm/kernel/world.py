@@ -38,6 +38,8 @@ NOW = record(
     time=np.float64,  # where the next slate starts
     phase=np.int64,
     version=np.int64,  # of the tables that policies change: see `abm.tabulation.versions`
+    compounds_infection=np.bool_,  # see `abm.simulator.Compounding`
+    compounds_exits=np.bool_,
 )
 STATE = record(
     people=np.int32,

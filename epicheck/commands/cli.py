@@ -44,7 +44,7 @@ def _carry_out(command: str | None, given: dict[str, Any]) -> None:
         given["assume"] = requests.changes_from(given["assume"], None, "--assume")
     if given.get("free"):
         given["free"] = [key.strip() for keys in given["free"] for key in keys.split(",") if key.strip()]
-    given |= {key: given[key] or None for key in given.keys() & {"assume", "free", "cumulative"}}
+    given |= {key: given[key] or None for key in given.keys() & {"assume", "free", "cumulative", "ensemble"}}
     raise typer.Exit(
         requests.carry_out(command, given.pop("source"), changes, given, requests.Delivery(**delivery))
     )
@@ -53,6 +53,7 @@ def _carry_out(command: str | None, given: dict[str, Any]) -> None:
 @app.command()
 def check(
     source: o.Source,
+    files: o.MoreFiles = None,
     settings: o.Set = None,
     agents: o.Agents = None,
     runs: o.Runs = None,
@@ -61,6 +62,7 @@ def check(
     model: o.Model = None,
     assume: o.Assume = None,
     against: o.Against = None,
+    ensemble: o.Ensemble = None,
     sheet: o.Sheet = None,
     tolerance: o.Tolerance = None,
     no_explain: o.NoExplain = False,
@@ -74,7 +76,12 @@ def check(
 ) -> None:
     """Compare agents with a mean-field model, and give a verdict."""
     table = str(against.absolute()) if against else None
-    _carry_out("check", locals() | {"against": table, "explain": False if no_explain else None})
+    if files and not ensemble:
+        raise typer.BadParameter(
+            f"there is one SCENARIO, and '{files[0]}' follows it. Is --ensemble missing?"
+        )
+    others = {"against": table, "ensemble": ensemble and [*ensemble, *(files or ())]}
+    _carry_out("check", locals() | others | {"explain": False if no_explain else None})
 
 
 @app.command()

@@ -65,3 +65,7 @@ Until = Annotated[float | None, Option(metavar="DAY", help="The last day of coun
 Loss = Annotated[str | None, Option(help="negative-binomial (the default), poisson or squares.")]
 Reported = Annotated[float | None, Option(metavar="SHARE", help="The share that is counted; 1 by default.")]
 StrictFit = Annotated[bool, Option("--strict", help="Exit with status 1 unless every key is estimated.")]
+Ensemble = Annotated[
+    list[Path] | None, Option(metavar="FILE...", help="Take the runs from another simulator's tables.")
+]
+MoreFiles = Annotated[list[Path] | None, Argument(hidden=True)]  # an option takes only one value

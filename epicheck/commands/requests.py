@@ -15,6 +15,7 @@ from epicheck import terminal
 from experiments.output import provenance, results
 from experiments.output.contents import present
 from experiments.output.folder import Folder
+from experiments.outside.source import paths_of
 from experiments.predictions import assumed
 from experiments.runs import stored
 from experiments.sweeps import grid
@@ -27,14 +28,14 @@ _FITTING = ("free", "observe", "until", "loss", "reported", "model")
 SHAPING = {
     "solve": ("model",),
     "run": ("runs", "seed"),
-    "check": (*_JUDGING, "against", "sheet", "max_runs", "explain"),
+    "check": (*_JUDGING, "against", "sheet", "max_runs", "explain", "ensemble"),
     "converge": ("sizes", *_JUDGING),
     "sweep": ("vary", *_JUDGING, "max_runs"),
     "effect": (*_JUDGING, "max_runs", "versus"),
     "fit": ("data", *_FITTING, "column", "cumulative", "sheet"),
     "backtest": (*_FITTING, "runs", "seed", "assume"),
 }
-_IF_GIVEN = ("assume", "versus")  # see `stored.if_given`
+_IF_GIVEN = ("assume", "versus", "ensemble")  # see `stored.if_given`
 _NEEDED = {"data": "FILE", "free": "KEY,KEY", "until": "DAY"}
 
 
@@ -77,6 +78,8 @@ def carry_out(
         options = {**options, "vary": stored.storable(grid.axes_of(options["vary"]))}
     if options.get("assume"):
         options = {**options, "assume": stored.storable(assumed.checked(options["assume"]))}
+    if options.get("ensemble"):
+        options = {**options, "ensemble": stored.storable(paths_of(options["ensemble"]))}
     if other := options.get("versus"):  # kept whole, so that it repeats without its file
         shared = {key: value for key, value in changes.items() if key in ("days", "population.agents")}
         options = {**options, "versus": stored.keys_of(_scenario_in(other, shared))}

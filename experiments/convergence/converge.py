@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,12 +11,15 @@ import pandas as pd
 
 from abm.simulator import require_memory
 from epicheck_figures import style
+from experiments.outside.source import Simulate, sampler_of
 from experiments.predictions import assumed
 from experiments.predictions.assumed import Assume
 from experiments.runs import progress, stored
-from experiments.runs.sampling import Compute, Sampler, whole_number
+from experiments.runs.sampling import Compute, whole_number
 from experiments.verdict.check import TOLERANCE, checked_tolerance
-from scenarios import Scenario, limits
+from experiments.verdict.gaps import compared_groups
+from experiments.verdict.judgement import FIRST_LOOK
+from scenarios import InputError, Scenario, limits
 
 from . import figures, structural, wording
 from .errors import Estimate, Sample, cost, measure, measure_until_sharp
@@ -26,6 +30,7 @@ _BUDGET = 1.6e9  # in units of `effort`, for all sizes together
 _SHARED_AMONG = 5  # a size may spend a fifth of what is left, since most need less
 _CLOSER_LOOKS = 2  # further sizes, around the one from which a disease persists
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
+_SIZES_OF_OTHERS, _RUNS_OF_OTHERS = 4, 400  # another simulator may be a thousand times slower
 _SPAN = 256  # chosen sizes go on at least until the last is this many times the first
 
 
@@ -38,21 +43,24 @@ def converge(
     *,
     model: str = "classic",
     assume: Assume = None,
+    ensemble: Simulate | None = None,
     tolerance: float = TOLERANCE,
     **compute: Unpack[Compute],
 ) -> "Convergence":
     """Says how fast the agents approach `model` as they grow in number, and from what size it holds.
 
     Every size starts from the same share of cases, and its plain mean is compared: no run is set aside or
-    shifted. `sizes`, and the `runs` at each, are chosen unless given.
+    shifted. `sizes`, and the `runs` at each, are chosen unless given. `ensemble` is another simulator: a
+    function `(scenario, seed)` that returns one run's table.
     """
     seed, tolerance = whole_number(seed, "seed", 0, 2**64 - 1), checked_tolerance(tolerance)
     runs = None if runs is None else whole_number(runs, "runs", 3, limits.RUNS)
     plan, samples = Sizes.of(scenario, sizes), []
     if sizes is not None and compute.get("scheduler") is None:
         require_memory(plan.scenarios[-1])
-    study = _Study(runs, seed, model, assume, tolerance, compute, _BUDGET)
-    for done, resized in enumerate(plan.scenarios):
+    study = _Study(runs, seed, model, assume, ensemble, tolerance, compute, _BUDGET)
+    chosen = plan.scenarios[:_SIZES_OF_OTHERS] if ensemble and sizes is None else plan.scenarios
+    for done, resized in enumerate(chosen):
         samples.append(study.sample(resized, min(len(plan.scenarios) - done, _SHARED_AMONG)))
         if sizes is None and _is_enough(samples, tolerance):
             break
@@ -69,7 +77,7 @@ def converge(
             )
     given = None if sizes is None else [sample.agents for sample in samples]
     request = {"sizes": given, "runs": runs, "seed": seed, "model": model, "tolerance": tolerance}
-    request |= stored.if_given(assume=assumed.checked(assume))
+    request |= stored.if_given(assume=assumed.checked(assume), ensemble=ensemble)
     return Convergence(scenario, {"command": "converge"} | request, plan, samples)
 
 
@@ -79,6 +87,7 @@ class _Study:
     seed: int
     model: str
     assume: Assume
+    ensemble: Simulate | None
     tolerance: float
     compute: Compute
     left: float  # of the budget
@@ -87,10 +96,18 @@ class _Study:
         # Each size has a seed of its own, since the fits take the sizes to be independent.
         seed = np.random.SeedSequence([self.seed, scenario.society.agents]).generate_state(1, np.uint64)[0]
         prediction = assumed.built_in(scenario, self.model, self.assume)
-        sampler = Sampler(scenario, int(seed), **self.compute)
+        sampler, prediction = sampler_of(
+            self.ensemble, prediction, int(seed), self.runs or FIRST_LOOK, **self.compute
+        )
+        needed = product(["I", "infected", *prediction.held], compared_groups(prediction))
+        if not all(map(prediction.meets, needed)):
+            raise InputError(
+                "ensemble: converge needs each run's S and I, and the same curves for every group."
+            )
         if self.runs:
             return measure(sampler.first(self.runs), prediction)
-        sample = measure_until_sharp(sampler, prediction, self.tolerance, self.left / shared_among)
+        allowance = _RUNS_OF_OTHERS * cost(prediction) if self.ensemble else self.left / shared_among
+        sample = measure_until_sharp(sampler, prediction, self.tolerance, allowance)
         self.left -= sample.runs * cost(prediction)
         return sample
 

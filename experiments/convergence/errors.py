@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from experiments.outside.source import Outside
 from experiments.predictions.prediction import Prediction
-from experiments.quantities import EVERYONE, compared, grain, of_runs
+from experiments.quantities import compared, grain, of_runs
 from experiments.runs.sampling import Sampler, bytes_per_run, effort
 from experiments.verdict import intervals
 from experiments.verdict.gaps import compared_groups
@@ -84,7 +85,7 @@ def measure(counts: Array, prediction: Prediction) -> Sample:
 
 def _gaps(counts: Array, prediction: Prediction, group: int, alpha: float) -> tuple[Interval, Array]:
     scenario, columns = prediction.scenario, []
-    curves = [(quantity, slice(None)) for quantity, whose in prediction.claims if whose == EVERYONE]
+    curves = [(quantity, slice(None)) for quantity in prediction.held]
     for quantity, days in (*curves, ("infected", slice(-1, None))):
         own, runs = prediction.at(prediction.days[days], quantity, group), counts[:, days]
         columns.append((compared(runs, scenario, quantity, group) - own) / prediction.scale(quantity, group))
@@ -125,7 +126,7 @@ def cost(prediction: Prediction) -> float:
 
 
 def measure_until_sharp(
-    sampler: Sampler, prediction: Prediction, tolerance: float, allowance: float
+    sampler: Sampler | Outside, prediction: Prediction, tolerance: float, allowance: float
 ) -> Sample:
     """Adds runs while they sharpen the result, and their effort stays within `allowance`."""
     most = int(min(allowance / cost(prediction), 1e9 / bytes_per_run(sampler.scenario), _MOST_RUNS))

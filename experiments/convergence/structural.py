@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from experiments.predictions.prediction import claimed
 from experiments.quantities import EVERYONE
 from experiments.verdict.gaps import compared_groups
 from scenarios.arrays import Array
@@ -70,7 +69,7 @@ def _weights(sample: Sample) -> Array:
 
 def _living(sample: Sample) -> list[str]:
     """The curves that are weighed. Deaths, which come after them, are not."""
-    return [quantity for quantity in claimed(sample.prediction.scenario) if quantity != "deaths"]
+    return [quantity for quantity in sample.prediction.held if quantity != "deaths"]
 
 
 def reliable_days(sample: Sample) -> int:

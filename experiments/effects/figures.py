@@ -32,6 +32,14 @@ def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
     return ax
 
 
+def _last_telling_day(trial: Trial) -> float:
+    """Leaves out the long tail in which nothing happens."""
+    curves = [arm.solution.table["I"] for arm in trial.arms]
+    curves += [of_runs(arm.sampler.first(1)[0], arm.scenario.society, "I") for arm in trial.arms]
+    height = np.max(curves, axis=0)
+    return min(1.15 * np.flatnonzero(height >= 0.004 * height.max())[-1] + 1, len(height) - 1)
+
+
 def courses(trial: Trial, comparison: Comparison) -> style.Figure | None:
     """Prevalence, and any activity, in both scenarios."""
     if not comparison.kept.any():
@@ -45,6 +53,7 @@ def courses(trial: Trial, comparison: Comparison) -> style.Figure | None:
             days, band = arm.prediction.days, f"{name}: 90% of runs"
             ax.fill_between(days, low, high, color=color, alpha=0.35, lw=0.8, label=band)
             ax.plot(days, arm.solution.table[quantity], color=color, lw=1.2, label=f"{name}: model")
+        ax.set_xlim(0, _last_telling_day(trial))
         style.dress(ax, "Day", label, legend=False)
     figure.set_figheight(3.8)
     return style.legend_below(figure)

@@ -31,6 +31,7 @@ def _inputs(scenario: Scenario, request: Mapping[str, Any]) -> dict[str, str]:
     paths = [
         *scenario.files,
         *(Path(request[key]) for key in ("against", "data") if isinstance(request.get(key), str)),
+        *(Path(path) for path in request.get("ensemble") or () if isinstance(request["ensemble"], list)),
         *grid.files(request.get("vary") or {}),
         *grid.files({key: [value] for key, value in (request.get("assume") or {}).items()}),
         *(Scenario(**versus).files if versus and not stored.holds_python(versus) else ()),

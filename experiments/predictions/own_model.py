@@ -39,7 +39,7 @@ def own_prediction(
         strangers = f"The scenario has no state for its {listing(unused)}." * bool(unused)
     else:
         source = against if isinstance(against, pd.DataFrame) else Path(against)
-        read = _read(source, basis, sheet)
+        read = read_against(source, basis, sheet)
         name = source.name if isinstance(source, Path) else "table"
         table, notes, unused = read.table, list(read.notes), read.unused
     table = with_wholes(table, scenario)
@@ -62,7 +62,7 @@ def own_prediction(
     )
 
 
-def _read(source: Path | pd.DataFrame, basis: Prediction, sheet: str | None) -> "files.Curves":
+def read_against(source: Path | pd.DataFrame, basis: Prediction, sheet: str | None = None) -> "files.Curves":
     scenario, society = basis.scenario, basis.scenario.society
     course = society.course
     roles = np.select([course.exposed, course.infectious], ["E", "I"], "R").tolist()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,18 @@ _STEPS_A_DAY = 8
 FEW_CASES = 50  # with more people infectious than this, an epidemic does not end by chance
 _NEAR_THE_TOP = 0.9
 _FEW_PEOPLE = 50  # at the usual tolerance, a gap of one person
+
+
+class Seen(NamedTuple):
+    """All that another simulator's runs show: these curves, on these days."""
+
+    keys: frozenset[Key]
+    days: Array
+
+    def has(self, key: Key) -> bool:
+        name, group = key
+        parts = ("S", "active", "R") if "protected" in name else (about(name).total or name,)
+        return all((part, group) in self.keys for part in parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +55,7 @@ class Prediction:
     hints: list[str] = field(default_factory=list)  # sentences on what may be wrong, should it differ
     left_out: list[str] = field(default_factory=list)  # what a verdict on it does not cover
     knows_takeoff: bool = True  # whether the early growth and the minor outbreaks of `basis` are this model's
+    seen: Seen | None = None  # if the runs are another simulator's
 
     @classmethod
     def of(cls, solution: Solution) -> "Prediction":
@@ -98,10 +112,19 @@ class Prediction:
             return self.at(times, "R", group) + self.at(times, "protected", group)
         return np.asarray(np.interp(times, self.built_in.times, self.built_in.curves[quantity, group]))
 
+    def meets(self, key: Key) -> bool:
+        """Whether both the model and the runs give this curve."""
+        return key in self.curves and (self.seen is None or self.seen.has(key))
+
+    @property
+    def held(self) -> list[str]:
+        """Its claims for everyone that a built-in model makes too, with prevalence first and deaths last."""
+        return [name for name in claimed(self.scenario) if (name, EVERYONE) in self.claims]
+
     def cumulative(self, group: int = EVERYONE) -> str | None:
         """The quantity that stands for the epidemic's size."""
         names = ("infected", "S", "R", "R with protected")
-        return next((name for name in names if (name, group) in self.curves), None)
+        return next((name for name in names if self.meets((name, group))), None)
 
     def scale(self, quantity: str, group: int = EVERYONE) -> float:
         """What a gap is relative to: the model's own peak or total, in the group itself.

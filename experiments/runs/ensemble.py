@@ -44,7 +44,8 @@ class Ensemble:
         self.scenario, self.seed, self.runs = scenario, int(seed), len(counts)
         self.request: dict[str, Any] = {"command": "run", "runs": self.runs, "seed": self.seed}
         self._counts, self._takeoff = counts, takeoff
-        self._final_sizes = of_runs(counts[:, -1], scenario.society, "infected")
+        self._seen = takeoff.prediction.seen if takeoff else None
+        self._final_sizes = self._shares(counts[:, -1], "infected")
         self.final_size_mean = float(self._final_sizes.mean())
         self.final_size_se = (
             float(self._final_sizes.std(ddof=1) / np.sqrt(self.runs)) if self.runs > 1 else None
@@ -55,9 +56,7 @@ class Ensemble:
         the mean `exposure` or `activity` of its susceptible.
         """
         society = self.scenario.society
-        return of_runs(
-            self._counts, society, quantity, EVERYONE if group is None else society.names.index(group)
-        )
+        return self._shares(self._counts, quantity, EVERYONE if group is None else society.names.index(group))
 
     @cached_property
     def minor_share(self) -> float:
@@ -70,24 +69,30 @@ class Ensemble:
     @cached_property
     def table(self) -> pd.DataFrame:
         """By day: means, standard deviations among runs, quantiles of prevalence, and the means by group."""
-        columns: dict[str, Array] = {"day": np.arange(self.scenario.days + 1)}
-        means, society = self._counts.mean(axis=0), self.scenario.society
+        counts, society = self._counts, self.scenario.society
+        means = counts if counts.dtype.names else counts.mean(axis=0, keepdims=True)
 
         def mean(name: str, group: int = EVERYONE) -> Array:
             if name != "new_infections":
-                return of_runs(means, society, name, group)
+                return self._shares(means, name, group).mean(axis=0)
             return np.diff(infected := mean("infected", group), prepend=infected[0])
 
+        columns: dict[str, Array] = {"day": np.arange(counts.shape[1])}
         columns |= {f"{name}_mean": mean(name) for name in "SIR"}
         columns |= {f"{name}_sd": self.curves(name).std(axis=0, ddof=self.runs > 1) for name in "ISR"}
         quantiles = np.quantile(self.curves("I"), list(_QUANTILES.values()), axis=0)
         columns |= {f"I_{name}": values for name, values in zip(_QUANTILES, quantiles, strict=True)}
-        names = list(dict.fromkeys([*"SIR", "deaths", *society.course.shown, "new_infections"]))
-        names += list(MEANS) * bool(np.isfinite(mean("exposure")).all())
+        names = list(dict.fromkeys([*"SIR", "deaths", *society.course.shown, "new_infections", *MEANS]))
         columns |= {f"{name}_mean": mean(name) for name in names[3:]}
         for g, group in enumerate(society.names if self.scenario.has_groups else ()):
             columns |= {f"{name}_mean[{group}]": mean(name, g) for name in names}
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns).dropna(axis=1, how="all")
+
+    def _shares(self, counts: Array, quantity: str, group: int = EVERYONE) -> Array:
+        """NaN for what another simulator's runs do not show."""
+        if self._seen and (quantity, group) not in self._seen.keys:
+            return np.full(counts.shape, np.nan)
+        return of_runs(counts, self.scenario.society, quantity, group)
 
     @cached_property
     def by_run(self) -> pd.DataFrame:
@@ -96,20 +101,24 @@ class Ensemble:
         columns = {
             "final_size": self._final_sizes,
             "peak": prevalence.max(axis=1),
-            "peak_day": prevalence.argmax(axis=1),
+            "peak_day": np.where(np.isnan(prevalence[:, 0]), np.nan, prevalence.argmax(axis=1))
+            if self._seen
+            else prevalence.argmax(axis=1),
         }
         return pd.DataFrame({"run": np.arange(self.runs)} | columns)
 
     @cached_property
     def network(self) -> dict[str, Any] | None:
         """The realized degrees, mixing and assortativity of the first run's network."""
-        network = contact_network(self.scenario, stream(self.seed, 0))
+        network = None if self._seen else contact_network(self.scenario, stream(self.seed, 0))
         return network.describe() if network else None
 
     @property
     def layers(self) -> dict[str, float]:
         """The share of all runs' infections that were made in each layer, if there are several."""
         society = self.scenario.society
+        if self._seen:
+            return {}
         return society.by_layer(in_layers(self._counts[:, -1], society).sum(axis=(0, 2), dtype=float))
 
     def summary(self) -> dict[str, Any]:

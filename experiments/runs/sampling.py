@@ -12,7 +12,7 @@ import abm
 import meanfield
 from abm.counts import shape_of_counts
 from abm.networks import varies
-from abm.simulator import require_memory
+from abm.simulator import Compounding, require_memory
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Array
 from scenarios.scenario import require_scenario
@@ -78,6 +78,8 @@ class Sampler:
         scenario: Scenario,
         seed: int,
         person: "type[abm.Person] | None" = None,
+        compounding: Compounding | None = None,
+        /,
         **compute: Unpack[Compute],
     ) -> None:
         require_scenario(scenario)
@@ -89,7 +91,7 @@ class Sampler:
             require_memory(scenario)
         self.scenario, self.person, self.compute = scenario, person, compute
         self.seed = whole_number(seed, "seed", 0, 2**64 - 1)
-        self._job = workers.Job(scenario, self.seed, meanfield.foresight(scenario), person)
+        self._job = workers.Job(scenario, self.seed, meanfield.foresight(scenario), person, compounding)
         shape = shape_of_counts(scenario.society, surveyed=True)
         self._counts = np.empty((0, scenario.days + 1, *shape), np.int32)
         own_code = person or any(callable(behavior.rule) for behavior in scenario.society.behaviors)
@@ -97,7 +99,7 @@ class Sampler:
             raise InputError(
                 "store: runs of your own function or Person are not saved, as it may change. Leave it out."
             )
-        self._store = Store(Path(root), scenario, self.seed) if root else None
+        self._store = Store(Path(root), scenario, self.seed) if root and not compounding else None
 
     def first(self, runs: int) -> Array:
         """Counts with shape (runs, days + 1, rows, groups), as `abm/counts.py` has them."""

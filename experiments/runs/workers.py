@@ -16,7 +16,7 @@ import abm
 from abm import background
 from abm.counts import unsurveyed
 from abm.layout import bytes_needed
-from abm.simulator import Simulator
+from abm.simulator import Compounding, Simulator
 from abm.streams import stream
 from scenarios import Scenario, limits
 from scenarios.arrays import Array
@@ -37,6 +37,7 @@ class Job:
     seed: int
     foresight: Foresight | None
     person: "type[abm.Person] | None"
+    compounding: Compounding | None = None
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
@@ -47,6 +48,7 @@ def compute(job: Job, batch: range) -> Array:
     if getattr(_local, "token", None) != job.token:
         _local.token = _local.simulator = None
         _local.simulator, _local.token = Simulator(job.scenario, job.foresight), job.token
+        _local.simulator.compound(job.compounding or Compounding(False, False))
     return _local.simulator.run(job.seed, batch)
 
 

@@ -7,16 +7,17 @@ from typing import Any, Unpack, get_args
 import pandas as pd
 
 from epicheck_figures import style
+from experiments.outside.source import MOST_RUNS, Simulate, sampler_of
 from experiments.predictions import assumed
 from experiments.predictions.assumed import Assume
 from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE
 from experiments.runs import progress, stored
 from experiments.runs.ensemble import Ensemble
-from experiments.runs.sampling import Compute, Sampler, whole_number
+from experiments.runs.sampling import Compute, whole_number
 from experiments.verdict.check import TOLERANCE, checked_tolerance
 from experiments.verdict.gaps import Gap
-from experiments.verdict.judgement import Judgement, Verdict, looks_up_to, run_cap, settle
+from experiments.verdict.judgement import Judgement, Verdict, planned_looks, run_cap, settle
 from experiments.words import percent
 from scenarios import Scenario, limits
 from scenarios.scenario import require_scenario
@@ -38,13 +39,15 @@ def sweep(
     *,
     model: str = "classic",
     assume: Assume = None,
+    ensemble: Simulate | None = None,
     tolerance: float = TOLERANCE,
     max_runs: int | None = None,
     **compute: Unpack[Compute],
 ) -> "Sweep":
     """Checks `model` at every combination of values, as in `vary={"disease.r0": [1.5, 2, 3]}`.
 
-    Each point gets the verdict of `check` with the same seed, and no search for a cause.
+    Each point gets the verdict of `check` with the same seed, and no search for a cause. `ensemble` is
+    another simulator: a function `(scenario, seed)` that returns one run's table.
     """
     require_scenario(scenario)
     axes, tolerance = grid.axes_of(vary), checked_tolerance(tolerance)
@@ -58,15 +61,17 @@ def sweep(
     for point, shown in zip(points, grid.points(grid.as_shown(axes)), strict=True):
         changed = scenario.replace(point)
         prediction = assumed.built_in(changed, model, assume)
-        cap = max_runs or max(run_cap(prediction) // min(len(points), _CAP_SHARED_AMONG), _LEAST_CAP)
-        sampler, takeoff = Sampler(changed, seed, **compute), Takeoff.of(prediction, tolerance)
-        judgement = settle(sampler, takeoff, tolerance, [runs] if runs else looks_up_to(cap))
-        ensemble = Ensemble(changed, seed, sampler.first(judgement.runs), takeoff)
-        rows.append(shown | _row(judgement, ensemble))
+        affordable = MOST_RUNS if ensemble else run_cap(prediction)
+        looks = planned_looks(
+            runs, max_runs, max(affordable // min(len(points), _CAP_SHARED_AMONG), _LEAST_CAP)
+        )
+        sampler, prediction = sampler_of(ensemble, prediction, seed, looks[0], **compute)
+        judgement = settle(sampler, takeoff := Takeoff.of(prediction, tolerance), tolerance, looks)
+        rows.append(shown | _row(judgement, Ensemble(changed, seed, sampler.first(judgement.runs), takeoff)))
         notes += [*changed.notes, *prediction.notes, *(f"Left out: {each}." for each in prediction.left_out)]
     request = {"command": "sweep", "vary": stored.storable(axes), "runs": runs, "seed": seed}
     request |= {"model": model, "tolerance": tolerance, "max_runs": max_runs}
-    request |= stored.if_given(assume=assumed.checked(assume))
+    request |= stored.if_given(assume=assumed.checked(assume), ensemble=ensemble)
     return Sweep(scenario, request, pd.DataFrame(rows), list(dict.fromkeys(notes)))
 
 

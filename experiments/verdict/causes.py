@@ -1,7 +1,7 @@
 """Why a model differs: its worst gap split by cause, and the simplest built-in model that agrees."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -55,13 +55,17 @@ class Part(NamedTuple):
 class Diagnosis:
     """`parts` add up to the gap in `target`. `tried` gives the verdict on each other model that applies.
 
-    `evidence` says what became of the gap with more agents or more cases.
+    `evidence` says what became of the gap with more agents or more cases. Of another simulator's runs,
+    `exact_agents` is the verdict on ours, `suspects` says which shortcuts reproduce them, and `told` sums up.
     """
 
     target: Gap
     parts: list[Part]
     tried: dict[str, str]
     evidence: list[str]
+    exact_agents: str | None = None
+    suspects: dict[str, bool] = field(default_factory=dict)
+    told: str = ""
 
     @property
     def cause(self) -> str:
@@ -89,7 +93,9 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int]) -> Diagno
     if prediction.own:
         nearest = _counterpart(prediction, candidates, judgement.tolerance)
     parts, evidence = _split(sampler, judgement, target, nearest)
-    return Diagnosis(target, [*parts, Part(NOISE, 0.0, _read(judgement, target)[1], False)], tried, evidence)
+    return Diagnosis(
+        target, [*parts, Part(NOISE, 0.0, read_gap(judgement, target)[1], False)], tried, evidence
+    )
 
 
 def _candidates(scenario: Scenario) -> Iterator[Prediction]:
@@ -129,10 +135,10 @@ def _split(
     """Removes one cause at a time from the agents, and credits each with the change in the gap."""
     scenario, held = sampler.scenario, _HOLDS.get(nearest.name, set())
     runs = min(max(judgement.runs, 100), _MOST_RUNS)
-    parts, (gap, margin) = [], _read(judgement, target)
+    parts, (gap, margin) = [], read_gap(judgement, target)
     for cause, simpler in _simplifications(scenario, held, own_decision=sampler.person is not None):
         scenario, counts = simpler, Sampler(simpler, sampler.seed, **sampler.compute).first(runs)
-        left, doubt = _read(judge(counts, judgement.takeoff, judgement.tolerance), target)
+        left, doubt = read_gap(judge(counts, judgement.takeoff, judgement.tolerance), target)
         parts.append(Part(cause, gap - left, float(np.hypot(margin, doubt)), abs(gap - left) > doubt))
         gap, margin = left, doubt
     if (model := judgement.takeoff.prediction) is not nearest:
@@ -191,7 +197,7 @@ def _split_the_rest(
         untried = all(trial.scenario.society.agents == scenario.society.agents for trial in made)
         return [rest], evidence + [_TOO_COSTLY] * (untried and not scenario.society.network)
     cure = next(trial for trial in made if trial.cured)
-    left, doubt = _read(cure.judgement, target, absent=(0.0, bound))
+    left, doubt = read_gap(cure.judgement, target, absent=(0.0, bound))
     return [
         Part(cause, rest.gap - left, float(np.hypot(rest.margin, doubt))),
         Part(UNEXPLAINED, left, doubt),
@@ -208,7 +214,7 @@ def _told(trial: Trial) -> str:
     return f"{start} the gap is not shown to shrink" + (f": it is {abs(worst.gap):.1%}." if worst else ".")
 
 
-def _read(
+def read_gap(
     judgement: Judgement, target: Gap, absent: tuple[float, float] | None = None
 ) -> tuple[float, float]:
     """The gap in the target's quantity, on the target's day if it is a curve's, and its margin."""
@@ -231,7 +237,7 @@ def _gap_of_equations(limit: Prediction, judgement: Judgement, target: Gap) -> f
     rows = ("S", *(STATE + name for name in society.course.names[1:]), "infected")
     kinds = [[limit.at(limit.days, name, g) * size for g, size in enumerate(society.sizes)] for name in rows]
     one_run = np.transpose(kinds, (2, 0, 1))
-    return _read(
+    return read_gap(
         judge(np.broadcast_to(one_run, (100, *one_run.shape)), judgement.takeoff, judgement.tolerance), target
     )[0]
 

@@ -1,5 +1,6 @@
 """The main job: agents against a model, with a verdict."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 
 import abm
 from epicheck_figures import style
+from experiments.outside.source import MOST_RUNS, Outside, Simulate, Tables, paths_of
 from experiments.predictions import assumed
 from experiments.predictions.assumed import Assume
 from experiments.predictions.own_model import Against, own_prediction
@@ -20,10 +22,12 @@ from experiments.runs import progress, stored
 from experiments.runs.ensemble import Ensemble
 from experiments.runs.sampling import Compute, Sampler
 from scenarios import InputError, Scenario
+from scenarios.scenario import require_scenario
 
 from . import figures, wording
 from .causes import Diagnosis, diagnose
 from .judgement import Judgement, planned_looks, run_cap, settle
+from .suspects import of_the_simulator
 
 TOLERANCE = 0.02
 
@@ -38,6 +42,7 @@ def check(
     assume: Assume = None,
     against: Against | None = None,
     sheet: str | None = None,
+    ensemble: Tables | Simulate | None = None,
     tolerance: float = TOLERANCE,
     max_runs: int | None = None,
     explain: bool = True,
@@ -51,26 +56,60 @@ def check(
     the change in y: the scenario's states, by name or in order, or (S, I, R). Without `runs`, they
     double from 50 until the verdict is settled or `max_runs` is reached. After `differs`, `explain` looks
     for the cause.
+
+    `ensemble` takes the runs from another simulator: tables (files or DataFrames), or a function
+    `(scenario, seed)` that returns one run's table.
     """
-    sampler = Sampler(scenario, seed, person, **compute)
+    require_scenario(scenario)
     prediction = predict(scenario, model, against, sheet, assume=assume, own_people=person is not None)
-    takeoff = Takeoff.of(prediction, checked_tolerance(tolerance))
-    looks = planned_looks(runs, max_runs, 400 if person else run_cap(prediction))
-    judgement = settle(sampler, takeoff, tolerance, looks)
-    diagnosis = diagnose(sampler, judgement, looks) if explain and judgement.verdict == "differs" else None
+    tolerance = checked_tolerance(tolerance)
+    if ensemble is None:
+        looks = planned_looks(runs, max_runs, 400 if person else run_cap(prediction))
+        sampler: Sampler | Outside = Sampler(scenario, seed, person, **compute)
+    else:
+        if person:
+            raise InputError("person and ensemble each say whose agents to check. Give only one.")
+        sampler = Outside(ensemble, prediction, seed, **compute)
+        looks = _looks_at(sampler, runs, max_runs)
+        sampler.first(looks[0])
+        prediction = sampler.restrict(prediction)
+    takeoff = Takeoff.of(prediction, tolerance)
+    judgement, diagnosis = settle(sampler, takeoff, tolerance, looks), None
+    if explain and judgement.verdict == "differs":
+        diagnosis = (
+            of_the_simulator(sampler, judgement)
+            if isinstance(sampler, Outside)
+            else diagnose(sampler, judgement, looks)
+        )
     source = str(Path(against).absolute()) if isinstance(against, str | PathLike) else None
     request: dict[str, Any] = {"command": "check", "runs": runs, "seed": sampler.seed, "model": model}
-    request |= {
-        "against": source,
-        "sheet": sheet,
-        "tolerance": tolerance,
-        "max_runs": max_runs,
-        "explain": explain,
-    } | stored.if_given(assume=assumed.checked(assume))
+    request |= {"against": source, "sheet": sheet, "tolerance": tolerance, "max_runs": max_runs}
+    request |= {"explain": explain} | stored.if_given(assume=assumed.checked(assume))
+    if ensemble is not None:
+        request["ensemble"] = stored.storable(
+            paths_of(ensemble) or (ensemble if callable(ensemble) else pd.DataFrame)
+        )
     if person or (against is not None and not source):  # no command can repeat this
         request["with"] = {"python": person.__name__ if person else prediction.name}
-    ensemble = Ensemble(scenario, seed, sampler.first(judgement.runs), takeoff)
-    return Check(ensemble, judgement, diagnosis, looks, request)
+    runs_made = Ensemble(scenario, seed, sampler.first(judgement.runs), takeoff)
+    notes = (
+        [*sampler.notes, *(f"WARNING: {doubt}." for doubt in sampler.doubts)]
+        if isinstance(sampler, Outside)
+        else []
+    )
+    return Check(runs_made, judgement, diagnosis, looks, request, notes)
+
+
+def _looks_at(outside: Outside, runs: int | None, max_runs: int | None) -> list[int]:
+    """Tables are looked at once, whole."""
+    if outside.size is None:
+        return planned_looks(runs, max_runs, MOST_RUNS)
+    if max_runs is not None or (runs or 0) > outside.size:
+        raise InputError(
+            f"--{'runs' if max_runs is None else 'max-runs'}: the tables hold {outside.size:,} runs, and "
+            "none can be added. Leave it out."
+        )
+    return planned_looks(outside.size if runs is None else runs, None, 0)
 
 
 def predict(
@@ -109,7 +148,9 @@ class Check:
         diagnosis: Diagnosis | None,
         looks: list[int],
         request: dict[str, Any],
+        notes: Sequence[str] = (),
     ) -> None:
+        self._notes = notes
         self.scenario, self.ensemble, self.request = ensemble.scenario, ensemble, request
         self.verdict, self.tolerance, self.runs_needed = (
             judgement.verdict,
@@ -168,6 +209,7 @@ class Check:
         evidence = self._diagnosis.evidence if self._diagnosis else []
         return [
             *self.scenario.notes,
+            *self._notes,
             *self._prediction.notes,
             *wording.scope(self._judgement),
             *treatment,
@@ -196,11 +238,13 @@ class Check:
             },
         }
         if self._diagnosis:
-            found = {
+            found: dict[str, Any] = {
                 "cause": self.cause,
                 "agreeing_model": self.agreeing_model,
                 "tried": self._diagnosis.tried,
             }
+            if exact := self._diagnosis.exact_agents:
+                found |= {"exact_agents": exact, "suspects": self._diagnosis.suspects}
             summary["diagnosis"] = found | {"parts": self.causes.to_dict("records")}
         return summary
 

@@ -51,7 +51,9 @@ def overlay(ax: style.Axes, judgement: Judgement, ensemble: Ensemble, title: str
         mean = curve.model + curve.gap.mean * curve.scale
         ax.plot(curve.days, mean, color=style.AGENTS, lw=3, alpha=0.7, label=f"agents: mean of {which}")
         _zoom(ax, curve)
-    if takeoff.conditioned or not curve:
+    if (takeoff.conditioned or not curve) and (
+        not prediction.seen or prediction.seen.has((quantity, EVERYONE))
+    ):
         ax.plot(
             compared(ensemble._counts, prediction.scenario, quantity).mean(axis=0),
             ":",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.predictions.prediction import Key, Prediction
-from experiments.quantities import EVERYONE, about, all_quantities, compared, grain
+from experiments.quantities import EVERYONE, about, all_quantities, compared, grain, people
 from scenarios.arrays import Array
 
 from . import intervals
@@ -59,7 +59,7 @@ class Gap:
 
 def compared_groups(prediction: Prediction) -> list[int]:
     society = prediction.scenario.society
-    given = sorted({group for _, group in prediction.curves})
+    given = sorted({key[1] for key in prediction.curves if prediction.meets(key)})
     alone = society.groups == 1 and EVERYONE in given
     return [g for g in given if g == EVERYONE or (society.sizes[g] and not alone)]
 
@@ -96,8 +96,13 @@ def measure(counts: Array, delay: Array, prediction: Prediction, alpha: float) -
 
 def _curve(counts: Array, delay: Array, prediction: Prediction, key: Key, days: Array, alpha: float) -> Curve:
     (quantity, group), scale, model = key, prediction.scale(*key), prediction.at(days, *key)
+    person = 1 / people(prediction.scenario.society, group)
     residuals, there = _residuals(counts, delay, prediction, key, days)
-    bounds = intervals.of_mean(_among_those_there(residuals, there), alpha, grain(prediction.scenario, *key))
+    bounds = intervals.of_mean(
+        _among_those_there(residuals, there),
+        alpha,
+        grain(prediction.scenario, *key) if not prediction.seen else person,
+    )
     spread = None
     if group == EVERYONE:
         spread = np.maximum(model + np.quantile(residuals[:2000], [0.05, 0.95], axis=0), 0)
@@ -116,6 +121,8 @@ def _residuals(
     own_days = np.clip(
         np.clip(days + np.round(delay)[:, None], earliest, latest), 0, counts.shape[1] - 1
     ).astype(int)
+    if (seen := prediction.seen) and len(seen.days) < counts.shape[1]:  # to the nearest that has a value
+        own_days = seen.days[np.searchsorted((seen.days[1:] + seen.days[:-1]) / 2, own_days)]
     runs = np.take_along_axis(compared(counts, prediction.scenario, *key), own_days, axis=1)
     model = prediction.at(own_days - delay[:, None] if delay.any() else days, *key)
     return runs - model, days + np.round(delay)[:, None] < counts.shape[1]

@@ -1,11 +1,12 @@
 """From runs to a verdict, adding runs until it is settled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from experiments.outside.source import Outside
 from experiments.predictions.prediction import Prediction
 from experiments.predictions.takeoff import Outbreaks, Takeoff
 from experiments.runs.sampling import Sampler, bytes_per_run, effort, whole_number
@@ -33,6 +34,7 @@ class Judgement:
     takeoff: Takeoff
     outbreaks: Outbreaks
     tolerance: float
+    doubt: str = ""  # why no number of these runs could agree
 
     @property
     def worst(self) -> Gap | None:
@@ -111,9 +113,11 @@ def planned_looks(runs: int | None, max_runs: int | None, cap: int) -> list[int]
     return looks_up_to(cap if max_runs is None else whole_number(max_runs, "max-runs", 1, limits.RUNS))
 
 
-def settle(sampler: Sampler, takeoff: Takeoff, tolerance: float, looks: list[int]) -> Judgement:
+def settle(sampler: Sampler | Outside, takeoff: Takeoff, tolerance: float, looks: list[int]) -> Judgement:
     for runs in looks:
         judgement = judge(sampler.first(runs), takeoff, tolerance, len(looks))
+        if judgement.verdict != "differs" and isinstance(sampler, Outside) and sampler.doubts:
+            return replace(judgement, verdict="inconclusive", runs_needed=None, doubt=sampler.doubts[0])
         if judgement.verdict != "inconclusive":
             break
     return judgement

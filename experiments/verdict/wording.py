@@ -22,6 +22,7 @@ _CURES = {
 def headline(judgement: Judgement) -> str:
     prediction = judgement.takeoff.prediction
     title, agents = prediction.title, f"{prediction.scenario.society.agents:,} agents"
+    agents = "the other simulator's " * bool(prediction.seen) + agents
     if judgement.verdict == "inconclusive":
         return f"The check of {title} against {agents} is inconclusive"
     verb = "agrees with" if judgement.verdict == "agrees" else "differs from"
@@ -30,6 +31,11 @@ def headline(judgement: Judgement) -> str:
 
 def sentence(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
     start, prediction = headline(judgement), judgement.takeoff.prediction
+    if judgement.doubt:
+        return f"{start}: {judgement.doubt}."
+    if judgement.verdict == "inconclusive" and prediction.seen and judgement.runs_needed:
+        made = "a single run" if judgement.runs == 1 else f"{judgement.runs:,} runs"
+        return f"{start} after {made}: about {judgement.runs_needed - judgement.runs:,} more would settle it."
     if judgement.verdict == "inconclusive":
         return f"{start} after {judgement.runs:,} runs: about {judgement.runs_needed:,} runs would settle it."
     if judgement.verdict == "agrees":
@@ -41,7 +47,8 @@ def sentence(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
         left_out = f" Left out: {'; and '.join(prediction.left_out)}." * bool(prediction.left_out)
         return f"{start}{span}: every gap is within {percent(judgement.tolerance)}{among}.{left_out}"
     assert judgement.worst
-    why = _why(diagnosis, prediction.assumes) if diagnosis else ""
+    why = _why(diagnosis, prediction.assumes) if diagnosis and not diagnosis.told else ""
+    told = [diagnosis.told] if diagnosis and diagnosis.told else []
     faded = [
         f"Also, {describe(gap, judgement)}."
         for gap in judgement.gaps
@@ -50,7 +57,9 @@ def sentence(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
         and prediction.persists
         and gap.outside(judgement.tolerance)
     ]
-    return " ".join([f"{start}: {describe(judgement.worst, judgement)}{why}.", *faded, *prediction.hints])
+    return " ".join(
+        [f"{start}: {describe(judgement.worst, judgement)}{why}.", *told, *faded, *prediction.hints]
+    )
 
 
 def _why(diagnosis: Diagnosis, assumes: str) -> str:
@@ -97,6 +106,8 @@ def describe(gap: Gap, judgement: Judgement) -> str:
 def scope(judgement: Judgement) -> list[str]:
     """What the gaps rest on, where a reader might expect otherwise."""
     prediction, notes = judgement.takeoff.prediction, []
+    if prediction.seen and prediction.left_out and judgement.verdict != "agrees":
+        notes.append(f"Left out: {'; and '.join(prediction.left_out)}.")
     if prediction.basis.endemic and not prediction.persists:
         notes.append(
             "The scenario's equations are endemic in the long run, but the days end in a trough. Whether the "

@@ -1,6 +1,7 @@
 from .curves.counts import read_counts
 from .curves.curves import Curves, read_curves
 from .curves.factors import read_factors
+from .curves.runs import read_runs
 from .inspection import Inspection, inspect
 from .matrices.mixing import read_mixing
 from .networks.graphs import from_networkx
@@ -19,5 +20,6 @@ __all__ = [
     "read_mixing",
     "read_network",
     "read_roster",
+    "read_runs",
     "read_text",
 ]

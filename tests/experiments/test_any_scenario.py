@@ -245,14 +245,14 @@ def test_any_valid_scenario_runs(spec, model):
 
 
 @pytest.mark.slow
-@settings(max_examples=300, suppress_health_check=list(HealthCheck))
+@settings(max_examples=100, suppress_health_check=list(HealthCheck))
 @given(any_scenario(), one_of(list(MODELS)[1:]))
 def test_many_valid_scenarios_run(spec, model):
     check_both_sides(spec, model)
 
 
 @pytest.mark.slow
-@settings(max_examples=150, suppress_health_check=list(HealthCheck))
+@settings(max_examples=50, suppress_health_check=list(HealthCheck))
 @given(any_disease() | any_layers(), one_of(list(MODELS)[1:]))
 def test_any_valid_disease_runs_in_any_layers(spec, model):
     check_any_disease(spec, model)

@@ -45,7 +45,8 @@ def run_until(world: World, tomorrow: float) -> None:
 def _find_exits(world: World) -> None:
     for k in range(len(world.pools.pool)):
         pool = world.pools.pool[k]
-        gap, slot = spacing(numbers_of(world, pool.group, pool.state).leaving), pool.count
+        rate, slot = numbers_of(world, pool.group, pool.state).leaving, pool.count
+        gap = 1 / max(rate, 1e-300) if world.now[0].compounds_exits else spacing(rate)
         while slot > 0:
             count, slot = skip(world, world.pools, k, slot, gap)
             for i in range(count):

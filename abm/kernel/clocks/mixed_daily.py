@@ -25,7 +25,7 @@ def _expose_group(world: World, group: int, day: float) -> None:
     susceptible, stream, slots = world.contacts.susceptible, world.streams[EVENTS], world.clock.slots
     bound = min(world.clock.bounds[group], 1.0)
     gap, slot = spacing(bound), susceptible.pool[group].count
-    certain = not world.minds.reacts and len(world.channels) == 1
+    certain = not world.minds.reacts and len(world.channels) == 1 and not world.now[0].compounds_infection
     while slot > 0:
         count, slot = skip(world, susceptible, group, slot, gap)
         for i in range(count if len(world.minds.traits) else 0):

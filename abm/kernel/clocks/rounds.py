@@ -1,5 +1,7 @@
 """What a day's round has for either kind of contacts: the crowd's rates, and one person's trial."""
 
+import math
+
 from abm.kernel import crowds, pools
 from abm.kernel.choice import exposure
 from abm.kernel.pools import at
@@ -32,8 +34,9 @@ def where_infected(world: World, person: int, group: int, luck: float, day: floa
             * (min(chosen, channel.cap) if channel.avoidable else 1.0)
         )
         rounds.chances[at(layer)] = total
+    over_chance = total / -math.expm1(-total) if world.now[0].compounds_infection else max(total, 1.0)
     for layer in range(len(world.channels)):
-        if luck * max(total, 1.0) < rounds.chances[at(layer)]:
+        if luck * over_chance < rounds.chances[at(layer)]:
             return layer
     return NOWHERE
 

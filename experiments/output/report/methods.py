@@ -28,6 +28,8 @@ def paragraph(result: Any, summary: Mapping[str, Any]) -> str:
     if command == "fit":
         return " ".join(consequences.fit(result, used))
     writers: dict[str, Any] = {"check": _check, "converge": _converge, "sweep": _sweep}
+    if "ensemble" in summary["request"]:
+        used = f"{used}, and another simulator's runs that were meant"
     write = writers.get(command) or getattr(consequences, command)
     return " ".join(write(result, f"{used} to simulate {subject.epidemic(result.scenario)}"))
 
@@ -43,13 +45,23 @@ def _check(check: Check, opening: str) -> Iterator[str]:
     scenario, prediction, runs = check.scenario, check._prediction, check.ensemble.runs
     yield f"{opening} among {subject.start(scenario)} {subject.clock(scenario)}."
     yield from subject.describe(scenario, own_decision=_own_person(check))
-    yield subject.runs_made(counted(runs, "independent run"), check.ensemble.seed, check._looks)
+    if isinstance(tables := check.request.get("ensemble"), list):
+        yield f"We read {counted(runs, 'run')} from {counted(len(tables), 'file')}."
+    elif len(check._looks) == 1 and tables:
+        yield f"We took {counted(runs, 'run')} from it."
+    else:
+        yield subject.runs_made(counted(runs, "independent run"), check.ensemble.seed, check._looks)
     yield _treatment(check)
     model = f"our own model ({prediction.name})" if prediction.own else subject.model(check.request)
     yield from _comparison(check, model)
     if guards := [_GUARDS[gap.quantity] for gap in check._judgement.gaps if gap.guard]:
         yield f"We also tested {listing(guards)}."
-    if check.cause:
+    if check._diagnosis and check._diagnosis.told:
+        yield (
+            "Our own exact agents were then checked likewise, and so were common shortcuts. One was named "
+            "only if its runs matched the other simulator's in every gap and on every day."
+        )
+    elif check.cause:
         yield (
             "The worst gap was split by cause, by removing one cause at a time from the agents. Chance was "
             "counted as a cause only if the gap shrank with more agents or more initial cases."
@@ -92,7 +104,11 @@ def _comparison(check: Check, model: str) -> Iterator[str]:
         f"Their mean was compared with {model} in {listing(names)}{where}{span}, "
         "with each gap relative to the model's own total or peak."
     )
-    if any("deaths" in gap.quantity for gap in gaps) and expects_deaths(check.scenario):
+    if (
+        any("deaths" in gap.quantity for gap in gaps)
+        and expects_deaths(check.scenario)
+        and not check._prediction.seen
+    ):
         yield "A run's deaths were those to be expected, given whose illness had ended."
     if left_out := check._prediction.left_out:
         yield f"Left out of the comparison were {'; and '.join(left_out)}."

@@ -125,6 +125,8 @@ def _options(request: Mapping[str, Any]) -> Iterator[str]:
         elif key == "assume":
             for name, each in value.items():
                 yield from ("--assume", f"{name}={_typed(each)}")
+        elif key == "ensemble":
+            yield from ("--ensemble", *value)
         elif key == "versus":
             yield from ("--versus", "baseline.toml")
         elif key in ("explain", "cumulative"):

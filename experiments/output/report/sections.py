@@ -111,6 +111,10 @@ def _causes(check: Check) -> Section:
     tables = [pd.DataFrame(parts, columns=["cause", "part of the gap", "margin"])]
     if diagnosis.tried:
         tables.append(pd.DataFrame(diagnosis.tried.items(), columns=["other model tried", "verdict"]))
+    if diagnosis.suspects:
+        answers = [(words, "yes" if fits else "no") for words, fits in diagnosis.suspects.items()]
+        tables.append(pd.DataFrame(answers, columns=["suspect", "reproduces the runs"]))
+        return Section("Why it differs", diagnosis.told, tables)
     main = "No cause is shown." if diagnosis.cause == UNEXPLAINED else f"The main cause is {diagnosis.cause}."
     lead = (
         f"{main} The worst gap ({target.quantity}{where}, {target.gap:+.1%}) "

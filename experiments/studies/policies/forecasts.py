@@ -1,6 +1,7 @@
 """What a modeller who ignores behavior, or homophily, would forecast from the first weeks."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -8,14 +9,16 @@ import experiments
 import scenarios
 from experiments.studies import Claim, Exhibit
 from experiments.studies.drawing import panels
+from scenarios import Scenario
 
 RUNS = 30
 PEOPLE = {"population.agents": 200_000, "population.initial_infectious": 0.001, "days": 600}
 # The agents, the modeller's assumption, and the last day of the data.
-MODELLERS = {
+MODELLERS: dict[str, tuple[Scenario, dict[str, Any], int]] = {
     "behavior": (
         scenarios.load("sir", PEOPLE | {"behavior": {"rule": "linear", "delta": 8}}),
-        *({"behavior.rule": "none"}, 30),
+        {"behavior.rule": "none"},
+        30,
     ),
     "homophily": (scenarios.load("ellison", PEOPLE), {"contacts.homophily": 0}, 20),
 }

@@ -1,7 +1,7 @@
 """Another program's solution, read as curves to check the agents against."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from .population import Population, Series, Start, with_the_dead
 from .quantities import FLOWS, STATES
 from .states import as_sir, find_states, refuse_unnamed_states
 from .times import as_days, require_time, time_column, varies
-from .units import as_shares
+from .units import divisors
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,14 @@ class Curves:
     As far as the source gives them, it has S, E, I, R (with the dead), named states, `protected`, the running
     totals `deaths` and `infected`, and `new cases` and `new deaths`, whose first or last value may be NaN.
     `unused` names the source's other columns, but for time, row numbers and constants.
+    `sources` has each given curve's column, and what it was divided by. `adds_the_dead` if its R lacks them.
     """
 
     table: pd.DataFrame
     notes: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
+    sources: dict[str, tuple[str, float]] = field(default_factory=dict)
+    adds_the_dead: bool = False
 
 
 def read_curves(
@@ -86,12 +89,20 @@ def read_curves(
     _require_everyone(folded, unused, seen, table.name)
     if people.states:
         refuse_unnamed_states(table, folded, rows, [name for name in unused if np.isfinite(unused[name])])
-    shares = as_shares(curves, folded, found, table, days, seen)
-    shares = {(meanings.get(series, series[0]), series[1]): curve for series, curve in shares.items()}
-    shares = people.with_totals(with_the_dead(shares, people, table))
-    columns = {state if g is None else f"{state}[{groups[g]}]": curve for (state, g), curve in shares.items()}
+    wholes = divisors(curves, folded, found, table, days, seen)
+    meant = {series: (meanings.get(series, series[0]), series[1]) for series in wholes}
+    given = {meant[series]: curves[series] / whole for series, whole in wholes.items()}
+    shares = with_the_dead(given, people, table)
+
+    def title(series: Series) -> str:
+        return series[0] if series[1] is None else f"{series[0]}[{groups[series[1]]}]"
+
+    columns = {title(series): curve for series, curve in people.with_totals(shares).items()}
     frame = pd.DataFrame(columns, index=pd.Index(days, name="day"))
-    return Curves(frame, (*notes, *_oddities(frame, table.name, exposed)), tuple(unused))
+    header = table.header or tuple(map(str, range(table.width)))
+    sources = {title(meant[series]): (header[found[series]], whole) for series, whole in wholes.items()}
+    notes += _oddities(frame, table.name, exposed)
+    return Curves(frame, tuple(notes), tuple(unused), sources, shares is not given)
 
 
 def _unused(table: Table, used: set[int], first: int) -> dict[str, float]:

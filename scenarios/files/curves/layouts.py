@@ -31,7 +31,7 @@ class _Turned(Table):
 
 
 def by_time(raw: Table) -> Table:
-    table = split_header(_below_settings(_turned(_pens(raw))), _judge)
+    table = split_header(upright(raw), names_curves)
     if all(re.fullmatch(r"Var\d+(_\d+)?", name) for name in table.header):  # as MATLAB names a matrix
         table = replace(table, header=())
     if len(table) > 1 and table.columns[0][-1].as_py().casefold() == "final":  # as Stella ends
@@ -40,7 +40,12 @@ def by_time(raw: Table) -> Table:
     return _widened(_without_run(table))
 
 
-def _judge(row: list[str]) -> bool | None:
+def upright(raw: Table) -> Table:
+    """From its header down, with time running downwards."""
+    return _below_settings(_turned(_pens(raw)))
+
+
+def names_curves(row: list[str]) -> bool | None:
     filled = [cell for cell in row if cell]
     # deSolve numbers the states that have no names, and pandas the columns.
     if (time_rank(filled[0]) and are_automatic(filled[1:])) or filled == ["0", "1", "2", "3"]:
@@ -63,8 +68,8 @@ def _below_settings(table: Table) -> Table:
     if not any(map(is_word, top[0])):
         return table
     for k, (row, below) in enumerate(pairwise(top)):
-        if _judge(row) and not below[0].startswith("["):  # NetLogo's [final] and [min] are a summary
-            return table if _judge(below) else below_titles(table, k)
+        if names_curves(row) and not below[0].startswith("["):  # NetLogo's [final] and [min] are a summary
+            return table if names_curves(below) else below_titles(table, k)
     return table
 
 
@@ -111,12 +116,17 @@ def _pens(table: Table) -> Table:
     return replace(table.cut(1), columns=tuple(columns))
 
 
-def _widened(table: Table) -> Table:
-    """`time, compartment, value` or `time, group, S, I, R` with one row a time; others stay."""
+def long_columns(table: Table) -> tuple[int | None, int | None, int | None]:
+    """Those that hold a row's state, its value and its group, where a table has them."""
     names = [plain(name) for name in table.header]
     value = next((names.index(name) for name in _VALUE if name in names), None)
     state = next((k for k, name in enumerate(names) if name in _STATE and value is not None), None)
-    group = next((k for k, name in enumerate(names) if name in _GROUP), None)
+    return state, value, next((k for k, name in enumerate(names) if name in _GROUP), None)
+
+
+def _widened(table: Table) -> Table:
+    """`time, compartment, value` or `time, group, S, I, R` with one row a time; others stay."""
+    state, value, group = long_columns(table)
     if state is None and group is None:
         return table
     time = time_column(table)

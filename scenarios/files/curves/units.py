@@ -23,22 +23,24 @@ SHARES_OF_ALL, PERCENT_OF_ALL = "shares of everyone", "percentages of everyone"
 _UNITS = (SHARES, COUNTS, PERCENT, SHARES_OF_ALL, PERCENT_OF_ALL)
 
 
-def as_shares(
+def divisors(
     curves: dict[Series, Floats],
     sir: dict[Series, Floats],
     columns: dict[Series, int],
     table: Table,
     days: Floats,
     people: Population,
-) -> dict[Series, Floats]:
-    """S, I and R, as `sir` has them, settle the unit. The other columns follow unless they state another."""
+) -> dict[Series, float]:
+    """What turns each curve into shares. S, I and R, as `sir` has them, settle the unit, and the other
+    columns follow unless they state another.
+    """
     stated = {series: _stated_unit(table, k, curves[series]) for series, k in columns.items()}
     wholes = _anchored(sir, stated, table, people)
     if not wholes and (rest := {series: curves[series] for series in curves if not stated[series]}):
         wholes[None] = _whole(_unit_of_tallies(rest, days, table, people), None, people)
     wholes = _spread(wholes, curves, table, people) if wholes else {}
     usual = {unit for (quantity, _), unit in stated.items() if quantity in STATES}
-    shares = {}
+    found = {}
     for (quantity, g), curve in curves.items():
         whole, own = wholes.get(g), stated[quantity, g]
         if whole is None or (own and own not in usual and not _is_in(own, whole)):
@@ -52,8 +54,8 @@ def as_shares(
                 f"{table.name}: {table.title(columns[quantity, g])} reaches {np.nanmax(curve):g}, where "
                 f"{whole:g} is everyone. Use one unit, end this name in '(count)', or remove the column."
             )
-        shares[quantity, g] = curve / whole
-    return shares
+        found[quantity, g] = whole
+    return found
 
 
 def _whole(unit: str, part: Part, people: Population) -> float:
@@ -102,7 +104,7 @@ def _anchored(
         unit = said.pop() if len(said) == 1 else None
         if None in wholes and _add_up(curves, people, wholes[None]):
             unit = SHARES_OF_ALL
-        found, unit = _divisors({g: parts[g] for g in members}, unit, table.name, people)
+        found, unit = _of_parts({g: parts[g] for g in members}, unit, table.name, people)
         holds_all = list(found.values()) == [people.agents] and people.agents > 100
         if holds_all and people.size_of(members[0]) < 0.9 * people.agents:
             raise InputError(
@@ -117,7 +119,7 @@ def _anchored(
     return wholes
 
 
-def _divisors(parts: Parts, stated: str | None, name: str, people: Population) -> tuple[Wholes, str]:
+def _of_parts(parts: Parts, stated: str | None, name: str, people: Population) -> tuple[Wholes, str]:
     """What turns each part's curves into shares of that part, and the unit in words."""
     if not all("S" in part for part in parts.values()):
         unit = _unit_without_s(parts, stated, name, people)

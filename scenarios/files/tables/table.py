@@ -95,10 +95,29 @@ def as_table(source: "Path | pd.DataFrame", notes: list[str], sheet: str | None 
     """A file, or a DataFrame with its index."""
     if isinstance(source, Path):
         return read_table(source, notes, sheet)
-    names = ["_".join(map(str, name)) if isinstance(name, tuple) else name for name in source.columns]
     # Tabs, since a number with three decimals is never in doubt there.
-    text = source.set_axis(names, axis=1).to_csv(sep="\t", lineterminator="\n")
-    return parse_table(text, "The table", notes, "\t")
+    text = source.set_axis(_titles(source), axis=1).to_csv(sep="\t", lineterminator="\n")
+    return parse_table(text, source.attrs.get("name", "The table"), notes, "\t")
+
+
+def of_frame(frame: "pd.DataFrame", notes: list[str]) -> Table:
+    """A DataFrame whose columns are known to be its header, which spares writing it out and reading it."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    flat = frame.set_axis(_titles(frame), axis=1)
+    flat = flat.reset_index(named) if named else flat
+    if flat.empty:
+        raise InputError("The table is empty: it has no rows of data.")
+    cells = (
+        pa.array(c if c.dtype.kind in "iuf" else c.map(str, "ignore"), from_pandas=True)
+        for _, c in flat.items()
+    )
+    columns = tuple(pa.chunked_array([each.cast(pa.string()).fill_null("")]) for each in cells)
+    lines = np.arange(1, len(flat) + 1, dtype=np.int32)
+    return Table("The table", columns, lines, notes, header=tuple(map(str, flat.columns)))
+
+
+def _titles(frame: "pd.DataFrame") -> list[str]:
+    return ["_".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
 
 
 def read_content(path: Path, notes: list[str], sheet: str | None, usual_sheet: str = "") -> Table | str:

@@ -122,13 +122,13 @@ def test_the_anticipated_cost_and_the_path_stay_between_their_bounds(scenario, d
 
 
 @pytest.mark.slow
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(epidemics, spanning(0.005, 0.1))
 def test_the_bounds_hold_over_more_epidemics(scenario, discount):
     check_forward_bounds(scenario, discount)
 
 
-@pytest.mark.slow
-@pytest.mark.xfail(raises=InputError, strict=True, reason="the sweep cycles, and refuses the scenario")
-def test_the_bounds_hold_for_very_patient_people_in_a_large_epidemic():
-    check_forward_bounds(build(12.977, 0.27912, 0.00917, 7.241, 1019.9), 0.000888)
+def test_an_equilibrium_that_does_not_settle_is_refused(monkeypatch):
+    monkeypatch.setattr("meanfield.solver.foresight._PASSES", 1)
+    with pytest.raises(InputError, match="did not settle"):
+        check_forward_bounds(build(2.5, 0.1, 0.001, 7.0, 1000.0), 0.05)

@@ -1,0 +1,108 @@
+"""What would make another simulator's runs false evidence: copies, runs cut short, and other people."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from experiments.predictions.prediction import Key, Prediction
+from experiments.quantities import EVERYONE, about, people
+from experiments.words import counted
+from scenarios.arrays import Array
+
+from .reading import Daily
+
+_EVENTFUL = 12  # days with a change; two such runs are not alike by chance, unless their people are very few
+_FEW_PEOPLE = 20
+_LONGEST_LULL = 12  # mean waits, after which some event is all but sure
+_COARSE = 1000  # shares with no more than three decimals
+
+
+def copies(curves: Array, agents: int) -> tuple[Array, bool]:
+    """Which of these runs, [run, …, day], repeat an earlier one; and whether a seed was plainly reused."""
+    first: dict[bytes, int] = {}
+    again = np.array([first.setdefault(run.tobytes(), k) != k for k, run in enumerate(curves)])
+    changes = np.diff(curves).any(axis=1).sum(axis=1)
+    telling = again & (changes >= _EVENTFUL) & (agents >= _FEW_PEOPLE)
+    reused = bool(len(first) == 1 < len(curves) or 10 * telling.sum() > (changes >= _EVENTFUL).sum())
+    return (again if reused else telling), reused
+
+
+def cut_off(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> Array:
+    """Which runs stop before the last day while people are still infectious."""
+    society, days = basis.scenario.society, basis.scenario.days
+    early = daily.last < daily.days[-1] - 1e-6
+    known = [curve for (name, _), curve in curves.items() if name in ("active", "I", "E")]
+    if not known:  # then a run is over if nothing has changed for a long while
+        back = np.maximum(np.floor(daily.last) - 3 / society.gamma, 0).astype(int)
+        moved = [curve[np.arange(len(back)), back] != curve[:, days] for curve in curves.values()]
+        return early & np.any(moved, axis=0)
+    active = np.max([curve[:, days] for curve in known], axis=0)
+    slowest = society.course.leaving[:, society.course.active].min()
+    lull = (days - daily.last) * slowest * active * society.agents < _LONGEST_LULL
+    return early & (active > 0) & ~(lull & daily.events)
+
+
+def of_the_cut(cut: Array, last: Array, days: int) -> str:
+    day = math.floor(last[cut].min() + 1e-6)
+    remedy = f"run them on, or --set days={day}"
+    return f"{how_many(cut)} cut off while people are still infectious, from day {day} of {days}; {remedy}"
+
+
+def how_many(flags: Array) -> str:
+    return f"{flags.sum():,} of {counted(len(flags), 'run')} {'is' if flags.sum() == 1 else 'are'}"
+
+
+def of_the_people(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> Iterator[str]:
+    agents = basis.scenario.society.agents
+    if (size := _population(daily, basis)) and abs(size - agents) > 0.5 + 0.002 * agents:
+        yield f"the runs have a population of {size:,.0f}, and the scenario of {agents:,}; set --agents"
+    elif (
+        daily.days[0] == 0
+        and (first := curves.get(("active", EVERYONE), curves.get(("I", EVERYONE)))) is not None
+    ):
+        cases = first[:, 0] * agents
+        due = agents * sum(
+            float(basis.at(0, name)) for name in ("IE" if ("active", EVERYONE) in curves else "I")
+        )
+        if abs(cases.mean() - due) > 0.01 * due + 0.25 + 4 * cases.std() / math.sqrt(len(cases)):
+            yield f"the runs start from {cases.mean():,.4g} cases, and the scenario from {due:,.0f}"
+
+
+def _population(daily: Daily, basis: Prediction) -> float | None:
+    """From the first row of counts, or from the steps in which shares move."""
+    society = basis.scenario.society
+    parts = [EVERYONE] if ("S", EVERYONE) in daily.curves else np.flatnonzero(society.sizes).tolist()
+    if all(("S", g) in daily.curves and daily.wholes["S", g] > 100 for g in parts):
+        immune = society.immune * all(name not in ("R", "state.R") for name, _ in daily.curves)
+        unseen = sum(float(basis.at(0, name)) for name in "EI" if not _holds(daily, name, basis))
+        unseen += float(basis.at(0, "protected")) * all(name != "protected" for name, _ in daily.curves)
+        held = sum(_first_total(daily, g) for g in parts)
+        return min((held, held + (immune + unseen) * society.agents), key=lambda n: abs(n - society.agents))
+    key = next(key for key in daily.curves)
+    if daily.wholes[key] > 100 or len(daily.days) < np.ptp(daily.days):
+        return None
+    levels, size = np.unique(daily.curves[key][:, daily.days].round(12)), people(society, key[1])
+    steps = np.diff(levels)
+    if len(steps) < 20 or not 10 <= (seen := round(1 / steps.min())) < 1e7:
+        return None
+    rounded = seen > _COARSE and math.log10(seen) % 1 == 0
+    whole = np.abs(levels * seen - np.round(levels * seen)).max() < 0.05
+    return seen * society.agents / size if whole and not rounded else None
+
+
+def _holds(daily: Daily, name: str, basis: Prediction) -> bool:
+    course = basis.scenario.society.course
+    return any(q in course.curves and (course.curves[q] & course.curves[name]).any() for q, _ in daily.curves)
+
+
+def _first_total(daily: Daily, group: int) -> float:
+    """A state that is given beside its kind's total is counted once."""
+    own = {
+        name: curve[:, 0].mean() * daily.wholes[name, g]
+        for (name, g), curve in daily.curves.items()
+        if g == group
+    }
+    kinds = sum(own.get(name, 0) for name in ("S", "E", "I", "R", "protected"))
+    states = sum(value for name, value in own.items() if name.startswith("state.") and not about(name).total)
+    return float(kinds + states * (not {"I", "R"} <= set(own)))

@@ -1,0 +1,167 @@
+"""What the columns of another simulator's runs mean, and their values on each day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from experiments.predictions.own_model import read_against
+from experiments.predictions.prediction import Key, Prediction
+from experiments.quantities import EVERYONE, about
+from experiments.words import listing
+from scenarios import InputError
+from scenarios.arrays import Array
+from scenarios.files.curves.runs import DAY, RUN, UNNAMED, Runs
+
+_MOST_ROWS = 400  # of the run from which the columns' meanings are read
+_EXACT = 1e-6  # of a day
+
+
+@dataclass(frozen=True, eq=False)
+class Daily:
+    """`curves[key][run, day]` are shares. After a run's `last` time they stay as they were then.
+
+    `days` are those on which the table has values. `wholes[key]` is the number that stood for everyone.
+    """
+
+    curves: dict[Key, Array]
+    days: Array
+    last: Array
+    events: bool  # whether each run has its own times
+    wholes: dict[Key, float]
+    notes: list[str]
+    unused: list[str]
+
+
+def by_day(runs: Runs, basis: Prediction) -> Daily:
+    frame, notes = runs.frame, [*runs.notes]
+    run, time = frame[RUN].to_numpy(), frame[DAY].to_numpy()
+    values = _without_settings(frame, runs.name, notes)
+    if UNNAMED in values:
+        values = values.rename(columns={UNNAMED: _by_its_shape(values[UNNAMED], run, runs.name, notes)})
+    read = read_against(_fullest_run(values, run, time, runs.name), basis)
+    suffixes = {f"[{name}]": g for g, name in enumerate(basis.scenario.society.names)}
+    columns: dict[Key, Array] = {}
+    wholes: dict[Key, float] = {}
+    for name, (title, whole) in read.sources.items():
+        if title in runs.faults:
+            raise runs.faults[title]
+        suffix = next((suffix for suffix in suffixes if name.endswith(suffix)), "")
+        key = name.removesuffix(suffix), suffixes.get(suffix, EVERYONE)
+        column = values[title if title in values else values.columns[int(title) - 1]]
+        columns[key], wholes[key] = _complete(column, run, time, key[0], runs.name) / whole, whole
+    for (quantity, group), dead in columns.items():
+        if quantity == "deaths" and read.adds_the_dead and ("R", group) in columns:
+            columns["R", group] = columns["R", group] + dead
+    _refuse_repeats(columns, run, time, runs.name, basis.scenario.society.agents)
+    times = np.unique(time)
+    events = len(times) > 1.05 * np.bincount(run).max() + run[-1] + 1 or _uneven(times, run)
+    days = _days_seen(times, basis.scenario.days, events=events)
+    last = time[np.r_[np.diff(run) > 0, True]]
+    between = (
+        not events
+        and np.abs(times[np.searchsorted(times, days - _EXACT).clip(max=len(times) - 1)] - days).max()
+        > _EXACT
+    )
+    curves = _on_days(columns, run, time, basis.scenario.days, smooth=between or len(days) < np.ptp(days))
+    told = [note for note in read.notes if "starts at time" not in note and "I + R is" not in note]
+    return Daily(curves, days, last, events, wholes, [*notes, *told], list(read.unused))
+
+
+def _without_settings(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+    """A column that is constant within each run is a parameter, and all runs must have the same."""
+    values, runs = frame.drop(columns=[RUN, DAY]), frame[RUN].iloc[-1] + 1
+    by_run = values.groupby(frame[RUN])
+    lowest, highest = by_run.min(), by_run.max()
+    fixed = [column for column in values if lowest[column].equals(highest[column]) and lowest[column].any()]
+    if len(frame) == runs:
+        raise InputError(
+            f"{name}: each run has a single row. Give every day's; in Mesa's batch_run, set "
+            "data_collection_period=1."
+        )
+    if len(fixed) == values.shape[1]:
+        raise InputError(f"{name}: no column of numbers changes in time. Give each run's S, I and R by day.")
+    if swept := [f"'{column}'" for column in fixed if 1 < lowest[column].nunique() <= runs / 2]:
+        raise InputError(
+            f"{name} mixes runs with different values of {listing(swept)}, and a scenario has one. Keep the "
+            "runs of one setting; or remove the column, if it is a result."
+        )
+    if fixed:
+        notes.append(f"{name}: constant in each run, and not used: {listing(map(repr, fixed[:8]))}.")
+    return values.drop(columns=fixed)
+
+
+def _by_its_shape(curve: pd.Series, run: Array, name: str, notes: list[str]) -> str:
+    steps = np.diff(curve)[np.diff(run) == 0]
+    rising = "R" if not curve.iloc[0] else "cumulative infections"
+    quantity = "S" if not (steps > 0).any() else "I" if (steps < 0).any() else rising
+    notes.append(f"{name}: its columns name only runs. From their shape they were read as {quantity}.")
+    return quantity
+
+
+def _fullest_run(values: pd.DataFrame, run: Array, time: Array, name: str) -> pd.DataFrame:
+    """The one in which most happens, as `--against` would be given it."""
+    ranges = values.groupby(run).max() - values.groupby(run).min()
+    rows = np.flatnonzero(run == (ranges / ranges.max()).sum(axis=1).idxmax())
+    rows = rows[np.unique(time[rows], return_index=True)[1]]
+    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_ROWS).round().astype(int))]
+    table = values.iloc[rows].ffill().bfill().set_axis(pd.Index(time[rows], name="day"))
+    table.attrs["name"] = name
+    return table
+
+
+def _complete(column: pd.Series, run: Array, time: Array, quantity: str, name: str) -> Array:
+    """A flow becomes its running total, and may lack values. Nothing else may."""
+    if about(quantity).total:
+        return column.fillna(0).groupby(run).cumsum().to_numpy()
+    for row in np.flatnonzero(column.isna() | (column < 0))[:1]:
+        raise InputError(
+            f"{name}: '{column.name}' is {'negative' if column.iloc[row] < 0 else 'empty'} at time "
+            f"{time[row]:g} of its run number {run[row] + 1}. Correct it, or remove that row."
+        )
+    return column.to_numpy()
+
+
+def _refuse_repeats(columns: dict[Key, Array], run: Array, time: Array, name: str, agents: int) -> None:
+    """Rows may share a time if they are alike, as with a row for each agent, or are one event apart."""
+    again = np.flatnonzero((np.diff(run) == 0) & (np.diff(time) == 0) & (time[1:] > time.min()))
+    for curve in columns.values() if len(again) else ():
+        steps = np.abs(np.diff(curve))
+        person = max(steps[steps > 0].min(initial=1), 1 / agents)
+        for row in again[steps[again] > 1.5 * person][:1]:
+            raise InputError(
+                f"{name}: its run number {run[row] + 1} has other values for time {time[row]:g} twice. "
+                "Name the column that tells runs apart 'run', and any that tells groups apart 'group'."
+            )
+
+
+def _uneven(times: Array, run: Array) -> bool:
+    """A single run's own times are those of its events, unless they keep to a grid."""
+    return not run[-1] and len(np.unique(np.diff(times).round(6))) > len(times) / 2 > 5
+
+
+def _days_seen(times: Array, last: int, *, events: bool) -> Array:
+    days = np.arange(last + 1)
+    days = days[days >= times[0] - _EXACT]
+    if events or np.median(np.diff(times)) <= 1 + _EXACT:
+        return days
+    step = np.median(np.diff(times))
+    given = np.r_[times, np.arange(times[-1] + step, last + 1, step)]  # runs that have ended keep the rhythm
+    return np.intersect1d(days, np.round(given).astype(int))
+
+
+def _on_days(
+    columns: dict[Key, Array], run: Array, time: Array, last: int, *, smooth: bool
+) -> dict[Key, Array]:
+    """The latest row by each day; or if `smooth`, the line from it to the next."""
+    days, ends = np.arange(last + 1), np.flatnonzero(np.r_[np.diff(run) > 0, True]) + 1
+    starts = np.r_[0, ends[:-1]]
+    rows = np.array(
+        [a + np.searchsorted(time[a:b], days + _EXACT) - 1 for a, b in zip(starts, ends, strict=True)]
+    )
+    rows = np.maximum(rows, starts[:, None])
+    if time.min() == 0:  # events at time 0 follow the first row
+        rows[:, 0] = starts
+    later = np.minimum(rows + 1, ends[:, None] - 1)
+    share = smooth * np.clip((days - time[rows]) / np.maximum(time[later] - time[rows], _EXACT), 0, 1)
+    return {key: curve[rows] + share * (curve[later] - curve[rows]) for key, curve in columns.items()}

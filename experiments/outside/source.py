@@ -1,0 +1,225 @@
+"""Another simulator's runs, which stand where a `Sampler` does."""
+
+import glob
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias, Unpack
+
+import numpy as np
+import pandas as pd
+
+from experiments.predictions.prediction import Key, Prediction, Seen
+from experiments.quantities import EVERYONE, about, as_records
+from experiments.runs import progress
+from experiments.runs.sampling import Compute, Sampler, whole_number
+from experiments.words import listing
+from scenarios import InputError, Scenario, files, limits
+from scenarios.arrays import Array
+
+from . import deriving, doubts, reading
+
+Tables: TypeAlias = str | PathLike[str] | pd.DataFrame | Iterable[Any]
+Simulate: TypeAlias = Callable[[Scenario, int], Any]
+
+MOST_RUNS = 3200  # of a function, unless more are asked for
+_BATCH = 400  # a function's tables are read so many at a time
+_INSTEAD = ("S", "R", "infected", "deaths")  # compared by day where prevalence is not given
+
+
+def paths_of(ensemble: Any) -> list[Path] | None:
+    """Each file, if that is all that `ensemble` holds. A folder stands for its files, and a pattern too."""
+    named = [ensemble] if isinstance(ensemble, str | PathLike) else ensemble
+    if not isinstance(named, list | tuple) or not all(isinstance(each, str | PathLike) for each in named):
+        return None
+    paths: list[Path] = []
+    for path in map(Path, named):
+        within = sorted(each for each in path.glob("[!.]*") if each.is_file()) if path.is_dir() else None
+        matches = [] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+        paths += (matches or [path]) if within is None else within
+    if not paths:
+        raise InputError("--ensemble: there are no files there. Give the tables of your runs.")
+    return [path.absolute() for path in paths]
+
+
+class Outside:
+    """Runs are records by run and day, as `quantities.as_records` makes them.
+
+    `doubts` keep a verdict from `agrees`. `size` is the number of runs in a table, and None for a function.
+    """
+
+    def __init__(
+        self, ensemble: Tables | Simulate, basis: Prediction, seed: int, **compute: Unpack[Compute]
+    ) -> None:
+        self.scenario, self.seed, self.compute = (
+            basis.scenario,
+            whole_number(seed, "seed", 0, 2**64 - 1),
+            compute,
+        )
+        self.notes: list[str] = []
+        self.size: int | None = None
+        self._basis, self._simulate = basis.built_in, ensemble if callable(ensemble) else None
+        self._curves: dict[Key, Array] = {}
+        self._doubts: dict[str, str] = {}
+        self._made = 0
+        if not callable(ensemble):
+            self._add(paths_of(ensemble) or _frames(ensemble))
+            self.size = len(self._records)
+
+    @property
+    def doubts(self) -> list[str]:
+        return list(self._doubts.values())
+
+    def first(self, runs: int) -> Array:
+        """Fewer, if some were copies."""
+        runs = whole_number(runs, "runs", 1, limits.RUNS)
+        if self._simulate and runs > max(self._made, len(self._records) if self._made else 0):
+            label, wanted = (
+                f"Runs of your {self.scenario.society.agents:,} agents",
+                self.compute.get("progress"),
+            )
+            with progress.task(label, runs, wanted, self._made) as advance:
+                for start in range(self._made, runs, _BATCH):
+                    self._add([self._one(run, advance) for run in range(start, min(start + _BATCH, runs))])
+        return self._records[:runs]
+
+    def restrict(self, model: Prediction) -> Prediction:
+        """The model, held only to what the runs show. Some must have been made."""
+        days = np.intersect1d(model.days, self._seen.days)
+        if len(days) < 3:
+            reason = self._doubts.get("cut", "give time in days from the start")
+            raise InputError(f"--ensemble: the runs leave under three days to compare: {reason}.")
+        claims = [key for key in model.claims if self._seen.has(key)]
+        for group in {group for _, group in self._seen.keys} - {g for name, g in claims if name == "I"}:
+            keys = [(name, group) for name in _INSTEAD]
+            claims += [
+                key for key in keys if key in self._seen.keys and key in model.curves and key not in claims
+            ]
+        if not claims:
+            raise InputError("--ensemble: the runs and the model have no curve in common. Give both an I.")
+        inside = model.times <= max(self._seen.days)
+        return replace(
+            model,
+            times=model.times[inside],
+            curves={key: curve[inside] for key, curve in model.curves.items()},
+            claims=claims,
+            days=days,
+            seen=self._seen,
+            left_out=[*model.left_out, *self._left_out(model)],
+        )
+
+    def _left_out(self, model: Prediction) -> list[str]:
+        missing = [key for key in model.claims if not self._seen.has(key)]
+        absent = [f"the {about(name).words}" for name, group in missing if group == EVERYONE]
+        absent += ["the final size"] * (("infected", EVERYONE) not in self._seen.keys)
+        grouped = any(g != EVERYONE and self._seen.has((name, EVERYONE)) for name, g in missing)
+        absent += ["groups"] * (grouped and self.scenario.society.groups > 1)
+        unused = [f"their column{'s' * (len(self._unused) > 1)} {listing(self._unused[:6])}"] * bool(
+            self._unused
+        )
+        return [f"{listing(dict.fromkeys(absent))}, which the runs do not give"] * bool(absent) + unused
+
+    def _one(self, run: int, advance: Callable[[int], None]) -> pd.DataFrame:
+        """Its seed has 31 bits, which any generator takes."""
+        assert self._simulate
+        seed = int(np.random.SeedSequence(self.seed, spawn_key=(run,)).generate_state(1)[0] >> 1)
+        table = _frame(self._simulate(self.scenario, seed))
+        advance(1)
+        return table
+
+    def _add(self, sources: list[Any]) -> None:
+        daily = reading.by_day(files.read_runs(sources, self.scenario.society.groups), self._basis)
+        if self._simulate and len(daily.last) != len(sources):
+            raise InputError("ensemble: the function returned several runs at once. Make it return one.")
+        curves = deriving.completed(daily.curves, self._basis)
+        days = self._days_of(daily, curves)
+        if not self._made:
+            self._seen, self._unused = Seen(frozenset(curves), days), daily.unused
+            self.notes += daily.notes + _notes(self._seen, self.scenario)
+        elif set(curves) != self._seen.keys or days[-1] < self._seen.days[-1]:
+            raise InputError(
+                "ensemble: later runs stop sooner than the first ones, or give other curves. Make each run "
+                "give the same columns, up to the scenario's last day."
+            )
+        for doubt in doubts.of_the_people(daily, curves, self._basis):
+            self._doubts.setdefault("people", doubt)
+        curves |= deriving.stand_ins(curves, self._basis)
+        self._made += len(daily.last)
+        for key, curve in curves.items():
+            kept = curve[:, : self._seen.days[-1] + 1]
+            self._curves[key] = np.concatenate([self._curves[key], kept]) if key in self._curves else kept
+        self._records = as_records(self._curves)[~self._copies()]
+
+    def _days_of(self, daily: reading.Daily, curves: dict[Key, Array]) -> Array:
+        """Up to the first run that is cut off. To be one day short is a way of counting, and no doubt."""
+        if not (cut := doubts.cut_off(daily, curves, self._basis)).any():
+            return daily.days
+        last = math.floor(daily.last[cut].min() + 1e-6)
+        if last < self.scenario.days - 1:
+            self._doubts["cut"] = doubts.of_the_cut(cut, daily.last, self.scenario.days)
+        return daily.days[daily.days <= max(last, daily.days[0])]
+
+    def _copies(self) -> Array:
+        shown = np.stack([self._curves[key] for key in sorted(self._seen.keys)], axis=1)
+        again, reused = doubts.copies(shown, self.scenario.society.agents)
+        told = f"{doubts.how_many(again)} identical to an earlier one"
+        self.notes = [note for note in self.notes if "identical to an earlier" not in note]
+        if reused:
+            self._doubts["copies"] = f"{told}, as from a reused seed; give each run its own"
+        elif again.any():
+            self.notes.append(f"WARNING: {told}, as from a reused seed, and went unused.")
+        return again
+
+
+def sampler_of(
+    ensemble: Simulate | None, model: Prediction, seed: int, runs: int, **compute: Unpack[Compute]
+) -> tuple[Sampler | Outside, Prediction]:
+    """For a command that makes runs of many scenarios, and so needs a function and can bear no doubt."""
+    if ensemble is None:
+        return Sampler(model.scenario, seed, **compute), model
+    if not callable(ensemble):
+        raise InputError(
+            "ensemble: tables hold one scenario's runs. Give a function (scenario, seed), or use check."
+        )
+    for option in (name for name in ("workers", "scheduler", "store") if compute.get(name)):
+        raise InputError(f"{option}: your function's runs are made here, one by one. Leave it out.")
+    outside = Outside(ensemble, model, seed, **compute)
+    outside.first(runs)
+    for doubt in outside.doubts:
+        raise InputError(
+            f"ensemble: {doubt.partition(';')[0]}. Make the function follow its scenario and seed."
+        )
+    return outside, outside.restrict(model)
+
+
+def _notes(seen: Seen, scenario: Scenario) -> list[str]:
+    notes = []
+    if len(seen.days) <= scenario.days:
+        days = f"{len(seen.days):,} days from {seen.days[0]} to {seen.days[-1]}"
+        notes.append(f"The runs were compared only where all have values: on {days}.")
+    if ("infected", EVERYONE) not in seen.keys:
+        notes.append("The runs do not count infections, so their take-off was judged from what they do give.")
+    return notes
+
+
+def _frames(tables: Any) -> list[pd.DataFrame]:
+    one = isinstance(tables, pd.DataFrame | Mapping) or not isinstance(tables, Iterable)
+    if not (frames := [_frame(each) for each in ([tables] if one else tables)]):
+        raise InputError("ensemble: there are no runs in it. Give at least three.")
+    return frames
+
+
+def _frame(table: Any) -> pd.DataFrame:
+    """Also from a dict of columns, as GillesPy2 gives; or from times, S, I and R, as EoN does."""
+    try:
+        if isinstance(table, tuple) and len(table) in (3, 4):
+            return pd.DataFrame(dict(zip(("time", "S", "I", "R"), table, strict=False)))
+        if isinstance(table, pd.DataFrame | Mapping | list):
+            return pd.DataFrame(dict(table) if isinstance(table, Mapping) else table)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"ensemble: a run is no table ({error}). Give columns of one length.") from None
+    raise InputError(
+        f"ensemble: a run is a {type(table).__name__}. Give a DataFrame, with a column of days and S, I or R."
+    )

@@ -1,0 +1,183 @@
+"""Whether a gap lies in another simulator, and which of the usual shortcuts reproduces its runs."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.simulator import Compounding
+from experiments.outside.source import Outside
+from experiments.quantities import as_records, of_runs
+from experiments.runs.sampling import Sampler
+from scenarios import InputError, Scenario, limits
+from scenarios.arrays import Array
+
+from . import trials
+from .causes import NOISE, UNEXPLAINED, Diagnosis, Part, diagnose, read_gap
+from .judgement import Judgement, judge, looks_up_to, run_cap, settle
+
+SIMULATOR, TIME_STEP = "the other simulator", "the other simulator's time step"
+STAYS, START = "the other simulator's durations", "the other simulator's first day"
+_SLACK = 0.25  # of the tolerance: runs that differ by less are alike
+_DAILY = {
+    Compounding(False, False): "each rate as the day's chance",
+    Compounding(True, True): "chances of 1 − e^(−rate)",
+    Compounding(True, False): "a chance of 1 − e^(−rate) for infection only",
+    Compounding(False, True): "a chance of 1 − e^(−rate) for all but infection",
+}
+_SHIFTS = {1: "a start one step late", -1: "a start one step early"}
+
+
+class Suspect(NamedTuple):
+    cause: str
+    words: str
+    runs: Array
+
+
+def of_the_simulator(outside: Outside, theirs: Judgement) -> Diagnosis:
+    """Sets our exact agents, and then each suspect, against the same model as the user's runs."""
+    sampler, target = Sampler(outside.scenario, outside.seed, **outside.compute), theirs.worst
+    assert target
+    looks = looks_up_to(run_cap(theirs.takeoff.prediction))
+    ours = settle(sampler, theirs.takeoff, theirs.tolerance, looks)
+    runs = int(np.clip(2 * theirs.runs, min(200, looks[-1] // 4), max(min(looks[-1] // 8, 1600), 50)))
+    exact = _records(sampler, max(runs, min(ours.runs, 1600)), theirs)
+    if ours.verdict == "differs" and _distance(exact, theirs) is not None:
+        found = diagnose(sampler, ours, looks)
+        alike = "Our exact agents reproduce the runs, so the gap does not lie in their simulator."
+        return replace(found, evidence=[alike, *found.evidence], exact_agents=ours.verdict)
+    suspects = [*_suspects(sampler, runs, theirs), *_shifted(Suspect(START, "", exact))]
+    distances = [_distance(suspect.runs, theirs) for suspect in suspects]
+    if all(distance is None for distance in distances):
+        suspects += [each for suspect in suspects if suspect.cause != START for each in _shifted(suspect)]
+        distances += [_distance(suspect.runs, theirs) for suspect in suspects[len(distances) :]]
+    fitting = sorted((d, k) for k, d in enumerate(distances) if d is not None)
+    named = suspects[fitting[0][1]] if len({suspects[k].cause for _, k in fitting}) == 1 else None
+    (gap, margin), (left, doubt) = (read_gap(each, target) for each in (theirs, ours))
+    own = Part(
+        named.cause if named else SIMULATOR,
+        gap - left,
+        float(np.hypot(margin, doubt)),
+        abs(gap - left) > doubt,
+    )
+    tried = {
+        suspect.words: distance is not None for suspect, distance in zip(suspects, distances, strict=True)
+    }
+    return Diagnosis(
+        target,
+        [own, Part(UNEXPLAINED, left, doubt), Part(NOISE, 0.0, margin, False)],
+        tried={},
+        evidence=[_evidence(tried)],
+        exact_agents=ours.verdict,
+        suspects=tried,
+        told=_told(ours.verdict, named, bool(outside.doubts)),
+    )
+
+
+def _told(exact: str, named: Suspect | None, doubted: bool) -> str:
+    ours = {
+        "agrees": "Our exact agents agree with it, so the gap lies in the other simulator",
+        "differs": "Our exact agents differ from it too, but in another way",
+        "inconclusive": "The check of our exact agents against it is inconclusive",
+    }[exact]
+    if named:
+        return f"{ours}: its runs are those of {named.words}."
+    ours += ", or in how it was run" * (doubted and exact == "agrees")
+    return f"{ours}; no single suspect reproduces its runs."
+
+
+def _evidence(tried: dict[str, bool]) -> str:
+    if fitting := [words for words, fits in tried.items() if fits]:
+        return f"Of {len(tried)} suspects, the runs are reproduced by: {'; '.join(fitting)}."
+    return f"None of {len(tried)} suspects reproduces the runs: time steps, durations, or a shifted start."
+
+
+def _records(sampler: Sampler, runs: int, theirs: Judgement) -> Array:
+    """Our runs, showing what theirs do."""
+    seen, counts, society = theirs.takeoff.prediction.seen, sampler.first(runs), sampler.scenario.society
+    assert seen
+    keys = {*seen.keys, ("infected", -1), ("active", -1)}
+    known = {*society.course.curves, "infected", "active"}
+    needed = [key for key in keys if key[0] in known or key in theirs.takeoff.prediction.claims]
+    return as_records({key: of_runs(counts[:, : seen.days[-1] + 1], society, *key) for key in needed})
+
+
+def _suspects(sampler: Sampler, runs: int, theirs: Judgement) -> Iterator[Suspect]:
+    for cause, words, changes, compounding in _variants(sampler.scenario):
+        with suppress(InputError, KeyError):  # it cannot be run, or lacks a state that is compared
+            variant = Sampler(
+                sampler.scenario.replace(changes), sampler.seed, None, compounding, **sampler.compute
+            )
+            yield Suspect(cause, words, _records(variant, runs, theirs))
+
+
+def _variants(scenario: Scenario) -> Iterator[tuple[str, str, dict[str, Any], Compounding | None]]:
+    society, disease = scenario.society, scenario.disease
+    same = {"disease.beta": society.beta}
+    if society.course.timed.any():
+        plain = trials.with_exponential_durations(scenario).to_dict()
+        same |= {key: plain[key] for key in ("groups", "policies") if key in plain}
+        same = {"disease": plain["disease"]} | same
+        yield STAYS, "exponential durations", same, None
+    for compounding, words in _DAILY.items():
+        if any(compounding) or not scenario.daily:
+            yield TIME_STEP, f"a daily time step, with {words}", same | {"clock": "daily"}, compounding
+    continuous = same | {"clock": "continuous"}
+    if scenario.daily:
+        yield TIME_STEP, "continuous time", continuous, None
+    stays = [f"states.{name}.days" for name, row in (disease.states or {}).items() if row.days or row.rates]
+    stays = stays or ["infectious", *["latent"] * bool(disease.latent)]
+    yield STAYS, "fixed durations", continuous | {f"disease.{stay}.kind": "fixed" for stay in stays}, None
+    if chain := _counted_days(scenario):
+        for compounding in (Compounding(False, False), Compounding(True, False)):
+            words = f"a daily time step with fixed durations, and {_DAILY[compounding]}"
+            yield (
+                TIME_STEP,
+                words,
+                {"disease": chain, "clock": "daily", "population.initial_state": "I1"},
+                compounding,
+            )
+
+
+def _counted_days(scenario: Scenario) -> dict[str, Any] | None:
+    """SIR or SEIR in which each stay is a whole number of days: one state for each."""
+    society, disease = scenario.society, scenario.disease
+    if disease.states or scenario.timeline.replenishes or scenario.population.initial_state:
+        return None
+    mean = dict(zip(society.course.names, society.course.mean[0].round(), strict=True))
+    names = [f"{kind}{day + 1}" for kind in "EI" for day in range(int(min(mean.get(kind, 0), limits.STATES)))]
+    states = {
+        name: {"days": 1, "next": after, "infectiousness": float(name[0] == "I")}
+        for name, after in zip(names, [*names[1:], "R"], strict=False)
+    }
+    return {"beta": society.beta, "states": states | {"R": {}}, "entry": names[0]} if names else None
+
+
+def _shifted(suspect: Suspect) -> Iterator[Suspect]:
+    days = np.arange(suspect.runs.shape[1])
+    for shift, words in _SHIFTS.items():
+        runs = suspect.runs[:, np.clip(days - shift, 0, days[-1])]
+        yield Suspect(suspect.cause, f"{suspect.words}, and {words}" if suspect.words else words, runs)
+
+
+def _distance(runs: Array, theirs: Judgement) -> float | None:
+    """How far these runs' gaps are from the user's, in margins of error. None unless they reproduce them:
+    they must be alike in every gap and on every day, and leave under half of the worst.
+    """
+    ours, target = judge(runs, theirs.takeoff, theirs.tolerance), theirs.worst
+    assert target
+    (gap, _), (own, doubt) = (read_gap(each, target) for each in (theirs, ours))
+    if not np.isfinite(doubt) or abs(gap - own) > abs(gap) / 2:
+        return None
+    twins, distances = {(each.quantity, each.group): each for each in ours.gaps}, []
+    for each in theirs.gaps:
+        if twin := twins.get((each.quantity, each.group)):
+            a, b = (
+                np.array(one.curve.gap if one.curve else (one.gap, one.low, one.high)) for one in (each, twin)
+            )
+            margin = np.hypot(a[2] - a[1], b[2] - b[1]) / 2 + _SLACK * theirs.tolerance
+            distances.append(np.abs(a[0] - b[0]) / margin)
+    fits = all(np.max(distance) <= 1 for distance in distances)
+    return float(np.mean([np.mean(distance**2) for distance in distances])) if fits else None

@@ -1,0 +1,259 @@
+"""Another simulator's runs, in whichever shape it wrote them, as one long frame."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scenarios.arrays import Array, Floats
+from scenarios.errors import InputError
+from scenarios.files.tables.header import split_header
+from scenarios.files.tables.numbers import read_numbers, refuse_cells
+from scenarios.files.tables.table import Table, of_frame, read_table
+from scenarios.files.tables.words import are_automatic, is_index, is_missing, listed, plain
+
+from . import layouts
+from .quantities import quantity
+from .times import as_days, names_time, time_column, time_rank
+
+RUN, DAY = "\0run", "\0day"  # no column of a user's has these names
+UNNAMED = "\0curve"  # the one quantity of a table whose columns are only runs
+_RUN = (
+    r"(run|sim|simulation|rep|replicat(?:e|ion)|iter(?:ation)?|traj(?:ectory)?|reali[sz]ation|trial|sample)"
+)
+_RUN_NAMES = (rf"{_RUN}(id|no|num|number|index)?", r"(rand(om)?)?seed|rng", r"id")
+_OF_A_RUN = re.compile(rf"(?i)(.*?)[\W_]*({_RUN}|seed)?[\W_]*(\d+)\W?")
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """`frame` has `RUN`, which counts from 0, `DAY`, and each column of numbers. Its rows are in that order.
+
+    `faults` has the error for each column that holds something else too, to raise if it is used.
+    """
+
+    frame: pd.DataFrame
+    name: str
+    notes: list[str]
+    faults: dict[str, InputError] = field(default_factory=dict)
+
+
+def read_runs(sources: Sequence[Path | pd.DataFrame], groups: int) -> Runs:
+    """Each source is long, with a column for the run; wide, with columns for each run; or one run."""
+    notes: list[str] = []
+    faults: dict[str, InputError] = {}
+    tables = [_table(source, notes) for source in sources]
+    frames = [_long(table, groups, faults) for table in tables]
+    if (
+        len(frames) > 1
+        and len({frozenset(frame) for frame in frames}) == len(frames) <= len(_names(frames)) - 2
+    ):
+        frames = [_side_by_side(frames)]  # a file for each quantity
+    offsets = np.cumsum([0, *(frame[RUN].max() + 1 for frame in frames)])
+    frame = pd.concat([each.assign(**{RUN: each[RUN] + k}) for each, k in zip(frames, offsets, strict=False)])
+    name = tables[0].name if len(tables) == 1 else f"The {len(tables):,} tables"
+    if len(tables) > 1:  # the same note on each file is told once
+        notes = list({re.sub(r"^.*?(?=:| starts)", "", note): note for note in reversed(notes)}.values())[
+            ::-1
+        ]
+        for table, own in zip(tables, frames, strict=False):
+            for column in _names(frames) - set(own):
+                faults.setdefault(
+                    column, InputError(f"{table.name} has no column '{column}', as others do. Add it.")
+                )
+    return Runs(frame.sort_values([RUN, DAY], kind="stable", ignore_index=True), name, notes, faults)
+
+
+def _names(frames: list[pd.DataFrame]) -> set[str]:
+    return {name for frame in frames for name in frame}
+
+
+def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    indexed = [frame.drop_duplicates([RUN, DAY], keep="last").set_index([RUN, DAY]) for frame in frames]
+    joined = pd.concat(indexed, axis=1)
+    return joined.loc[:, ~joined.columns.duplicated()].reset_index()
+
+
+def _table(source: Path | pd.DataFrame, notes: list[str]) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return of_frame(source, notes)
+    raw = read_table(source, notes)
+    if stacked := _under_two_headers(raw):
+        return stacked
+    raw = layouts.upright(raw)
+    return split_header(raw, lambda row: layouts.names_curves(row) or names_time(row))
+
+
+def _under_two_headers(raw: Table) -> Table | None:
+    """BehaviorSpace's spreadsheet, and a frame with two levels of columns, give runs a row of their own."""
+    top = raw.rows(0, 80)
+    first = [row[0] for row in top]
+    if "[all run data]" in first and "[run number]" in first:
+        names, labels, start = first.index("[all run data]"), first.index("[run number]"), 1
+        steps = [k for k, cell in enumerate(top[names]) if cell == "[step]"]
+        time = min(steps, key=lambda k: raw.blank(k).sum(), default=0)
+    elif len(top) > 3 and _rank_as_run(first[1]) and time_rank(first[2]) and not any(top[2][1:]):
+        names, labels, start, time = 0, 1, 3, 0
+    else:
+        return None
+    kept = [k for k in range(1, raw.width) if top[names][k] not in ("", "[step]")]
+    header = (
+        top[names][time] or first[2] if time else first[2],
+        *(f"{top[names][k]} run {top[labels][k]}" for k in kept),
+    )
+    return replace(raw.cut(names + start).select([time, *kept]), header=header)
+
+
+def _rank_as_run(name: str) -> int:
+    return next(
+        (len(_RUN_NAMES) - k for k, known in enumerate(_RUN_NAMES) if re.fullmatch(known, plain(name))), 0
+    )
+
+
+def _long(table: Table, groups: int, faults: dict[str, InputError]) -> pd.DataFrame:
+    time = time_column(table)
+    if not table.header:  # then only a single run can be told apart
+        table = replace(table, header=("day", *(f"V{k}" for k in range(1, table.width))))
+    days = _days(table, time)
+    others = [
+        k for k, name in enumerate(table.header) if k != time and not (is_index(name) or time_rank(name))
+    ]
+    ids = [k for k in others if _rank_as_run(table.header[k])]
+    others = [k for k in others if k not in ids]
+    if not ids and (runs := _runs_across(table, others, groups)):
+        return _from_wide(table, days, runs)
+    state, value, group = layouts.long_columns(table)
+    labels = [k for k in (state, group) if k is not None]
+    run = _run_numbers(table, ids, days, labels)
+    columns = {table.header[k]: _numbers(table, k, faults) for k in others if k not in labels}
+    frame = pd.DataFrame({RUN: run, DAY: days} | {name: v for name, v in columns.items() if v is not None})
+    return _spread(frame, table, state, value, group) if labels else frame
+
+
+def _days(table: Table, time: int) -> Floats:
+    """Each distinct time is read once."""
+    codes, first = _codes(table, time)
+    distinct = table.select([time]).keep(np.isin(np.arange(len(table)), first))
+    if (days := as_days(distinct, 0)[codes]).min() == 1 and any(
+        name.endswith(".num") for name in table.header
+    ):
+        table.notes[-1] = f"{table.name}: EpiModel's time 1 was taken as day 0."
+        return days - 1
+    return days
+
+
+def _codes(table: Table, column: int) -> tuple[Array, Array]:
+    """Each cell's place among the distinct ones, in the order in which they come; and their first rows."""
+    codes = table.columns[column].combine_chunks().dictionary_encode().indices.to_numpy()
+    return codes, np.flatnonzero(codes > np.maximum.accumulate(np.r_[-1, codes[:-1]]))
+
+
+def _run_numbers(table: Table, ids: list[int], days: Floats, labels: list[int]) -> Array:
+    """A run is one combination of all the columns that name it. Without any, one starts as time goes back."""
+    if ids:
+        return (
+            pd.DataFrame({k: _codes(table, k)[0] for k in ids}).groupby(ids, sort=False).ngroup().to_numpy()
+        )
+    starts = np.r_[False, (np.diff(days) < 0) & (days[1:] == days.min())]
+    if labels or not starts.any():
+        return np.zeros(len(table), int)
+    table.notes.append(
+        f"{table.name} has no column named 'run', so each return to its first time starts one."
+    )
+    return np.cumsum(starts)
+
+
+def _numbers(table: Table, column: int, faults: dict[str, InputError]) -> Floats | None:
+    """None for a column of text that never changes. One that does is a label, and is numbered."""
+    try:
+        values = read_numbers(table, [column], counts=True)
+        if np.isnan(values).all():
+            codes, distinct = _codes(table, column)
+            faults[table.header[column]] = InputError(
+                f"{table.name}: {table.title(column)} holds no numbers."
+            )
+            return -1.0 - codes if len(distinct) > 1 else None
+        _refuse_words(table, [column], values)
+    except InputError as error:
+        faults.setdefault(table.header[column], error)
+        return pd.to_numeric(table.columns[column].to_pandas(), errors="coerce").to_numpy(float)
+    return values[:, 0]
+
+
+def _refuse_words(table: Table, columns: list[int], values: Floats) -> None:
+    bad = np.isnan(values)
+    for j in np.flatnonzero(bad.any(axis=0)):
+        gaps = [
+            cell
+            for cell in table.columns[columns[j]].filter(bad[:, j]).unique().to_pylist()
+            if is_missing(cell)
+        ]
+        bad[:, j] &= ~np.asarray(pc.is_in(table.columns[columns[j]], pa.array(gaps, pa.string())))
+    refuse_cells(table, columns, bad, "Each value must be a number: correct it")
+
+
+def _runs_across(table: Table, columns: list[int], groups: int) -> dict[int, tuple[str, str]]:
+    """Each column's quantity and run, if they are numbered; unless the numbers can be those of groups."""
+    parts = {k: match for k in columns if (match := _OF_A_RUN.fullmatch(table.header[k]))}
+    numbers = {match[4] for match in parts.values()}
+    names = [table.header[k] for k in parts]
+    if are_automatic(names) and len(parts) == 3 and not _start_alike(table, list(parts)):
+        return {}  # S, I and R of one run
+    if len(parts) < 0.9 * len(columns) or not (any(m[2] for m in parts.values()) or len(numbers) > groups):
+        return {}
+    if unused := [table.header[k] for k in columns if k not in parts]:
+        table.notes.append(f"{table.name}: not used: {listed(unused)}.")
+    stem = next(filter(quantity, re.split(r"[\W_]+", table.name.rpartition(".")[0])), UNNAMED)
+    bare = are_automatic(names) or not any(match[1] for match in parts.values())
+    return {
+        k: (stem if (bare and not quantity(match[1])) or match[1] in "VX" else match[1], match[4])
+        for k, match in parts.items()
+    }
+
+
+def _start_alike(table: Table, columns: list[int]) -> bool:
+    first = read_numbers(table.cut(0, 1), columns)[0]
+    return bool(first.max() <= 3 * first.min())
+
+
+def _from_wide(table: Table, days: Floats, columns: dict[int, tuple[str, str]]) -> pd.DataFrame:
+    values = read_numbers(table, list(columns), counts=True)
+    _refuse_words(table, list(columns), values)
+    names = pd.MultiIndex.from_tuples([(name, int(run)) for name, run in columns.values()])
+    if names.has_duplicates:
+        raise InputError(
+            f"{table.name} has two columns for run {names[names.duplicated()][0][1]}. Number each apart."
+        )
+    runs = np.unique(names.get_level_values(1))
+    wide = pd.DataFrame(values, columns=names)
+    curves = {name: wide[name].reindex(columns=runs).to_numpy().T.ravel() for name in names.unique(0)}
+    frame = pd.DataFrame(
+        {RUN: np.repeat(np.arange(len(runs)), len(days)), DAY: np.tile(days, len(runs))} | curves
+    )
+    return frame.dropna(how="all", subset=list(curves))  # a run that has stopped leaves its cells empty
+
+
+def _spread(
+    frame: pd.DataFrame, table: Table, state: int | None, value: int | None, group: int | None
+) -> pd.DataFrame:
+    """From a row for each state or group, to a column for each."""
+    labels = {
+        f"\0{k}": table.columns[k].to_pandas().astype("category") for k in (state, group) if k is not None
+    }
+    measured = (
+        [name for name in frame if name not in (RUN, DAY)] if state is None else [table.header[value or 0]]
+    )
+    long = frame.assign(**labels).set_index([RUN, DAY, *labels])[measured]
+    if (twice := long.index.duplicated()).any():
+        raise InputError(
+            f"{table.place(int(twice.argmax()))} repeats an earlier row's run, time and "
+            f"{'group' if state is None else 'state'}. Name the column that tells runs apart 'run'."
+        )
+    wide = long.unstack(list(labels))
+    titles = [(*rest,) if state is not None else (name, *rest) for name, *rest in wide.columns]
+    return wide.set_axis([f"{t[0]}[{t[1]}]" if t[1:] else t[0] for t in titles], axis=1).reset_index()

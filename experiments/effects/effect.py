@@ -69,6 +69,12 @@ def effect(
     if versus is not None:
         tables = listing(pairs.differing_tables(scenario, baseline)) or "nothing"
         notes.append(f"The baseline is '{baseline.name}'. The scenario differs from it in {tables}.")
+    if baseline.policies and of_both != assume:
+        notes.append(
+            "WARNING: the assumptions about policies change the model's scenario, and not its baseline."
+        )
+    if scenario.society.initial_cases != baseline.society.initial_cases:
+        notes.append("WARNING: the baseline starts from other initial cases, which is part of the effect.")
     return Effect(trial, trial.settle(looks), looks, request, notes)
 
 

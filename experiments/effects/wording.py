@@ -65,6 +65,8 @@ def treatment(trial: Trial, comparison: Comparison, chance: dict[str, float]) ->
     """What was done about chance at take-off."""
     if trial.parting == math.inf:
         yield "The two scenarios never part, so each pair of runs is identical."
+    elif trial.parting >= (days := trial.treated.scenario.days):
+        yield f"WARNING: the scenarios part only on day {trial.parting:g}, and end on day {days}. Raise days."
     elif comparison.conditioned:
         yield (
             f"Only the {comparison.kept.sum():,} of {comparison.runs:,} runs that had not died out when the "

@@ -30,6 +30,7 @@ from .free import REPORTED, current_value, with_values
 from .losses import LEVEL, Loss
 
 FORECASTS = ("peak", "final_size")
+_RISING = "Prevalence is still rising when the days end, so peaks and final sizes are those so far."
 
 
 @progress.one_bar
@@ -77,7 +78,7 @@ def backtest(
             problem = search.Problem(expect, seen, judged_by)
             # The first optimum is sought widely, and is one more start for the other runs.
             found = search.optimum(problem, tries=1 if hints else 4, hints=hints) if seen.any() else None
-            fits[run] = Fitted(problem, found) if found else None
+            fits[run] = Fitted(problem, found, tolerated=True) if found else None
             hints = hints or ([found.point] if found and found.converged else [])
             advance(1)
     request = {"command": "backtest", "free": [each.key for each in expect.free], "until": until}
@@ -179,6 +180,7 @@ class Backtest:
         """How the input was read, and which runs and fits the figures rest on."""
         return [
             *self.scenario.notes,
+            *[_RISING] * self._truth.still_rising,
             *wording.of_runs(self.summary()["backtest"], self.by_run, self._truth.model),
         ]
 

@@ -22,6 +22,7 @@ _LOOSE, _LOOSE_CASES = (
     1e4,
 )  # times, between an interval's ends; the first cases act only through their log
 _INFLATED, _SINGULAR = 25, 1e6  # times the variance that a key would have, were the others known
+POOR = "at its best the model is further from the counts than their mean is"
 _RARE = 0.001  # the chance of a false alarm about the residuals
 
 
@@ -39,8 +40,11 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """A fit that is `poor` has failed, unless it is `tolerated`."""
+
     problem: Problem
     optimum: Optimum
+    tolerated: bool = False
 
     @cached_property
     def estimates(self) -> list[Estimate]:
@@ -67,14 +71,15 @@ class Fitted:
     @cached_property
     def failure(self) -> str:
         """Why there is no fit, if there is none."""
-        counts, loss = self.problem.counts, self.optimum.loss
         if not self.optimum.converged or not np.isfinite(self.expected).all():
             return "the search did not settle on an optimum"
-        level = np.full(len(counts), counts.mean())
-        flat = np.sum(loss.residuals(counts, level) ** 2)
-        if np.sum(self.residuals**2) > flat + 3 * loss.cutoff(len(counts), len(self.estimates)):
-            return "at its best the model is further from the counts than their mean is"
-        return ""
+        return POOR * (self.poor and not self.tolerated)
+
+    @cached_property
+    def poor(self) -> bool:
+        counts, loss = self.problem.counts, self.optimum.loss
+        flat = np.sum(loss.residuals(counts, np.full(len(counts), counts.mean())) ** 2)
+        return bool(np.sum(self.residuals**2) > flat + 3 * loss.cutoff(len(counts), len(self.estimates)))
 
     @cached_property
     def idle(self) -> list[str]:
@@ -127,11 +132,11 @@ class Fitted:
 
     @property
     def trouble(self) -> str:
-        """What keeps the status from "fitted", as a clause."""
+        """What is wrong with the fit, if anything, as a clause."""
         idle = [key for key in self.idle if key not in self.tangled]
         parts = [f"the data cannot tell {listing(self.tangled)} apart"] * bool(self.tangled)
         parts += [f"the data say nothing of {listing(idle)}"] * bool(idle)
-        return self.failure or ", and ".join(parts)
+        return self.failure or ", and ".join(parts) or POOR * self.poor
 
 
 def _estimate(free: Free, scaled: float, ends: Floats) -> Estimate:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scenarios import InputError, Scenario
+from scenarios.keys.disease import DurationKeys
 from scenarios.keys.overrides import value_at
 from scenarios.scenario import with_cases_scaled
 
@@ -79,6 +80,8 @@ def with_values(scenario: Scenario, values: Mapping[str, float], *, whole: bool 
     """People may come in fractions, for the equations' sake, unless they must be `whole`."""
     changes: dict[str, float] = {key: value for key, value in values.items() if key != REPORTED}
     changes |= {key: max(round(changes[key]), 1) for key in (AGENTS, CASES) if key in changes}
+    if changes.get("disease.gamma") and isinstance(scenario.disease.infectious, DurationKeys):
+        changes["disease.infectious.mean"] = 1 / changes.pop("disease.gamma")  # which keeps its shape
     changed = scenario.replace(changes)
     if whole or not values.keys() & {AGENTS, CASES, SHARE}:
         return changed

@@ -118,7 +118,7 @@ def brief_of_backtest(found: Found) -> pd.DataFrame:
 def of_runs(found: Found, by_run: pd.DataFrame, truth: str) -> Iterator[str]:
     if minor := found["runs"] - found["major"]:
         yield f"{minor:,} of {found['runs']:,} runs died out early, and were not fitted."
-    for (status, reason), fits in by_run[by_run["status"] != "fitted"].groupby(["status", "reason"]):
+    for (status, reason), fits in by_run[by_run["reason"] != ""].groupby(["status", "reason"]):
         fate = "They count as intervals that missed" if status == "failed" else "They count as any other"
         yield f"WARNING: in {len(fits):,} of {found['major']:,} fits, {reason}. {fate}."
     if any(each["coverage_high"] < 0.9 for each in found["estimates"].values()):

@@ -68,8 +68,6 @@ def _left_out(due: float, first: float, immune: float) -> float:
 def stand_ins(curves: dict[Key, Array], basis: Prediction) -> dict[Key, Array]:
     """What tells of take-off and of an epidemic's end, where the table does not. These are not compared."""
     given = {name: curve for (name, group), curve in curves.items() if group == EVERYONE}
-    if not given:
-        return {}
     found, everything = {}, np.array(list(given.values()))
     if "active" not in given:
         changes = np.diff(everything, append=everything[..., -1:]).astype(bool).max(axis=0)

@@ -15,7 +15,7 @@ from .reading import Daily
 _EVENTFUL = 12  # days with a change; two such runs are not alike by chance, unless their people are very few
 _FEW_PEOPLE = 20
 _LONGEST_LULL = 12  # mean waits, after which some event is all but sure
-_COARSE = 1000  # shares with no more than three decimals
+_COARSE = 1000  # steps of a share: fewer are too few for a rounding
 
 
 def copies(curves: Array, agents: int) -> tuple[Array, bool]:
@@ -45,7 +45,7 @@ def cut_off(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> Array:
 
 def of_the_cut(cut: Array, last: Array, days: int) -> str:
     day = math.floor(last[cut].min() + 1e-6)
-    remedy = f"run them on, or --set days={day}"
+    remedy = "run them on to a row with nobody infectious" + f", or --set days={day}" * (day > 2)
     return f"{how_many(cut)} cut off while people are still infectious, from day {day} of {days}; {remedy}"
 
 
@@ -69,24 +69,37 @@ def of_the_people(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> 
             yield f"the runs start from {cases.mean():,.4g} cases, and the scenario from {due:,.0f}"
 
 
+def assumptions(daily: Daily, basis: Prediction) -> Iterator[str]:
+    """What was taken on trust, to be said if the runs differ."""
+    days, agents = basis.scenario.days, basis.scenario.society.agents
+    if daily.last.max() >= 1.9 * days:
+        remedy = "if steps are shorter, add a column 'day'"
+        yield f"Their times go to {daily.last.max():g}, and were read as days: {remedy}."
+    if max(daily.wholes.values()) > 100 and all(name != "S" for name, _ in daily.curves):
+        yield f"They give no S, so their population was taken to be {agents:,}."
+
+
 def _population(daily: Daily, basis: Prediction) -> float | None:
     """From the first row of counts, or from the steps in which shares move."""
     society = basis.scenario.society
-    parts = [EVERYONE] if ("S", EVERYONE) in daily.curves else np.flatnonzero(society.sizes).tolist()
-    if all(("S", g) in daily.curves and daily.wholes["S", g] > 100 for g in parts):
+    groups = [EVERYONE] if ("S", EVERYONE) in daily.curves else np.flatnonzero(society.sizes).tolist()
+    if all(("S", g) in daily.curves and daily.wholes["S", g] > 100 for g in groups):
         immune = society.immune * all(name not in ("R", "state.R") for name, _ in daily.curves)
         unseen = sum(float(basis.at(0, name)) for name in "EI" if not _holds(daily, name, basis))
         unseen += float(basis.at(0, "protected")) * all(name != "protected" for name, _ in daily.curves)
-        held = sum(_first_total(daily, g) for g in parts)
+        held = sum(_first_total(daily, g) for g in groups)
         return min((held, held + (immune + unseen) * society.agents), key=lambda n: abs(n - society.agents))
     key = next(key for key in daily.curves)
-    if daily.wholes[key] > 100 or len(daily.days) < np.ptp(daily.days):
+    if daily.wholes[key] > 100:
         return None
     levels, size = np.unique(daily.curves[key][:, daily.days].round(12)), people(society, key[1])
     steps = np.diff(levels)
     if len(steps) < 20 or not 10 <= (seen := round(1 / steps.min())) < 1e7:
         return None
-    rounded = seen > _COARSE and math.log10(seen) % 1 == 0
+    # Rounded shares seldom add up, as those of whole people do.
+    parts = [daily.curves[name, key[1]][:, daily.days] for name in "SEIR" if (name, key[1]) in daily.curves]
+    exact = np.ptp(np.sum(parts, axis=0)) < 1e-9 if len(parts) > 2 else seen < _COARSE
+    rounded = math.log10(seen) % 1 == 0 and not exact
     whole = np.abs(levels * seen - np.round(levels * seen)).max() < 0.05
     return seen * society.agents / size if whole and not rounded else None
 

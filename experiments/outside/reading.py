@@ -1,5 +1,6 @@
 """What the columns of another simulator's runs mean, and their values on each day."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,9 @@ from scenarios import InputError
 from scenarios.arrays import Array
 from scenarios.files.curves.runs import DAY, RUN, UNNAMED, Runs
 
+from .timing import on_days
+
 _MOST_ROWS = 400  # of the run from which the columns' meanings are read
-_EXACT = 1e-6  # of a day
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Daily:
     curves: dict[Key, Array]
     days: Array
     last: Array
-    events: bool  # whether each run has its own times
+    events: bool  # whether a row comes only with a change
     wholes: dict[Key, float]
     notes: list[str]
     unused: list[str]
@@ -36,7 +38,7 @@ class Daily:
 def by_day(runs: Runs, basis: Prediction) -> Daily:
     frame, notes = runs.frame, [*runs.notes]
     run, time = frame[RUN].to_numpy(), frame[DAY].to_numpy()
-    values = _without_settings(frame, runs.name, notes)
+    values = _without_prefix(_without_settings(frame, runs, notes))
     if UNNAMED in values:
         values = values.rename(columns={UNNAMED: _by_its_shape(values[UNNAMED], run, runs.name, notes)})
     read = read_against(_fullest_run(values, run, time, runs.name), basis)
@@ -54,24 +56,26 @@ def by_day(runs: Runs, basis: Prediction) -> Daily:
         if quantity == "deaths" and read.adds_the_dead and ("R", group) in columns:
             columns["R", group] = columns["R", group] + dead
     _refuse_repeats(columns, run, time, runs.name, basis.scenario.society.agents)
-    times = np.unique(time)
-    events = len(times) > 1.05 * np.bincount(run).max() + run[-1] + 1 or _uneven(times, run)
-    days = _days_seen(times, basis.scenario.days, events=events)
-    last = time[np.r_[np.diff(run) > 0, True]]
-    between = (
-        not events
-        and np.abs(times[np.searchsorted(times, days - _EXACT).clip(max=len(times) - 1)] - days).max()
-        > _EXACT
-    )
-    curves = _on_days(columns, run, time, basis.scenario.days, smooth=between or len(days) < np.ptp(days))
+    scenario = basis.scenario
+    if time.min() > scenario.days - 2:
+        raise InputError(f"{runs.name} starts at time {time.min():g}. Give time in days from the start.")
+    curves, days, events = on_days(columns, run, time, scenario.days, scenario.society.agents)
+    unused = list(read.unused)
+    for key in [key for key in curves if about(key[0]).total and len(days) <= np.ptp(days)]:
+        del curves[key]  # it may count one day, or all since the row before
+        unused.append(key[0])
+    if not any(np.ptp(curve) for curve in curves.values()):
+        raise InputError(
+            f"{runs.name}: none of the columns that change was understood. Name them S, I and R."
+        )
     told = [note for note in read.notes if "starts at time" not in note and "I + R is" not in note]
-    return Daily(curves, days, last, events, wholes, [*notes, *told], list(read.unused))
+    return Daily(curves, days, time[np.r_[np.diff(run) > 0, True]], events, wholes, [*notes, *told], unused)
 
 
-def _without_settings(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+def _without_settings(frame: pd.DataFrame, source: Runs, notes: list[str]) -> pd.DataFrame:
     """A column that is constant within each run is a parameter, and all runs must have the same."""
     values, runs = frame.drop(columns=[RUN, DAY]), frame[RUN].iloc[-1] + 1
-    by_run = values.groupby(frame[RUN])
+    name, by_run = source.name, values.groupby(frame[RUN])
     lowest, highest = by_run.min(), by_run.max()
     fixed = [column for column in values if lowest[column].equals(highest[column]) and lowest[column].any()]
     if len(frame) == runs:
@@ -81,7 +85,13 @@ def _without_settings(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.Da
         )
     if len(fixed) == values.shape[1]:
         raise InputError(f"{name}: no column of numbers changes in time. Give each run's S, I and R by day.")
-    if swept := [f"'{column}'" for column in fixed if 1 < lowest[column].nunique() <= runs / 2]:
+    # Text, or a large whole number, that differs in every run is only its name or its seed.
+    named = [
+        c
+        for c in fixed
+        if lowest[c].is_unique and (c in source.faults or lowest[c].max() % 1 == 0 < lowest[c].max() - 1e4)
+    ]
+    if swept := [f"'{column}'" for column in fixed if lowest[column].nunique() > 1 and column not in named]:
         raise InputError(
             f"{name} mixes runs with different values of {listing(swept)}, and a scenario has one. Keep the "
             "runs of one setting; or remove the column, if it is a result."
@@ -89,6 +99,15 @@ def _without_settings(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.Da
     if fixed:
         notes.append(f"{name}: constant in each run, and not used: {listing(map(repr, fixed[:8]))}.")
     return values.drop(columns=fixed)
+
+
+def _without_prefix(values: pd.DataFrame) -> pd.DataFrame:
+    """Starsim starts each name with its disease's, and gives prevalence beside the number infected."""
+    prefixes = {found[0] for name in values if (found := re.match(r"\w+?[_.](?=n_)", name))}
+    values = (
+        values.rename(columns=lambda name: name.removeprefix(min(prefixes))) if len(prefixes) == 1 else values
+    )
+    return values.drop(columns="prevalence", errors="ignore") if "n_infected" in values else values
 
 
 def _by_its_shape(curve: pd.Series, run: Array, name: str, notes: list[str]) -> str:
@@ -133,35 +152,3 @@ def _refuse_repeats(columns: dict[Key, Array], run: Array, time: Array, name: st
                 f"{name}: its run number {run[row] + 1} has other values for time {time[row]:g} twice. "
                 "Name the column that tells runs apart 'run', and any that tells groups apart 'group'."
             )
-
-
-def _uneven(times: Array, run: Array) -> bool:
-    """A single run's own times are those of its events, unless they keep to a grid."""
-    return not run[-1] and len(np.unique(np.diff(times).round(6))) > len(times) / 2 > 5
-
-
-def _days_seen(times: Array, last: int, *, events: bool) -> Array:
-    days = np.arange(last + 1)
-    days = days[days >= times[0] - _EXACT]
-    if events or np.median(np.diff(times)) <= 1 + _EXACT:
-        return days
-    step = np.median(np.diff(times))
-    given = np.r_[times, np.arange(times[-1] + step, last + 1, step)]  # runs that have ended keep the rhythm
-    return np.intersect1d(days, np.round(given).astype(int))
-
-
-def _on_days(
-    columns: dict[Key, Array], run: Array, time: Array, last: int, *, smooth: bool
-) -> dict[Key, Array]:
-    """The latest row by each day; or if `smooth`, the line from it to the next."""
-    days, ends = np.arange(last + 1), np.flatnonzero(np.r_[np.diff(run) > 0, True]) + 1
-    starts = np.r_[0, ends[:-1]]
-    rows = np.array(
-        [a + np.searchsorted(time[a:b], days + _EXACT) - 1 for a, b in zip(starts, ends, strict=True)]
-    )
-    rows = np.maximum(rows, starts[:, None])
-    if time.min() == 0:  # events at time 0 follow the first row
-        rows[:, 0] = starts
-    later = np.minimum(rows + 1, ends[:, None] - 1)
-    share = smooth * np.clip((days - time[rows]) / np.maximum(time[later] - time[rows], _EXACT), 0, 1)
-    return {key: curve[rows] + share * (curve[later] - curve[rows]) for key, curve in columns.items()}

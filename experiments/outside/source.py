@@ -2,7 +2,7 @@
 
 import glob
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -26,6 +26,7 @@ Simulate: TypeAlias = Callable[[Scenario, int], Any]
 
 MOST_RUNS = 3200  # of a function, unless more are asked for
 _BATCH = 400  # a function's tables are read so many at a time
+_COLUMNS = {3: "SI", 4: "SIR", 5: "SEIR"}  # after the times
 _INSTEAD = ("S", "R", "infected", "deaths")  # compared by day where prevalence is not given
 
 
@@ -59,6 +60,7 @@ class Outside:
             compute,
         )
         self.notes: list[str] = []
+        self.hints: list[str] = []
         self.size: int | None = None
         self._basis, self._simulate = basis.built_in, ensemble if callable(ensemble) else None
         self._curves: dict[Key, Array] = {}
@@ -107,6 +109,7 @@ class Outside:
             claims=claims,
             days=days,
             seen=self._seen,
+            hints=[*model.hints, *self.hints],
             left_out=[*model.left_out, *self._left_out(model)],
         )
 
@@ -134,10 +137,15 @@ class Outside:
         if self._simulate and len(daily.last) != len(sources):
             raise InputError("ensemble: the function returned several runs at once. Make it return one.")
         curves = deriving.completed(daily.curves, self._basis)
+        if all(group != EVERYONE for _, group in curves):
+            raise InputError(
+                "--ensemble: the runs give only some groups. Add the others, or curves for everyone."
+            )
         days = self._days_of(daily, curves)
         if not self._made:
             self._seen, self._unused = Seen(frozenset(curves), days), daily.unused
-            self.notes += daily.notes + _notes(self._seen, self.scenario)
+            self.hints = list(doubts.assumptions(daily, self._basis))
+            self.notes += [*daily.notes, *_notes(self._seen, self.scenario), *self.hints]
         elif set(curves) != self._seen.keys or days[-1] < self._seen.days[-1]:
             raise InputError(
                 "ensemble: later runs stop sooner than the first ones, or give other curves. Make each run "
@@ -162,7 +170,7 @@ class Outside:
         return daily.days[daily.days <= max(last, daily.days[0])]
 
     def _copies(self) -> Array:
-        shown = np.stack([self._curves[key] for key in sorted(self._seen.keys)], axis=1)
+        shown = np.stack([self._curves[key][:, self._seen.days] for key in sorted(self._seen.keys)], axis=1)
         again, reused = doubts.copies(shown, self.scenario.society.agents)
         told = f"{doubts.how_many(again)} identical to an earlier one"
         self.notes = [note for note in self.notes if "identical to an earlier" not in note]
@@ -205,19 +213,34 @@ def _notes(seen: Seen, scenario: Scenario) -> list[str]:
 
 
 def _frames(tables: Any) -> list[pd.DataFrame]:
-    one = isinstance(tables, pd.DataFrame | Mapping) or not isinstance(tables, Iterable)
-    if not (frames := [_frame(each) for each in ([tables] if one else tables)]):
+    """Rows as Mesa's `batch_run` gives them are one table, and so are columns side by side."""
+    if isinstance(tables, pd.DataFrame | Mapping) or not isinstance(tables, Iterable):
+        return [_frame(tables)]
+    if not (listed := list(tables)):
         raise InputError("ensemble: there are no runs in it. Give at least three.")
-    return frames
+    return [_frame(each) for each in ([listed] if _are_rows(listed) or _are_columns(listed) else listed)]
+
+
+def _are_rows(items: Sequence[Any]) -> bool:
+    return isinstance(items[0], Mapping) and not any(np.ndim(value) for value in items[0].values())
+
+
+def _are_columns(items: Sequence[Any]) -> bool:
+    return len(items) in _COLUMNS and all(isinstance(item, np.ndarray) and item.ndim == 1 for item in items)
 
 
 def _frame(table: Any) -> pd.DataFrame:
     """Also from a dict of columns, as GillesPy2 gives; or from times, S, I and R, as EoN does."""
     try:
-        if isinstance(table, tuple) and len(table) in (3, 4):
-            return pd.DataFrame(dict(zip(("time", "S", "I", "R"), table, strict=False)))
-        if isinstance(table, pd.DataFrame | Mapping | list):
+        if isinstance(table, pd.DataFrame | Mapping):
             return pd.DataFrame(dict(table) if isinstance(table, Mapping) else table)
+        if isinstance(table, Sequence) and table and not isinstance(table, str):
+            if _are_rows(table):
+                return pd.DataFrame(table)
+            if len(table) in _COLUMNS and np.ndim(table[0]) == 1:
+                return pd.DataFrame(dict(zip(("time", *_COLUMNS[len(table)]), table, strict=True)))
+            if len(table) == 1:
+                return _frame(table[0])
     except (ValueError, TypeError) as error:
         raise InputError(f"ensemble: a run is no table ({error}). Give columns of one length.") from None
     raise InputError(

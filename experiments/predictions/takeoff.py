@@ -84,18 +84,20 @@ class Takeoff:
     def outbreaks(self, counts: Array) -> Outbreaks:
         society, times = self.prediction.scenario.society, self.prediction.times
         infected = of_runs(counts, society, "infected")
-        new = infected - infected[:, :1]
+        days = seen.days if (seen := self.prediction.seen) else np.arange(counts.shape[1])
+        new = (infected - infected[:, :1])[:, days if seen else slice(None)]
         reached = new[:, -1] >= self.crossing
         may_grow = self.epidemic or self.prediction.basis.growth_rate > 0
         major = reached | (may_grow & (of_runs(counts[:, -1], society, "active") > 0))
         # The model's own curve turns counts into times, so interpolating between days assumes no shape.
-        day = np.where(reached, (new >= self.crossing).argmax(axis=1), new.shape[1] - 1)
+        row = np.where(reached, (new >= self.crossing).argmax(axis=1), new.shape[1] - 1)
         before, after = (
             np.interp(new[np.arange(len(new)), d], _new_infections(self.prediction), times)
-            for d in (day - 1, day)
+            for d in (row - 1, row)
         )
         part = (after - self.crossing_day) / np.maximum(after - before, 1e-9)
-        return Outbreaks(major, np.where(reached, day - np.clip(part, 0, 1) - self.crossing_day, day - after))
+        day, since = days[row], np.clip(part, 0, 1) * np.diff(days, prepend=0)[row]
+        return Outbreaks(major, np.where(reached, day - since - self.crossing_day, day - after))
 
 
 def _new_infections(prediction: Prediction) -> Array:

@@ -72,7 +72,7 @@ def of_the_simulator(outside: Outside, theirs: Judgement) -> Diagnosis:
         evidence=[_evidence(tried)],
         exact_agents=ours.verdict,
         suspects=tried,
-        told=_told(ours.verdict, named, bool(outside.doubts)),
+        told=_told(ours.verdict, named, bool(outside.doubts or outside.hints)),
     )
 
 

@@ -153,9 +153,14 @@ def _plain(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
 
 def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
     delays = judgement.outbreaks.delay[judgement.outbreaks.major]
+    plain = {
+        "the mean final size is": ensemble.final_size_mean,
+        "the mean curve peaks at": ensemble.curves("I").mean(axis=0).max(),
+    }
+    known = " and ".join(f"{words} {value:.3g}" for words, value in plain.items() if value >= 0)
     yield (
-        f"Only major outbreaks were compared: {len(delays):,}. Over all runs, unshifted, the mean final size "
-        f"is {ensemble.final_size_mean:.3g} and the mean curve peaks at {ensemble.table['I_mean'].max():.3g}."
+        f"Only major outbreaks were compared: {len(delays):,}."
+        + f" Over all runs, unshifted, {known}." * bool(known)
     )
     if not judgement.takeoff.aligned:
         reason = _dated(ensemble.scenario)

@@ -62,6 +62,9 @@ def read_counts(
     k = _count_column(table, time, observed) if column is None else table.find(str(column))
     if k == time:
         raise InputError(f"--column: {table.title(k)} holds the times. Name a column of counts.")
+    for other, usual in _USUAL_NAMES.items():
+        if table.header and observed == "new_cases" != other and re.fullmatch(usual, plain(table.header[k])):
+            notes.append(f"WARNING: {table.title(k)} was fitted as new cases. Is --observe {other} meant?")
     days, values = _whole_days(table, time), _values(table, k)
     order = np.argsort(days, kind="stable")
     for row in order[1:][np.diff(days[order]) == 0]:
@@ -101,6 +104,7 @@ def _count_column(table: Table, time: int, observed: str) -> int:
 
 def _whole_days(table: Table, time: int) -> Array:
     days = as_days(table, time)
+    table.notes[:] = [note for note in table.notes if "starts at time 1, not 0" not in note]  # as counts do
     remedy = "Counts are by day or by week, from day 0: give whole days, or dates"
     refuse_cells(table, [time], ((np.abs(days - np.round(days)) > 1e-6) | (days < 0))[:, None], remedy)
     refuse_cells(table, [time], days[:, None] > limits.DAYS, f"That is past day {limits.DAYS:,}: correct it")
@@ -122,25 +126,25 @@ def _values(table: Table, k: int) -> Floats:
 
 
 def _periods(counts: Counts, table: Table, time: int, _order: Array) -> Counts:
-    """Every row counts one period, which is the usual step between rows. A longer step is a gap."""
+    """A row counts the time since the one before; or after a gap, the usual step between rows."""
     steps, days = np.diff(counts.day), counts.day
-    period = int(np.bincount(steps).argmax()) if len(steps) else 1
-    period = period if (steps >= period).all() else 1
-    early = bool(table.header and re.search(_FROM_ITS_START, table.header[time])) and period > 1
-    if period > 1:
-        when = "from" if early else "up to"
-        table.notes.append(f"{table.name}: each row was taken to count the {period} days {when} its own.")
-    known = counts.value[~np.isnan(counts.value)]
-    if (
-        len(known) >= 10
-        and (np.diff(known) >= 0).all()
-        and known[-1] < 1.05 * known[-3]
-        and known[-1] > known[0]
-    ):
+    usual = (
+        1 if not len(steps) or np.mean(steps == 1) >= 0.2 else int(np.quantile(steps, 0.5, method="lower"))
+    )
+    spans = np.where(steps < 1.5 * usual, steps, usual)
+    if early := bool(usual > 1 and table.header and re.search(_FROM_ITS_START, table.header[time])):
+        counts = replace(counts, day=days + np.r_[spans, usual], since=days)
+    else:
+        counts = replace(counts, since=days - np.r_[usual, spans])
+    if usual > 1:
+        about, when = "or so " * bool(np.ptp(spans)), "from" if early else "up to"
         table.notes.append(
-            f"WARNING: {counts.label} never falls. If it is a running total, add --cumulative."
+            f"{table.name}: each row was taken to count the {usual} {about}days {when} its own."
         )
-    counts = replace(counts, day=days + period * early, since=days + period * (early - 1))
+    changes = np.diff(counts.value[~np.isnan(counts.value)])
+    rises = (changes > 0).sum() >= 15 and (changes < 0).mean() < 0.03
+    if rises or re.search(r"(?i)cum|total", counts.label.partition(" of ")[0]):
+        table.notes.append(f"WARNING: {counts.label} looks like a running total. If it is, add --cumulative.")
     assert counts.since is not None
     if (counts.since < 0).any():
         table.notes.append(f"{table.name}: the first row counts time before day 0, and was left out.")
@@ -148,21 +152,24 @@ def _periods(counts: Counts, table: Table, time: int, _order: Array) -> Counts:
 
 
 def _differences(counts: Counts, table: Table, time: int, order: Array) -> Counts:
-    """The rise from each total to the next, over any gap between them."""
+    """The rise from each total to the next, over any gap. One total that is out of line becomes a gap."""
     rows = np.flatnonzero(~np.isnan(counts.value))
-    days, totals = counts.day[rows], counts.value[rows]
+    days, totals, kept = counts.day[rows], counts.value[rows], np.ones(len(rows), bool)
     falls = np.flatnonzero(np.diff(totals) < 0)
     if len(falls) > max(len(rows) / 5, 2):
         raise InputError(
             f"--cumulative: {counts.label} falls {len(falls):,} times, so it is no total. Leave it out."
         )
-    for i in falls[:3]:
+    for i in falls:
+        dip, spike = totals[i + 2 : i + 3] >= totals[i], totals[max(i - 1, 0) : i] <= totals[i + 1]
+        kept[i + dip.any()] &= not (dip.any() or spike.any())
         row = int(order[rows[i + 1]])
+        fate = " One of the two was left out." * (not kept[i : i + 2].all())
         table.notes.append(
             f"WARNING: {table.place(row)}: the total falls from {totals[i]:,.10g} to {totals[i + 1]:,.10g} "
-            f"at {quoted(table.columns[time][row].as_py())}."
+            f"at {quoted(table.columns[time][row].as_py())}.{fate}"
         )
-    return replace(counts, day=days[1:], value=np.diff(totals), since=days[:-1])
+    return replace(counts, day=days[kept][1:], value=np.diff(totals[kept]), since=days[kept][:-1])
 
 
 def _negative(counts: Counts, name: str) -> list[str]:

@@ -18,7 +18,7 @@ from scenarios.files.tables.table import Table, of_frame, read_table
 from scenarios.files.tables.words import are_automatic, is_index, is_missing, listed, plain
 
 from . import layouts
-from .quantities import quantity
+from .quantities import STATES, quantity
 from .times import as_days, names_time, time_column, time_rank
 
 RUN, DAY = "\0run", "\0day"  # no column of a user's has these names
@@ -58,9 +58,9 @@ def read_runs(sources: Sequence[Path | pd.DataFrame], groups: int) -> Runs:
     frame = pd.concat([each.assign(**{RUN: each[RUN] + k}) for each, k in zip(frames, offsets, strict=False)])
     name = tables[0].name if len(tables) == 1 else f"The {len(tables):,} tables"
     if len(tables) > 1:  # the same note on each file is told once
-        notes = list({re.sub(r"^.*?(?=:| starts)", "", note): note for note in reversed(notes)}.values())[
-            ::-1
-        ]
+        notes = list(
+            {re.sub(r"^.*?:|^.* starts at time [^,]*", "", note): note for note in reversed(notes)}.values()
+        )[::-1]
         for table, own in zip(tables, frames, strict=False):
             for column in _names(frames) - set(own):
                 faults.setdefault(
@@ -128,6 +128,8 @@ def _long(table: Table, groups: int, faults: dict[str, InputError]) -> pd.DataFr
     if not ids and (runs := _runs_across(table, others, groups)):
         return _from_wide(table, days, runs)
     state, value, group = layouts.long_columns(table)
+    if any(quantity(table.header[k]) in STATES for k in others):  # then `state` is some agent's
+        state = None
     labels = [k for k in (state, group) if k is not None]
     run = _run_numbers(table, ids, days, labels)
     columns = {table.header[k]: _numbers(table, k, faults) for k in others if k not in labels}

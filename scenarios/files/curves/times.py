@@ -28,7 +28,7 @@ _UNITS = {
 
 _TIMES = (
     r"(time|t)?(in)?days?",
-    r"times?|tspan|tout",
+    r"times?|tspan|tout|timevec",
     r"t",
     r"date(time)?s?",
     rf"(time|t)?(in)?({'|'.join(_UNITS)})s?",

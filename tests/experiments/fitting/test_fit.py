@@ -71,6 +71,14 @@ def test_behavior_a_policy_the_first_cases_and_the_share_reported_are_recovered(
     assert result.fitted.policies[0].strength == values(result)[1]
 
 
+def test_a_free_gamma_keeps_the_shape_of_the_stay():
+    scenario = SIR.replace({"disease.infectious.shape": 4})
+    table = meanfield.solve(scenario, "stages").table
+    result = experiments.fit(scenario, 1e6 * table["new_infections"].rename_axis("day"), BOTH, model="stages")
+    assert values(result) == pytest.approx([0.25, 0.1], rel=1e-3)
+    assert result.fitted.disease.infectious.shape == 4
+
+
 def test_weeks_and_totals_with_gaps_say_what_days_say():
     days = meanfield.solve(SIR).table["new_infections"].cumsum() * 1e6
     weeks = pd.DataFrame({"week": range(1, 11), "cases": np.diff(days[:71:7])})

@@ -102,6 +102,14 @@ SHAPES = {
     "event times": lambda t: events(t).to_csv(index=False),
     "wide": lambda t: wide(t).to_csv(),
     "wide, under two headers": lambda t: t.pivot(index="day", columns="run").to_csv(),
+    "a row for each agent": lambda t: pd.concat(
+        [t.assign(AgentID=k, state=s, N=2000) for k, s in enumerate("SI")]
+    ).to_csv(),
+    "names with a prefix": lambda t: (
+        t.set_axis(["run", "timevec", "sir_n_susceptible", "sir_n_infected", "sir_n_recovered"], axis=1)
+        .assign(sir_prevalence=t["I"] / 2000)
+        .to_csv()
+    ),
     "without S": lambda t: t.drop(columns="S").to_csv(index=False),
 }
 
@@ -133,6 +141,7 @@ def test_a_file_a_run_a_file_a_quantity_and_frames(tmp_path):
         sorted(tmp_path.glob("*.tsv")),
         long().set_index(["run", "day"]),
         trajectories,
+        long().to_dict("records"),
     ):
         assert_same(experiments.check(SIR, ensemble=ensemble, explain=False), direct())
 
@@ -152,6 +161,8 @@ def test_from_one_case_with_every_guard():
     result = experiments.check(scenario, ensemble=until_over(long(scenario, 200)))
     assert_same(result, direct(scenario, 200))
     assert {"timing", "minor outbreaks"} < set(result.table["quantity"])
+    alone = experiments.check(scenario, ensemble=long(scenario, 200, "S"), tolerance=0.05)
+    assert alone.verdict == "agrees" and not any("nan" in note for note in alone.notes)
 
 
 def test_groups_and_named_states():
@@ -167,18 +178,38 @@ def test_groups_and_named_states():
     assert_same(experiments.check(scenario, ensemble=table, explain=False), direct(scenario))
 
 
-def test_weekly_rows_are_compared_on_their_own_days():
-    result = experiments.check(SIR, ensemble=long().query("day % 7 == 0"), explain=False)
-    daily = direct()._judgement.gaps[2].curve
-    assert result._judgement.gaps[2].curve.gap.mean == pytest.approx(
-        daily.gap.mean[::7] * daily.scale / result._judgement.gaps[2].scale
+@pytest.mark.parametrize("rows", ["day % 7 == 0", "day % 7 == 0 or run < 20"])
+def test_coarse_rows_are_compared_only_where_all_runs_have_values(rows):
+    result = experiments.check(SIR, ensemble=until_over(long()).query(f"{rows} or I == 0"), explain=False)
+    days = result._judgement.gaps[2].curve.days
+    assert days[(days > 0) & (days < 60)].tolist() == list(range(7, 60, 7))
+    # Runs are aligned, and a week's growth is no straight line.
+    delays = [each.summary()["check"]["delay_mean"] for each in (result, direct())]
+    assert delays[0] == pytest.approx(delays[1], abs=0.05)
+    assert result.table["gap"].abs().to_numpy() == pytest.approx(
+        direct().table["gap"].abs().to_numpy(), abs=0.01
     )
+
+
+def test_rounding_raises_no_doubt():
+    scenario = SIR.replace({"population.agents": 20_000, "population.initial_cases": 400, "days": 120})
+    table = long(scenario)
+    rounded = table.assign(**(table[[*"SIR"]] / 20_000).round(3))
+    assert experiments.check(scenario, ensemble=rounded, tolerance=0.05).verdict == "agrees"
+
+
+def test_what_was_taken_on_trust_is_said_after_differs():
+    table = long(names="I").assign(day=lambda t: 10 * t["day"])
+    sentence = str(experiments.check(SIR, ensemble=table, explain=False))
+    assert "if steps are shorter" in sentence and "population was taken to be 2,000" in sentence
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         (lambda t: t.assign(beta=0.2 + t["run"] % 2 / 10), "different values of 'beta'"),
+        (lambda t: t.assign(beta=0.2 + t["run"] / 100), "different values of 'beta'"),
+        (lambda t: t.assign(day=t["day"] + 2000), "days from the start"),
         (lambda t: t.assign(run=t["run"] // 2), "other values for time"),
         (lambda t: t[t["day"] == 260], "data_collection_period"),
         (

@@ -26,6 +26,9 @@ def rows(counts):
         ("date,n | 2020-03-15,9 | 2020-03-01,3 | 2020-03-08,4", {}, [(0, 7, 4), (7, 14, 9)]),
         ("week starting,n | 2020-03-01,3 | 2020-03-08,4", {}, [(0, 7, 3), (7, 14, 4)]),
         ("day,n | 0,1 | 1,3 | 2,NA | 3,10", {"cumulative": True}, [(0, 1, 2), (1, 3, 7)]),
+        ("day,n | 7,1 | 14,2 | 20,3 | 28,4", {}, [(0, 7, 1), (7, 14, 2), (14, 20, 3), (20, 28, 4)]),
+        ("day,n | 0,10 | 1,20 | 2,0 | 3,40", {"cumulative": True}, [(0, 1, 10), (1, 3, 20)]),
+        ("day,n | 0,10 | 1,900 | 2,30 | 3,40", {"cumulative": True}, [(0, 2, 20), (2, 3, 10)]),
         ("day,tests,cases | 1,50,3 | 2,60,4", {}, [(0, 1, 3), (1, 2, 4)]),
         ("day,a,b | 1,50,3 | 2,60,4", {"column": "B"}, [(0, 1, 3), (1, 2, 4)]),
     ],
@@ -35,13 +38,13 @@ def test_each_count_has_its_period(read, text, options, expected):
 
 
 def test_a_total_that_falls_is_pointed_out_and_that_step_is_not_used(read):
-    counts = read("day,n | 0,1 | 1,30 | 2,20 | 3,25", cumulative=True)
-    assert rows(counts) == [(0, 1, 29), (2, 3, 5)]
+    counts = read("day,n | 0,21 | 1,30 | 2,20 | 3,25", cumulative=True)
+    assert rows(counts) == [(0, 1, 9), (2, 3, 5)]
     assert any("line 4: the total falls from 30 to 20" in note for note in counts.notes)
 
 
 def test_a_total_that_is_not_declared_is_suspected(read):
-    text = " | ".join(["day,n", *(f"{day},{min(day**2, 150)}" for day in range(1, 20))])
+    text = " | ".join(["day,n", *(f"{day},{day**2}" for day in range(1, 20))])
     assert any("--cumulative" in note for note in read(text).notes)
 
 

@@ -70,7 +70,7 @@ class EpidemicModel(Population):
             self.network: Network | None = self._engine.network
         else:
             self.network = contact_network(scenario, stream)
-            self._engine = Reference(cast(Epidemic, self), self._people, foresight)
+            self._engine = Reference(cast(Epidemic, self), self._people, person, foresight)
             self._count(self._engine.start(stream))
         self.datacollector = mesa.DataCollector(_reporters(scenario))
         self.datacollector.collect(self)

@@ -14,7 +14,7 @@ from scenarios.arrays import Array
 from scenarios.resolved.durations import FOREVER, Duration
 from scenarios.resolved.timeline import Foresight
 
-from .agents import Epidemic, View
+from .agents import Epidemic, Person, View
 from .behavior.signals import Signals
 from .counts import INFECTED, in_layers, shape_of_counts
 from .kernel.world import NOBODY, NOWHERE, SUSCEPTIBLE
@@ -24,7 +24,9 @@ _ROUNDING = 1e-9  # fixed durations that add up to a whole day end within that d
 
 
 class Reference:
-    def __init__(self, model: Epidemic, people: People, foresight: Foresight | None) -> None:
+    def __init__(
+        self, model: Epidemic, people: People, person: type[Person], foresight: Foresight | None
+    ) -> None:
         self.model, self.people, self.foresight = model, people, foresight
         self.society, self.timeline = model.spec.society, model.spec.timeline
         self.members = [np.flatnonzero(people.group == g) for g in range(self.society.groups)]
@@ -36,6 +38,8 @@ class Reference:
         self.openings, self.course = self.timeline.openings(0), self.timeline.course(0)
         self.roles, self.protected = roles(self.course), self.course.states
         self.signals = Signals(self)
+        # A rule need only be asked if its answer can matter. A user's own `decide` may remember each day.
+        self.asks_everyone = person.decide is not Person.decide
 
     def start(self, stream: SeedSequence) -> Array:
         self.reseed(stream)
@@ -147,10 +151,9 @@ class Reference:
         for i in self._susceptible() if self.cases else ():
             sources, layers, rates = self._threats(i)
             rates = rates * self.openings[layers, self.people.group[i]]
-            if (
-                rates.any()
-                and self.random.random() < (rates := rates * self._exposure_by_layer(i)[layers]).sum()
-            ):
+            luck = self.random.random() if (most := rates.sum()) else 1.0
+            asked = luck < most or (most and self.asks_everyone)
+            if asked and luck < (rates := rates * self._exposure_by_layer(i)[layers]).sum():
                 k = self.random.choices(range(len(rates)), rates.tolist())[0]
                 infections.append((i, sources[k], layers[k]))
         for i in np.flatnonzero(self.people.state_index != SUSCEPTIBLE).tolist():

@@ -41,12 +41,17 @@ class Scenario(Tables):
     @property
     def society(self) -> Society:
         """The numbers that the scenario's keys and files come to, by group."""
-        return self._society
+        return self._resolved["_society"]
 
     @property
     def timeline(self) -> Timeline:
         """The policies as phases within which nothing changes."""
-        return self._timeline
+        return self._resolved["_timeline"]
+
+    @property
+    def _resolved(self) -> Any:
+        """Pydantic reaches a private attribute only after a failed search, which takes ten times as long."""
+        return self.__pydantic_private__
 
     @property
     def daily(self) -> bool:

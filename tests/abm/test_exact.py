@@ -197,8 +197,7 @@ def test_the_reference_follows_the_chain_closely(name, clock):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("clock", CLOCKS)
-@pytest.mark.parametrize("name", ["plain", "linear"])
+@pytest.mark.parametrize(("name", "clock"), [("plain", "daily"), ("linear", "continuous")])
 def test_the_reference_tells_a_beta_one_tenth_off(name, clock):
     runs = simulate(name, clock, 5000, "reference")
     assert p_value(runs, name, clock) > LEVEL

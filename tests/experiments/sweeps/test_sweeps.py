@@ -110,7 +110,9 @@ def test_values_may_be_tables_and_text_stays_text(tmp_path):
 
 
 def test_the_request_is_plain_json(sizes):
-    assert set(sizes.request) == {"command", *requests.SHAPING["sweep"]}
+    assert set(sizes.request) == {"command", *requests.SHAPING["sweep"]} - {
+        "assume"
+    }  # which is kept if given
     assert json.loads(json.dumps(sizes.request))["vary"] == {"population.agents": [40_000, 100]}
 
 

@@ -75,6 +75,7 @@ def test_the_hash_seed_changes_nothing(engine, tmp_path):
     assert b"Valjean" in first
 
 
+@pytest.mark.slow
 def test_models_built_in_a_loop_leave_nothing_behind(engine):
     spec = scenario(30, contacts=network())
 

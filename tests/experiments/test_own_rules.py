@@ -50,6 +50,7 @@ class TestJumps:
         square = dip.replace({"behavior.rule": "none", "policies": [policy]})
         assert meanfield.solve(dip).final_size == pytest.approx(meanfield.solve(square).final_size, abs=1e-5)
 
+    @pytest.mark.slow
     @pytest.mark.parametrize(
         ("changes", "model", "rel"),
         [
@@ -161,6 +162,7 @@ LIST = TABLE.tolist()
 SINGLE = TABLE.astype(np.float32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule",
     [

@@ -23,6 +23,7 @@ def test_alike_people_all_answer_as_the_rule_does(clock):
     assert runs.table["activity_mean[old]"].to_numpy() == pytest.approx(capped.mean(axis=0), abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

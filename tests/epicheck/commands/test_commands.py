@@ -108,6 +108,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory with setrlimit")
 @pytest.mark.parametrize("excess", ["--agents 1e12", "--set days=1e10", "--agents 5e8"])
 def test_past_a_limit_the_refusal_comes_under_a_4_gb_cap(excess, tmp_path):

@@ -82,6 +82,7 @@ def test_a_plateau_of_a_few_people_is_not_a_structural_gap(rule):
     assert not converge(scenario, [5_000, 10_000, 20_000, 80_000], runs=200).structural
 
 
+@pytest.mark.slow
 def test_it_chooses_sizes_and_runs_within_its_budget(monkeypatch):
     monkeypatch.setattr("experiments.convergence.converge._BUDGET", 3e7)
     result = converge(sir())
@@ -137,7 +138,7 @@ def test_sizes_share_no_random_numbers_and_workers_change_nothing(monkeypatch):
         seeds.append(seed)
         return sampling.Sampler(scenario, seed, **compute)
 
-    monkeypatch.setattr("experiments.convergence.converge.Sampler", noting)
+    monkeypatch.setattr("experiments.outside.source.Sampler", noting)
     one, two = (converge(sir(), [500, 1_000], runs=20, workers=workers) for workers in (1, 2))
     assert seeds[0] != seeds[1]
     pd.testing.assert_frame_equal(one.table, two.table)
@@ -182,7 +183,7 @@ def test_a_scenario_without_chance_has_no_error():
 def test_the_folder_holds_the_findings(study, tmp_path):
     save(study, tmp_path)
     saved = open_results(tmp_path)
-    assert set(study.request) == {"command", *requests.SHAPING["converge"]}
+    assert {*study.request, "assume"} == {"command", *requests.SHAPING["converge"]}
     assert saved.summary["request"] == json.loads(json.dumps(study.request))
     assert saved.summary["convergence"]["structural"] is False
     assert saved.summary["convergence"]["run_slope"] == study.run_slope

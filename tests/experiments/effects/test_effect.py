@@ -77,12 +77,14 @@ def test_runs_are_conditioned_only_on_what_came_before_the_policy():
     assert found(early)["gap"] == pytest.approx(found(early)["takeoff"], abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_network_is_not_taken_for_chance():
     result = experiments.effect(masks(agents=20_000, contacts=network(5), **{"population.initial_cases": 60}))
     assert abs(found(result)["takeoff"]) < 0.05 < -found(result)["gap"]
     assert "chance at take-off" not in str(result)
 
 
+@pytest.mark.slow
 def test_another_scenario_can_be_the_baseline():
     strong, weak = masks(0.3, agents=5000), masks(0.1, agents=5000)
     parts = [experiments.effect(each, 10).by_run["final_size"] for each in (strong, weak)]

@@ -28,6 +28,7 @@ def test_reference_values_for_infinitely_many(name):
     assert found == pytest.approx((r0, *peak, *size), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFERENCE)
 def test_reference_values_among_agents(name):
     changes, assume, until, r0, peak, size = REFERENCE[name]

@@ -75,6 +75,7 @@ def test_a_sound_simulator_is_not_blamed_for_the_models_fault():
     assert (result.cause, result.agreeing_model) == ("durations", "stages")
 
 
+@pytest.mark.slow
 def test_a_function_gets_runs_added_and_agrees_once_its_step_is_small():
     seeds = []
 

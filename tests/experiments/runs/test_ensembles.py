@@ -108,6 +108,7 @@ print(experiments.__file__, experiments.ensemble(scenario, 20, workers=2).final_
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     lines = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True).splitlines()

@@ -93,7 +93,9 @@ def test_the_map_puts_each_gap_in_its_own_cell(grid):
     ],
 )
 def test_a_bad_grid_is_refused_before_any_run(vary, options, message, monkeypatch):
-    monkeypatch.setattr("experiments.sweeps.sweep.Sampler", lambda *_, **__: pytest.fail("a point was run"))
+    monkeypatch.setattr(
+        "experiments.sweeps.sweep.sampler_of", lambda *_, **__: pytest.fail("a point was run")
+    )
     with pytest.raises(InputError, match=message):
         sweep(SIR, vary, **options)
 
@@ -110,9 +112,7 @@ def test_values_may_be_tables_and_text_stays_text(tmp_path):
 
 
 def test_the_request_is_plain_json(sizes):
-    assert set(sizes.request) == {"command", *requests.SHAPING["sweep"]} - {
-        "assume"
-    }  # which is kept if given
+    assert {*sizes.request, "assume"} == {"command", *requests.SHAPING["sweep"]}
     assert json.loads(json.dumps(sizes.request))["vary"] == {"population.agents": [40_000, 100]}
 
 

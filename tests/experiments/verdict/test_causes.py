@@ -17,6 +17,7 @@ def sir(agents, cases, **changes):
     return scenarios.load("sir", start | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "agents", [400, 5_000, *(pytest.param(size, marks=pytest.mark.slow) for size in (100_000, 3_000_000))]
 )
@@ -77,6 +78,7 @@ def test_a_given_networks_clustering_is_its_structure():
     assert experiments.check(scenario, model="edge-based").cause == "network structure"
 
 
+@pytest.mark.slow
 def test_a_slightly_wrong_beta_does_not_hide_the_network():
     table = meanfield.solve(sir(5_000, 100, **{"disease.beta": 0.256})).table[["day", "S", "I"]]
     scenario = sir(5_000, 100, contacts={"kind": "network", "mean_degree": 5})

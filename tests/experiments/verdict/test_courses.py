@@ -41,6 +41,7 @@ def test_a_small_state_is_held_to_its_own_peak():
     assert "share in state H" in str(result)
 
 
+@pytest.mark.slow
 def test_an_endemic_model_differs_from_agents_who_fade_out():
     spec = PLAIN_SEIR.replace({"population.lifespan": 1000, "days": 1200, "population.agents": 20_000})
     result = experiments.check(spec)
@@ -231,6 +232,7 @@ def test_what_a_users_model_lacks_or_adds_is_named():
     assert own_prediction(HOSPITAL, hospital).left_out == ["its column admitted"]
 
 
+@pytest.mark.slow
 def test_a_users_error_in_the_hospital_alone_is_caught():
     result = experiments.check(HOSPITAL, against=lambda t, y: hospital(t, y, discharge=0.1))
     assert result.cause == "the model's own equations"

@@ -188,6 +188,7 @@ class TestYourOwnModel:
     def verdict(self, scenario, against):
         return experiments.check(scenario, against=against, explain=False).verdict
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("columns", ["SIR", "I", "S", "R", "IR"])
     def test_any_columns_on_a_weekly_grid_in_counts(self, columns, tmp_path):
         for gamma, expected in ((0.1, "agrees"), (0.11, "differs")):
@@ -224,6 +225,7 @@ class TestYourOwnModel:
         assert self.verdict(scenario, self.table(scenario, {"policies.0.start": 37})) == "differs"
         assert self.verdict(scenario, self.table(scenario)) == "agrees"
 
+    @pytest.mark.slow
     def test_a_transposed_matrix_is_caught(self):
         matrix = np.array([[1.0, 0.7], [0.3, 0.6]])
         scenario = self.scenario.replace({"groups": self.groups, "contacts.matrix": matrix})
@@ -271,6 +273,7 @@ class TestYourOwnModel:
         table = self.table(scenario)[["day", "I[a]", "I[b]"]] * [1, 0.3, 0.7]
         assert self.verdict(scenario, table) == "agrees"
 
+    @pytest.mark.slow
     def test_the_vaccinated_may_be_kept_in_r_or_left_to_the_scenario(self):
         policy = {"kind": "vaccination", "start": 10.5, "coverage": 0.3}
         scenario = self.scenario.replace({"policies": [policy], "population.initial_cases": 500})
@@ -285,6 +288,7 @@ class TestYourOwnModel:
         result = experiments.check(self.scenario, against=self.table(self.scenario).eval("day = day + 1"))
         assert "subtract 1 from its times" in str(result)
 
+    @pytest.mark.slow
     def test_a_wrong_beta_on_a_network_is_not_blamed_on_the_network(self):
         scenario = sir(20_000, 400, contacts={"kind": "network", "mean_degree": 10}, days=150)
         wrong = meanfield.solve(scenario.replace({"disease.beta": 0.29}), "edge-based").table[

@@ -155,6 +155,7 @@ def documented():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", FEATURES)
 def test_the_manual_says_which_model_takes_which_feature(feature):
     graph = {"contacts": {"graph": nx.karate_club_graph(), "weighted": False}, "population.agents": None}

@@ -73,6 +73,7 @@ def test_the_epidemic_takes_off_exactly_within_the_onset_region(scenario):
     assert (r > 1) == onset.takes_off == (low < scenario.society.beta < high) == (not feared)
 
 
+@pytest.mark.slow
 @given(epidemics)
 @example(ISOLATING)
 def test_the_onset_interval_exists_below_the_largest_seed_and_ends_where_r_is_one(scenario):
@@ -114,6 +115,7 @@ def check_forward_bounds(myopic, discount):
     assert (path["I"].to_numpy() <= fukuda.phase_path(bold, path["S"])["I"] * (1 + 1e-4) + 1e-8).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(epidemics, spanning(0.005, 0.1))
 @example(ISOLATING, 0.01)

@@ -185,12 +185,15 @@ class Reference:
         return [sources, layers, rates * self.signals.strength(sources, layers)]
 
     def _exposure(self, i: int, source: random.Random) -> float:
-        person, group = self.model.persons[i], self.people.group[i]
+        group = self.people.group[i]
         behavior = self.society.behaviors[group]
         taste = self.people.taste[i] if behavior.fixed_taste else _logistic(source)
+        if not (behavior.signal or self.asks_everyone):
+            return self.timeline.cap[self.phase, group]
         prevalence, risk, deaths, new_cases = self.signals.of(i, self.time).tolist()
         cost, anticipated = self.timeline.cost[self.phase, group], self._anticipated(group)
-        wanted = person.decide(View(prevalence, risk, deaths, new_cases, self.time, taste, cost, anticipated))
+        view = View(prevalence, risk, deaths, new_cases, self.time, taste, cost, anticipated)
+        wanted = self.model.persons[i].decide(view)
         if not isinstance(wanted, Real | np.bool_) or not 0 <= float(wanted) <= 1:
             raise InputError(
                 f"person: decide() gave an exposure of {wanted}. It must be a number from 0 to 1: "

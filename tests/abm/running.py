@@ -65,11 +65,10 @@ def by_state(spec, runs, engine="compiled", seed=1, **options):
 
 def _history(model):
     rows, last_change = [model._by_state], model.spec.timeline.start[-1]
-    course = model.spec.society.course
+    course, days = model.spec.society.course, model.spec.days
     moving = np.any([each.leaving.any(axis=0) for each in model.spec.timeline.courses], axis=0) | bool(
         course.turnover
     )
-    while model.running and (rows[-1][: course.states][moving].any() or model.day <= last_change):
-        model.step()
-        rows.append(model._by_state)
-    return rows + rows[-1:] * (model.spec.days - model.day)
+    while len(rows) <= days and (rows[-1][: course.states][moving].any() or len(rows) <= last_change + 1):
+        rows.append(model._engine.step())  # without Mesa's collector, which takes as long again
+    return rows + rows[-1:] * (days + 1 - len(rows))

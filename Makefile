@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = .venv-lowest
 
-.PHONY: demo test test-lowest test-mesa test-slow test-browser lint results bench
+.PHONY: demo test test-lowest test-mesa test-slow test-exhaustive test-browser lint results bench
 
 demo: $(VENV)/installed
 	$(BIN)/epicheck check ormerod-response
@@ -21,7 +21,10 @@ test-mesa: $(VENV)/installed-test
 		tests/abm/test_people.py tests/abm/test_faults.py tests/epicheck/test_front_door.py tests/test_public_api.py
 
 test-slow: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto --dist worksteal -m "slow and not browser"
+	$(BIN)/pytest -q -n auto --dist worksteal -m "slow and not browser and not exhaustive"
+
+test-exhaustive: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --dist worksteal -m exhaustive
 
 # Needs chromium on the PATH.
 test-browser: $(VENV)/installed-dev

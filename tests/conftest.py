@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,15 @@ from hypothesis import settings
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    lines = Path(__file__).with_name("exhaustive.txt").read_text("utf-8").splitlines()
+    longest = re.compile("|".join(re.escape(line).replace(r"\*", ".*") for line in lines[1:]))
+    for item in items:
+        if longest.fullmatch(item.nodeid):
+            item.add_marker("exhaustive")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -18,9 +18,7 @@ def sir(agents, cases, **changes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "agents", [400, 5_000, *(pytest.param(size, marks=pytest.mark.slow) for size in (100_000, 3_000_000))]
-)
+@pytest.mark.parametrize("agents", [400, 5_000, 100_000, 3_000_000])
 def test_few_cases_before_a_policy_are_chance_at_takeoff(agents):
     result = experiments.check(sir(agents, 10, policies=MASKS))
     assert (result.verdict, result.cause) == ("differs", "chance at take-off")

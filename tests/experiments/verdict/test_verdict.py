@@ -343,7 +343,9 @@ def test_the_verdict_is_wrong_at_most_one_time_in_twenty(case):
 @pytest.mark.slow
 @pytest.mark.parametrize("preset", scenarios.presets())
 def test_every_preset_agrees(preset):
-    assert experiments.check(scenarios.load(preset)).verdict == "agrees"
+    """Two are there to show where the classic model fails."""
+    model = {"seir": "stages", "households": "households"}.get(preset, "classic")
+    assert experiments.check(scenarios.load(preset), model=model).verdict == "agrees"
 
 
 @pytest.mark.slow

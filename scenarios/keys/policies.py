@@ -4,7 +4,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
 from scenarios import limits
 
@@ -60,6 +60,11 @@ class Policy(Keys):
     factors: Annotated[Path | tuple[tuple[float, float], ...], either(Path, Series)] | None = None
     states: States | None = None
     layers: tuple[Name, ...] | None = None
+
+    @field_serializer("factors", when_used="json-unless-none")
+    def _as_json(self, factors: Any) -> Any:
+        """Older pydantic would write pairs as a path."""
+        return str(factors) if isinstance(factors, Path) else factors
 
     @property
     def own_keys(self) -> tuple[str, ...]:

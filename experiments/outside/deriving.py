@@ -18,7 +18,7 @@ def completed(given: dict[Key, Array], basis: Prediction) -> dict[Key, Array]:
     present = np.flatnonzero(society.sizes).tolist()
     for name in {name for name, _ in curves}:
         if all((name, g) in curves for g in present):
-            total = sum(curves[name, g] * society.sizes[g] for g in present) / society.agents
+            total = np.average([curves[name, g] for g in present], 0, society.sizes[present])
             curves.setdefault((name, EVERYONE), total)
     return {key: np.round(curve, _DIGITS) for key, curve in curves.items()}
 

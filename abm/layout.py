@@ -13,12 +13,14 @@ from .behavior.records import build_minds
 from .kernel import building, crowds
 from .kernel import world as w
 from .kernel.primitives.alias import COLUMN
+from .kernel.primitives.durations import EXPONENTIAL
 from .kernel.primitives.randomness import PURPOSES, STREAM
 from .memory import zeros
 from .networks import adjacency, layers_by_end
 
 _TIER_RATIO = 1.25  # a tier's widest member over its narrowest: the most that thinning can waste
 _TIERS = 64
+_STRETCH = 8192  # people whose luck is drawn together
 _PEOPLE_A_PAGE, _MOST_PAGES = 500, 2**20  # a page a day for so many people leaves a few dozen on each
 
 
@@ -48,11 +50,7 @@ def build_world(scenario: Scenario, foresight: Foresight | None, people: Array |
     """
     society, timeline = scenario.society, scenario.timeline
     groups = np.zeros(society.groups, w.GROUP)
-    groups["size"], groups["room"], groups["first"] = (
-        society.sizes,
-        society.sizes,
-        society.sizes.cumsum() - society.sizes,
-    )
+    groups["size"], groups["first"] = society.sizes, society.sizes.cumsum() - society.sizes
     channels = np.zeros((len(society.layers), society.groups), w.CHANNEL)
     channels["avoidable"] = society.avoidable[:, None]
     version, phases = tabulation.versions(scenario)
@@ -66,18 +64,22 @@ def build_world(scenario: Scenario, foresight: Foresight | None, people: Array |
         streams=np.zeros(PURPOSES, STREAM),
         disease=tabulation.disease(scenario),
         seeds=tabulation.seeds(society.seeding),
-        pools=_pools(np.zeros(0, int)),
+        pools=w.Pools(np.zeros(0, w.POOL), np.zeros(0, np.uint32), 0),
         diary=_diary(society),
         people=np.empty(0, w.PERSON) if people is None else people,
         minds=build_minds(scenario, foresight, phases),
         crowd=_crowd(society),
-        contacts=None if society.on_network else w.Mixed(_pools(society.sizes)),
+        contacts=None,
         clock=None,
         abandoned=np.zeros(1, bool),
     )
     if society.on_network:
         return world
-    return _with_pools(world, scenario, np.arange(society.groups), society.sizes[:, None])
+    world = _with_pools(world, scenario, np.arange(society.groups), society.sizes[:, None])
+    channels = len(world.crowd.codes)
+    routes = len(world.clock.sources) if not scenario.daily else 0
+    tables = np.zeros(routes, w.ROUTE), np.zeros(2 * routes, w.PIECE)
+    return world._replace(contacts=w.Mixed(*tables, np.zeros((2, channels)), np.zeros((2, society.groups))))
 
 
 def wired(world: w.World, scenario: Scenario, network: Network) -> w.World:
@@ -98,7 +100,8 @@ def wired(world: w.World, scenario: Scenario, network: Network) -> w.World:
     ordered = not crowded or (np.diff(network.group) >= 0).all()
     members = np.argsort(network.group[: network.nodes * (not ordered)], kind="stable").astype(np.uint32)
     layers = np.array(list(society.wired)), layers_by_end(network), members
-    contacts = w.Wired(society.edge_rate, nodes, neighbors, weights, running, width, *layers)
+    bits = zeros(network.nodes // 8 + 1, np.uint8)
+    contacts = w.Wired(society.edge_rate, nodes, bits, neighbors, weights, running, width, *layers)
     # Groups whose disease takes one course can share their pools, unless their contacts in a crowd differ.
     owner = np.arange(society.groups) if crowded else scenario.timeline.alike
     first, kind = np.unique(owner, return_inverse=True)
@@ -111,15 +114,25 @@ def wired(world: w.World, scenario: Scenario, network: Network) -> w.World:
 def _with_pools(world: w.World, scenario: Scenario, owner: Array, sizes: Array) -> w.World:
     """A pool for each state and tier of a group, of `sizes[g, tier]`. Group g uses those of `owner[g]`."""
     needed = tabulation.pooled(scenario) & (owner == np.arange(len(owner)))[:, None]
-    group, state, tier = np.nonzero(np.repeat(needed[:, :, None], sizes.shape[1], axis=2))
-    pools = _pools(sizes[group, tier])
-    pools.pool["group"], pools.pool["state"], pools.pool["tier"] = group, state, tier
-    pools.pool["watched"] = (world.minds.on_exit[:, :, state] < 0).any(axis=(0, 1, 3))
+    kinds = [needed]
+    if not scenario.society.on_network:
+        susceptible = np.broadcast_to(np.arange(needed.shape[1]) == w.SUSCEPTIBLE, needed.shape)
+        kinds += [susceptible, ~needed & ~susceptible]
+    places = [np.argwhere(np.repeat(kind[:, :, None], sizes.shape[1], axis=2)) for kind in kinds]
+    group, state, tier = np.concatenate(places).T
+    pool = np.zeros(len(group), w.POOL)
+    pool["group"], pool["state"], pool["tier"] = group, state, tier
+    pool["stride"] = needed[group, state] | (state == w.SUSCEPTIBLE)
+    pool["watched"] = (world.minds.on_exit < 0).any(axis=(0, 1, 3))[state]
+    listed = sizes[group, tier] * pool["stride"]
+    pool["start"] = np.cumsum(listed) - listed
     first = np.full(needed.shape, w.NO_POOL)
-    first[needed] = np.flatnonzero(tier == 0)
+    first[group[tier == 0], state[tier == 0]] = np.flatnonzero(tier == 0)
     world.disease.states["pool"] = first[owner]
-    clock = _rounds(scenario) if scenario.daily else _slate(len(group))
-    return world._replace(pools=pools, clock=clock)
+    world.disease.states["kind"][~needed[owner]] = EXPONENTIAL  # nothing is booked
+    # A slate reads ahead into spare slots, which must hold some person's number.
+    pools = w.Pools(pool, zeros(listed.sum() + w.LENGTH, np.uint32), len(places[0]))
+    return world._replace(pools=pools, clock=_clock(world, scenario, pools.active))
 
 
 def _tiers(strength: Array) -> tuple[Array, Array]:
@@ -129,13 +142,6 @@ def _tiers(strength: Array) -> tuple[Array, Array]:
     width = np.zeros(len(steps))
     np.maximum.at(width, tier, strength)
     return tier.astype(np.uint8), width
-
-
-def _pools(sizes: Array) -> w.Pools:
-    pool = np.zeros(len(sizes), w.POOL)
-    pool["start"] = np.cumsum(sizes) - sizes
-    # A slate reads ahead into spare slots, which must hold some person's number.
-    return w.Pools(pool, zeros(sizes.sum() + w.LENGTH, np.uint32))
 
 
 def _weighted(society: Society) -> bool:
@@ -150,13 +156,16 @@ def _crowd(society: Society) -> w.Crowd:
     return w.Crowd(codes, rate.copy(), np.zeros(rate.shape, COLUMN), np.zeros(society.groups))
 
 
-def _slate(pools: int) -> w.Slate:
-    return w.Slate(
-        proposals=zeros(1, w.PROPOSALS),
-        reach=np.zeros(pools),
-        exits=np.zeros(pools),
-        sources=np.zeros(pools, COLUMN),
-    )
+def _clock(world: w.World, scenario: Scenario, pools: int) -> w.Slate | w.Windows | w.Rounds:
+    if scenario.daily:
+        return _rounds(scenario)
+    society, minds = scenario.society, world.minds
+    routes = 2 * len(world.crowd.codes) * (not society.on_network)  # a sure one, and one in doubt
+    proposals, sources = zeros(1, w.PROPOSALS), np.zeros(pools + routes, COLUMN)
+    timed = society.course.timed.any() or minds.lagged or len(minds.foresight)
+    if society.on_network or timed or not minds.mind["bounded"].all():
+        return w.Slate(proposals, np.zeros(pools), np.zeros(pools), sources)
+    return w.Windows(proposals, sources)
 
 
 def _rounds(scenario: Scenario) -> w.Rounds:
@@ -172,6 +181,9 @@ def _rounds(scenario: Scenario) -> w.Rounds:
         chances=np.zeros(len(society.layers)),
         pressure=zeros(size, float),
         threats=zeros(size, np.int32),
+        lots=zeros(_STRETCH, np.uint8),
+        flags=zeros(_STRETCH, np.uint8),
+        sifted=zeros(_STRETCH, np.uint32),
         slots=zeros(64, np.int64),
         waits=zeros(64, float),
     )

@@ -136,7 +136,8 @@ def engine_version() -> str:
 
 
 def require_memory(scenario: Scenario) -> None:
-    if (places := int(scenario.society.sizes @ tabulation.pooled(scenario).sum(axis=1))) > limits.PLACES:
+    listed = tabulation.pooled(scenario).sum(axis=1) + (not scenario.society.on_network)
+    if (places := int(scenario.society.sizes @ listed)) > limits.PLACES:
         raise InputError(
             f"population.agents: agents times the states that they leave is {places:,}, past the limit of "
             f"{limits.PLACES:,}. Lower the agents, or merge states."

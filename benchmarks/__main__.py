@@ -1,4 +1,4 @@
-"""python -m benchmarks [peers] [rules] [scaling] [endemic] [ensembles] [startup]: all of them by default."""
+"""python -m benchmarks [peers] [release] [rules] [scaling] [endemic] [ensembles] [startup]: or all."""
 
 import os
 import platform
@@ -10,10 +10,11 @@ for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
 def main(names: list[str]) -> None:
-    from . import costs, peers
+    from . import costs, peers, release
 
     sections: dict[str, Callable[[], Iterator[list[str]]]] = {
         "peers": peers.compare,
+        "release": release.compare,
         "rules": costs.rules,
         "scaling": costs.scaling,
         "endemic": costs.endemic,

@@ -13,6 +13,7 @@ import numpy as np
 import experiments
 import scenarios
 from abm import layout, streams
+from abm.counts import shape_of_counts
 from abm.kernel import calendar
 
 from .workloads import AGENTS, DAYS, NETWORK, fastest, prepare, sir, timed
@@ -101,8 +102,8 @@ def ensembles() -> Iterator[list[str]]:
     yield ["Ensemble", "Kernels alone, s", "One worker, s", "Times the kernels", "Two workers, s", "Speed-up"]
     for runs, agents in ((10_000, 1_000), (100, AGENTS)):
         scenario = sir(agents, {"population.initial_infectious": 0.01})
-        keys = streams.keys(1, range(runs))
-        world, counts = layout.build_world(scenario, None), np.empty((runs, DAYS + 1, 4, 1), np.int32)
+        keys, shape = streams.keys(1, range(runs)), shape_of_counts(scenario.society, surveyed=True)
+        world, counts = layout.build_world(scenario, None), np.empty((runs, DAYS + 1, *shape), np.int32)
         ways = [
             partial(calendar.simulate, world, keys, counts),
             *(partial(experiments.ensemble, scenario, runs, workers=n, progress=False) for n in (1, 2)),

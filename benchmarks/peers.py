@@ -17,6 +17,7 @@ from .workloads import (
     DAYS,
     EDGE_RATE,
     GAMMA,
+    LATENT,
     NETWORK,
     R0,
     SEEDED,
@@ -36,38 +37,62 @@ def _edges(agents: int) -> Any:
     return network.edges
 
 
-def laser(agents: int) -> Run:
+def laser(agents: int, *, latent: bool = False) -> Run:
     from laser.core import PropertySet, distributions, utils
-    from laser.generic import SIR, Model
+    from laser.generic import SEIR, SIR, Model
 
     period, cases = distributions.exponential(scale=1 / GAMMA), round(SEEDED * agents)
+    waiting = distributions.exponential(scale=LATENT)
 
     def run() -> Outcome:
-        town = utils.grid(1, 1, population_fn=lambda *_: agents).assign(S=agents - cases, I=cases, R=0)
+        town = utils.grid(1, 1, population_fn=lambda *_: agents).assign(S=agents - cases, E=0, I=cases, R=0)
         model = Model(town, PropertySet({"beta": R0 * GAMMA, "nticks": DAYS}))
         stages = [stage(model) for stage in (SIR.Susceptible, SIR.Recovered)]
-        model.components = stages + [stage(model, period) for stage in (SIR.Infectious, SIR.Transmission)]
+        if latent:
+            stages += [SEIR.Infectious(model, period), SEIR.Exposed(model, waiting, period)]
+            model.components = [*stages, SEIR.Transmission(model, waiting)]
+        else:
+            model.components = stages + [stage(model, period) for stage in (SIR.Infectious, SIR.Transmission)]
         model.run()
         return Outcome(model.nodes.I.max() / agents, 1 - model.nodes.S[-1].sum() / agents)
 
     return run
 
 
-def epiworld(agents: int, *, wired: bool) -> Run:
+def epiworld(agents: int, *, wired: bool = False, latent: bool = False) -> Run:
     from epiworldpy import epimodels
 
     if wired:
         model = epimodels.ModelSIR("sir", SEEDED, EDGE_RATE, GAMMA)
         model.agents_from_edgelist(*_edges(agents).T.tolist(), agents, False)
+    elif latent:
+        model = epimodels.ModelSEIRCONN("seir", agents, SEEDED, 1.0, R0 * GAMMA, LATENT, GAMMA)
     else:
         model = epimodels.ModelSIRCONN("sir", agents, SEEDED, 1.0, R0 * GAMMA, GAMMA)
     model.verbose_off()
 
     def run() -> Outcome:
         model.run(DAYS, 1)
-        # One row a day: susceptible, infected, recovered.
-        shares = np.reshape(model.get_db().get_hist_total()["counts"], (-1, 3)) / agents
-        return Outcome(shares[:, 1].max(), 1 - shares[-1, 0])
+        # One row a day: susceptible, any exposed, infected, recovered.
+        shares = np.reshape(model.get_db().get_hist_total()["counts"], (-1, 3 + latent)) / agents
+        return Outcome(shares[:, -2].max(), 1 - shares[-1, 0])
+
+    return run
+
+
+def rebop(agents: int, *, latent: bool = False) -> Run:
+    """Exact, but of counts: what an epidemic costs without individuals."""
+    from rebop import Gillespie
+
+    system, cases = Gillespie(), round(SEEDED * agents)
+    system.add_reaction(R0 * GAMMA / agents, ["S", "I"], ["E" if latent else "I", "I"])
+    system.add_reaction(GAMMA, ["I"], ["R"])
+    if latent:
+        system.add_reaction(1 / LATENT, ["E"], ["I"])
+
+    def run() -> Outcome:
+        course = system.run({"S": agents - cases, "I": cases}, tmax=DAYS, nb_steps=DAYS, rng=1)
+        return Outcome(float(course["I"].max()) / agents, 1 - float(course["S"][-1]) / agents)
 
     return run
 
@@ -86,47 +111,51 @@ def eon(agents: int) -> Run:
     return run
 
 
-SIMULATORS: dict[str, dict[str, Callable[[int], Run]]] = {
-    "well mixed": {
-        "epicheck": lambda n: prepare(sir(n)),
-        "LASER": laser,
-        "epiworld": partial(epiworld, wired=False),
-    },
-    "network": {
-        "epicheck": lambda n: prepare(sir(n, NETWORK)),
-        "epiworld": partial(epiworld, wired=True),
-        "EoN": eon,
-    },
+COUNTS = "rebop (no individuals)"
+WORKLOADS: dict[str, tuple[dict[str, Any], dict[str, Callable[[int], Run]]]] = {
+    "SIR, well mixed": ({}, {COUNTS: rebop, "LASER": laser, "epiworld": epiworld}),
+    "SEIR, well mixed": (
+        {"disease.latent": LATENT},
+        {
+            name: partial(peer, latent=True)
+            for name, peer in ((COUNTS, rebop), ("LASER", laser), ("epiworld", epiworld))
+        },
+    ),
+    "SIR, network": (NETWORK, {"epiworld": partial(epiworld, wired=True), "EoN": eon}),
 }
+_MOST_TURNS, _PATIENCE = 7, 20.0  # seconds of a peer's time, after which it gets no further turn
 
 
-def _measure(set_up: Callable[[int], Run]) -> tuple[float, float, Outcome]:
+def _in_turns(ours: Run, set_up: Callable[[int], Run]) -> tuple[list[float], list[float], Outcome]:
+    """The seconds of our runs and of a peer's, which alternate, so that a slow spell hits both."""
     with (
         warnings.catch_warnings(action="ignore"),
         redirect_stdout(io.StringIO()),
         redirect_stderr(io.StringIO()),
     ):
         set_up(5_000)()  # imports and compiles
-        preparing, run = timed(partial(set_up, AGENTS))
-        return preparing, *fastest(run)
+        run, own, theirs = set_up(AGENTS), list[float](), list[float]()
+        while len(theirs) < _MOST_TURNS and sum(theirs) < _PATIENCE:
+            own.append(fastest(ours, most=3)[0])
+            seconds, outcome = timed(run)
+            theirs.append(seconds)
+        return own, theirs, outcome
 
 
 def compare() -> Iterator[list[str]]:
-    yield ["Workload", "Simulator", "Set-up, s", "Run, s", "Times ours", "Peak", "Final size"]
-    for workload, simulators in SIMULATORS.items():
-        ours = 0.0
-        for name, set_up in simulators.items():
+    yield ["Workload", "Simulator", "Run, s", "Times ours", "By turn", "Peak", "Final size"]
+    for workload, (changes, peers) in WORKLOADS.items():
+        seconds, outcome = fastest(ours := prepare(sir(AGENTS, changes)))
+        yield [workload, "epicheck", f"{seconds:.3f}", "1", "", *(f"{x:.3f}" for x in outcome)]
+        for name, set_up in peers.items():
             try:
-                preparing, running, outcome = _measure(set_up)
+                own, theirs, outcome = _in_turns(ours, set_up)
             except ImportError:
                 yield [workload, name, "not installed", "", "", "", ""]
                 continue
-            ours = ours or running
-            yield [
-                workload,
-                name,
-                f"{preparing:.3f}",
-                f"{running:.3f}",
-                f"{running / ours:.0f}",
-                *(f"{x:.3f}" for x in outcome),
-            ]
+            ratios = np.divide(theirs, own)
+            times = (
+                f"{min(theirs) / min(own):.3g}",
+                f"{ratios.min():.3g} to {ratios.max():.3g}" * (len(own) > 1),
+            )
+            yield [workload, name, f"{min(theirs):.3f}", *times, *(f"{x:.3f}" for x in outcome)]

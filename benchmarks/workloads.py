@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import meanfield
 from abm import stream
+from abm.counts import in_brief
 from abm.simulator import Simulator
 from scenarios import Scenario
 
 AGENTS, R0, GAMMA, SEEDED, DAYS, DEGREE = 1_000_000, 2.5, 0.1, 0.001, 200, 10
+LATENT = 5.0  # days, in SEIR
 EDGE_RATE = GAMMA * R0 / (DEGREE - R0)  # gives that R0 on a Poisson network
 NETWORK = {"contacts": {"kind": "network", "mean_degree": DEGREE, "match": "r0", "redraw": False}}
 
@@ -39,8 +41,9 @@ def prepare(scenario: Scenario) -> Run:
 
     def run() -> Outcome:
         number = next(runs)
-        shares = simulator.run(1, range(number, number + 1))[0].sum(axis=-1) / scenario.society.agents
-        return Outcome(shares[:, 1].max(), shares[-1, -1])
+        counts = in_brief(simulator.run(1, range(number, number + 1))[0], scenario.society.course)
+        shares = counts.sum(axis=-1) / scenario.society.agents
+        return Outcome(shares[:, 1].max(), shares[-1, 2])
 
     return run
 

@@ -26,9 +26,16 @@ def kernels():
     if worker := os.environ.get("PYTEST_XDIST_WORKER"):
         from tests.abm.running import counts, network, scenario
 
-        kinds = [({}, "continuous"), (network(), "continuous"), (network(), "daily"), ({}, "daily")]
-        for contacts, clock in kinds[int(worker[2:]) :: int(os.environ["PYTEST_XDIST_WORKER_COUNT"])]:
-            counts(scenario(contacts=contacts, clock=clock), 1)
+        lagged = {"behavior": {"rule": "linear", "delta": 1, "lag": 1}}
+        kinds = [
+            {},
+            {"contacts": network()},
+            {"clock": "daily"},
+            lagged,
+            {"contacts": network(), "clock": "daily"},
+        ]
+        for tables in kinds[int(worker[2:]) :: int(os.environ["PYTEST_XDIST_WORKER_COUNT"])]:
+            counts(scenario(**tables), 1)
 
 
 @pytest.fixture(scope="session")

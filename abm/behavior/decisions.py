@@ -22,8 +22,10 @@ Decision = Callable[[Any], float]
 MOST_ARGUMENTS = 16
 _READ = "signal day taste trait anticipated fatality"  # by decisions, beside the rules' keys
 # For the kernels:
-_KEPT = "cap gain reporting lag fading log_spread loudest least_anticipated chosen to_activity"
-_FLAGS = "local counts_cases sees_risk redraws_taste keeps_taste failed"
+_KEPT = (
+    "cap gain reporting lag fading log_spread loudest least_anticipated most_anticipated chosen to_activity"
+)
+_FLAGS = "alike bounded local counts_cases sees_risk redraws_taste keeps_taste failed"
 KEYS = sorted({key for rule in RULES.values() for key in rule.keys} - {"taste"})
 MIND = record(
     decide=np.uint64,  # the address of the compiled decision

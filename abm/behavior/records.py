@@ -32,7 +32,8 @@ def mind_records(society: Society) -> Array:
         mind.to_activity = 1 / behavior.keys["alpha"] if behavior.rule == "activity" else 1  # a power
         mind.local = behavior.information == "neighbors"
         mind.counts_cases, mind.sees_risk = behavior.signal == "new_cases", behavior.signal == "risk"
-        mind.keeps_taste = behavior.fixed_taste
+        mind.keeps_taste, mind.bounded = behavior.fixed_taste, _is_bounded(behavior)
+        mind.alike = not (behavior.spread or behavior.fixed_taste or mind.local or callable(behavior.rule))
         mind.redraws_taste = behavior.keys.get("taste") == "daily"
     return minds
 
@@ -82,15 +83,20 @@ def build_minds(scenario: Scenario, foresight: Foresight | None, phases: Array) 
     watchers = society.groups + society.agents * local
     on_entry, on_exit, edge_entry, edge_exit = _news(scenario, phases, local)
     mind["loudest"] = on_entry.max(axis=(0, 1, 2))
-    mind["least_anticipated"] = foresight.cost.min(axis=0) if foresight else 0
+    if foresight:
+        mind["least_anticipated"], mind["most_anticipated"] = (
+            foresight.cost.min(axis=0),
+            foresight.cost.max(axis=0),
+        )
     minds = Minds(
         reacts=any(behavior.signal for behavior in society.behaviors),
         lagged=bool(mind["lag"].any()),
         local=local,
         counts_cases=bool(mind["counts_cases"].any()),
         shocked=bool(mind["redraws_taste"].any()),
-        bounded=all(map(_is_bounded, society.behaviors))
-        and bool(society.avoidable.all() and (scenario.timeline.cap_within == 1).all()),
+        bounded=bool(
+            mind["bounded"].all() and society.avoidable.all() and (scenario.timeline.cap_within == 1).all()
+        ),
         mind=mind,
         traits=zeros(society.agents if has_traits else 0, TRAITS),
         batch=zeros(1, BATCH),
@@ -108,8 +114,9 @@ def build_minds(scenario: Scenario, foresight: Foresight | None, phases: Array) 
 
 
 def _is_bounded(behavior: Behavior) -> bool:
+    """Whether exposure depends on the group's signal alone, and never rises with it."""
     personal = behavior.spread or behavior.information == "neighbors" or behavior.signal == "new_cases"
-    return bool(behavior.signal) and not (personal or behavior.fatigue or callable(behavior.rule))
+    return not (personal or behavior.fatigue or callable(behavior.rule))
 
 
 def _news(scenario: Scenario, phases: Array, local: bool) -> tuple[Array, ...]:

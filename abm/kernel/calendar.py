@@ -3,17 +3,21 @@
 from scenarios.arrays import Array
 
 from . import choice, diary, mixed, perception, seeding, surveys, traits, wired
-from .clocks import continuous, daily
+from .clocks import continuous, daily, windows
 from .primitives import randomness
-from .primitives.compiling import chosen_by, entry, inline, routine
+from .primitives.compiling import chosen_by, entry, inline, left_out, nothing, routine
 from .primitives.handles import handle_of
-from .world import SUSCEPTIBLE, Mixed, Rounds, Slate, Wired, World
+from .world import SUSCEPTIBLE, Mixed, Rounds, Slate, Windows, Wired, World
 
 MOST_COUNTED = 2**31 - 1
 
 vaccinate = chosen_by("contacts", {Mixed: mixed.vaccinate, Wired: wired.vaccinate})
-run_until = chosen_by("clock", {Slate: continuous.run_until, Rounds: daily.run_until})
-start_afresh = chosen_by("clock", {Slate: continuous.start_afresh, Rounds: daily.start_afresh})
+run_until = chosen_by(
+    "clock", {Slate: continuous.run_until, Windows: windows.run_until, Rounds: daily.run_until}
+)
+start_afresh = chosen_by(
+    "clock", {Slate: continuous.start_afresh, Windows: windows.start_afresh, Rounds: nothing}
+)
 
 
 @entry
@@ -48,10 +52,15 @@ def _advance(world: World, counts: Array) -> None:
             time = min(midnight, start[now.phase + 1])
             run_until(world, time)
         now.day += 1
-        if world.minds.counts_cases:
-            for watcher in range(len(world.minds.watcher)):
-                perception.turn_the_page(world.minds, mind_of(world, watcher), watcher, midnight)
+        _turn_the_pages(world)
         _count(world, counts[row])
+
+
+@left_out("clock", Windows)
+@inline
+def _turn_the_pages(world: World) -> None:
+    for watcher in range(len(world.minds.watcher) * world.minds.counts_cases):
+        perception.turn_the_page(world.minds, mind_of(world, watcher), watcher, float(world.now[0].day))
 
 
 @entry
@@ -98,7 +107,7 @@ def _start(world: World, key: Array) -> None:
         pool.count = 0
     diary.clear(world.diary)
     perception.forget_everything(world.minds)
-    traits.draw_standard(world.minds, world.streams[randomness.TRAITS])
+    traits.draw_standard(world)
     seeding.populate(world)
     _enter_phase(world, 0)
     for watcher in range(len(world.minds.watcher)):
@@ -175,11 +184,6 @@ def _count(world: World, counts: Array) -> None:
 
 
 @inline
-def _no_neighbors(world: World, on_lagged: bool) -> None:
-    """Well-mixed people have none."""
-
-
-@inline
 def _mind_of_group(world: World, watcher: int) -> Array:
     return world.minds.mind[watcher]
 
@@ -190,5 +194,5 @@ def _mind_of_group_or_node(world: World, watcher: int) -> Array:
     return world.minds.mind[watcher if person < 0 else world.contacts.nodes[person].group]
 
 
-recount_neighbors = chosen_by("contacts", {Mixed: _no_neighbors, Wired: wired.recount_neighbors})
+recount_neighbors = chosen_by("contacts", {Mixed: nothing, Wired: wired.recount_neighbors})
 mind_of = chosen_by("contacts", {Mixed: _mind_of_group, Wired: _mind_of_group_or_node})

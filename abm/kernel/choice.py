@@ -1,11 +1,13 @@
 """One person's choice of exposure at one moment: their rule's decision, then fatigue, then any lockdown."""
 
 import math
+from typing import Any
 
 from . import perception
 from .pools import at
 from .primitives.compiling import inline
 from .primitives.machine import call
+from .primitives.randomness import CHOICES, logistic, uniform
 from .world import Minds, World
 
 
@@ -30,39 +32,34 @@ def exposure(world: World, person: int, group: int, time: float, shock: float) -
 
 
 @inline
-def accepts(world: World, person: int, group: int, layer: int, i: int, luck: float) -> bool:
-    """Whether the slate's contact `i` infects. It was proposed at bounds on infectiousness and exposure."""
-    events = world.clock.proposals[0]
-    if len(world.disease.muffling):
-        source = world.pools.pool[events.pool[i]]
-        share = world.disease.muffling[world.now[0].version, layer, source.group, source.state]
-        if luck >= share:
-            return False
-        luck /= share
+def decide(world: World, person: int, group: int, time: float) -> float:
+    """Their `exposure`, with a fresh taste if theirs is redrawn."""
     if not world.minds.reacts:
-        return True
-    channel = world.channels[at(layer), at(group)]
-    if not channel.avoidable:
-        return True
-    return luck * events.exposure * channel.cap < exposure(
-        world, person, group, events.time[i], events.shock[i]
-    )
+        return 1.0
+    shock = logistic(uniform(world.streams[CHOICES])) if world.minds.shocked else 0.0
+    return exposure(world, person, group, time, shock)
 
 
 @inline
-def most_exposure(world: World, losses: int) -> float:
-    """A bound on everyone's exposure over their cap, until over `losses` people leave what is watched."""
-    minds, most = world.minds, 0.0
-    if not minds.bounded:
-        return 1.0
-    for group in range(len(minds.mind)):
-        me = minds.mind[group]
-        least = max(minds.level[group] - losses * me.loudest, 0.0) * me.gain * (1 - 1e-9)
-        me.signal = min(least, perception.signal(minds, me, group, world.now[0].time))
-        me.anticipated = me.least_anticipated
-        if me.cap:
-            most = max(most, min(call(me.decide, me) / me.cap, 1.0))
-    return most
+def openness(channel: Any, chosen: float) -> float:
+    """The share of a channel's force of infection that reaches someone with this exposure."""
+    return channel.transmission * (min(chosen, channel.cap) if channel.avoidable else 1.0)
+
+
+@inline
+def extreme_exposure(world: World, group: int, swing: float, rising: bool) -> float:
+    """The least that anyone there chooses while the level that they see rises by no more than `swing`; or
+    the most, while it falls by no more.
+    """
+    minds = world.minds
+    me = minds.mind[at(group)]
+    if not me.bounded:
+        return 0.0 if rising else 1.0
+    now = perception.signal(minds, me, group, world.now[0].time)
+    furthest = max(minds.level[at(group)] + (swing if rising else -swing), 0.0) * me.gain
+    me.signal = max(now, furthest * (1 + 1e-9)) if rising else min(now, furthest * (1 - 1e-9))
+    me.anticipated = me.most_anticipated if rising else me.least_anticipated
+    return call(me.decide, me)
 
 
 @inline

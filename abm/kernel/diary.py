@@ -11,6 +11,7 @@ import numpy as np
 
 from .pools import at
 from .primitives.compiling import inline, routine
+from .primitives.machine import prefetch
 from .world import NOBODY, Diary
 
 
@@ -46,6 +47,16 @@ def next_due(diary: Diary) -> int:
 
 
 @inline
+def scout(diary: Diary) -> int:
+    """Someone who is booked on the next page, or person 0. Each call fetches one more link of its chain."""
+    head = diary.head[0]
+    person = max(head.scout, 0)
+    head.scout = diary.bookings[at(person)].following
+    prefetch(diary.bookings, head.scout)
+    return person
+
+
+@inline
 def _look_ahead(diary: Diary) -> None:
     head = diary.head[0]
     if head.heaped:
@@ -61,6 +72,8 @@ def _turn_the_page(diary: Diary) -> None:
     head.page += 1
     place = at(head.page & (len(diary.ring) - 1))
     person, diary.ring[place] = diary.ring[place], NOBODY
+    head.scout = diary.ring[at((head.page + 1) & (len(diary.ring) - 1))]
+    prefetch(diary.bookings, head.scout)
     while person != NOBODY:
         following = diary.bookings[at(person)].following
         _file(diary, person)

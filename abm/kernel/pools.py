@@ -15,7 +15,7 @@ at: Any = np.uint64  # an index known not to be negative, which spares numba's t
 @inline
 def add(pools: Pools, k: int, person: int) -> None:
     pool = pools.pool[at(k)]
-    pools.members[at(pool.start + pool.count)] = person
+    pools.members[at(pool.start + pool.count * pool.stride)] = person
     pool.count += 1
 
 

@@ -11,13 +11,15 @@ import numpy as np
 from scenarios.arrays import Array
 
 from .pools import at
-from .primitives.compiling import inline, routine
-from .primitives.randomness import Stream, antilogarithm, fill, logistic, seed_lanes, turn_normal
-from .world import LENGTH, Minds
+from .primitives.compiling import inline, left_out, routine
+from .primitives.randomness import TRAITS, Stream, antilogarithm, fill, logistic, seed_lanes, turn_normal
+from .world import LENGTH, Windows, World
 
 
+@left_out("clock", Windows)
 @routine
-def draw_standard(minds: Minds, stream: Stream) -> None:
+def draw_standard(world: World) -> None:
+    minds, stream = world.minds, world.streams[TRAITS]
     spread = tastes = False
     for me in minds.mind:
         spread, tastes = spread or me.log_spread > 0, tastes or me.keeps_taste
@@ -27,9 +29,11 @@ def draw_standard(minds: Minds, stream: Stream) -> None:
         _draw_tastes(minds.traits, minds.batch[0], stream)
 
 
+@left_out("clock", Windows)
 @inline
-def fit_to_group(minds: Minds, group: int, first: int, count: int) -> None:
+def fit_to_group(world: World, group: int, first: int, count: int) -> None:
     """For `count` consecutive members. With no spread, any finite value in the array becomes 1."""
+    minds = world.minds
     sigma, keeps_taste = minds.mind[at(group)].log_spread, minds.mind[at(group)].keeps_taste
     for i in range(count):
         own = minds.traits[at(first + i)]

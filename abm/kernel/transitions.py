@@ -6,9 +6,10 @@ from . import diary, pools
 from .perception import tell_groups
 from .pools import at
 from .primitives import durations
-from .primitives.compiling import inline
+from .primitives.compiling import inline, left_out
+from .primitives.machine import prefetch
 from .primitives.randomness import DURATIONS, FATES, exponential, uniform
-from .world import NO_POOL, NOWHERE, SEVERAL, SUSCEPTIBLE, World
+from .world import NO_POOL, NOWHERE, SEVERAL, SUSCEPTIBLE, Windows, World
 
 
 @inline
@@ -39,10 +40,15 @@ def strength_in(world: World, layer: int, group: int, state: int) -> float:
 
 
 @inline
-def record_case(world: World, person: int, group: int, infector: int, layer: int, time: float) -> None:
-    world.groups[at(group)].infected += 1
+def count_cases(world: World, group: int, layer: int, cases: int) -> None:
+    world.groups[at(group)].infected += cases
     if len(world.channels) > 1 and layer != NOWHERE:
-        world.channels[at(layer), at(group)].infected += 1
+        world.channels[at(layer), at(group)].infected += cases
+
+
+@inline
+def record_case(world: World, person: int, group: int, infector: int, layer: int, time: float) -> None:
+    count_cases(world, group, layer, 1)
     if len(world.people):
         case = world.people[at(person)]
         case.infected_at, case.infector, case.layer = time, infector, layer
@@ -68,6 +74,7 @@ def change(world: World, person: int, group: int, tier: int, old: int, new: int,
     return pool.count > pool.ceiling
 
 
+@left_out("clock", Windows)
 @inline
 def _book_the_exit(world: World, person: int, kind: int, k: int, time: float) -> None:
     """A life may end sooner. That has no memory, so it is drawn afresh in each state."""
@@ -87,4 +94,5 @@ def take_booked(world: World, person: int) -> int:
     pool = world.pools.pool[booking.pool]
     pools.take(world.pools, booking.pool, booking.slot)
     world.diary.bookings[pools.peek(world.pools, booking.pool, booking.slot)].slot = booking.slot
+    prefetch(world.diary.bookings, pools.peek(world.pools, booking.pool, max(pool.count - 3, 0)))
     return SUSCEPTIBLE if booking.reborn else next_state(world, pool.group, pool.state)

@@ -15,6 +15,11 @@ def edges(network: Wired, person: int) -> range:
 
 
 @inline
+def is_susceptible(network: Wired, person: int) -> int:
+    return network.susceptible[at(person >> 3)] >> (person & 7) & 1
+
+
+@inline
 def weight(network: Wired, edge: int) -> float:
     return network.weights[at(edge)] if len(network.weights) else 1.0
 
@@ -36,6 +41,8 @@ def move(world: World, person: int, _group: int, old: int, new: int, time: float
     """For someone who has been taken from any pool. Returns whether their new one has outgrown its bound."""
     node = world.contacts.nodes[at(person)]
     node.state = new
+    if (old == SUSCEPTIBLE) != (new == SUSCEPTIBLE):
+        world.contacts.susceptible[at(person >> 3)] ^= 1 << (person & 7)
     if world.minds.local:
         _tell_neighbors(world, person, old, new, time)
     return change(world, person, node.group, node.tier, old, new, time)
@@ -77,11 +84,12 @@ def recount_neighbors(world: World, on_lagged: bool) -> None:
 def reset(world: World) -> None:
     """Everyone is susceptible."""
     network, minds = world.contacts, world.minds
+    network.susceptible[:] = 255
     for person in range(world.setting.agents):
         node = network.nodes[person]
         node.state = SUSCEPTIBLE
         if len(minds.traits):
-            traits.fit_to_group(minds, node.group, person, 1)
+            traits.fit_to_group(world, node.group, person, 1)
         if minds.local and not minds.mind[node.group].sees_risk and strength(network, person):
             minds.watcher[len(minds.mind) + person].unit = 1 / strength(network, person)
 

@@ -21,7 +21,6 @@ GROUP = record(
     size=np.int64,
     infected=np.int64,  # infections so far, and the initially removed
     first=np.int64,  # its members' first place, with everyone in the order of the groups
-    room=np.int64,  # how many of them a well-mixed contact is drawn among
     openness=np.float64,  # the most of any channel along edges
     exposure=np.float64,  # the means at the last survey
     activity=np.float64,
@@ -43,7 +42,7 @@ NOW = record(
 )
 STATE = record(
     people=np.int32,
-    pool=np.int32,  # on a network, that of the first tier; `NO_POOL` if nothing happens to anyone here
+    pool=np.int32,  # on a network, that of the first tier, or `NO_POOL` if nothing happens to anyone here
     next=np.int32,  # today: the state that follows, or `SEVERAL`
     kind=np.uint8,  # of its duration
     role=np.uint8,
@@ -60,42 +59,67 @@ POOL = record(
     count=np.int64,
     floor=np.int64,
     ceiling=np.int64,
+    stride=np.uint8,  # 1; or 0 where nobody leaves or infects, so that the members are counted and not listed
     group=np.uint16,  # on a network, any of the groups that share this pool
     state=np.uint8,
     tier=np.uint8,
     watched=np.bool_,  # whether anyone's signal falls as its members leave
 )
+ROUTE = record(  # a way out of a well-mixed pool: its exit, or infection in one channel
+    least=np.float64,  # it stands for this band of one member's rate
+    most=np.float64,
+    taken=np.int64,  # since the last count
+    pool=np.uint32,
+    channel=np.int32,  # `NOWHERE` for an exit
+    layer=np.uint8,
+    sure=np.bool_,  # whether the rate lies above the band, wherever the pools are within their bounds
+)
+PIECE = record(  # half a column of the alias table over the routes, with the slots of a pool laid along it
+    low=np.float64,
+    density=np.float64,
+    mark=np.uint32,  # `IN_DOUBT`, or 0
+    route=np.uint32,
+    pool=np.uint32,
+    start=np.uint32,
+    next=np.uint32,  # the pool that it leads to
+)
 PERSON = record(infected_at=np.float64, infector=np.int32, state=np.uint8, role=np.uint8, layer=np.int8)
 NODE = record(first=np.uint32, group=np.uint16, tier=np.uint8, state=np.uint8)
 BOOKING = record(time=np.float64, following=np.int32, pool=np.uint32, slot=np.uint32, reborn=np.bool_)
 HEAPED = record(time=np.float64, person=np.int64)
-HEAD = record(due=np.float64, page=np.int64, booked=np.int64, heaped=np.int64)
+HEAD = record(due=np.float64, page=np.int64, booked=np.int64, heaped=np.int64, scout=np.int64)
 MOVE = record(person=np.uint32, infector=np.int32, group=np.uint16, state=np.uint8, layer=np.int8)
 TODAY = record(moves=np.int64, version=np.int64)
 WATCHER = record(unit=np.float64, yesterday=np.float64, memory=np.float64, updated=np.float64)
 TRAITS = record(trait=np.float32, taste=np.float32)
 
 LENGTH = 512  # of a full slate
-DRAWS = 5  # a proposal's time, pool, slot and kind, and two for whom it meets; then any shock
+DRAWS = 4  # the most for a proposal: its time; on a network its pool, slot and edge
 BATCH = record(lanes=(np.uint64, (4, LANES)), values=(np.float64, LENGTH))
 # One record with a column for each field, so that the compiler sees that they do not overlap.
 PROPOSALS = record(
     lanes=(np.uint64, (4, LANES)),
-    uniforms=(np.float64, (DRAWS + 1) * LENGTH + LANES),
+    uniforms=(np.float64, DRAWS * LENGTH + LANES),
     time=(np.float64, LENGTH),
-    point=(np.float64, LENGTH),  # on a network: which edge, with the source's laid end to end
-    shock=(np.float64, LENGTH),  # the taste of whoever is met, if theirs is redrawn
-    luck=(np.float64, LENGTH),  # a uniform, against which the chance of infection is set
     pool=(np.uint32, LENGTH),
     slot=(np.uint32, LENGTH),
-    kind=(np.int32, LENGTH),  # `EXIT`, a well-mixed contact's channel, or `ALONG_AN_EDGE`
-    target=(np.uint32, LENGTH),  # when well mixed, a slot among that group's susceptible
-    met=(np.uint32, LENGTH),  # on a network, whom a well-mixed contact meets
-    source_place=(np.uint32, LENGTH),  # the two slots as places in memory, to fetch early
-    target_place=(np.uint32, LENGTH),
+    source_place=(np.uint32, LENGTH),  # the slot as a place in memory, to fetch early
+    met=(np.uint32, LENGTH),  # whom a contact in the crowd meets
     next=np.int64,
     end=np.int64,
-    misses=np.int64,
+    # Well mixed:
+    words=(np.uint64, LENGTH),
+    route=(np.uint32, LENGTH),
+    onward=(np.uint32, LENGTH),  # the pool that it leads to
+    routes=np.int64,  # how many are open
+    total=np.float64,  # their rate
+    credit=np.int64,  # proposals until the bounds are set afresh
+    forks=np.bool_,  # whether any route leads to several states
+    # On a network:
+    kind=(np.int32, LENGTH),  # `EXIT`, `ALONG_AN_EDGE` or a channel's code
+    point=(np.float64, LENGTH),  # which edge, with the source's laid end to end
+    target=(np.uint32, LENGTH),  # a guess at that edge's number among the source's, and then at its place
+    target_place=(np.uint32, LENGTH),
     openness=np.float64,  # the bounds under which contacts were proposed
     exposure=np.float64,
 )
@@ -147,10 +171,15 @@ class Diary(NamedTuple):
 
 
 class Pools(NamedTuple):
-    """People in unordered sets, to draw from at random. Pool k is `members[start : start + count]`."""
+    """People in unordered sets, to draw from at random. Pool k is `members[start : start + count]`.
+
+    The first `active` pools are of those who can infect, or leave their state unprompted. Well-mixed people
+    have others after them, for the susceptible and for every other state.
+    """
 
     pool: Array
     members: Array
+    active: int
 
 
 class Minds(NamedTuple):
@@ -161,7 +190,7 @@ class Minds(NamedTuple):
     local: bool
     counts_cases: bool
     shocked: bool  # whether anyone's taste is redrawn for each decision
-    bounded: bool  # whether exposure depends on a group's signal alone, and never rises with it
+    bounded: bool  # whether every mind is, and all contacts follow exposure alike
     mind: Array  # by group: the record that a decision reads
     traits: Array  # by person; empty when the members of each group are alike
     batch: Array  # scratch space for drawing traits
@@ -187,7 +216,12 @@ class Crowd(NamedTuple):
 class Mixed(NamedTuple):
     """People who meet in the crowd alone. The susceptible are pooled, so that only they are met."""
 
-    susceptible: Pools
+    routes: Array
+    pieces: Array
+    forces: (
+        Array  # [2, channel]: the least and the most force of infection, while the pools keep their bounds
+    )
+    swings: Array  # [2, group]: how far the level that it sees can fall, and rise
 
 
 class Wired(NamedTuple):
@@ -198,6 +232,7 @@ class Wired(NamedTuple):
 
     rate: float  # along an edge of weight 1
     nodes: Array
+    susceptible: Array  # a bit for each person, which fits in the cache where their nodes do not
     neighbors: Array
     weights: Array  # empty when all are 1
     running: Array  # the running sum of each person's weights
@@ -211,9 +246,16 @@ class Slate(NamedTuple):
     """The continuous clock: events proposed ahead, and the bounds under which they were drawn."""
 
     proposals: Array
-    reach: Array  # by pool: a bound on one member's rate of contacts
+    reach: Array  # by pool on a network: a bound on one member's rate of contacts
     exits: Array  # by pool: the chance that a proposal is an exit from the state
-    sources: Array  # an alias table over the pools
+    sources: Array  # an alias table over the routes, or on a network the pools
+
+
+class Windows(NamedTuple):
+    """The continuous clock, for well-mixed people to whom only the order of events matters."""
+
+    proposals: Array
+    sources: Array
 
 
 class Rounds(NamedTuple):
@@ -227,6 +269,9 @@ class Rounds(NamedTuple):
     chances: Array  # the running sum over the layers
     pressure: Array  # by person on a network
     threats: Array
+    lots: Array  # for a stretch of them: the first byte of their luck
+    flags: Array  # whether that might infect them
+    sifted: Array  # those whom it might
     slots: Array  # drawn ahead
     waits: Array  # the gaps between them
 
@@ -239,11 +284,11 @@ class World(NamedTuple):
     streams: Array
     disease: Disease
     seeds: Seeds
-    pools: Pools  # of everyone who can infect, or leave their state
+    pools: Pools
     diary: Diary
     people: Array  # what each has been through; empty in an ensemble, which keeps only counts
     minds: Minds
     crowd: Crowd
     contacts: Any  # Mixed or Wired
-    clock: Any  # Slate or Rounds
+    clock: Any  # Slate, Windows or Rounds
     abandoned: Array  # one flag, which another thread raises to end the run where it stands

@@ -80,6 +80,9 @@ NEIGHBORS = {"information": "neighbors"}
 CASES = {
     "plain": one_group(24, 0.7, lambda *seen: 1),
     "linear": one_group(24, 0.9, lambda prevalence, *_: np.maximum(1 - 1.5 * prevalence, 0), behavior=LINEAR),
+    "timed": one_group(  # a lag, however short, makes the kernel draw a time for each event
+        24, 0.9, lambda prevalence, *_: np.maximum(1 - 1.5 * prevalence, 0), behavior=LINEAR | {"lag": 1e-9}
+    ),
     "threshold": one_group(
         24,
         0.9,
@@ -124,7 +127,8 @@ CASES = {
         True, 0.7, lambda _, risk, prevalence: np.maximum(1 - risk / 2, 0), behavior=QUADRATIC | NEIGHBORS
     ),
 }
-EVERY = [(name, clock) for name in CASES for clock in CLOCKS if (name, clock) != ("logit", "continuous")]
+ONE_CLOCK = {"logit": ["daily"], "timed": ["continuous"]}
+EVERY = [(name, clock) for name in CASES for clock in ONE_CLOCK.get(name, CLOCKS)]
 
 
 @cache

@@ -2,18 +2,17 @@
 
 from abm.kernel import diary, mixed, pools, wired
 from abm.kernel.pools import at
-from abm.kernel.primitives.compiling import chosen_by, inline, routine
+from abm.kernel.primitives.compiling import chosen_by, inline, nothing, routine
 from abm.kernel.primitives.randomness import EVENTS, seed_lanes
-from abm.kernel.transitions import next_state, take_booked
+from abm.kernel.transitions import take_booked
 from abm.kernel.world import NOBODY, Mixed, Wired, World
 
-from . import mixed_continuous, wired_continuous
-from .slate import EXIT
+from . import contacts, mixed_continuous, wired_continuous
 
-aim = chosen_by("contacts", {Mixed: mixed_continuous.aim, Wired: wired_continuous.aim})
+aim = chosen_by("contacts", {Mixed: nothing, Wired: contacts.aim})
 draw_slate = chosen_by("contacts", {Mixed: mixed_continuous.draw_slate, Wired: wired_continuous.draw_slate})
 look_ahead = chosen_by("contacts", {Mixed: mixed_continuous.look_ahead, Wired: wired_continuous.look_ahead})
-meet = chosen_by("contacts", {Mixed: mixed_continuous.meet, Wired: wired_continuous.meet})
+play = chosen_by("contacts", {Mixed: mixed_continuous.play, Wired: wired_continuous.play})
 move = chosen_by("contacts", {Mixed: mixed.move, Wired: wired.move})
 
 _ROUNDING = 1e-9  # fixed durations that add up to a whole day end within that day
@@ -32,7 +31,7 @@ def run_until(world: World, until: float) -> None:
             return
         time = min(head.due, until)
         if _keep_booking(world, time):
-            events.end, world.now[0].time = events.next, time
+            events.end, events.credit, world.now[0].time = events.next, 0, time
 
 
 @inline
@@ -45,27 +44,11 @@ def _play_slate(world: World, until: float) -> bool:
             events.next = i
             return False
         look_ahead(world, i)
-        if _play(world, i):
-            end = i + at(1)
+        if play(world, i):
+            end, events.credit = i + at(1), 0
         i += at(1)
     events.next, events.end, world.now[0].time = end, end, events.time[end - at(1)]
     return True
-
-
-@inline
-def _play(world: World, i: int) -> bool:
-    """Returns whether a pool has left the slate's bounds."""
-    events = world.clock.proposals[0]
-    pool = world.pools.pool[events.pool[i]]
-    if events.slot[i] >= pool.count:
-        return False
-    if events.kind[i] != EXIT:
-        return meet(world, i)
-    person, new = (
-        pools.take(world.pools, events.pool[i], events.slot[i]),
-        next_state(world, pool.group, pool.state),
-    )
-    return move(world, person, pool.group, pool.state, new, events.time[i]) or pool.count < pool.floor
 
 
 @inline
@@ -74,6 +57,8 @@ def _keep_booking(world: World, time: float) -> bool:
     person = diary.next_due(world.diary)
     if person == NOBODY:
         return False
+    soon = world.diary.bookings[at(diary.scout(world.diary))]
+    pools.warm(world.pools, soon.pool, soon.slot)
     pool = world.pools.pool[world.diary.bookings[at(person)].pool]
     new = take_booked(world, person)
     return move(world, person, pool.group, pool.state, new, time) or pool.count < pool.floor
@@ -83,6 +68,6 @@ def _keep_booking(world: World, time: float) -> bool:
 def start_afresh(world: World) -> None:
     """Drops the slate, when the rates that it was drawn at no longer hold."""
     events = world.clock.proposals[0]
-    events.next = events.end = 0
+    events.next = events.end = events.credit = 0
     seed_lanes(events.lanes, world.streams[EVENTS])
     aim(world)

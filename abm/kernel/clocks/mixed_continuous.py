@@ -1,98 +1,48 @@
-"""Well-mixed people on the continuous clock."""
-
-from typing import Any
-
-import numpy as np
+"""Well-mixed people on the continuous clock. `routes.py` sets the rates at which they are proposed."""
 
 from abm.kernel import crowds, mixed, pools
-from abm.kernel.choice import accepts
 from abm.kernel.pools import at
-from abm.kernel.primitives.compiling import inline, routine
+from abm.kernel.primitives.compiling import inline
 from abm.kernel.primitives.machine import prefetch
-from abm.kernel.transitions import next_state, numbers_of, record_case
-from abm.kernel.world import LENGTH, SUSCEPTIBLE, World
+from abm.kernel.transitions import count_cases, record_case
+from abm.kernel.world import LENGTH, NOWHERE, World
 
-from . import slate
-
-_AHEAD = 24  # events between a prefetch and its use
+from . import routes, slate
 
 
 @inline
-def meet(world: World, i: int) -> bool:
-    """A case meets whoever is in the target slot of the susceptible. Returns whether the slate is spent."""
-    events, susceptible = world.clock.proposals[0], world.contacts.susceptible
-    group, layer = crowds.group_of(events.kind[i]), crowds.layer_of(events.kind[i])
-    target, time = events.target[i], events.time[i]
-    if target >= susceptible.pool[at(group)].count:
-        events.misses += 1
+def play(world: World, i: int) -> bool:
+    """Whoever is in the slot takes the route. Returns whether a pool has left the slate's bounds."""
+    events = world.clock.proposals[0]
+    pool, slot, time = world.pools.pool[events.pool[i]], events.slot[i] % routes.IN_DOUBT, events.time[i]
+    if events.slot[i] >= pool.count and not (slot < pool.count and routes.infects(world, i, time)):
         return False
-    person = susceptible.members[events.target_place[i]]
-    if not accepts(world, person, group, layer, i, events.luck[i]):
-        return False
-    record_case(world, person, group, world.pools.members[events.source_place[i]], layer, time)
-    pools.take(susceptible, group, target)
-    return mixed.move(world, person, group, SUSCEPTIBLE, next_state(world, group, SUSCEPTIBLE), time)
+    person, route = pools.take(world.pools, events.pool[i], slot), world.contacts.routes[events.route[i]]
+    if len(world.people) and route.channel != NOWHERE:
+        record_case(
+            world, person, pool.group, crowds.infector(world, pool.group, route.layer), route.layer, time
+        )
+    else:
+        count_cases(world, pool.group, route.layer, int(route.channel != NOWHERE))
+    new = world.pools.pool[events.onward[i]].state
+    return mixed.move(world, person, pool.group, pool.state, new, time) or pool.count < pool.floor
 
 
 @inline
 def look_ahead(world: World, i: int) -> None:
     """Fetches what a later event will read. Past the slate's end, it fetches in vain, but safely."""
-    events, contacts, later = world.clock.proposals[0], world.contacts, (i + at(_AHEAD)) % at(LENGTH)
-    prefetch(world.pools.members, events.source_place[later])
-    prefetch(contacts.susceptible.members, events.target_place[later])
-    if len(world.minds.traits) or len(world.people):
-        sooner = (i + at(_AHEAD // 2)) % at(LENGTH)
-        prefetch(world.minds.traits, contacts.susceptible.members[events.target_place[sooner]])
-        prefetch(world.people, contacts.susceptible.members[events.target_place[sooner]])
-        prefetch(world.people, world.pools.members[events.source_place[sooner]])
+    events = world.clock.proposals[0]
+    prefetch(world.pools.members, events.source_place[(i + at(routes.AHEAD)) % at(LENGTH)])
+    if len(world.minds.traits) or len(world.people) or len(world.diary.bookings):
+        person = world.pools.members[events.source_place[(i + at(routes.AHEAD // 2)) % at(LENGTH)]]
+        prefetch(world.minds.traits, person if len(world.minds.traits) else 0)
+        prefetch(world.people, person if len(world.people) else 0)
+        prefetch(world.diary.bookings, person if len(world.diary.bookings) else 0)
 
 
 @inline
 def draw_slate(world: World) -> None:
-    contacts, events, pool = world.contacts, world.clock.proposals[0], world.contacts.susceptible.pool
-    # Aiming afresh costs groups² steps, so it waits until as many proposals have missed, unless it must.
-    stale = events.misses >= world.crowd.rate.size
-    for susceptible in pool:
-        stale |= susceptible.count > susceptible.ceiling
-    if stale:
-        aim(world)
-    length = slate.propose(world)
-    if len(world.crowd.codes) == 1:  # the same loop, which vectorizes when there is no channel to choose
-        room = pool[0].ceiling
-        for i in range(length):
-            _target(events, i, length, 0, 0, room)
-    else:
-        for i in range(length):
-            code = crowds.choose(
-                world, world.pools.pool[events.pool[i]].group, slate.draw(events, 3, i, length)
-            )
-            met = pool[at(crowds.group_of(code))]
-            _target(events, i, length, code, met.start, met.ceiling)
-    for i in range(min(length, _AHEAD)):
-        prefetch(world.pools.members, events.source_place[i])
-        prefetch(contacts.susceptible.members, events.target_place[i])
-
-
-@inline
-def _target(events: Any, i: int, length: int, code: int, start: int, room: int) -> None:
-    """Has no branch, which would be mispredicted half the time: an exit stays one, and gets slot 0."""
-    point = slate.draw(events, 4, i, length) * room
-    slot = np.int32(np.int32(point) & ~events.kind[i])
-    events.target[i], events.target_place[i], events.luck[i] = slot, start + slot, point - slot
-    events.kind[i] |= code
-
-
-@routine
-def aim(world: World) -> None:
-    """Bounds each group's contacts by the susceptible as they are now, and a few more if they can return."""
-    for group in range(len(world.groups)):
-        pool, returning = world.contacts.susceptible.pool[group], world.disease.replenishes
-        pool.ceiling = min(pool.count + (2 + pool.count // 64) * returning, world.groups[group].size)
-        world.groups[group].room = pool.ceiling
-    crowds.aim(world)
-    for k in range(len(world.pools.pool)):
-        pool = world.pools.pool[k]
-        world.clock.reach[k] = (
-            world.crowd.reach[pool.group] * numbers_of(world, pool.group, pool.state).infectiousness
-        )
-    world.clock.proposals[0].misses = 0
+    events = world.clock.proposals[0]
+    if events.credit <= 0:
+        routes.aim(world)
+    routes.propose(world, slate.open_with(world, events.total, min(events.credit, LENGTH), 1))

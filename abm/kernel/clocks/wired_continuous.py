@@ -2,25 +2,39 @@
 
 import numpy as np
 
-from abm.kernel import crowds, wired
-from abm.kernel.choice import accepts
+from abm.kernel import crowds, pools, wired
+from abm.kernel.choice import decide
 from abm.kernel.pools import at
-from abm.kernel.primitives.compiling import inline, routine
-from abm.kernel.primitives.machine import prefetch
-from abm.kernel.transitions import next_state, numbers_of, record_case
+from abm.kernel.primitives.compiling import inline
+from abm.kernel.primitives.machine import either, prefetch
+from abm.kernel.primitives.randomness import EVENTS, uniform
+from abm.kernel.transitions import next_state, record_case
 from abm.kernel.world import LENGTH, SUSCEPTIBLE, Wired, World
 
-from . import slate
+from . import contacts
+from .contacts import ALONG_AN_EDGE, EXIT
 
 NO_EDGE = -1
-ALONG_AN_EDGE = 2**30  # no channel's code
-_TINY, _BELOW_1 = 1e-100, 1 - 2**-52  # the first stands in for a rate of 0
 _AHEAD = 10  # events between a prefetch and its use
 _CACHED = 30_000  # a network of fewer people is in the cache already
 
 
 @inline
-def meet(world: World, i: int) -> bool:
+def play(world: World, i: int) -> bool:
+    """Whoever is in the slot meets someone, or leaves their state. Returns whether the slate is spent."""
+    events = world.clock.proposals[0]
+    pool = world.pools.pool[events.pool[i]]
+    if events.slot[i] >= pool.count:
+        return False
+    if events.kind[i] != EXIT:
+        return _meet(world, i)
+    person = pools.take(world.pools, events.pool[i], events.slot[i])
+    new = next_state(world, pool.group, pool.state)
+    return wired.move(world, person, pool.group, pool.state, new, events.time[i]) or pool.count < pool.floor
+
+
+@inline
+def _meet(world: World, i: int) -> bool:
     """A case meets a neighbor, or anyone in the crowd. Returns whether the slate is spent."""
     events, network = world.clock.proposals[0], world.contacts
     source, time, along = (
@@ -34,17 +48,32 @@ def meet(world: World, i: int) -> bool:
         if edge == NO_EDGE:
             return False
         person, layer = network.neighbors[at(edge)] + 0, wired.layer_of(network, edge)
-    node = network.nodes[at(person)]
-    if node.state != SUSCEPTIBLE:
+    if not wired.is_susceptible(network, person):
         return False
-    luck = events.luck[i]
+    node, luck = network.nodes[at(person)], uniform(world.streams[EVENTS])
     if along:
         luck *= events.openness / world.channels[at(layer), node.group].openness
-    if not (luck < 1 and accepts(world, person, node.group, layer, i, luck)):
+    if not (luck < 1 and _accepts(world, person, node.group, layer, i, luck)):
         return False
     record_case(world, person, node.group, source, layer, time)
     new = next_state(world, node.group, SUSCEPTIBLE)
     return wired.move(world, person, node.group, SUSCEPTIBLE, new, time)
+
+
+@inline
+def _accepts(world: World, person: int, group: int, layer: int, i: int, luck: float) -> bool:
+    """Whether contact `i` infects. It was proposed at bounds on infectiousness and exposure."""
+    events = world.clock.proposals[0]
+    if len(world.disease.muffling):
+        source = world.pools.pool[events.pool[i]]
+        share = world.disease.muffling[world.now[0].version, layer, source.group, source.state]
+        if luck >= share:
+            return False
+        luck /= share
+    channel = world.channels[at(layer), at(group)]
+    if not (world.minds.reacts and channel.avoidable):
+        return True
+    return luck * events.exposure * channel.cap < decide(world, person, group, events.time[i])
 
 
 @inline
@@ -76,7 +105,8 @@ def look_ahead(world: World, i: int) -> None:
     edge = np.int64(network.nodes[members[events.source_place[j]]].first + events.target[j])
     events.target_place[j] = min(edge, len(network.neighbors) - 1) & ~events.kind[j]  # an exit: edge 0
     prefetch(network.neighbors, events.target_place[j])
-    prefetch(network.nodes, network.neighbors[events.target_place[_later(i, 1)]])
+    neighbor = network.neighbors[events.target_place[_later(i, 1)]] + 0
+    prefetch(network.nodes, either(wired.is_susceptible(network, neighbor) > 0, neighbor, 0))
     if len(world.crowd.codes):
         prefetch(network.nodes, events.met[j])
     if len(network.weights):
@@ -90,55 +120,8 @@ def _later(i: int, links: int) -> int:
 
 @inline
 def draw_slate(world: World) -> None:
-    events, network = world.clock.proposals[0], world.contacts
-    length, weighted = slate.propose(world), len(network.weights) > 0
-    for i in range(length):
-        pool = world.pools.pool[events.pool[i]]
-        width, stretch = network.width[pool.tier], _crowd_as_width(world, pool.group)
-        point, events.luck[i] = (
-            slate.draw(events, 3, i, length) * (width + stretch),
-            slate.draw(events, 4, i, length),
-        )
-        events.point[i], events.target[i] = point, 0 if weighted else int(min(point, width))
-        events.kind[i] |= (
-            _in_the_crowd(world, i, pool.group, (point - width) / stretch)
-            if stretch and point >= width
-            else ALONG_AN_EDGE
-        )
+    events, length = world.clock.proposals[0], contacts.propose(world)
     for i in range(min(length, 4 * _AHEAD)):
         prefetch(world.pools.members, events.source_place[i])
     for i in range(min(length, 3 * _AHEAD)):
-        prefetch(network.nodes, world.pools.members[events.source_place[i]])
-
-
-@inline
-def _crowd_as_width(world: World, group: int) -> float:
-    """The total weight of edges that would make as many contacts."""
-    if not len(world.crowd.codes):
-        return 0.0
-    return world.crowd.reach[at(group)] / max(world.contacts.rate * world.clock.proposals[0].openness, _TINY)
-
-
-@inline
-def _in_the_crowd(world: World, i: int, source: int, uniform: float) -> int:
-    """Sets whom proposal `i` meets, and returns the channel."""
-    events, code = world.clock.proposals[0], crowds.choose(world, source, min(uniform, _BELOW_1))
-    group = world.groups[at(crowds.group_of(code))]
-    point = events.luck[i] * group.size
-    place, events.luck[i] = group.first + int(point), point - int(point)
-    events.met[i] = world.contacts.members[at(place)] if len(world.contacts.members) else place
-    return code
-
-
-@routine
-def aim(world: World) -> None:
-    """Bounds each pool's contacts by its tier's width, and by the group that policies leave most open."""
-    openness = world.clock.proposals[0].openness = wired.open_edges(world)
-    if len(world.crowd.codes):
-        crowds.aim(world)
-    for k in range(len(world.pools.pool)):
-        pool = world.pools.pool[k]
-        reach = (
-            world.contacts.rate * world.contacts.width[pool.tier] * openness + world.crowd.reach[pool.group]
-        )
-        world.clock.reach[k] = reach * numbers_of(world, pool.group, pool.state).infectiousness
+        prefetch(world.contacts.nodes, world.pools.members[events.source_place[i]])

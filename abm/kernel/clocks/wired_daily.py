@@ -1,20 +1,25 @@
 """People on a network, and perhaps in a crowd besides, on the daily clock."""
 
-from abm.kernel import pools, wired
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from abm.kernel import crowds, pools, wired
 from abm.kernel.pools import at
 from abm.kernel.primitives.compiling import inline, routine
 from abm.kernel.primitives.machine import prefetch
 from abm.kernel.primitives.randomness import (
     EVENTS,
     TRACING,
+    fill_words,
     uniform,
 )
 from abm.kernel.transitions import numbers_of, strength_in
 from abm.kernel.world import NOBODY, NOWHERE, SUSCEPTIBLE, World
 
-from .rounds import infector_in_the_crowd, note, where_infected
+from .rounds import note, where_infected
 
 _PAST_THREAT = -(2**30)  # so low that no number of infectious neighbors brings a case's count above 0
+_LOTS, _MARGIN = 256, 1.0001  # the values of a byte; and room for the rounding of 32-bit numbers
 
 
 @inline
@@ -23,15 +28,55 @@ def expose(world: World, day: float) -> None:
     network, rounds, stream = world.contacts, world.clock, world.streams[EVENTS]
     if day == 0 or rounds.today[0].version != world.now[0].version:
         _count_threats(world)
-    wired.open_edges(world)
-    least = 0 if len(world.crowd.codes) else 1
-    for person in range(world.setting.agents):
-        if rounds.threats[person] < least:
-            continue
-        node, luck = network.nodes[person], uniform(stream)
-        bound = network.rate * _weight_of_threats(world, person) * world.groups[node.group].openness
-        if luck < bound + rounds.bounds[node.group] and node.state == SUSCEPTIBLE:
-            _expose_person(world, person, node.group, luck, day)
+    steepest = network.rate * wired.open_edges(world)
+    for first in range(0, world.setting.agents, len(rounds.flags)):
+        count = _sift(world, first, min(len(rounds.flags), world.setting.agents - first), steepest)
+        for i in range(count):
+            person = first + rounds.sifted[at(i)]
+            node, luck = (
+                network.nodes[at(person)],
+                (rounds.lots[rounds.sifted[at(i)]] + uniform(stream)) / _LOTS,
+            )
+            bound = network.rate * _weight_of_threats(world, person) * world.groups[node.group].openness
+            if luck < bound + rounds.bounds[node.group] and node.state == SUSCEPTIBLE:
+                _expose_person(world, person, node.group, luck, day)
+
+
+@routine
+def _sift(world: World, first: int, length: int, steepest: float) -> int:
+    """Lists those of a stretch of people whom today's luck might infect, and returns their number.
+
+    Each draws only the first byte of their luck. That clears nearly all, in loops that vectorize.
+    """
+    rounds, words, crowd = world.clock, (length + 7) // 8, 0.0
+    for bound in rounds.bounds:
+        crowd = max(crowd, bound)
+    fill_words(world.streams[EVENTS], rounds.lots.view(np.uint64), words)
+    threats, pressure, lots, flags = (
+        rounds.threats[first:],
+        rounds.pressure[first:],
+        rounds.lots,
+        rounds.flags,
+    )
+    slope, base = np.float32(steepest * _LOTS * _MARGIN), np.float32(crowd * _LOTS * _MARGIN)
+    flags.view(np.uint64)[words - 1] = 0
+    if rounds.graded:
+        least = np.int32(crowd == 0)
+        for i in range(length):
+            flags[i] = (threats[i] >= least) & (
+                np.float32(lots[i]) <= np.float32(abs(pressure[i])) * slope + base
+            )
+    else:
+        for i in range(length):
+            flags[i] = np.float32(lots[i]) < np.float32(threats[i]) * slope + base
+    count = 0
+    for word in range(words):
+        raised = flags.view(np.uint64)[word]
+        while raised:
+            rounds.sifted[at(count)] = i = 8 * word + trailing_zeros(raised) // 8
+            prefetch(world.contacts.nodes, first + i)
+            count, raised = count + 1, raised & (raised - np.uint64(1))
+    return count
 
 
 @inline
@@ -54,7 +99,8 @@ def _expose_person(world: World, person: int, group: int, luck: float, day: floa
         threat = _threat_of_edge(world, edge) * (wired.layer_of(network, edge) == layer)
         if point >= 0 and threat:
             infector, point = network.neighbors[edge] + 0, point - threat
-    infector = infector_in_the_crowd(world, group, layer) if infector == NOBODY else infector
+    if len(world.people) and infector == NOBODY:
+        infector = crowds.infector(world, group, layer)
     note(world, person, group, SUSCEPTIBLE, infector, layer)
 
 

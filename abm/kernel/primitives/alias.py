@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiling import inline, routine
+from .machine import either
 
 # `keep` holds the weights going in. `stack` is scratch space for building.
 COLUMN = np.dtype([("keep", np.float64), ("alias", np.int32), ("stack", np.int32)], align=True)
@@ -17,7 +18,7 @@ def build(table: NDArray[Any]) -> float:
     size, total = len(table), 0.0
     for column in table:
         total += column.keep
-    if size == 1 or total == 0:
+    if total == 0:
         return total
     light, heavy = 0, size  # two stacks, growing towards each other
     for i in range(size):
@@ -43,5 +44,4 @@ def choose(table: NDArray[Any], uniform: float) -> int:
     point = uniform * len(table)
     i = int(point)
     column = table[np.uint64(i)]
-    other = column.alias
-    return i if point - i < column.keep else other
+    return either(point - i < column.keep, i, column.alias)

@@ -1,5 +1,6 @@
 """How kernels are compiled: without the GIL, without reference counts, and cached on disk."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -38,7 +39,9 @@ def routine(function: F) -> F:
 def _compiled_once(step: Any) -> Any:
     """numba would compile a step again for each width of integer that it is given, and for each constant."""
     template = step.get_call_template
-    step.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
+    step.get_call_template = lambda args, keywords: template(
+        tuple(map(_widened, args)), {name: _widened(kind) for name, kind in keywords.items()}
+    )
     return step
 
 
@@ -60,3 +63,13 @@ def chosen_by(field: str, variants: dict[type, Callable[..., Any]]) -> Callable[
         return lambda world, *args: variant(world, *args)
 
     return step
+
+
+@inline
+def nothing(*_: Any) -> None:
+    """The variant of a step that has nothing to do."""
+
+
+def left_out(field: str, kind: type) -> Callable[[F], F]:
+    """A step that has nothing to do where `world.<field>` is of this class, and so is not compiled there."""
+    return lambda step: cast(F, chosen_by(field, defaultdict(lambda: step, {kind: nothing})))

@@ -1,4 +1,4 @@
-"""Drawing how long a person stays in a state."""
+"""Drawing how long a person stays in a state, and how many events fall in a stretch of time."""
 
 import math
 
@@ -14,7 +14,7 @@ EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL = map(KINDS.index, ("exponential", "gamma
 def standard(stream: Stream, kind: int, shape: float) -> float:
     """A duration of scale 1."""
     if kind == GAMMA:
-        return _gamma(stream, shape)
+        return gamma(stream, shape)
     if kind == LOGNORMAL:
         return math.exp(shape * _normal(stream))
     if kind == WEIBULL:
@@ -32,8 +32,8 @@ def _normal(stream: Stream) -> float:
             return x * math.sqrt(-2 * logarithm(square) / square)
 
 
-@inline
-def _gamma(stream: Stream, shape: float) -> float:
+@routine
+def gamma(stream: Stream, shape: float) -> float:
     """Marsaglia and Tsang (2000). A shape below 1 is raised by 1, and a uniform's power makes up for it."""
     d = shape + (shape < 1) - 1 / 3
     while True:
@@ -41,3 +41,25 @@ def _gamma(stream: Stream, shape: float) -> float:
         v = (1 + x / math.sqrt(9 * d)) ** 3
         if v > 0 and (u < 1 - 0.0331 * x**4 or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))):
             return d * v * (uniform(stream) ** (1 / shape) if shape < 1 else 1.0)
+
+
+@routine
+def poisson(stream: Stream, mean: float) -> int:
+    """By inversion if the mean is small, and otherwise by Hörmann's (1993) transformed rejection."""
+    if mean < 10:
+        count, chance, point = 0, math.exp(-mean), uniform(stream)
+        while point >= chance > 0:
+            count, point = count + 1, point - chance
+            chance *= mean / count
+        return count
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    while True:
+        u, v = uniform(stream) - 0.5, 1 - uniform(stream)
+        edge = max(0.5 - abs(u), 1e-9)
+        count = math.floor((2 * a / edge + b) * u + mean + 0.43)
+        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return count
+        hat = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b)
+        if count >= 0 and math.log(hat) <= count * math.log(mean) - mean - math.lgamma(count + 1.0):
+            return count

@@ -1,4 +1,4 @@
-"""Three machine instructions that numba has no name for."""
+"""Machine instructions that numba has no name for."""
 
 from typing import Any
 
@@ -33,6 +33,18 @@ def _scale(typing: Any, word: Any, size: Any) -> Any:
     return types.int64(types.uint64, types.int64), generate
 
 
+def _either(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """either(condition, yes, no): one of two integers, with no branch for the processor to guess."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.IntType(64)
+        # The mask passes through an empty instruction, or the compiler would bring the branch back.
+        mask = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [builder.sext(args[0], word)], False)
+        return builder.xor(args[2], builder.and_(builder.xor(args[1], args[2]), mask))
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
 def _call(typing: Any, address: Any, record: Any) -> Any:
     """call(address, record): run a compiled `float(record)`. Rules plug in without a new kernel."""
 
@@ -45,4 +57,5 @@ def _call(typing: Any, address: Any, record: Any) -> Any:
 
 prefetch: Any = intrinsic(_prefetch)
 scale: Any = intrinsic(_scale)
+either: Any = intrinsic(_either)
 call: Any = intrinsic(_call)

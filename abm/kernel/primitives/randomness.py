@@ -54,6 +54,15 @@ def fill(lanes: NDArray[np.uint64], uniforms: NDArray[np.float64], count: int) -
             uniforms[_U(row * LANES + j)] = _U(bits >> _U(12) | _ONE).view(np.float64) - 1
 
 
+@inline
+def fill_words(stream: Stream, words: NDArray[np.uint64], count: int) -> None:
+    """`count` words from one stream, which stays in registers meanwhile."""
+    a, b, c, counter = stream.a, stream.b, stream.c, stream.count
+    for i in range(count):
+        words[_U(i)], a, b, c, counter = _step(a, b, c, counter)
+    stream.a, stream.b, stream.c, stream.count = a, b, c, counter
+
+
 @routine
 def seed_lanes(lanes: NDArray[np.uint64], stream: Stream) -> None:
     """The stream's words are already well mixed, so the lanes need no warming up."""

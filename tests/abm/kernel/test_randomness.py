@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import abm.streams
-from abm.kernel.primitives import alias, randomness
+from abm.kernel.primitives import alias, durations, randomness
 from tests.abm.chain import chi_square
 from tests.abm.running import LEVEL
 
@@ -154,3 +154,17 @@ def test_an_alias_table_chooses_by_weight(weights):
     wrong = chances * np.where(np.arange(len(chances)) == chances.argmax(), 1.2, 1)
     assert chi_square(chosen, chances) > LEVEL
     assert chi_square(chosen, wrong / wrong.sum()) < LEVEL
+
+
+@numba.njit
+def poissons(streams, key, mean, out):
+    randomness.seed(streams[0], key, 0)
+    for i in range(len(out)):
+        out[i] = durations.poisson(streams[0], mean)
+
+
+@pytest.mark.parametrize("mean", [0.3, 9.9, 10.0, 31.5, 448.0])
+def test_counts_are_poisson(mean):
+    poissons(np.zeros(1, randomness.STREAM), KEY, mean, counts := np.empty(1_000_000, int))
+    assert chi_square(counts, stats.poisson(mean).pmf(np.arange(700))) > LEVEL
+    assert chi_square(counts, stats.poisson(mean + 0.02 * mean**0.5).pmf(np.arange(700))) < LEVEL

@@ -37,6 +37,7 @@ def bytes_needed(scenario: Scenario) -> float:
     if society.degrees is not None:
         plain = all(layer.keys.degrees == "poisson" for layer in society.layers)
         per_end = 8 + 12 * (_weighted(society) or not plain) + 24 * (len(society.wired) > 1)
+        per_person += w.SPAN.itemsize * tabulation.pooled(scenario).any(axis=0).sum()
         per_person += 45 + per_end * float(society.shares @ society.degrees.sum(axis=1))
     tables = len(tabulation.versions(scenario)[1]) * (1 + len(society.layers) * local)
     news = 32 * tables * society.groups**2 * (society.course.states + 1)
@@ -64,7 +65,7 @@ def build_world(scenario: Scenario, foresight: Foresight | None, people: Array |
         streams=np.zeros(PURPOSES, STREAM),
         disease=tabulation.disease(scenario),
         seeds=tabulation.seeds(society.seeding),
-        pools=w.Pools(np.zeros(0, w.POOL), np.zeros(0, np.uint32), 0),
+        pools=w.Pools(np.zeros(0, w.POOL), np.zeros(0, np.uint32), 0, np.zeros(0, w.SPAN)),
         diary=_diary(society),
         people=np.empty(0, w.PERSON) if people is None else people,
         minds=build_minds(scenario, foresight, phases),
@@ -77,9 +78,8 @@ def build_world(scenario: Scenario, foresight: Foresight | None, people: Array |
         return world
     world = _with_pools(world, scenario, np.arange(society.groups), society.sizes[:, None])
     channels = len(world.crowd.codes)
-    routes = len(world.clock.sources) if not scenario.daily else 0
-    tables = np.zeros(routes, w.ROUTE), np.zeros(2 * routes, w.PIECE)
-    return world._replace(contacts=w.Mixed(*tables, np.zeros((2, channels)), np.zeros((2, society.groups))))
+    routes = zeros(0 if scenario.daily else len(world.clock.sources), w.ROUTE)
+    return world._replace(contacts=w.Mixed(routes, np.zeros((2, channels)), np.zeros((2, society.groups))))
 
 
 def wired(world: w.World, scenario: Scenario, network: Network) -> w.World:
@@ -123,7 +123,7 @@ def _with_pools(world: w.World, scenario: Scenario, owner: Array, sizes: Array) 
     pool = np.zeros(len(group), w.POOL)
     pool["group"], pool["state"], pool["tier"] = group, state, tier
     pool["stride"] = needed[group, state] | (state == w.SUSCEPTIBLE)
-    pool["watched"] = (world.minds.on_exit < 0).any(axis=(0, 1, 3))[state]
+    pool["watched"] = world.minds.on_exit.min(axis=(0, 1, 3))[state] < 0
     listed = sizes[group, tier] * pool["stride"]
     pool["start"] = np.cumsum(listed) - listed
     first = np.full(needed.shape, w.NO_POOL)
@@ -131,7 +131,8 @@ def _with_pools(world: w.World, scenario: Scenario, owner: Array, sizes: Array) 
     world.disease.states["pool"] = first[owner]
     world.disease.states["kind"][~needed[owner]] = EXPONENTIAL  # nothing is booked
     # A slate reads ahead into spare slots, which must hold some person's number.
-    pools = w.Pools(pool, zeros(listed.sum() + w.LENGTH, np.uint32), len(places[0]))
+    room, spanned = listed.sum() + w.LENGTH, scenario.society.on_network and not scenario.daily
+    pools = w.Pools(pool, zeros(room, np.uint32), len(places[0]), zeros(room * spanned, w.SPAN))
     return world._replace(pools=pools, clock=_clock(world, scenario, pools.active))
 
 
@@ -164,7 +165,7 @@ def _clock(world: w.World, scenario: Scenario, pools: int) -> w.Slate | w.Window
     proposals, sources = zeros(1, w.PROPOSALS), np.zeros(pools + routes, COLUMN)
     timed = society.course.timed.any() or minds.lagged or len(minds.foresight)
     if society.on_network or timed or not minds.mind["bounded"].all():
-        return w.Slate(proposals, np.zeros(pools), np.zeros(pools), sources)
+        return w.Slate(proposals, np.zeros(pools, w.SOURCE), sources)
     return w.Windows(proposals, sources)
 
 

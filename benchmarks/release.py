@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from .costs import VARIANTS
@@ -40,7 +41,7 @@ def compare() -> Iterator[list[str]]:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         trees = Path(folder), ROOT
-        for name, unit, then, now in (*_runs(trees), *_checks(trees)):
+        for name, unit, then, now in chain(_runs(trees), _checks(trees)):
             yield [name, unit, f"{then:.0f}", f"{now:.0f}", f"{then / now:.2f}"]
 
 
@@ -71,7 +72,8 @@ def _checks(trees: tuple[Path, Path]) -> Iterator[tuple[str, str, float, float]]
     def check(tree: Path, preset: str, *, first: bool) -> float:
         with tempfile.TemporaryDirectory() as folder:
             settings = {"PYTHONPATH": str(tree)} | ({"NUMBA_CACHE_DIR": folder} if first else {})
-            command = [sys.executable, "-m", "epicheck", "check", preset, "--out", "out"]
+            module = "epicheck.commands.cli" if tree == ROOT else "experiments.cli"
+            command = [sys.executable, "-c", f"from {module} import main; main()", "check", preset]
             run = partial(subprocess.run, command, cwd=folder, env=os.environ | settings, capture_output=True)
             return timed(partial(run, check=True))[0]
 

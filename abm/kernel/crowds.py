@@ -4,7 +4,7 @@ from . import pools
 from .pools import at
 from .primitives import alias
 from .primitives.compiling import inline, routine
-from .primitives.randomness import TRACING, below, uniform
+from .primitives.randomness import EVENTS, TRACING, below, uniform, word
 from .transitions import strength_in
 from .world import World
 
@@ -67,6 +67,6 @@ def aim(world: World) -> None:
 
 
 @inline
-def choose(world: World, source: int, point: float) -> int:
+def choose(world: World, source: int) -> int:
     """The code of the channel that a case in this group meets."""
-    return world.crowd.codes[at(alias.choose(world.crowd.targets[at(source)], point))]
+    return world.crowd.codes[at(alias.choose(world.crowd.targets[at(source)], word(world.streams[EVENTS])))]

@@ -31,6 +31,9 @@ def take(pools: Pools, k: int, slot: int) -> int:
     start, last = pool.start, pool.count - 1
     person = pools.members[at(start + slot)]
     pools.members[at(start + slot)] = pools.members[at(start + last)]
+    if len(pools.spans):
+        moved = pools.spans[at(start + last)]
+        pools.spans[at(start + slot)].first, pools.spans[at(start + slot)].end = moved.first, moved.end
     pool.count = last
     return person
 

@@ -6,7 +6,7 @@ from .pools import at
 from .primitives.compiling import inline, routine
 from .primitives.randomness import PLACES, SURVEY, below, uniform
 from .transitions import change
-from .world import ANY_GROUP, NOBODY, SUSCEPTIBLE, Wired, World
+from .world import ANY_GROUP, NO_POOL, NOBODY, SUSCEPTIBLE, Wired, World
 
 
 @inline
@@ -45,6 +45,11 @@ def move(world: World, person: int, _group: int, old: int, new: int, time: float
         world.contacts.susceptible[at(person >> 3)] ^= 1 << (person & 7)
     if world.minds.local:
         _tell_neighbors(world, person, old, new, time)
+    first_pool = world.disease.states[node.group, at(new)].pool
+    if len(world.pools.spans) and first_pool != NO_POOL:
+        pool = world.pools.pool[at(first_pool + node.tier)]
+        span = world.pools.spans[at(pool.start + pool.count)]
+        span.first, span.end = node.first, world.contacts.nodes[at(person + 1)].first
     return change(world, person, node.group, node.tier, old, new, time)
 
 

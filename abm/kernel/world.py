@@ -66,22 +66,24 @@ POOL = record(
     watched=np.bool_,  # whether anyone's signal falls as its members leave
 )
 ROUTE = record(  # a way out of a well-mixed pool: its exit, or infection in one channel
+    pool=np.uint32,
+    start=np.uint32,  # of that pool, and its ceiling
+    slots=np.uint32,
+    onward=np.uint32,  # the pool that it leads to
+    mark=np.uint32,  # `IN_DOUBT`; or 0 if the rate lies above its band wherever the pools keep their bounds
     least=np.float64,  # it stands for this band of one member's rate
     most=np.float64,
     taken=np.int64,  # since the last count
-    pool=np.uint32,
     channel=np.int32,  # `NOWHERE` for an exit
     layer=np.uint8,
-    sure=np.bool_,  # whether the rate lies above the band, wherever the pools are within their bounds
 )
-PIECE = record(  # half a column of the alias table over the routes, with the slots of a pool laid along it
-    low=np.float64,
-    density=np.float64,
-    mark=np.uint32,  # `IN_DOUBT`, or 0
-    route=np.uint32,
-    pool=np.uint32,
-    start=np.uint32,
-    next=np.uint32,  # the pool that it leads to
+SPAN = record(first=np.uint32, end=np.uint32)
+SOURCE = record(  # a pool on a network, as it proposes events
+    reach=np.float64,  # a bound on one member's rate of contacts
+    width=np.float64,  # and on the weight of their edges
+    breadth=np.float64,  # that, and the weight of edges that would make as many contacts as the crowd does
+    exits=np.float64,  # the share of proposals that are exits
+    stretch=np.float64,  # from the remaining share to `breadth`
 )
 PERSON = record(infected_at=np.float64, infector=np.int32, state=np.uint8, role=np.uint8, layer=np.int8)
 NODE = record(first=np.uint32, group=np.uint16, tier=np.uint8, state=np.uint8)
@@ -93,13 +95,12 @@ TODAY = record(moves=np.int64, version=np.int64)
 WATCHER = record(unit=np.float64, yesterday=np.float64, memory=np.float64, updated=np.float64)
 TRAITS = record(trait=np.float32, taste=np.float32)
 
-LENGTH = 512  # of a full slate
-DRAWS = 4  # the most for a proposal: its time; on a network its pool, slot and edge
+LENGTH = 1024  # of a full slate
 BATCH = record(lanes=(np.uint64, (4, LANES)), values=(np.float64, LENGTH))
 # One record with a column for each field, so that the compiler sees that they do not overlap.
 PROPOSALS = record(
     lanes=(np.uint64, (4, LANES)),
-    uniforms=(np.float64, DRAWS * LENGTH + LANES),
+    words=(np.uint64, 2 * LENGTH),
     time=(np.float64, LENGTH),
     pool=(np.uint32, LENGTH),
     slot=(np.uint32, LENGTH),
@@ -108,7 +109,6 @@ PROPOSALS = record(
     next=np.int64,
     end=np.int64,
     # Well mixed:
-    words=(np.uint64, LENGTH),
     route=(np.uint32, LENGTH),
     onward=(np.uint32, LENGTH),  # the pool that it leads to
     routes=np.int64,  # how many are open
@@ -118,8 +118,8 @@ PROPOSALS = record(
     # On a network:
     kind=(np.int32, LENGTH),  # `EXIT`, `ALONG_AN_EDGE` or a channel's code
     point=(np.float64, LENGTH),  # which edge, with the source's laid end to end
-    target=(np.uint32, LENGTH),  # a guess at that edge's number among the source's, and then at its place
-    target_place=(np.uint32, LENGTH),
+    target=(np.uint32, LENGTH),  # that edge's number among the source's, if all weigh 1
+    edge=(np.uint32, LENGTH),  # a guess at its number among all, to fetch early
     openness=np.float64,  # the bounds under which contacts were proposed
     exposure=np.float64,
 )
@@ -180,6 +180,7 @@ class Pools(NamedTuple):
     pool: Array
     members: Array
     active: int
+    spans: Array  # on a network's slate: where each member's edges start and end
 
 
 class Minds(NamedTuple):
@@ -217,7 +218,6 @@ class Mixed(NamedTuple):
     """People who meet in the crowd alone. The susceptible are pooled, so that only they are met."""
 
     routes: Array
-    pieces: Array
     forces: (
         Array  # [2, channel]: the least and the most force of infection, while the pools keep their bounds
     )
@@ -246,8 +246,7 @@ class Slate(NamedTuple):
     """The continuous clock: events proposed ahead, and the bounds under which they were drawn."""
 
     proposals: Array
-    reach: Array  # by pool on a network: a bound on one member's rate of contacts
-    exits: Array  # by pool: the chance that a proposal is an exit from the state
+    rates: Array  # by pool on a network: a `SOURCE`
     sources: Array  # an alias table over the routes, or on a network the pools
 
 

@@ -10,39 +10,37 @@ from abm.kernel.choice import extreme_exposure
 from abm.kernel.pools import at
 from abm.kernel.primitives import alias
 from abm.kernel.primitives.compiling import inline, routine
-from abm.kernel.primitives.randomness import EVENTS, below
+from abm.kernel.primitives.machine import either, scale
+from abm.kernel.primitives.randomness import EVENTS, below, fill_words, fraction
 from abm.kernel.transitions import numbers_of
-from abm.kernel.world import DRAWS, LENGTH, World
+from abm.kernel.world import LENGTH, World
 
 from . import slate
 
 EXIT, ALONG_AN_EDGE = -1, 2**30  # no channel's codes
-_TINY, _BELOW_1 = 1e-100, 1 - 2**-52  # the first stands in for a rate of 0
-_HEADROOM = 128  # the most spare slots in a pool
+_TINY = 1e-100  # stands in for a rate of 0
+_HEADROOM = 192  # the most spare slots in a pool
 _LEGROOM = 32  # above a floor: a slate's exits seldom outnumber its entries by more
 
 
 @routine
 def propose(world: World) -> int:
     """Draws a slate: when, from which slot, and whether an exit or a contact. Returns its length."""
-    events, network = world.clock.proposals[0], world.contacts
+    events, weighted = world.clock.proposals[0], len(world.contacts.weights) > 0
     total_rate, length = _set_bounds(world)
-    length = slate.open_with(world, total_rate, length, DRAWS)
+    length = slate.open_with(world, total_rate, length)
+    fill_words(world.streams[EVENTS], events.words, 2 * length)
     for i in range(length):
-        k = at(alias.choose(world.clock.sources, slate.draw(events, 1, i, length)))
-        pool = world.pools.pool[k]
-        point = slate.draw(events, 2, i, length) * pool.ceiling
-        slot = np.int32(point)
+        k, word = at(alias.choose(world.clock.sources, events.words[at(2 * i)])), events.words[at(2 * i + 1)]
+        pool, rates = world.pools.pool[k], world.clock.rates[k]
+        slot, rest = scale(word, pool.ceiling), fraction(word * np.uint64(pool.ceiling)) - rates.exits
         events.pool[i], events.slot[i], events.source_place[i] = k, slot, pool.start + slot
-        events.kind[i] = EXIT * (point - slot < world.clock.exits[k])
-        width, stretch = network.width[pool.tier], _crowd_as_width(world, pool.group)
-        point = slate.draw(events, 3, i, length) * (width + stretch)
-        events.point[i], events.target[i] = point, 0 if len(network.weights) else int(min(point, width))
-        events.kind[i] |= (
-            _in_the_crowd(world, i, pool.group, (point - width) / stretch)
-            if stretch and point >= width
-            else ALONG_AN_EDGE
-        )
+        events.kind[i], events.point[i] = either(rest < 0, EXIT, ALONG_AN_EDGE), rest * rates.stretch
+        events.target[i] = 0 if weighted else int(min(events.point[i], rates.width))
+    for i in range(length * (len(world.crowd.codes) > 0)):
+        rates = world.clock.rates[events.pool[i]]
+        if events.kind[i] != EXIT and rates.breadth > rates.width <= events.point[i]:
+            _in_the_crowd(world, i)
     return length
 
 
@@ -58,8 +56,10 @@ def _set_bounds(world: World) -> tuple[float, int]:
     for k in range(len(clock.sources)):
         pool = world.pools.pool[k]
         leaving = numbers_of(world, pool.group, pool.state).leaving
-        rate = leaving + clock.reach[k] * exposure
-        clock.sources[k].keep, clock.exits[k] = pool.ceiling * rate, leaving / rate
+        rates, meeting = clock.rates[k], clock.rates[k].reach * exposure
+        rate = leaving + meeting
+        clock.sources[k].keep, rates.exits = pool.ceiling * rate, leaving / rate
+        rates.stretch = rates.breadth * rate / meeting if meeting else 0.0
         if not rate:  # which holds however many come
             pool.ceiling = world.setting.agents
         if exposure == 1 or not pool.watched:  # which holds however few are left
@@ -81,21 +81,13 @@ def _most_exposure(world: World, losses: int) -> float:
 
 
 @inline
-def _crowd_as_width(world: World, group: int) -> float:
-    """The total weight of edges that would make as many contacts."""
-    if not len(world.crowd.codes):
-        return 0.0
-    return world.crowd.reach[at(group)] / max(world.contacts.rate * world.clock.proposals[0].openness, _TINY)
-
-
-@inline
-def _in_the_crowd(world: World, i: int, source: int, uniform: float) -> int:
-    """Sets whom proposal `i` meets, and returns the channel."""
-    events, code = world.clock.proposals[0], crowds.choose(world, source, min(uniform, _BELOW_1))
-    group = world.groups[at(crowds.group_of(code))]
+def _in_the_crowd(world: World, i: int) -> None:
+    """Sets whom proposal `i` meets, and in which channel."""
+    events = world.clock.proposals[0]
+    events.kind[i], events.target[i] = crowds.choose(world, world.pools.pool[events.pool[i]].group), 0
+    group = world.groups[at(crowds.group_of(events.kind[i]))]
     place = group.first + below(world.streams[EVENTS], group.size)
     events.met[i] = world.contacts.members[at(place)] if len(world.contacts.members) else place
-    return code
 
 
 @routine
@@ -105,8 +97,7 @@ def aim(world: World) -> None:
     if len(world.crowd.codes):
         crowds.aim(world)
     for k in range(len(world.pools.pool)):
-        pool = world.pools.pool[k]
-        reach = (
-            world.contacts.rate * world.contacts.width[pool.tier] * openness + world.crowd.reach[pool.group]
-        )
-        world.clock.reach[k] = reach * numbers_of(world, pool.group, pool.state).infectiousness
+        pool, rates, along = world.pools.pool[k], world.clock.rates[k], world.contacts.rate * openness
+        rates.width, crowd = world.contacts.width[pool.tier], world.crowd.reach[pool.group]
+        rates.breadth = rates.width + crowd / max(along, _TINY)
+        rates.reach = (along * rates.width + crowd) * numbers_of(world, pool.group, pool.state).infectiousness

@@ -45,4 +45,4 @@ def draw_slate(world: World) -> None:
     events = world.clock.proposals[0]
     if events.credit <= 0:
         routes.aim(world)
-    routes.propose(world, slate.open_with(world, events.total, min(events.credit, LENGTH), 1))
+    routes.propose(world, slate.open_with(world, events.total, min(events.credit, LENGTH)))

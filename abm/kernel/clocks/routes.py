@@ -13,7 +13,7 @@ from abm.kernel.choice import decide, extreme_exposure, openness
 from abm.kernel.pools import at
 from abm.kernel.primitives import alias
 from abm.kernel.primitives.compiling import inline, routine
-from abm.kernel.primitives.machine import prefetch
+from abm.kernel.primitives.machine import prefetch, scale
 from abm.kernel.primitives.randomness import EVENTS, FATES, fill_words, fraction, uniform
 from abm.kernel.transitions import numbers_of, strength_in
 from abm.kernel.world import NOWHERE, SEVERAL, SUSCEPTIBLE, World
@@ -39,7 +39,6 @@ def aim(world: World) -> None:
     for group in range(len(world.groups)):
         _open_channels(world, group)
     events.total = alias.build(world.clock.sources[: events.routes])
-    _lay_out_pieces(world)
 
 
 @inline
@@ -107,44 +106,27 @@ def _open_channels(world: World, group: int) -> None:
 @routine
 def _open(world: World, k: int, channel: int, least: float, most: float, sure: bool) -> None:
     """A route without a rate takes no place in the table, so that it changes no draw."""
-    events, weight = world.clock.proposals[0], (most - least) * world.pools.pool[k].ceiling
-    if weight > 0:
-        route, world.clock.sources[events.routes].keep = world.contacts.routes[events.routes], weight
-        route.pool, route.channel, route.least, route.most, route.sure = k, channel, least, most, sure
-        route.layer = crowds.layer_of(world.crowd.codes[max(channel, 0)])
-        events.routes += 1
-
-
-@inline
-def _lay_out_pieces(world: World) -> None:
-    events = world.clock.proposals[0]
-    for half in range(2 * events.routes):
-        own, piece = half // 2, world.contacts.pieces[half]
-        column = world.clock.sources[own]
-        edge = own + (min(column.keep, 1.0) if column.alias != own else 1.0)
-        piece.route, piece.low = (column.alias + 0, edge) if half % 2 else (own, float(own))
-        width = own + 1 - edge if half % 2 else edge - own
-        route = world.contacts.routes[piece.route]
-        pool = world.pools.pool[route.pool]
-        states = world.disease.states[pool.group]
-        piece.pool, piece.start, piece.mark = route.pool, pool.start, 0 if route.sure else IN_DOUBT
-        piece.density = pool.ceiling / max(width, 1e-100)
-        piece.next = states[max(states[pool.state].next, 0)].pool
-        events.forks |= states[pool.state].next == SEVERAL
+    events, pool = world.clock.proposals[0], world.pools.pool[k]
+    if (most - least) * pool.ceiling > 0:
+        world.clock.sources[events.routes].keep = (most - least) * pool.ceiling
+        route, states = world.contacts.routes[events.routes], world.disease.states[pool.group]
+        route.pool, route.start, route.slots, route.mark = k, pool.start, pool.ceiling, IN_DOUBT * (not sure)
+        route.least, route.most, route.onward = least, most, states[max(states[pool.state].next, 0)].pool
+        route.channel, route.layer = channel, crowds.layer_of(world.crowd.codes[max(channel, 0)])
+        events.routes, events.forks = events.routes + 1, events.forks or states[pool.state].next == SEVERAL
 
 
 @routine
 def propose(world: World, length: int) -> None:
-    """One uniform picks each proposal's piece, and what is left of it picks the slot."""
-    events, pieces, columns = world.clock.proposals[0], world.contacts.pieces, world.clock.proposals[0].routes
-    fill_words(world.streams[EVENTS], events.words, length)
+    """One random word picks each proposal's route, and another its slot."""
+    events, routes = world.clock.proposals[0], world.contacts.routes
+    table = world.clock.sources[: events.routes]
+    fill_words(world.streams[EVENTS], events.words, 2 * length)
     for i in range(length):
-        point = fraction(events.words[at(i)]) * columns
-        half = 2 * int(point)
-        piece = pieces[at(half + (point >= pieces[at(half + 1)].low))]
-        slot = int((point - piece.low) * piece.density)
-        events.slot[at(i)], events.source_place[at(i)] = slot + piece.mark, slot + piece.start
-        events.route[at(i)], events.pool[at(i)], events.onward[at(i)] = piece.route, piece.pool, piece.next
+        k = at(alias.choose(table, events.words[at(2 * i)]))
+        slot = scale(events.words[at(2 * i + 1)], routes[k].slots)
+        events.slot[at(i)], events.source_place[at(i)] = slot + routes[k].mark, slot + routes[k].start
+        events.route[at(i)], events.pool[at(i)], events.onward[at(i)] = k, routes[k].pool, routes[k].onward
     events.credit -= length
     for i in range(min(length, AHEAD)):
         prefetch(world.pools.members, events.source_place[at(i)])

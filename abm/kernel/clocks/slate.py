@@ -8,17 +8,15 @@ dropped and a new one starts from that moment, which is exact because waiting ti
 """
 
 import math
-from typing import Any
 
-from abm.kernel.pools import at
 from abm.kernel.primitives.compiling import inline
 from abm.kernel.primitives.randomness import fill, logarithm
 from abm.kernel.world import World
 
 
 @inline
-def open_with(world: World, total_rate: float, length: int, draws: int) -> int:
-    """Starts a slate from the present, with its times, and `draws` uniforms for each proposal in all.
+def open_with(world: World, total_rate: float, length: int) -> int:
+    """Starts a slate from the present, with a time for each proposal.
 
     Returns the number of proposals. Where nothing can happen that is 0, and the slate waits for ever.
     """
@@ -27,16 +25,11 @@ def open_with(world: World, total_rate: float, length: int, draws: int) -> int:
         events.next, events.end, events.time[0] = 0, 1, math.inf
         return 0
     events.next, events.end = 0, length
-    fill(events.lanes, events.uniforms, draws * length)
+    fill(events.lanes, events.time, length)
     time, mean_wait = world.now[0].time, 1 / total_rate
     for i in range(length):
-        events.time[i] = -logarithm(1 - draw(events, 0, i, length)) * mean_wait
+        events.time[i] = -logarithm(1 - events.time[i]) * mean_wait
     for i in range(length):
         time += events.time[i]
         events.time[i] = time
     return length
-
-
-@inline
-def draw(events: Any, which: int, i: int, length: int) -> float:
-    return events.uniforms[at(which * length + i)]

@@ -5,7 +5,7 @@ present alone. A window of time holds a Poisson number of the proposals of `rout
 So a time is needed only where a pool leaves its bounds, and the window is cut short.
 """
 
-from abm.kernel import crowds, perception, pools
+from abm.kernel import crowds, perception
 from abm.kernel.pools import at
 from abm.kernel.primitives.compiling import inline, routine
 from abm.kernel.primitives.durations import gamma, poisson
@@ -44,36 +44,47 @@ def run_until(world: World, until: float) -> None:
 @routine
 def _play(world: World, length: int) -> tuple[int, bool]:
     """Returns how many proposals were played, and whether the last took a pool out of its bounds."""
-    events = world.clock.proposals[0]
-    for step in range(length):
-        i = at(step)
-        prefetch(world.pools.members, events.source_place[(i + at(routes.AHEAD)) % at(LENGTH)])
-        pool, onward, slot = (
-            world.pools.pool[events.pool[i]],
-            world.pools.pool[events.onward[i]],
-            events.slot[i],
-        )
-        if slot >= pool.count:
-            if not _is_taken(world, i):
-                continue
-            slot = events.slot[i]
-        if len(world.people):
-            _record(world, i)
-        pools.add(world.pools, events.onward[i], pools.take(world.pools, events.pool[i], slot))
-        world.contacts.routes[events.route[i]].taken += 1
-        if (pool.count < pool.floor) | (onward.count > onward.ceiling):
-            return step + 1, True
-    return length, False
+    i, cut = 0, False
+    while i < length and not cut:
+        if not _is_taken(world, at(i)):
+            i += 1
+        elif len(world.people):
+            _record(world, at(i))
+            i, cut = _move_the_sure(world, i, i + 1)
+        else:
+            i, cut = _move_the_sure(world, i, length)
+    return i, cut
 
 
 @routine
+def _move_the_sure(world: World, first: int, end: int) -> tuple[int, bool]:
+    """As `_play`, up to a proposal that is in doubt or from an empty slot. Nearly all time is spent here."""
+    events, members = world.clock.proposals[0], world.pools.members
+    for step in range(first, end):
+        i = at(step)
+        prefetch(members, events.source_place[(i + at(routes.AHEAD)) % at(LENGTH)])
+        pool, onward = world.pools.pool[events.pool[i]], world.pools.pool[events.onward[i]]
+        route, place, left = world.contacts.routes[events.route[i]], events.source_place[i], pool.count - 1
+        if events.slot[i] > left:
+            return step, False
+        person, last = members[place], members[at(pool.start + left)]
+        pool.count = left
+        there = onward.count
+        members[place], members[at(onward.start + there * onward.stride)] = last, person
+        onward.count, route.taken = there + 1, route.taken + 1
+        if left < pool.floor or there >= onward.ceiling:
+            return step + 1, True
+    return end, False
+
+
+@inline
 def _is_taken(world: World, i: int) -> bool:
-    """For a proposal that is in doubt, or whose slot is empty."""
+    """Settles any doubt about a proposal, and takes the mark off its slot."""
     events, minds = world.clock.proposals[0], world.minds
-    pool = world.pools.pool[events.pool[i]]
+    pool, sure = world.pools.pool[events.pool[i]], events.slot[i] < routes.IN_DOUBT
     events.slot[i] %= routes.IN_DOUBT
-    if events.slot[i] >= pool.count:
-        return False
+    if sure or events.slot[i] >= pool.count:
+        return events.slot[i] < pool.count
     if minds.reacts:
         seen, level = minds.on_entry[at(world.now[0].version)], 0.0
         for other in world.pools.pool:

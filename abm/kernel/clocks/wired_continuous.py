@@ -1,21 +1,23 @@
 """People on a network, and perhaps in a crowd besides, on the continuous clock."""
 
+from typing import Any
+
 import numpy as np
 
 from abm.kernel import crowds, pools, wired
 from abm.kernel.choice import decide
 from abm.kernel.pools import at
 from abm.kernel.primitives.compiling import inline
-from abm.kernel.primitives.machine import either, prefetch
+from abm.kernel.primitives.machine import prefetch
 from abm.kernel.primitives.randomness import EVENTS, uniform
 from abm.kernel.transitions import next_state, record_case
-from abm.kernel.world import LENGTH, SUSCEPTIBLE, Wired, World
+from abm.kernel.world import LENGTH, NOBODY, SUSCEPTIBLE, Wired, World
 
 from . import contacts
 from .contacts import ALONG_AN_EDGE, EXIT
 
 NO_EDGE = -1
-_AHEAD = 10  # events between a prefetch and its use
+_AHEAD = 8  # events between a prefetch and its use
 _CACHED = 30_000  # a network of fewer people is in the cache already
 
 
@@ -37,14 +39,10 @@ def play(world: World, i: int) -> bool:
 def _meet(world: World, i: int) -> bool:
     """A case meets a neighbor, or anyone in the crowd. Returns whether the slate is spent."""
     events, network = world.clock.proposals[0], world.contacts
-    source, time, along = (
-        world.pools.members[events.source_place[i]],
-        events.time[i],
-        events.kind[i] == ALONG_AN_EDGE,
-    )
+    place, time, along = events.source_place[i], events.time[i], events.kind[i] == ALONG_AN_EDGE
     person, layer = events.met[i] + 0, crowds.layer_of(events.kind[i])
     if along:
-        edge = _edge_at(network, source, events.point[i])
+        edge = _edge_at(network, world.pools.spans[place], events.point[i])
         if edge == NO_EDGE:
             return False
         person, layer = network.neighbors[at(edge)] + 0, wired.layer_of(network, edge)
@@ -55,6 +53,7 @@ def _meet(world: World, i: int) -> bool:
         luck *= events.openness / world.channels[at(layer), node.group].openness
     if not (luck < 1 and _accepts(world, person, node.group, layer, i, luck)):
         return False
+    source = world.pools.members[place] + 0 if len(world.people) else NOBODY
     record_case(world, person, node.group, source, layer, time)
     new = next_state(world, node.group, SUSCEPTIBLE)
     return wired.move(world, person, node.group, SUSCEPTIBLE, new, time)
@@ -77,9 +76,9 @@ def _accepts(world: World, person: int, group: int, layer: int, i: int, luck: fl
 
 
 @inline
-def _edge_at(network: Wired, person: int, point: float) -> int:
+def _edge_at(network: Wired, span: Any, point: float) -> int:
     """The edge under `point`, with a person's edges laid end to end by weight."""
-    low, end = network.nodes[at(person)].first + 0, network.nodes[at(person + 1)].first + 0
+    low, end = span.first + 0, span.end + 0
     if len(network.weights):
         high = end
         while low < high:
@@ -92,25 +91,35 @@ def _edge_at(network: Wired, person: int, point: float) -> int:
 
 @inline
 def look_ahead(world: World, i: int) -> None:
-    """A contact is a chain of four cache misses: slot, source, edge, neighbor. Fetches one link for each
-    of four later events. A guess goes stale if its slot changes hands, which costs only time.
+    """A contact is a chain of three cache misses: slot, edge, neighbor. An exit has two: slot and node.
+
+    Fetches one link for each of three later events. A guess goes stale if its slot changes hands, which costs
+    only time. What need not be fetched becomes element 0, so that there is no branch.
     """
-    events, network = world.clock.proposals[0], world.contacts
+    events, network, pooled = world.clock.proposals[0], world.contacts, world.pools
     if world.setting.agents < _CACHED:
         return
-    members = world.pools.members
-    prefetch(members, events.source_place[_later(i, 4)])
-    prefetch(network.nodes, members[events.source_place[_later(i, 3)]])
+    j = _later(i, 3)
+    prefetch(pooled.spans, events.source_place[j])
+    prefetch(pooled.members, events.source_place[j] & _if_exit(events, j))
     j = _later(i, 2)
-    edge = np.int64(network.nodes[members[events.source_place[j]]].first + events.target[j])
-    events.target_place[j] = min(edge, len(network.neighbors) - 1) & ~events.kind[j]  # an exit: edge 0
-    prefetch(network.neighbors, events.target_place[j])
-    neighbor = network.neighbors[events.target_place[_later(i, 1)]] + 0
-    prefetch(network.nodes, either(wired.is_susceptible(network, neighbor) > 0, neighbor, 0))
+    place, leaves = events.source_place[j], _if_exit(events, j)
+    edge = min(np.int64(pooled.spans[place].first + events.target[j]), len(network.neighbors) - 1) & ~leaves
+    events.edge[j] = edge
+    prefetch(network.neighbors, edge)
+    prefetch(network.nodes, pooled.members[at(place & leaves)])
     if len(world.crowd.codes):
         prefetch(network.nodes, events.met[j])
     if len(network.weights):
-        prefetch(network.running, events.target_place[j])
+        prefetch(network.running, edge)
+    neighbor = network.neighbors[events.edge[_later(i, 1)]] + 0
+    prefetch(network.nodes, neighbor * wired.is_susceptible(network, neighbor))
+
+
+@inline
+def _if_exit(events: Any, i: int) -> int:
+    """A mask of all ones, or else 0."""
+    return events.kind[i] >> 31
 
 
 @inline
@@ -121,7 +130,7 @@ def _later(i: int, links: int) -> int:
 @inline
 def draw_slate(world: World) -> None:
     events, length = world.clock.proposals[0], contacts.propose(world)
-    for i in range(min(length, 4 * _AHEAD)):
-        prefetch(world.pools.members, events.source_place[i])
     for i in range(min(length, 3 * _AHEAD)):
-        prefetch(world.contacts.nodes, world.pools.members[events.source_place[i]])
+        prefetch(world.pools.spans, events.source_place[i])
+    for i in range(min(length, 2 * _AHEAD)):
+        prefetch(world.contacts.neighbors, world.pools.spans[events.source_place[i]].first + events.target[i])

@@ -1,12 +1,11 @@
 """People on a network, and perhaps in a crowd besides, on the daily clock."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from abm.kernel import crowds, pools, wired
 from abm.kernel.pools import at
 from abm.kernel.primitives.compiling import inline, routine
-from abm.kernel.primitives.machine import prefetch
+from abm.kernel.primitives.machine import prefetch, trailing_zeros
 from abm.kernel.primitives.randomness import (
     EVENTS,
     TRACING,

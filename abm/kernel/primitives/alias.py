@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiling import inline, routine
-from .machine import either
+from .machine import either, scale
 
-# `keep` holds the weights going in. `stack` is scratch space for building.
-COLUMN = np.dtype([("keep", np.float64), ("alias", np.int32), ("stack", np.int32)], align=True)
+# `keep` holds the weights going in, and `cut` the chance of keeping a column × 2⁶³. `stack` is scratch.
+COLUMN = np.dtype(
+    [("keep", np.float64), ("cut", np.uint64), ("alias", np.int32), ("stack", np.int32)], align=True
+)
 
 
 @routine
@@ -35,13 +37,13 @@ def build(table: NDArray[Any]) -> float:
             table[light - 1].stack, heavy = tall, heavy + 1
         else:
             light -= 1
+    for column in table:
+        column.cut = np.uint64(min(max(column.keep, 0.0), 1.0) * 2.0**63)
     return total
 
 
 @inline
-def choose(table: NDArray[Any], uniform: float) -> int:
-    """The whole part of uniform × size picks a column, and the remainder picks within it."""
-    point = uniform * len(table)
-    i = int(point)
-    column = table[np.uint64(i)]
-    return either(point - i < column.keep, i, column.alias)
+def choose(table: NDArray[Any], word: Any) -> int:
+    """The whole part of a random word × size / 2⁶⁴ picks a column, and the remainder picks within it."""
+    own, rest = scale(word, len(table)), word * np.uint64(len(table)) >> np.uint64(1)
+    return either(rest < table[np.uint64(own)].cut, own, table[np.uint64(own)].alias)

@@ -72,4 +72,4 @@ def nothing(*_: Any) -> None:
 
 def left_out(field: str, kind: type) -> Callable[[F], F]:
     """A step that has nothing to do where `world.<field>` is of this class, and so is not compiled there."""
-    return lambda step: cast(F, chosen_by(field, defaultdict(lambda: step, {kind: nothing})))
+    return lambda step: cast(Any, chosen_by(field, defaultdict(lambda: step, {kind: nothing})))

@@ -5,6 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
 
@@ -58,4 +59,5 @@ def _call(typing: Any, address: Any, record: Any) -> Any:
 prefetch: Any = intrinsic(_prefetch)
 scale: Any = intrinsic(_scale)
 either: Any = intrinsic(_either)
+trailing_zeros: Any = numbers.trailing_zeros
 call: Any = intrinsic(_call)

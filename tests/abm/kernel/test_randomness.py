@@ -51,7 +51,7 @@ def draw(streams, key, table, out):
         out[3, i] = randomness.logistic(randomness.uniform(stream))
         out[4, i] = randomness.below(stream, 7)
         out[5, i] = randomness.trials(stream, randomness.spacing(0.3))
-        out[6, i] = alias.choose(table, randomness.uniform(stream))
+        out[6, i] = alias.choose(table, randomness.word(stream))
     randomness.turn_normal(out[2])
 
 

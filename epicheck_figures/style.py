@@ -3,7 +3,12 @@
 import base64
 import html
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from . import fonts, settings
 
@@ -17,7 +22,25 @@ else:  # matplotlib takes half a second to import, so annotations everywhere use
 
 # Okabe and Ito's palette with gray for yellow, which readers with any common color blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-AGENTS, MODEL, MUTED = COLORS[0], COLORS[1], "#666666"
+AGENTS, MODEL, BETTER, MUTED = *COLORS[:3], "#666666"
+
+_PHONE = 4.0  # inches, which a phone shows at nearly their true size
+_narrow = ContextVar("narrow", default=False)
+
+
+@contextmanager
+def narrow() -> Iterator[None]:
+    """Figures made meanwhile are laid out for a phone."""
+    token = _narrow.set(True)
+    try:
+        yield
+    finally:
+        _narrow.reset(token)
+
+
+def columns(most: int) -> int:
+    """For a legend."""
+    return 1 if _narrow.get() else most
 
 
 def literal(text: str) -> str:
@@ -30,7 +53,8 @@ def new_figure(width: float = 7.0, height: float = 4.2) -> Figure:
     """A figure outside pyplot, which needs no screen and no closing."""
     from matplotlib.figure import Figure
 
-    return Figure((width, height), dpi=120, layout="constrained")
+    size = (_PHONE, height + 0.4) if _narrow.get() else (width, height)
+    return Figure(size, dpi=120, layout="constrained")
 
 
 def plotted(result: Any, *size: float) -> Figure:
@@ -49,19 +73,35 @@ def plotted_over_gap(result: Any, height: float, ratio: float) -> Figure:
     return figure
 
 
-def panels(count: int, title: str) -> tuple[Figure, list[Axes]]:
-    """A figure of small Axes, three to a row. Once they are drawn, it takes `legend_below`."""
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    figure = new_figure(8, 0.9 + 2.1 * rows)
-    figure.suptitle(literal(title), x=0.01, ha="left", fontsize=10.5)
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+def panels(count: int, title: str, height: float = 2.1) -> tuple[Figure, list[Axes]]:
+    """A figure of small Axes, up to three to a row. Once they are drawn, it takes `legend_below`."""
+    across = 1 + (count > 3) if _narrow.get() else 2 if count == 4 else min(count, 3)
+    rows = -(-count // across)
+    figure = new_figure(8, 0.9 + height * rows)
+    figure.suptitle(_wrapped(title, figure.get_figwidth()), x=0.01, ha="left", fontsize=10.5)
+    return figure, [figure.add_subplot(rows, across, place + 1) for place in range(count)]
+
+
+def starts_a_row(ax: Any) -> bool:
+    return ax.get_subplotspec().is_first_col()
 
 
 def legend_below(figure: Figure) -> Figure:
     handles = figure.axes[-1].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=len(handles[0]), frameon=False)
+    across = columns(len(handles[0]))
+    figure.legend(*handles, loc="outside lower center", ncols=across, frameon=False, fontsize=9)
     return figure
+
+
+def last_telling(days: Any, height: Any, least: float = 0.0) -> float:
+    """Where a time axis ends, to leave out the long tail in which nothing happens."""
+    days, height = np.asarray(days), np.asarray(height)
+    last = days[height >= 0.004 * height.max()].max(initial=least)
+    return float(min(1.15 * last + 1, days.max()))
+
+
+def _wrapped(title: str, inches: float) -> str:
+    return literal(textwrap.fill(title, max(int(inches * 12), 20 if _narrow.get() else 30)))
 
 
 def axes(ax: Axes | None = None) -> Axes:
@@ -77,7 +117,7 @@ def dress(ax: Axes, xlabel: str, ylabel: str, title: str = "", *, legend: bool =
     """Labels the axes, and wraps the title to their width."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    ax.set_title(literal(textwrap.fill(title, max(int(inches * 12), 30))), loc="left", fontsize=10.5)
+    ax.set_title(_wrapped(title, inches), loc="left", fontsize=10.5)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.2)
     if legend and ax.get_legend_handles_labels()[0]:
@@ -85,9 +125,9 @@ def dress(ax: Axes, xlabel: str, ylabel: str, title: str = "", *, legend: bool =
     return ax
 
 
-def data_url(figure: Figure) -> str:
+def data_url(figure: Figure, **options: Any) -> str:
     with settings.default_settings():
-        return "data:image/png;base64," + base64.b64encode(fonts.image(figure)).decode()
+        return "data:image/png;base64," + base64.b64encode(fonts.image(figure, **options)).decode()
 
 
 def notebook_html(sentence: str, table: "pd.DataFrame", result: Any) -> str:

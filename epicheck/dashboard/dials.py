@@ -13,18 +13,26 @@ from scenarios.keys.behavior import Behavior, definition
 
 AGENTS, HOMOPHILY, DEGREE = "population.agents", "contacts.homophily", "contacts.mean_degree"
 INFORMATION, RESPONSE = "behavior.information", "behavior.delta"
+LATENT, SHAPE, HOUSEHOLD, HOME = "disease.latent", "shape", "household", "home"  # the last three are no keys
 WELL_MIXED = float("inf")  # the limit of a growing degree
 
 _SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000)
 _DEGREES = (2, 3, 4, 6, 8, 10, 15, 20, 30, 50, WELL_MIXED)
+_LATENT_DAYS, _SHAPES = (0, 1, 2, 3, 5, 7, 10, 14), (1, 2, 3, 4, 6, 10, 20)
 _MULTIPLES = (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
 _FEWEST_CASES = 10  # so that a run seldom dies out before there is anything to watch
 _FEWEST_AT_PEAK = 100
+_IN_WORDS = {
+    (DEGREE, WELL_MIXED): "well mixed",
+    (LATENT, 0): "none",
+    (SHAPE, 1): "exponential",
+    (HOUSEHOLD, 1): "none",
+}
 
 
 @dataclass(frozen=True)
 class Dial:
-    """A dotted scenario key, with the values that it can be set to."""
+    """A dotted scenario key or the like, with the values that it can be set to."""
 
     key: str
     label: str
@@ -37,7 +45,7 @@ class Dial:
 
     def reading(self, value: float) -> str:
         number = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
-        return f"{self.label}: {'well mixed' if value == WELL_MIXED else number}"
+        return f"{self.label}: {_IN_WORDS.get((self.key, value), number)}"
 
 
 class Panel:
@@ -45,7 +53,11 @@ class Panel:
 
     def __init__(self, source: str) -> None:
         self.base = base = scenarios.load(source)
-        self.dials = [*_people(base, on_network=source in scenarios.presets()), *_behavior(base)]
+        self.dials = [
+            *_people(base, on_network=source in scenarios.presets()),
+            *_course(base),
+            *_behavior(base),
+        ]
         self.start = {dial.key: dial.start for dial in self.dials}
 
     def scenario(self, setting: Mapping[str, Any]) -> Scenario:
@@ -64,7 +76,51 @@ class Panel:
             changes |= {"behavior.rule": "linear"} if setting[RESPONSE] else {RESPONSE: None}
         if setting.get(INFORMATION) == base.behavior.information:
             del changes[INFORMATION]
-        return base.replace(changes)
+        size, at_home = changes.pop(HOUSEHOLD, 1), changes.pop(HOME, 0)
+        stays = {key: changes.pop(key) for key in (LATENT, SHAPE) if key in changes}
+        if any(value != self.start[key] for key, value in stays.items()):
+            changes |= _durations(base, stays)
+        return _in_households(base.replace(changes), size, at_home) if size > 1 else base.replace(changes)
+
+
+def _course(base: Scenario) -> Iterator[Dial]:
+    """A table of states says for itself what is latent. The daily clock has only exponential durations."""
+    course = base.society.course
+    if any(group.states for group in base.groups) or any(policy.states for policy in base.policies):
+        return
+    if not base.disease.states:
+        yield Dial.through(LATENT, "Latent days", _LATENT_DAYS, _mean(base.disease.latent))
+        if not base.daily:
+            variation = course.durations[0][course.names.index("I")].variation
+            yield Dial.through(SHAPE, "Shape of durations", _SHAPES, round(max(variation, 0.01) ** -2, 2))
+
+
+def _mean(duration: Any) -> float:
+    return getattr(duration, "mean", duration) or 0
+
+
+def _durations(base: Scenario, stays: Mapping[str, float]) -> dict[str, Any]:
+    """Both the latent and the infectious stage get a gamma duration of that shape."""
+    disease, shape = base.disease, stays.get(SHAPE, 1)
+    means = {
+        LATENT: stays[LATENT],
+        "disease.infectious": _mean(disease.infectious) or 1 / (disease.gamma or 1),
+    }
+    return {
+        key: ({"mean": mean, "shape": shape} if shape != 1 else mean) if mean else None
+        for key, mean in means.items()
+    }
+
+
+def _in_households(scenario: Scenario, size: int, at_home: float) -> Scenario:
+    keys = scenario.to_dict()
+    home = {"name": "home", "kind": "households", "households": size, "weight": at_home}
+    elsewhere = (
+        {"kind": scenario.contacts.kind}
+        | keys.pop("contacts", {})
+        | {"name": "elsewhere", "weight": 1 - at_home}
+    )
+    return Scenario(**keys | {"layers": [home, elsewhere]})
 
 
 def _people(base: Scenario, *, on_network: bool) -> Iterator[Dial]:
@@ -81,6 +137,8 @@ def _people(base: Scenario, *, on_network: bool) -> Iterator[Dial]:
         yield Dial.through(HOMOPHILY, "Homophily", tuple(k / 10 for k in range(11)), contacts.homophily)
     degree = contacts.mean_degree if on_network or contacts.kind == "network" else WELL_MIXED
     yield Dial.through(DEGREE, "Mean degree", _DEGREES, degree)
+    yield Dial.through(HOUSEHOLD, "Household size", (1, 2, 3, 4, 5, 6, 8, 10), 1)
+    yield Dial.through(HOME, "Share of contact at home", (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8), 0.4)
 
 
 def _watchable_size(base: Scenario) -> int:

@@ -43,3 +43,7 @@ class LiveModel(EpidemicModel):
         so_far = f"{infected:.3g} infections a person" if again else f"{infected:.2%} infected"
         state = f"Day {self.day}: {self.counts[1].sum():,} infectious, {so_far} so far."
         return state if self.running else f"{state} The run is over."
+
+    def census(self) -> str:
+        agents = self.spec.society.agents
+        return " · ".join(f"{name} {round(share * agents):,}" for name, share in self.shares.items())

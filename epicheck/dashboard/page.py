@@ -136,6 +136,7 @@ def Pictures(model: LiveModel) -> None:
     crowd, curves = solara.use_memo(lambda: (model.crowd.png(), model.curves.png()), [model, model.day])
     with solara.Div():
         solara.Text(model.status(), classes=["status"])
+        solara.Text(model.census(), classes=["aside", "census"])
         with solara.Div(classes=["pair"]):
             _picture(_url(crowd), "The people, colored by their state")
             _picture(_url(curves), "The agents' curve against the equations")

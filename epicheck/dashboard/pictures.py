@@ -151,8 +151,7 @@ class Curves:
         for k in np.flatnonzero(passing & ~(course.infectious & (course.infectious.sum() == 1))):
             self._colors[f"state.{course.names[k]}" if model.spec.disease.states else "E"] = key[k][1]
         highest = solution.table[list(self._colors)].max(axis=1).to_numpy()
-        last = np.flatnonzero(highest >= 0.004 * highest.max())[-1]
-        self._frame(min(1.3 * last + 1, model.spec.days), 1.45 * highest.max())
+        self._frame(style.last_telling(solution.table["day"], highest), 1.45 * highest.max())
 
     def _frame(self, days: float, height: float) -> None:
         figure, table = style.new_figure(*_SIZE), self._solution.table

@@ -85,12 +85,11 @@ def curves(study: Findings, table: pd.DataFrame) -> style.Figure:
     """A panel for each size, or for a dozen of them."""
     sizes = table["agents"].unique()
     sizes = sizes[np.linspace(0, len(sizes) - 1, min(len(sizes), _MOST_PANELS)).round().astype(int)]
-    columns = len(sizes) if len(sizes) < 4 else 2 if len(sizes) == 4 else 3 if len(sizes) in (5, 6, 9) else 4
-    rows = -(-len(sizes) // columns)
-    figure, height = style.new_figure(8, 0.9 + 1.9 * rows), table[["I_model", "I_mean"]].max(axis=1)
-    last_day = min(1.15 * table["day"][height >= 0.01 * height.max()].max() + 1, table["day"].max())
-    for place, size in enumerate(sizes):
-        ax, at = figure.add_subplot(rows, columns, place + 1), table[table["agents"] == size]
+    figure, axes = style.panels(len(sizes), headline(study), 1.9)
+    height = table[["I_model", "I_mean"]].max(axis=1)
+    last_day = style.last_telling(table["day"], height)
+    for ax, size in zip(axes, sizes, strict=True):
+        at = table[table["agents"] == size]
         days, low, high = (at[name].to_numpy() for name in ("day", "I_q05", "I_q95"))
         ax.fill_between(
             days, low, high, color=style.AGENTS, alpha=0.25, lw=0, label="agents: spread of runs (90%)"
@@ -98,12 +97,6 @@ def curves(study: Findings, table: pd.DataFrame) -> style.Figure:
         ax.plot(days, at["I_mean"], color=style.AGENTS, lw=2.2, label="agents: mean of all runs")
         ax.plot(days, at["I_model"], color=style.MODEL, lw=1.2, label=f"{study.model} model")
         ax.set(xlim=(0, last_day), ylim=(0, 1.05 * max(table["I_q95"].max(), height.max())))
-        ax.tick_params(labelleft=place % columns == 0)
-        xlabel, ylabel = (
-            "Day" * (place >= len(sizes) - columns),
-            "Infectious (share)" * (place % columns == 0),
-        )
-        style.dress(ax, xlabel, ylabel, f"{size:,} agents", legend=False)
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
-    figure.suptitle(headline(study), x=0.01, ha="left", fontsize=10.5)
-    return figure
+        ax.tick_params(labelleft=(first := style.starts_a_row(ax)))
+        style.dress(ax, "Day", "Infectious (share)" * first, f"{size:,} agents", legend=False)
+    return style.legend_below(figure)

@@ -1,5 +1,7 @@
 """The figures of an effect."""
 
+import textwrap
+
 import numpy as np
 
 from epicheck_figures import style
@@ -21,23 +23,23 @@ def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
         ax.errorbar(
             gap.agents * unit, row, None, margins, "o", color=style.AGENTS, capsize=3, label=labels[2]
         )
-    names = [style.literal(outcomes.words(name)) for name in comparison.contrasts]
+    names = [style.literal(textwrap.fill(outcomes.words(name), 16)) for name in comparison.contrasts]
     ax.set_yticks(range(len(names)), names)
     ax.use_sticky_edges = False
-    ax.set_ylim(len(names) - 0.5, -0.6 - 0.2 * len(names))  # room for the legend
+    ax.set_ylim(
+        len(names) - 0.5, -0.6 - (0.2 + 0.2 * (style.columns(3) == 1)) * len(names)
+    )  # room for the legend
     ax.axvline(0, color=style.MUTED, lw=1)
     style.dress(ax, "Effect (% of the model's baseline)", "", title, legend=False)
     if names:
-        ax.legend(frameon=False, fontsize=8.5, ncols=3, loc="upper center")
+        ax.legend(frameon=False, fontsize=8.5, ncols=style.columns(3), loc="upper center")
     return ax
 
 
 def _last_telling_day(trial: Trial) -> float:
-    """Leaves out the long tail in which nothing happens."""
     curves = [arm.solution.table["I"] for arm in trial.arms]
     curves += [of_runs(arm.sampler.first(1)[0], arm.scenario.society, "I") for arm in trial.arms]
-    height = np.max(curves, axis=0)
-    return min(1.15 * np.flatnonzero(height >= 0.004 * height.max())[-1] + 1, len(height) - 1)
+    return style.last_telling(trial.arms[0].prediction.days, np.max(curves, axis=0))
 
 
 def courses(trial: Trial, comparison: Comparison) -> style.Figure | None:
@@ -45,7 +47,7 @@ def courses(trial: Trial, comparison: Comparison) -> style.Figure | None:
     if not comparison.kept.any():
         return None
     shown = {"I": "Infectious (share of everyone)", "activity": "Mean activity of the susceptible"}
-    figure, axes = style.panels(1 + ("activity" in trial.outcomes), "The scenario and its baseline")
+    figure, axes = style.panels(1 + ("activity" in trial.outcomes), "The scenario and its baseline", 2.9)
     for ax, (quantity, label) in zip(axes, shown.items(), strict=False):
         for arm, name, color in zip(trial.arms, ("scenario", "baseline"), style.COLORS[2:], strict=False):
             counts = arm.sampler.first(comparison.runs)[np.flatnonzero(comparison.kept)[:2000]]
@@ -55,5 +57,4 @@ def courses(trial: Trial, comparison: Comparison) -> style.Figure | None:
             ax.plot(days, arm.solution.table[quantity], color=color, lw=1.2, label=f"{name}: model")
         ax.set_xlim(0, _last_telling_day(trial))
         style.dress(ax, "Day", label, legend=False)
-    figure.set_figheight(3.8)
     return style.legend_below(figure)

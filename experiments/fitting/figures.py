@@ -50,8 +50,7 @@ def forecasts(ax: style.Axes, lived: Array, forecast: Array, until: int, title: 
             ax.plot(days, median, color=color, lw=1.4, label=f"{name}: median, and 90% of them")
             top = np.maximum(top, high)
     ax.axvline(until, color=style.MUTED, ls="--", lw=1, label="last day of the data")
-    last = max(days[top >= 0.004 * top.max()][-1], until)
-    ax.set(xlim=(0, min(1.15 * last + 1, days[-1])), ylim=(0, 1.3 * top.max()))
+    ax.set(xlim=(0, style.last_telling(days, top, until)), ylim=(0, 1.3 * top.max()))
     return style.dress(ax, "Day", "Infectious (share of everyone)", title)
 
 
@@ -59,8 +58,7 @@ def estimates(by_run: pd.DataFrame, table: pd.DataFrame) -> style.Figure | None:
     """Each fit's interval, in the order of the estimates, against the truth."""
     if (fits := by_run.dropna(subset="r0").head(_MOST_RUNS)).empty:
         return None
-    figure, axes = style.panels(len(table), "Each fit's estimate, with its 95% interval")
-    figure.set_figheight(figure.get_figheight() + 1)
+    figure, axes = style.panels(len(table), "Each fit's estimate, with its 95% interval", 2.8)
     for ax, key in zip(axes, table.itertuples(), strict=True):
         value, low, high = (
             fits.sort_values(key.key)[[key.key, f"{key.key}_low", f"{key.key}_high"]].to_numpy().T

@@ -23,7 +23,7 @@ from experiments.runs.ensemble import Ensemble
 from experiments.sweeps.figures import outcomes
 from experiments.sweeps.sweep import BRIEF_ROWS, Sweep
 from experiments.verdict.check import Check
-from experiments.verdict.figures import by_group, by_state
+from experiments.verdict.figures import by_cause, by_group, by_state
 from experiments.words import listing
 from meanfield import Solution
 from scenarios import InputError, Scenario, to_toml
@@ -46,12 +46,19 @@ class Presentation:
     notes: list[str] = field(default_factory=list)
     undrawn: list[str] = field(default_factory=list)
     texts: dict[str, str] = field(default_factory=dict)
+    drawings: dict[str, Callable[[], style.Figure | None]] = field(default_factory=dict)
 
     def with_figures(self, **drawings: Callable[[], style.Figure | None]) -> Self:
         for name, draw in drawings.items():
             if figure := settings.attempt(draw, name, self.undrawn):
-                self.figures[name] = figure
+                self.figures[name], self.drawings[name] = figure, draw
         return self
+
+    def for_a_phone(self, name: str) -> str | None:
+        """A figure drawn again, as a data URL. If that fails, the wide one serves."""
+        with style.narrow():
+            figure = settings.attempt(self.drawings[name], name, [])
+        return settings.attempt(lambda: style.data_url(figure, dpi=190), name, []) if figure else None
 
 
 @singledispatch
@@ -156,8 +163,9 @@ def _check(check: Check) -> Presentation:
         ],
     ).with_figures(
         check=lambda: style.plotted_over_gap(check, 6.2, 2.2),
-        states=lambda: by_state(check._judgement),
-        groups=lambda: by_group(check._judgement),
+        causes=lambda: by_cause(check._diagnosis),
+        states=lambda: by_state(check._judgement, check._better),
+        groups=lambda: by_group(check._judgement, check._better),
     )
 
 

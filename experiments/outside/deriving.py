@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from experiments.predictions.columns import left_out_of_a_total
 from experiments.predictions.prediction import Key, Prediction
 from experiments.quantities import EVERYONE, about
 from scenarios.arrays import Array
@@ -45,8 +46,7 @@ def _of_one_part(given: dict[str, Array], basis: Prediction, group: int) -> dict
             found[name] = curve
     for name, curve in given.items():
         if (total := about(name).total or name) in ("infected", "deaths") and total not in found:
-            start = float(basis.at(0, total, group))
-            found[total] = curve + _left_out(start, curve[:, 0].mean(), basis.scenario.society.immune)
+            found[total] = curve + left_out_of_a_total(basis, total, group, 0, curve[:, 0].mean())
     return found
 
 
@@ -58,11 +58,6 @@ def _combination(states: Array, known: list[tuple[Array, Array]], occupied: Arra
         if some and np.allclose(weights @ members, states[occupied]):
             return np.tensordot(weights.round(9), [curve for _, curve in some], 1)
     return None
-
-
-def _left_out(due: float, first: float, immune: float) -> float:
-    """A running total may start with or without the initial cases and the immune."""
-    return min((0.0, min(immune, due), due), key=lambda start: abs(due - first - start))
 
 
 def stand_ins(curves: dict[Key, Array], basis: Prediction) -> dict[Key, Array]:

@@ -39,7 +39,10 @@ def as_curves(
                 "Your model's R holds the vaccinated, so it was compared with the agents' R and protected."
             )
         if "infected" in given:
-            given["infected"] += _left_out_of_the_total(given["infected"], basis, group)
+            total = given["infected"]
+            given["infected"] = total + left_out_of_a_total(
+                basis, "infected", group, total.index[0], total.iloc[0]
+            )
         claims += [(name, group) for name in given]
         given = _sum_of_states(given, scenario, "E", "") | given
         if (infected := _infected(given, scenario, vaccinates=vaccinates)) is not None:
@@ -115,12 +118,11 @@ def _keeps_the_protected_in_r(given: dict[str, pd.Series], basis: Prediction, gr
     return bool(np.square(given["R"] - both).sum() < np.square(given["R"] + protected - both).sum())
 
 
-def _left_out_of_the_total(infected: pd.Series, basis: Prediction, group: int) -> float:
-    """A running total of infections may start with or without the initial cases and the immune."""
-    society = basis.scenario.society
-    seeded = society.initial_cases / society.agents
-    short = basis.at(infected.index[0], "infected", group) - infected.iloc[0]
-    return min((0.0, society.immune, society.immune + seeded), key=lambda start: abs(short - start))
+def left_out_of_a_total(basis: Prediction, quantity: str, group: int, day: float, value: float) -> float:
+    """A running total may start with or without the initial cases and the immune."""
+    society, due = basis.scenario.society, float(basis.at(0, quantity, group))
+    short = basis.at(day, quantity, group) - value
+    return min((0.0, min(society.immune, due), due), key=lambda start: abs(short - start))
 
 
 def _departure_by_day(

@@ -66,6 +66,10 @@ class Takeoff:
         conditioned = aligned or (matters and basis.minor_share > tolerance / 4)
         return cls(prediction, crossing, day, True, minor_share, conditioned, aligned)
 
+    def day_reached_by(self, other: Prediction) -> float:
+        """When another model has as many new infections as this one at the crossing."""
+        return float(np.interp(self.crossing, _new_infections(other), other.times))
+
     @property
     def too_fast_to_align(self) -> bool:
         basis = self.prediction.basis

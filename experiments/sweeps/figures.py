@@ -76,8 +76,8 @@ def line(ax: style.Axes, table: pd.DataFrame, key: str, tolerance: float, title:
 
 def outcomes(table: pd.DataFrame, key: str, model: str) -> style.Figure:
     """For one key: the final size and the peak, by the model and by the agents."""
-    figure = style.new_figure(8, 3.6)
-    for ax, name in zip(figure.subplots(1, 2), ("final_size", "peak"), strict=True):
+    figure, axes = style.panels(2, "The final size and the peak at each point", 2.9)
+    for ax, name in zip(axes, ("final_size", "peak"), strict=True):
         table, places, line_style = _along(ax, table, key)
         marker = "_" if line_style == "none" or len(table) == 1 else ""
         ax.plot(
@@ -96,9 +96,8 @@ def outcomes(table: pd.DataFrame, key: str, model: str) -> style.Figure:
             places, table[f"{name}_agents"], "o", color=style.AGENTS, ms=4, label="agents, as compared (95%)"
         )
         ylabel = f"{name.replace('_', ' ').capitalize()} (share of everyone)"
-        style.dress(ax, style.literal(key), ylabel, legend=name == "peak")
-    figure.suptitle("The final size and the peak at each point", x=0.01, ha="left", fontsize=10.5)
-    return figure
+        style.dress(ax, style.literal(key), ylabel, legend=False)
+    return style.legend_below(figure)
 
 
 def verdict_map(ax: style.Axes, table: pd.DataFrame, keys: list[str], title: str) -> style.Axes:

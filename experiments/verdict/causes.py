@@ -66,6 +66,7 @@ class Diagnosis:
     exact_agents: str | None = None
     suspects: dict[str, bool] = field(default_factory=dict)
     told: str = ""
+    better: Prediction | None = None  # the model that agrees
 
     @property
     def cause(self) -> str:
@@ -83,18 +84,24 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int]) -> Diagno
     assert target
     candidates = list(_candidates(sampler.scenario))
     tried: dict[str, str] = {}
+    better = None
     for candidate in candidates:
         if prediction.own or prediction.assumes or candidate.name != prediction.name:
             takeoff = Takeoff.of(candidate, judgement.tolerance)
             tried[candidate.name] = settle(sampler, takeoff, judgement.tolerance, looks).verdict
             if tried[candidate.name] == "agrees":
+                better = candidate
                 break
     nearest = prediction.built_in
     if prediction.own:
         nearest = _counterpart(prediction, candidates, judgement.tolerance)
     parts, evidence = _split(sampler, judgement, target, nearest)
     return Diagnosis(
-        target, [*parts, Part(NOISE, 0.0, read_gap(judgement, target)[1], False)], tried, evidence
+        target,
+        [*parts, Part(NOISE, 0.0, read_gap(judgement, target)[1], False)],
+        tried,
+        evidence,
+        better=better,
     )
 
 

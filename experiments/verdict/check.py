@@ -161,6 +161,7 @@ class Check:
         self.cause = diagnosis.cause if diagnosis else None
         self.agreeing_model = diagnosis.agreeing_model if diagnosis else None
         self._judgement, self._diagnosis, self._looks = judgement, diagnosis, looks
+        self._better = diagnosis.better if diagnosis else None
         self._prediction = judgement.takeoff.prediction
         self.solution = self._prediction.solution
 
@@ -268,9 +269,9 @@ class Check:
         return f"<Check: {self}>"
 
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
-        """The agents' band and the model's line."""
+        """The agents' band and the model's line; after `differs`, also that of any model that agrees."""
         return figures.overlay(
-            style.axes(ax), self._judgement, self.ensemble, wording.headline(self._judgement)
+            style.axes(ax), self._judgement, self.ensemble, wording.headline(self._judgement), self._better
         )
 
     def plot_gap(self, ax: style.Axes | None = None) -> style.Axes:

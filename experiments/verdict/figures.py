@@ -1,11 +1,17 @@
 """The figures of a check."""
 
+import textwrap
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from epicheck_figures import style
+from experiments.predictions.prediction import Key, Prediction
 from experiments.quantities import EVERYONE, about, compared, shown_states
 from experiments.runs.ensemble import Ensemble
 
+from .causes import NOISE, Diagnosis
 from .gaps import Curve, Gap
 from .judgement import Judgement
 
@@ -31,11 +37,22 @@ def _zoom(ax: style.Axes, curve: Curve) -> None:
     """Leaves out the long tail in which nothing happens."""
     height = np.maximum(curve.model, curve.model + curve.gap.mean * curve.scale)
     if about(curve.quantity).yardstick == "peak" and height.any():
-        last = curve.days[np.flatnonzero(height >= 0.004 * height.max())[-1]]
-        ax.set_xlim(0, min(1.15 * last + 1, curve.days[-1]))
+        ax.set_xlim(0, style.last_telling(curve.days, height))
 
 
-def overlay(ax: style.Axes, judgement: Judgement, ensemble: Ensemble, title: str) -> style.Axes:
+def _draw_better(ax: style.Axes, judgement: Judgement, better: Prediction | None, key: Key) -> None:
+    """The model that agrees. Where the runs were shifted to take off with the first model, so is it."""
+    if better is None or key not in better.curves:
+        return
+    takeoff, times = judgement.takeoff, better.times
+    late = takeoff.day_reached_by(better) - takeoff.crossing_day if takeoff.aligned else 0.0
+    label = f"{better.name} model{', aligned' * takeoff.aligned}: agrees"
+    ax.plot(times - late, better.at(times, *key), "--", color=style.BETTER, lw=1.6, label=label, scalex=False)
+
+
+def overlay(
+    ax: style.Axes, judgement: Judgement, ensemble: Ensemble, title: str, better: Prediction | None
+) -> style.Axes:
     takeoff, curve = judgement.takeoff, _main_curve(judgement)
     prediction, quantity = takeoff.prediction, curve.quantity if curve else "I"
     if curve and curve.spread is not None:
@@ -69,7 +86,8 @@ def overlay(ax: style.Axes, judgement: Judgement, ensemble: Ensemble, title: str
             lw=1.4,
             label=prediction.title.removeprefix("the "),
         )
-    ax.set_ylim(0, 1.3 * ax.get_ylim()[1])  # room for the legend
+    _draw_better(ax, judgement, better, (quantity, EVERYONE))
+    ax.set_ylim(0, 1.4 * ax.get_ylim()[1])  # room for the legend
     return style.dress(ax, "Day", f"{style.literal(about(quantity).label)} (share of everyone)", title)
 
 
@@ -92,29 +110,39 @@ def gap(ax: style.Axes, judgement: Judgement) -> style.Axes:
         ax.plot(curve.days, mean, color=style.AGENTS)
         _zoom(ax, curve)
     bottom, top = ax.get_ylim()
-    ax.set_ylim(bottom, top + 0.35 * (top - bottom))
+    ax.set_ylim(bottom, top + 0.7 / style.columns(2) * (top - bottom))
     scale = about(curve.quantity if curve else "I").yardstick
     style.dress(ax, "Day", f"Agents − model\n(% of {scale})", legend=False)
-    ax.legend(frameon=False, fontsize=8.5, ncols=2, loc="upper right")
+    ax.legend(frameon=False, fontsize=8.5, ncols=style.columns(2), loc="upper right")
     return ax
 
 
-def by_group(judgement: Judgement) -> style.Figure | None:
+def by_group(judgement: Judgement, better: Prediction | None) -> style.Figure | None:
     """A panel for each group, or for those with the largest gaps."""
     names = judgement.takeoff.prediction.scenario.society.names
     gaps = {names[gap.group]: gap for gap in _to_draw(judgement) if gap.group != EVERYONE}
     label = next((about(gap.curve.quantity).label for gap in gaps.values() if gap.curve), "")
-    return _panels(gaps, "group", f"{style.literal(label)} (share of group)")
+    return _panels(
+        gaps,
+        "group",
+        f"{style.literal(label)} (share of group)",
+        partial(_draw_better, judgement=judgement, better=better),
+    )
 
 
-def by_state(judgement: Judgement) -> style.Figure | None:
+def by_state(judgement: Judgement, better: Prediction | None) -> style.Figure | None:
     """A panel for each compared state, where there is more to the disease than SIR."""
     curves = {gap.curve.quantity: gap for gap in judgement.gaps if gap.curve and gap.group == EVERYONE}
     states = shown_states(judgement.takeoff.prediction.scenario).items()
-    return _panels({name: curves[key] for name, key in states if key in curves}, "state", "Share of everyone")
+    gaps = {name: curves[key] for name, key in states if key in curves}
+    return _panels(
+        gaps, "state", "Share of everyone", partial(_draw_better, judgement=judgement, better=better)
+    )
 
 
-def _panels(gaps: dict[str, Gap], kind: str, ylabel: str) -> style.Figure | None:
+def _panels(
+    gaps: dict[str, Gap], kind: str, ylabel: str, draw_better: Callable[..., None]
+) -> style.Figure | None:
     if not gaps:
         return None
     furthest = sorted(gaps, key=lambda name: -abs(gaps[name].gap))[:_MOST_PANELS]
@@ -128,6 +156,27 @@ def _panels(gaps: dict[str, Gap], kind: str, ylabel: str) -> style.Figure | None
         ax.fill_between(curve.days, low, high, color=style.AGENTS, alpha=0.6, lw=2, label=label)
         ax.plot(curve.days, curve.model, color=style.MODEL, lw=1.2, label="model")
         _zoom(ax, curve)
-        first = ax.get_subplotspec().is_first_col()  # type: ignore[union-attr]
-        style.dress(ax, "Day", ylabel * first, f"{name}: {gaps[name].gap:+.1%}", legend=False)
+        draw_better(ax, key=(curve.quantity, gaps[name].group))
+        style.dress(
+            ax, "Day", ylabel * style.starts_a_row(ax), f"{name}: {gaps[name].gap:+.1%}", legend=False
+        )
     return style.legend_below(figure)
+
+
+def by_cause(diagnosis: Diagnosis | None) -> style.Figure | None:
+    """Each cause's part of the worst gap. A part that noise could account for is pale."""
+    if diagnosis is None or not (parts := [part for part in diagnosis.parts if part.cause != NOISE]):
+        return None
+    ax = (figure := style.new_figure(7.5, 1.3 + 0.45 * (len(parts) + 1))).add_subplot()
+    target = diagnosis.target
+    bars = [("the whole gap", target.gap, (target.high - target.low) / 2, style.MUTED, True)]
+    bars += [(part.cause, part.gap, part.margin, style.AGENTS, abs(part.gap) > part.margin) for part in parts]
+    for row, (_, size, margin, color, shown) in enumerate(bars):
+        error = 100 * margin if np.isfinite(margin) else None
+        ax.barh(row, 100 * size, 0.6, xerr=error, color=color, alpha=1 if shown else 0.35, capsize=3)
+    labels = [style.literal(f"{textwrap.fill(name, 22)}\n{size:+z.1%}") for name, size, *_ in bars]
+    ax.set_yticks(range(len(bars)), labels, fontsize=9)
+    ax.invert_yaxis()
+    ax.axvline(0, color="black", lw=0.8)
+    style.dress(ax, "Agents − model (%)", "", "The worst gap, by cause").grid(False, axis="y")
+    return figure

@@ -10,6 +10,7 @@ from scenarios.arrays import Array, Floats
 from scenarios.caching import cached
 
 RULES = ("none", "linear", "mortality", "activity", "deaths", "quadratic", "saturating", "logit")
+NONE, LINEAR, MORTALITY, ACTIVITY, DEATHS, QUADRATIC, SATURATING, LOGIT = range(len(RULES))
 # A group's state is S, its places, and then these:
 INFECTED, MEMORY, YESTERDAY, TODAY = -4, -3, -2, -1
 
@@ -41,19 +42,19 @@ class System(NamedTuple):
 @_step
 def _choice(signal: float, k: Any) -> tuple[float, float]:
     """The share who choose an exposure, and that exposure. The others' is 1."""
-    if k.rule == 0:
+    if k.rule == NONE:
         return 1.0, 1.0
-    if k.rule == 1:
+    if k.rule == LINEAR:
         return 1.0, _linear(signal, k)
-    if k.rule == 2:
+    if k.rule == MORTALITY:
         return 1.0, _mortality(signal, k)
-    if k.rule == 3:
+    if k.rule == ACTIVITY:
         return 1.0, _activity(signal, k)
-    if k.rule == 4:
+    if k.rule == DEATHS:
         return 1.0, _deaths(signal, k)
-    if k.rule == 5:
+    if k.rule == QUADRATIC:
         return 1.0, _quadratic(signal, k)
-    if k.rule == 6:
+    if k.rule == SATURATING:
         return 1.0, _saturating(signal, k)
     split = _logit(signal, k)
     return split.share, split.exposure

@@ -37,9 +37,12 @@ def test_a_report_fits_and_shows_names_as_typed(visit, report, width, media):
     result, address = report
     page = visit(address, width)
     page.emulate_media(media=media)
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     assert page.inner_text("body").startswith(str(result))
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("document.images.length && [...document.images].every(each => each.naturalWidth)")
+    # A figure for a phone is four inches wide, at 190 pixels each.
+    assert (page.evaluate("document.images[0].naturalWidth") == 760) == (width == 320)
     assert page.inner_text(".name") == TITLE
     assert page.title().startswith(TITLE)
     assert set(NAMES) <= set(page.locator("td").all_inner_texts())

@@ -15,10 +15,11 @@ from experiments.runs.stored import holds_python
 from scenarios import Scenario, to_toml
 from scenarios.keys.overrides import parse_value
 
-from . import methods, sections
+from . import diagram, equations, methods, sections
 
 _CAPTIONS = {
     "check": "Above, the agents and the model. Below, the gap between them by day, against the tolerance.",
+    "causes": "What each cause adds to the worst gap, with its margin of error.",
     "states": "The agents' mean and the model, state by state.",
     "groups": "The agents' mean and the model, group by group.",
     "convergence": "Above, the errors of single runs and of their mean. Below, the largest gap at each size.",
@@ -71,10 +72,16 @@ def render(
         sentence=str(result),
         warnings=warnings,
         figures=[
-            (_source(shown, name, files or {}), _CAPTIONS.get(name, name.capitalize()))
+            (
+                _source(shown, name, files or {}),
+                shown.for_a_phone(name),
+                _CAPTIONS.get(name, name.capitalize()),
+            )
             for name in shown.figures
         ],
         sections=sections.BY_COMMAND[command](result, shown.brief, notes),
+        model=equations.of_result(result, summary["request"]),
+        diagram=diagram.of(result.scenario),
         methods=methods.paragraph(result, summary),
         repeat=repeat,
         recipe=recipe(result.scenario, summary),

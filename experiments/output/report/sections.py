@@ -1,7 +1,7 @@
 """The tables and notes between the figures and the methods."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -33,6 +33,7 @@ class Section:
     lead: str = ""
     tables: Sequence[pd.DataFrame] = ()
     notes: Sequence[str] = ()
+    folded: Sequence[str] = ()  # for each table, the words under which it folds away if it is long
 
 
 def _check(check: Check, brief: pd.DataFrame, notes: list[str]) -> Iterator[Section]:
@@ -79,7 +80,7 @@ def _groups(scenario: Scenario, gaps: Sequence[pd.DataFrame] = ()) -> Section:
         "Errors can cancel in the total, so each group is compared too. "
         "Its gaps are relative to its own total or peak."
     )
-    return Section("Groups", lead if gaps else "", [table, *gaps])
+    return Section("Groups", lead if gaps else "", [table, *gaps], folded=["The groups", "Gaps by group"])
 
 
 def _states(scenario: Scenario, lead: str = "") -> Section:
@@ -99,7 +100,9 @@ def _states(scenario: Scenario, lead: str = "") -> Section:
         ]
     table = pd.DataFrame(rows, columns=["state", "groups", "lasts", "infectiousness", "leads to"])
     lead += "These numbers hold where no policy changes them." * (len(scenario.timeline.courses) > 1)
-    return Section("States", lead.strip(), [table if scenario.has_groups else table.drop(columns="groups")])
+    if scenario.has_groups:
+        return Section("States", lead.strip(), [table], folded=["States by group"])
+    return Section("States", lead.strip(), [table.drop(columns="groups")])
 
 
 def _causes(check: Check) -> Section:
@@ -148,9 +151,7 @@ def _sweep(sweep: Sweep, brief: pd.DataFrame, notes: list[str]) -> Iterator[Sect
     )
     yield Section("Gaps by point", lead, [brief], notes)
     if sweep.scenario.has_groups:
-        yield Section(
-            "Groups", "In the base scenario, before any key is varied.", _groups(sweep.scenario).tables
-        )
+        yield replace(_groups(sweep.scenario), lead="In the base scenario, before any key is varied.")
     yield _states(sweep.scenario, "In the base scenario, before any key is varied. ")
     if not sweep.table["conditioned"].any():  # otherwise the sweep's own notes say where
         yield Section(

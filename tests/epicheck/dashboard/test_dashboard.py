@@ -10,7 +10,19 @@ from PIL import Image
 import experiments
 import scenarios
 from epicheck.dashboard import server
-from epicheck.dashboard.dials import AGENTS, DEGREE, HOMOPHILY, INFORMATION, RESPONSE, WELL_MIXED, Panel
+from epicheck.dashboard.dials import (
+    AGENTS,
+    DEGREE,
+    HOME,
+    HOMOPHILY,
+    HOUSEHOLD,
+    INFORMATION,
+    LATENT,
+    RESPONSE,
+    SHAPE,
+    WELL_MIXED,
+    Panel,
+)
 from epicheck.dashboard.live import SEED, LiveModel, Question
 from epicheck.dashboard.server import serve
 from scenarios import InputError
@@ -59,12 +71,15 @@ def test_every_preset_starts_with_an_epidemic_to_watch(preset, tmp_path):
     assert scenarios.load(saved) == scenario
 
 
-@pytest.mark.parametrize("preset", ["sir", "ormerod-mortality", "besir"])
+@pytest.mark.parametrize("preset", ["sir", "ormerod-mortality", "besir", "seir"])
 def test_every_stop_of_every_slider_makes_another_scenario(preset):
     panel = Panel(preset)
     for dial in panel.dials:
         if dial.key != INFORMATION:
-            made = {scenarios.to_toml(panel.scenario(panel.start | {dial.key: stop})) for stop in dial.stops}
+            made = {
+                scenarios.to_toml(panel.scenario(panel.start | {HOUSEHOLD: 3, dial.key: stop}))
+                for stop in dial.stops
+            }
             assert len(made) == len(dial.stops)
 
 
@@ -74,6 +89,20 @@ def test_the_dials_mean_what_they_say():
     assert changed.society.degrees.tolist() == [[4, 0], [0, 4]]
     assert (changed.behavior.rule, changed.behavior.keys) == ("linear", {"delta": 16})
     assert not turned("sir", {DEGREE: WELL_MIXED}).society.on_network
+
+
+def test_a_latent_stage_its_shape_and_households_combine_and_each_state_is_shown():
+    scenario = turned("ellison", {LATENT: 3, SHAPE: 4, HOUSEHOLD: 4, HOME: 0.3})
+    assert scenario.society.course.durations[0][1:3] == (("gamma", 3, 4), ("gamma", 10, 4))
+    assert [(layer.name, layer.keys.kind, layer.keys.strength) for layer in scenario.society.layers] == [
+        ("home", "households", 0.3),
+        ("elsewhere", "network", 0.7),
+    ]
+    model = LiveModel(Question.of(scenario, "stages"))
+    for _ in range(10):
+        model.step()
+    assert f"E {(model.people.state_name == 'E').sum():,} · I {model.counts[1].sum():,} · R" in model.census()
+    assert turned("seir", {LATENT: 0, SHAPE: 1}).society.course.is_sir
 
 
 @pytest.mark.parametrize(
@@ -99,7 +128,7 @@ def test_a_given_network_has_no_dials_for_its_size_or_shape(tmp_path):
         "source,target\n" + "".join(f"{i},{(i + 1) % 30}\n" for i in range(30))
     )
     (path := tmp_path / "own.toml").write_text(PLAIN + "[contacts]\nkind = 'file'\npath = 'ring.csv'\n")
-    assert set(Panel(str(path)).start) == {RESPONSE, INFORMATION}
+    assert set(Panel(str(path)).start) == {LATENT, SHAPE, RESPONSE, INFORMATION}
     assert len(LiveModel(Question.of(turned(str(path)), "individual")).crowd.shown) == 30
 
 

@@ -30,7 +30,9 @@ class Page(HTMLParser):
         self.feed(text)
 
     def handle_starttag(self, tag, attrs):
-        (self.elements if tag in ("meta", "link", "img") else self._open).append([tag, dict(attrs), ""])
+        (self.elements if tag in ("meta", "link", "img", "source") else self._open).append(
+            [tag, dict(attrs), ""]
+        )
 
     def handle_data(self, data):
         for element in self._open:
@@ -69,6 +71,7 @@ def test_the_verdict_comes_first_and_the_rest_in_order(sparse):
     result, _, page = sparse
     assert page.all("main")[0].startswith(str(result))
     assert [title for title in page.all("h2") if title != "Notes"] == [
+        "The model",
         "Gaps",
         "Groups",
         "Why it differs",
@@ -86,12 +89,30 @@ def test_every_gap_is_shown_with_its_interval(sparse):
         assert f"{gap.low:+.2%} to {gap.high:+.2%}" in page.all("td")
 
 
+def test_after_differs_the_figures_have_the_model_that_agrees_and_each_cause():
+    result = experiments.check(
+        SMALL.replace(
+            {"population.agents": 20_000, "population.initial_cases": 1000, "disease.infectious.shape": 4}
+        )
+    )
+    figures = present(result).figures
+    line = next(line for line in figures["check"].axes[0].lines if line.get_label() == "stages model: agrees")
+    assert line.get_ydata().max() == pytest.approx(result.ensemble.table["I_mean"].max(), rel=0.02)
+    whole, *parts = (bar.get_width() for bar in figures["causes"].axes[0].patches)
+    assert sum(parts) == pytest.approx(whole)
+    assert figures["causes"].axes[0].get_yticklabels()[1].get_text().startswith("durations")
+
+
+def test_long_tables_by_group_fold_away(sparse):
+    assert f"Gaps by group: {(sparse[0].table['group'] != '').sum()} rows" in sparse[2].all("summary")
+
+
 def test_names_stay_text(sparse):
     page = sparse[2]
     assert set(HOSTILE) <= set(page.all("td"))
-    assert page.all("bdi") == [HOSTILE[-1]]
+    assert page.all("bdi") == [HOSTILE[-1], *HOSTILE]
     assert not page.all("script")
-    assert page.all("b") == ["Figure 1.", "Figure 2."]
+    assert page.all("b") == ["Figure 1.", "Figure 2.", "Figure 3."]
 
 
 def test_the_page_holds_the_saved_figures_and_refers_to_nothing_else(sparse):
@@ -99,7 +120,7 @@ def test_the_page_holds_the_saved_figures_and_refers_to_nothing_else(sparse):
     sources = [value for _, keys, _ in page.elements for key, value in keys.items() if key in ("src", "href")]
     assert all(source.startswith("data:") for source in sources)
     images = [base64.b64decode(source.split(",")[1]) for source in sources if "image/png" in source]
-    assert images == [(folder / name).read_bytes() for name in ("check.png", "groups.png")]
+    assert images == [(folder / name).read_bytes() for name in ("check.png", "causes.png", "groups.png")]
 
 
 def test_a_changed_input_is_flagged_above_the_figures(sparse):

@@ -6,7 +6,7 @@ LOWEST = .venv-lowest
 .PHONY: demo test test-lowest test-mesa test-slow test-exhaustive test-browser lint results bench
 
 demo: $(VENV)/installed
-	$(BIN)/epicheck check ormerod-response
+	$(BIN)/epicheck check seir
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n auto --dist worksteal

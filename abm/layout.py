@@ -77,9 +77,9 @@ def build_world(scenario: Scenario, foresight: Foresight | None, people: Array |
     if society.on_network:
         return world
     world = _with_pools(world, scenario, np.arange(society.groups), society.sizes[:, None])
-    channels = len(world.crowd.codes)
+    forces, swings = np.zeros((2, len(world.crowd.codes))), np.zeros((2, society.groups))
     routes = zeros(0 if scenario.daily else len(world.clock.sources), w.ROUTE)
-    return world._replace(contacts=w.Mixed(routes, np.zeros((2, channels)), np.zeros((2, society.groups))))
+    return world._replace(contacts=w.Mixed(routes, forces, swings))
 
 
 def wired(world: w.World, scenario: Scenario, network: Network) -> w.World:

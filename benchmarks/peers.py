@@ -143,18 +143,19 @@ def _in_turns(ours: Run, set_up: Callable[[int], Run]) -> tuple[list[float], lis
 
 
 def compare() -> Iterator[list[str]]:
-    yield ["Workload", "Simulator", "Run, s", "Times ours", "By turn", "Peak", "Final size"]
+    yield ["Workload", "Simulator", "Run, s", "Ours, s", "Ratio", "By turn", "Peak", "Final size"]
     for workload, (changes, peers) in WORKLOADS.items():
-        seconds, outcome = fastest(ours := prepare(sir(AGENTS, changes)))
-        yield [workload, "epicheck", f"{seconds:.3f}", "1", "", *(f"{x:.3f}" for x in outcome)]
+        ours = prepare(sir(AGENTS, changes))
+        yield [workload, "epicheck", "", "", "", "", *(f"{x:.3f}" for x in ours())]
         for name, set_up in peers.items():
             try:
                 own, theirs, outcome = _in_turns(ours, set_up)
             except ImportError:
-                yield [workload, name, "not installed", "", "", "", ""]
+                yield [workload, name, "not installed", "", "", "", "", ""]
                 continue
             ratios = np.divide(theirs, own)
             times = (
+                f"{min(own):.3f}",
                 f"{min(theirs) / min(own):.3g}",
                 f"{ratios.min():.3g} to {ratios.max():.3g}" * (len(own) > 1),
             )

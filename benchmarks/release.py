@@ -30,7 +30,7 @@ def ready(line):
 
 for line in sys.stdin:
     run, agents = ready(line)
-    seconds, outcome = timed(run)
+    seconds, outcome = fastest(run, most=3, seconds=0.5)
     print(1e9 * seconds / (outcome.final_size * agents), flush=True)
 """
 

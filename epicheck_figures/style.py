@@ -22,7 +22,7 @@ else:  # matplotlib takes half a second to import, so annotations everywhere use
 
 # Okabe and Ito's palette with gray for yellow, which readers with any common color blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-AGENTS, MODEL, BETTER, MUTED = *COLORS[:3], "#666666"
+AGENTS, MODEL, MUTED = *COLORS[:2], "#666666"
 
 _PHONE = 4.0  # inches, which a phone shows at nearly their true size
 _narrow = ContextVar("narrow", default=False)

@@ -22,7 +22,7 @@ def test_an_installed_copy_checks_a_preset(way, tmp_path):
     elif not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
     subprocess.run([*PIP, "install", "--no-deps", "--target", site := tmp_path / "site", source], check=True)
-    command = [sys.executable, site / "bin" / "epicheck", "check", "ellison", "--json"]
+    command = [sys.executable, site / "bin" / "epicheck", "check", "seir", "--no-explain", "--json"]
     summary = subprocess.check_output(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
-    assert json.loads(summary)["verdict"] == "agrees"
+    assert json.loads(summary)["verdict"] == "differs"
     assert list(site.rglob("*.nbi")), "the checkout ran, and not the installed copy"

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -31,7 +32,23 @@ def run(command, folder):
         command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    return done.stdout
+    return done.stdout + done.stderr
+
+
+def words(text):
+    """Without numbers, whose last digits depend on the libraries, and however the lines are broken."""
+    return " ".join(re.sub(r"[-+]?\d[\d.,]*", "", text).split())
+
+
+def follow(page, language, program, folder):
+    """Saves the files that a page names, runs its code, and finds there the output that it quotes."""
+    for text in blocks(page, "toml"):
+        if named := re.match(r"# (\w+\.toml)\n", text):
+            (folder / named[1]).write_text(text, "utf-8")
+    said = words(run([*program, "\n".join(blocks(page, language))], folder))
+    for (skip, before, _), (_, kind, quoted) in pairwise(BLOCK.findall(page.read_text("utf-8"))):
+        if (skip, before, kind) == ("", language, "text"):
+            assert [line for line in quoted.splitlines() if words(line) not in said] == []
 
 
 @pytest.mark.slow
@@ -43,13 +60,13 @@ def test_examples_run_without_warnings(script, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_python_blocks_run(page, tmp_path):
-    run([sys.executable, "-c", "\n".join(blocks(page, "python"))], tmp_path)
+    follow(page, "python", [sys.executable, "-c"], tmp_path)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", pages_with("bash"))
 def test_commands_run(page, tmp_path):
-    run(["bash", "-ec", "\n".join(blocks(page, "bash"))], tmp_path)
+    follow(page, "bash", ["bash", "-ec"], tmp_path)
 
 
 @pytest.mark.parametrize(

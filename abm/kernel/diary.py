@@ -12,7 +12,7 @@ import numpy as np
 from .pools import at
 from .primitives.compiling import inline, routine
 from .primitives.machine import prefetch
-from .world import NOBODY, Diary
+from .world import NOBODY, SCOUTS, Diary
 
 
 @routine
@@ -48,11 +48,16 @@ def next_due(diary: Diary) -> int:
 
 @inline
 def scout(diary: Diary) -> int:
-    """Someone who is booked on the next page, or person 0. Each call fetches one more link of its chain."""
+    """Someone who is booked on a coming page, or person 0. Each call fetches one more link of a chain.
+
+    The chains take turns, so that a link has arrived before the next is asked for.
+    """
     head = diary.head[0]
-    person = max(head.scout, 0)
-    head.scout = diary.bookings[at(person)].following
-    prefetch(diary.bookings, head.scout)
+    turn = head.turn = (head.turn + 1) & (SCOUTS - 1)
+    link = head.scouts[at(turn)]
+    person = max(link, 0)
+    head.scouts[at(turn)] = diary.bookings[at(person)].following | link >> 63
+    prefetch(diary.bookings, head.scouts[at(turn)])
     return person
 
 
@@ -72,8 +77,9 @@ def _turn_the_page(diary: Diary) -> None:
     head.page += 1
     place = at(head.page & (len(diary.ring) - 1))
     person, diary.ring[place] = diary.ring[place], NOBODY
-    head.scout = diary.ring[at((head.page + 1) & (len(diary.ring) - 1))]
-    prefetch(diary.bookings, head.scout)
+    coming = diary.ring[at((head.page + SCOUTS) & (len(diary.ring) - 1))]
+    head.scouts[at(head.page & (SCOUTS - 1))] = coming
+    prefetch(diary.bookings, coming)
     while person != NOBODY:
         following = diary.bookings[at(person)].following
         _file(diary, person)

@@ -89,7 +89,10 @@ PERSON = record(infected_at=np.float64, infector=np.int32, state=np.uint8, role=
 NODE = record(first=np.uint32, group=np.uint16, tier=np.uint8, state=np.uint8)
 BOOKING = record(time=np.float64, following=np.int32, pool=np.uint32, slot=np.uint32, reborn=np.bool_)
 HEAPED = record(time=np.float64, person=np.int64)
-HEAD = record(due=np.float64, page=np.int64, booked=np.int64, heaped=np.int64, scout=np.int64)
+SCOUTS = 8  # pages whose chains are fetched side by side
+HEAD = record(
+    due=np.float64, page=np.int64, booked=np.int64, heaped=np.int64, turn=np.int64, scouts=(np.int64, SCOUTS)
+)
 MOVE = record(person=np.uint32, infector=np.int32, group=np.uint16, state=np.uint8, layer=np.int8)
 TODAY = record(moves=np.int64, version=np.int64)
 WATCHER = record(unit=np.float64, yesterday=np.float64, memory=np.float64, updated=np.float64)

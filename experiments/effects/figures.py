@@ -15,7 +15,7 @@ def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
     """As shares of the model's baseline, so that all outcomes fit one axis."""
     for row, contrast in enumerate(comparison.contrasts.values()):
         gap, unit = contrast.gap, 100 / (contrast.baseline_model or contrast.baseline_agents or 1)
-        labels = ("tolerance", "model", "agents: mean and its uncertainty (95%)") if row == 0 else (None,) * 3
+        labels = ("tolerance", "model", "agents: mean, 95% interval") if row == 0 else (None,) * 3
         reach = comparison.tolerance * gap.scale
         ax.barh(row, 2 * reach * unit, 0.5, (gap.model - reach) * unit, color="0.88", label=labels[0])
         ax.plot([gap.model * unit] * 2, [row - 0.25, row + 0.25], color=style.MODEL, lw=2, label=labels[1])
@@ -26,9 +26,8 @@ def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
     names = [style.literal(textwrap.fill(outcomes.words(name), 16)) for name in comparison.contrasts]
     ax.set_yticks(range(len(names)), names)
     ax.use_sticky_edges = False
-    ax.set_ylim(
-        len(names) - 0.5, -0.6 - (0.2 + 0.2 * (style.columns(3) == 1)) * len(names)
-    )  # room for the legend
+    for_the_legend = (0.2 + 0.2 * (style.columns(3) == 1)) * len(names)
+    ax.set_ylim(len(names) - 0.5, -0.6 - for_the_legend)
     ax.axvline(0, color=style.MUTED, lw=1)
     style.dress(ax, "Effect (% of the model's baseline)", "", title, legend=False)
     if names:

@@ -72,7 +72,9 @@ def sweep(
     request = {"command": "sweep", "vary": stored.storable(axes), "runs": runs, "seed": seed}
     request |= {"model": model, "tolerance": tolerance, "max_runs": max_runs}
     request |= stored.if_given(assume=assumed.checked(assume), ensemble=ensemble)
-    return Sweep(scenario, request, pd.DataFrame(rows), list(dict.fromkeys(notes)))
+    result = Sweep(scenario, request, pd.DataFrame(rows), list(dict.fromkeys(notes)))
+    result._first = scenario.replace(points[0])
+    return result
 
 
 def _row(judgement: Judgement, ensemble: Ensemble) -> dict[str, Any]:
@@ -113,6 +115,7 @@ class Sweep:
         self, scenario: Scenario, request: dict[str, Any], table: pd.DataFrame, notes: list[str]
     ) -> None:
         self.scenario, self.request, self.table, self._notes = scenario, request, table, notes
+        self._first = scenario  # at the grid's first point
         self.keys: list[str] = list(request["vary"])
         self.model: str = request["model"]
         self.tolerance: float = request["tolerance"]

@@ -47,7 +47,7 @@ def _draw_better(ax: style.Axes, judgement: Judgement, better: Prediction | None
     takeoff, times = judgement.takeoff, better.times
     late = takeoff.day_reached_by(better) - takeoff.crossing_day if takeoff.aligned else 0.0
     label = f"{better.name} model{', aligned' * takeoff.aligned}: agrees"
-    ax.plot(times - late, better.at(times, *key), "--", color=style.BETTER, lw=1.6, label=label, scalex=False)
+    ax.plot(times - late, better.at(times, *key), "--", color="black", lw=1.2, label=label, scalex=False)
 
 
 def overlay(
@@ -56,13 +56,7 @@ def overlay(
     takeoff, curve = judgement.takeoff, _main_curve(judgement)
     prediction, quantity = takeoff.prediction, curve.quantity if curve else "I"
     if curve and curve.spread is not None:
-        which = (
-            "aligned major outbreaks"
-            if takeoff.aligned
-            else "major outbreaks"
-            if takeoff.conditioned
-            else "runs"
-        )
+        which = "aligned runs" if takeoff.aligned else "major outbreaks" if takeoff.conditioned else "runs"
         band = f"agents: spread of {which} (90%)"
         ax.fill_between(curve.days, *curve.spread, color=style.AGENTS, alpha=0.25, lw=0, label=band)
         mean = curve.model + curve.gap.mean * curve.scale
@@ -105,7 +99,7 @@ def gap(ax: style.Axes, judgement: Judgement) -> style.Axes:
     )
     if curve:
         mean, low, high = (100 * bound for bound in curve.gap)
-        band = "uncertainty of the mean (95%, all days at once)"
+        band = "uncertainty of the mean (95%, all days)"
         ax.fill_between(curve.days, low, high, color=style.AGENTS, alpha=0.25, lw=0, label=band)
         ax.plot(curve.days, mean, color=style.AGENTS)
         _zoom(ax, curve)

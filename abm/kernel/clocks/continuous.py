@@ -57,8 +57,9 @@ def _keep_booking(world: World, time: float) -> bool:
     person = diary.next_due(world.diary)
     if person == NOBODY:
         return False
-    soon = world.diary.bookings[at(diary.scout(world.diary))]
-    pools.warm(world.pools, soon.pool, soon.slot)
+    for _ in range(2):  # since a coming page may be longer than this one
+        soon = world.diary.bookings[at(diary.scout(world.diary))]
+        pools.warm(world.pools, soon.pool, soon.slot)
     pool = world.pools.pool[world.diary.bookings[at(person)].pool]
     new = take_booked(world, person)
     return move(world, person, pool.group, pool.state, new, time) or pool.count < pool.floor

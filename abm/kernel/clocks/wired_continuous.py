@@ -104,7 +104,8 @@ def look_ahead(world: World, i: int) -> None:
     prefetch(pooled.members, events.source_place[j] & _if_exit(events, j))
     j = _later(i, 2)
     place, leaves = events.source_place[j], _if_exit(events, j)
-    edge = min(np.int64(pooled.spans[place].first + events.target[j]), len(network.neighbors) - 1) & ~leaves
+    guess: Any = np.int64(pooled.spans[place].first + events.target[j])
+    edge = min(guess, len(network.neighbors) - 1) & ~leaves
     events.edge[j] = edge
     prefetch(network.neighbors, edge)
     prefetch(network.nodes, pooled.members[at(place & leaves)])

@@ -14,12 +14,21 @@ EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL = map(KINDS.index, ("exponential", "gamma
 def standard(stream: Stream, kind: int, shape: float) -> float:
     """A duration of scale 1."""
     if kind == GAMMA:
-        return gamma(stream, shape)
+        return _erlang(stream, int(shape)) if 12 >= shape == int(shape) else gamma(stream, shape)
     if kind == LOGNORMAL:
         return math.exp(shape * _normal(stream))
     if kind == WEIBULL:
         return exponential(stream) ** (1 / shape)
     return 1.0
+
+
+@inline
+def _erlang(stream: Stream, stages: int) -> float:
+    """A sum of exponentials, with one logarithm and no rejection."""
+    product = 1.0
+    for _ in range(stages):
+        product *= 1 - uniform(stream)
+    return -logarithm(product)
 
 
 @inline

@@ -59,7 +59,7 @@ def _fitting(request: Mapping[str, Any]) -> str:
 
 
 def fit(result: Fit, used: str) -> Iterator[str]:
-    rows, scenario = result._expect.rows, result.fitted or result.scenario
+    rows, scenario = result._expect.rows, subject.as_run(result)
     yield (
         f"{used} to fit {subject.model(result.request)} to {len(rows):,} counts of "
         f"{observing.words(result.request['observe'])}, from day {rows.day[0]} to day {rows.day[-1]} "

@@ -1,6 +1,8 @@
-"""The states of a disease as a column of boxes. Arrows bow right to skip ahead, and left to go back."""
+"""The states of a disease as a column of boxes. An arrow to any but the next runs in a lane beside them."""
 
 import math
+from collections.abc import Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -42,12 +44,8 @@ def of(scenario: Scenario) -> Diagram:
     course = scenario.society.course
     order = _in_order(course)
     y = {state: _HIGH // 2 + 2 + _STEP * row for row, state in enumerate(order)}
-    arrows = [
-        _arrow(y[k], y[j], _share(course.next[:, k, j]))
-        for k in order
-        for j in order
-        if course.next[:, k, j].any()
-    ]
+    ways = [(k, j) for k in order for j in order if course.next[:, k, j].any()]
+    arrows = list(_arrows({(y[k], y[j]): _share(course.next[:, k, j]) for k, j in ways}))
     left = min([-_WIDE // 2 - 2] + [arrow.x - 32 for arrow in arrows])
     right = max([_WIDE // 2 + 2] + [arrow.x + 32 for arrow in arrows])
     notes = ["In the diagram, infectious states are orange, and a range spans the groups."] * bool(
@@ -60,7 +58,7 @@ def of(scenario: Scenario) -> Diagram:
 
 def _in_order(course: Course) -> list[int]:
     """S, and then each state before those that it leads to. One of 0 days is passed straight through."""
-    ahead = course.leads_to.any(axis=0)[:, 1:].sum(axis=1)
+    ahead = course.leads_to[:, :, 1:].max(axis=0).sum(axis=1)
     return [
         0,
         *sorted((k for k in range(1, course.states) if course.mean[:, k].any()), key=lambda k: -ahead[k]),
@@ -87,12 +85,19 @@ def _share(by_group: Floats) -> str:
     return "–".join(dict.fromkeys(map(percent, ends))) * bool(ends[0] < 1 - 1e-12)
 
 
-def _arrow(start: int, end: int, label: str) -> Arrow:
-    middle = (start + end) // 2
-    if end - start == _STEP:
-        return Arrow(f"M0 {start + _HIGH // 2}V{end - _HIGH // 2}", label, 8 + 3 * len(label), middle - 2)
-    side = 1 if end > start else -1
-    edge, bow = side * _WIDE // 2, side * (36 + 18 * abs(end - start) // _STEP)
-    start, end = start + 8 * side, end - 8 * side
-    path = f"M{edge} {start}C{edge + bow} {start} {edge + bow} {end} {edge} {end}"
-    return Arrow(path, label, edge + 3 * bow // 4, middle)
+def _arrows(labels: dict[tuple[int, int], str]) -> Iterator[Arrow]:
+    """Shortest first, each takes the nearest lane that is free along its way, on the right or the left."""
+    apart, taken = 14 + 6 * max(3, *map(len, labels.values())), set[tuple[int, int]]()
+    for start, end in sorted(labels, key=lambda way: abs(way[1] - way[0])):
+        label = labels[start, end]
+        if end - start == _STEP:
+            path = f"M0 {start + _HIGH // 2}V{end - _HIGH // 2}"
+            yield Arrow(path, label, 8 + 3 * len(label), (start + end) // 2 - 2)
+            continue
+        rows = range(min(start, end), max(start, end) + 1, _STEP)
+        lanes = (side * (_WIDE // 2 + apart * lane) for lane in count(1) for side in (1, -1))
+        x = next(x for x in lanes if taken.isdisjoint((x, row) for row in rows))
+        taken.update((x, row) for row in rows)
+        edge, down = int(math.copysign(_WIDE // 2, x)), 1 if end > start else -1
+        path = f"M{edge} {start + 8 * down}H{x}V{end - 8 * down}H{edge}"
+        yield Arrow(path, label, x, start + down * _STEP // 2 * (start != end))

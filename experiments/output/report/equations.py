@@ -10,6 +10,8 @@ from scenarios import Scenario
 from scenarios.arrays import Floats
 from scenarios.keys.behavior import Behavior
 
+from . import subject
+
 Line = tuple[str, list[str]]  # the left side, and the terms of the right
 
 _MOST_GROUPS = 20
@@ -46,14 +48,14 @@ class Model(NamedTuple):
 def of_result(result: Any, request: Mapping[str, Any]) -> Model:
     name, own = request["model"], getattr(getattr(result, "_prediction", None), "own", False)
     own = own or bool(request.get("against"))
-    scenario = getattr(result, "fitted", None) or assumed.modellers(result.scenario, request.get("assume"))
+    scenario = assumed.modellers(subject.as_run(result), request.get("assume"))
     if own:
         lead = "Your own model was checked. For comparison, these are the scenario's classic equations."
     else:
         lead = f"The {name} model{assumed.in_words(request.get('assume'))} "
         lead += f"{_BESIDES.get(name, 'has these equations')}."
     when = {
-        "sweep": " The numbers are the base scenario's, before any key is varied.",
+        "sweep": " The numbers are those of the grid's first point.",
         "fit": " The numbers are the fitted ones." * bool(getattr(result, "fitted", None)),
         "backtest": " Each fit chose its own numbers for the free keys.",
     }
@@ -86,7 +88,8 @@ def _sum(terms: Iterable[tuple[float, str]]) -> list[str]:
 
 def _times(factor: str, terms: list[str]) -> list[str]:
     if len(terms) == 1:
-        return [f"{factor}·{terms[0]}"]
+        number, dot, symbol = terms[0].partition("·") if terms[0][0].isdigit() else ("", "", terms[0])
+        return [f"{number}{dot}{factor}·{symbol}" if dot else f"{factor}·{terms[0]}"]
     return [f"{factor}·({terms[0]}", *terms[1:-1], f"{terms[-1]})"]
 
 
@@ -151,7 +154,7 @@ class _Writer:
         surviving = f"·exp(−{_number(turnover)}·a)" * bool(turnover)
         return f"out({state})", [
             f"∫ in({state}, t − a)·f({state}, a){surviving} da,",
-            f"with a of {self.course.durations[g][k]}",
+            f"for a stay of {self.course.durations[g][k]}",
         ]
 
     def _weighed(self, weights: Floats, around: str = "{}") -> list[str]:

@@ -15,7 +15,7 @@ from experiments.runs.stored import holds_python
 from scenarios import Scenario, to_toml
 from scenarios.keys.overrides import parse_value
 
-from . import diagram, equations, methods, sections
+from . import diagram, equations, methods, sections, subject
 
 _CAPTIONS = {
     "check": "Above, the agents and the model. Below, the gap between them by day, against the tolerance.",
@@ -81,7 +81,7 @@ def render(
         ],
         sections=sections.BY_COMMAND[command](result, shown.brief, notes),
         model=equations.of_result(result, summary["request"]),
-        diagram=diagram.of(result.scenario),
+        diagram=diagram.of(subject.as_run(result)),
         methods=methods.paragraph(result, summary),
         repeat=repeat,
         recipe=recipe(result.scenario, summary),

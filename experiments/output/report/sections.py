@@ -16,7 +16,7 @@ from experiments.verdict.check import Check
 from experiments.words import listing, percent
 from scenarios import Scenario
 
-from .subject import onward, rule_text
+from .subject import as_run, onward, rule_text
 
 _GUARDS = {
     "fade-outs": "fade-outs (a share of the major outbreaks)",
@@ -150,9 +150,9 @@ def _sweep(sweep: Sweep, brief: pd.DataFrame, notes: list[str]) -> Iterator[Sect
         f"of the model's final size or peak; the tolerance is ±{percent(sweep.tolerance)}."
     )
     yield Section("Gaps by point", lead, [brief], notes)
-    if sweep.scenario.has_groups:
-        yield replace(_groups(sweep.scenario), lead="In the base scenario, before any key is varied.")
-    yield _states(sweep.scenario, "In the base scenario, before any key is varied. ")
+    if (first := as_run(sweep)).has_groups:
+        yield replace(_groups(first), lead="At the grid's first point.")
+    yield _states(first, "At the grid's first point. ")
     if not sweep.table["conditioned"].any():  # otherwise the sweep's own notes say where
         yield Section(
             "Conditioning and alignment", notes=["None: at every point, all runs were compared as they are."]
@@ -162,8 +162,8 @@ def _sweep(sweep: Sweep, brief: pd.DataFrame, notes: list[str]) -> Iterator[Sect
 def _of_one_table(title: str, lead: str) -> Callable[[Any, pd.DataFrame, list[str]], Iterator[Section]]:
     def sections(result: Any, brief: pd.DataFrame, notes: list[str]) -> Iterator[Section]:
         yield Section(title, lead, [brief] if len(brief) else [])
-        yield _groups(result.scenario)
-        yield _states(result.scenario)
+        yield _groups(as_run(result))
+        yield _states(as_run(result))
         yield Section("Notes", notes=notes)
 
     return sections

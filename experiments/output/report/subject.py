@@ -55,6 +55,11 @@ def describe(scenario: Scenario, *, own_decision: str | None = None) -> list[str
     return [_disease(scenario), *people, *_policies(scenario)]
 
 
+def as_run(result: Any) -> Scenario:
+    """The scenario whose numbers a report shows: a fit's outcome, or a sweep's first point."""
+    return getattr(result, "fitted", None) or getattr(result, "_first", result.scenario)
+
+
 def model(request: Mapping[str, Any]) -> str:
     return f"the {request['model']} mean-field model{in_words(request.get('assume'))}"
 

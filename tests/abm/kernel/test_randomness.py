@@ -168,3 +168,17 @@ def test_counts_are_poisson(mean):
     poissons(np.zeros(1, randomness.STREAM), KEY, mean, counts := np.empty(1_000_000, int))
     assert chi_square(counts, stats.poisson(mean).pmf(np.arange(700))) > LEVEL
     assert chi_square(counts, stats.poisson(mean + 0.02 * mean**0.5).pmf(np.arange(700))) < LEVEL
+
+
+@numba.njit
+def stays(streams, key, shape, out):
+    randomness.seed(streams[0], key, 0)
+    for i in range(len(out)):
+        out[i] = durations.standard(streams[0], durations.GAMMA, shape)
+
+
+@pytest.mark.parametrize("shape", [0.3, 2.0, 2.5, 12.0, 13.0])
+def test_gamma_stays_have_their_law_whether_or_not_the_shape_is_whole(shape):
+    stays(np.zeros(1, randomness.STREAM), KEY, shape, days := np.empty(200_000))
+    assert stats.kstest(days, stats.gamma(shape).cdf).pvalue > LEVEL
+    assert stats.kstest(days, stats.gamma(shape + 0.04 * shape**0.5).cdf).pvalue < LEVEL

@@ -1,17 +1,20 @@
 """The equations and the diagram of a report are those of the model that was solved."""
 
 import re
+from itertools import combinations
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+import experiments
 import meanfield
 import scenarios
-from experiments.output.report import diagram, equations
+from experiments.output.report import diagram, equations, subject
 from scenarios.keys.behavior import RULES
 
+WANES = {"days": 100, "next": "S"}
 MORTAL = {"groups": [{"name": "all", "fatality": 0.02}]}
 CASES = {
     "sir": {},
@@ -77,7 +80,9 @@ def prevalence_as_printed(scenario):
     return np.array(path) @ [ill.get(name, 0) for name in moving]
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * ("threshold" in case)) for case in CASES]
+)
 def test_the_printed_equations_give_the_models_curve(case):
     """Four digits in a rate, over some ten e-foldings, leave under half a percent."""
     scenario = scenarios.load(case.split(",")[0], CASES[case] | {"policies": [], "days": 150})
@@ -100,6 +105,24 @@ def test_the_equations_are_the_modellers_and_hold_true_durations_only_where_the_
     assert "gamma, sd 2.5" in staged["out(E)"][-1]
     assert dict(printed(seir, assume={"disease.r0": 4}).blocks[0][1])["λ"] == ["0.4·I"]
     assert "Your own model" in printed(seir, against="model.csv").lead
+
+
+def test_a_sweep_shows_its_first_point_and_a_fit_its_outcome():
+    small = scenarios.load("sir", {"population.agents": 500, "population.initial_cases": 20, "days": 20})
+    swept = experiments.sweep(small, {"disease.beta": [0.5, 0.6]}, runs=3, progress=False)
+    assert dict(equations.of_result(swept, swept.request).blocks[0][1])["λ"] == ["0.5·I"]
+    fit = SimpleNamespace(scenario=small, fitted=small.replace({"disease.gamma": 0.5}))
+    assert diagram.of(subject.as_run(fit)).boxes[1].stay == "2 days"
+
+
+def test_no_two_arrows_share_a_stretch_of_a_lane():
+    paths = [
+        arrow.path for arrow in diagram.of(scenarios.load("hospital", {"disease.states.R": WANES})).arrows
+    ]
+    lanes = [list(map(int, re.findall(r"-?\d+", path)))[1:4] for path in paths if "H" in path]
+    assert len(lanes) > 3
+    for (a, lane, b), (c, other, d) in combinations(lanes, 2):
+        assert lane != other or max(a, b) < min(c, d) or max(c, d) < min(a, b)
 
 
 def test_the_diagram_has_a_box_for_each_state_and_an_arrow_for_each_way():

@@ -13,7 +13,7 @@ import meanfield
 import scenarios
 from epicheck_figures import fonts
 from experiments.output.folder import Folder
-from tests.command import FIXTURES, SMALL
+from tests.command import SMALL
 
 RUN = ["run", "sir", *SMALL, "--runs", "6"]
 
@@ -135,39 +135,6 @@ def test_a_damaged_or_later_summary_is_refused(text, tmp_path):
     (tmp_path / "summary.json").write_text(text)
     with pytest.raises(scenarios.InputError, match=r"again|Upgrade|Give an output folder"):
         experiments.open_results(tmp_path)
-
-
-class TestFormatVersion1:
-    """These files stand for what users have stored. They never change: a new format adds its own."""
-
-    folder = FIXTURES / "format-1"
-
-    def test_the_scenario_file_means_what_it_meant(self):
-        stored = json.loads((self.folder / "output" / "summary.json").read_text())
-        solved = meanfield.solve(scenarios.load(self.folder / "scenario.toml")).summary()
-        assert solved["model"] == stored["meanfield"].pop("model")
-        assert {key: solved[key] for key in stored["meanfield"]} == pytest.approx(
-            stored["meanfield"], rel=1e-5
-        )
-
-    def test_the_output_folder_opens_whole(self):
-        results = experiments.open_results(self.folder / "output")
-        assert results.scenario == scenarios.load(self.folder / "scenario.toml")
-        assert {name: len(table) for name, table in results.tables.items()} == {
-            "meanfield": 41,
-            "ensemble": 41,
-            "runs": 20,
-            "gaps": 9,
-        }
-        assert results.tables["runs"]["final_size"].mean() == pytest.approx(
-            results.summary["ensemble"]["final_size_mean"]
-        )
-
-    def test_the_output_folder_repeats(self, epicheck):
-        status, out, _ = epicheck("repeat", self.folder / "output", "--json")
-        stored, again = experiments.open_results(self.folder / "output").summary, json.loads(out)
-        assert (status, again["fingerprint"]) == (0, stored["fingerprint"])
-        assert stored["request"].items() <= again["request"].items()
 
 
 def test_other_numbers_under_the_same_name_are_set_aside(tmp_path):

@@ -1,0 +1,76 @@
+"""What users have stored opens whole, and repeats. These fixtures never change: a release adds its own.
+
+In `format-1`, commit fe76c18 wrote `output` (a check), `run`, `solve`, `converge` and `sweep`. Version 0.2.0
+wrote the others, with their input files in /study. Only `output` keeps its pictures and its report.
+"""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import experiments
+import meanfield
+import scenarios
+from tests.command import FIXTURES
+
+STORED = FIXTURES / "format-1"
+# The rows in each table of each folder.
+ROWS = {
+    "output": {"ensemble": 41, "gaps": 9, "meanfield": 41, "runs": 20},
+    "run": {"ensemble": 41, "runs": 10},
+    "solve": {"meanfield": 41},
+    "converge": {"convergence": 2, "curves": 82},
+    "sweep": {"sweep": 2},
+    "effect": {
+        "baseline-ensemble": 41,
+        "baseline-meanfield": 41,
+        "effect": 4,
+        "ensemble": 41,
+        "meanfield": 41,
+        "runs": 10,
+    },
+    "fit": {"estimates": 1, "fit": 20, "meanfield": 41},
+    "backtest": {"ensemble": 41, "estimates": 1, "forecast": 2, "runs": 4},
+    "ensemble": {"ensemble": 41, "gaps": 3, "meanfield": 41, "runs": 6},
+}
+
+
+def test_the_scenario_file_means_what_it_meant():
+    stored = json.loads((STORED / "output" / "summary.json").read_text())
+    solved = meanfield.solve(scenarios.load(STORED / "scenario.toml")).summary()
+    assert solved["model"] == stored["meanfield"].pop("model")
+    assert {key: solved[key] for key in stored["meanfield"]} == pytest.approx(stored["meanfield"], rel=1e-5)
+
+
+def test_every_folder_is_listed():
+    assert {path.parent.name for path in STORED.glob("*/summary.json")} == set(ROWS)
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_a_folder_opens_whole(name):
+    results = experiments.open_results(STORED / name)
+    assert {table: len(rows) for table, rows in results.tables.items()} == ROWS[name]
+    assert results.scenario == scenarios.load(STORED / "scenario.toml")
+    if "final_size" in results.tables.get("runs", ()) and "ensemble" in results.summary:
+        mean = results.summary["ensemble"]["final_size_mean"]
+        assert results.tables["runs"]["final_size"].mean() == pytest.approx(mean)
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_a_folder_repeats(name, epicheck, tmp_path):
+    """Another engine draws other runs, but the question, the tables' columns and the equations stay."""
+    summary = shutil.copytree(STORED / name, tmp_path / name) / "summary.json"
+    summary.write_text(summary.read_text().replace("/study/", f"{STORED.as_posix()}/"))
+    status, _, said = epicheck("repeat", name, "--out", "again")
+    assert status == 0, said
+    assert "WARNING: the input" not in said
+    stored, again = experiments.open_results(name), experiments.open_results("again")
+    assert again.summary["fingerprint"] == stored.summary["fingerprint"]
+    assert stored.summary["request"].items() <= again.summary["request"].items()
+    assert set(stored.summary) <= set(again.summary)
+    for table, rows in stored.tables.items():
+        assert set(rows) <= set(again.tables[table]), table
+    if (solved := stored.tables.get("meanfield")) is not None:
+        pd.testing.assert_frame_equal(again.tables["meanfield"][list(solved)], solved, rtol=1e-3, atol=1e-7)

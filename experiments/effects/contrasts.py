@@ -99,7 +99,7 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The scenario and its baseline, whose runs are identical until day `parting`."""
+    """The scenario and its baseline, which are one process until day `parting`."""
 
     treated: Arm
     baseline: Arm
@@ -119,7 +119,7 @@ class Trial:
     def may_condition(self) -> bool:
         """Any later, and the policy itself would help to decide which runs are kept."""
         takeoff = self.baseline.takeoff
-        return takeoff.epidemic and takeoff.crossing_day <= self.parting < math.inf
+        return bool(takeoff.epidemic and takeoff.crossing_day <= self.parting < math.inf)
 
     def settle(self, looks: list[int]) -> Comparison:
         for runs in looks:
@@ -137,9 +137,9 @@ class Trial:
 
     def _look(self, runs: int, alpha: float) -> Comparison:
         kept = np.ones(runs, bool)
-        if self.may_condition:
-            shared = self.baseline.sampler.first(runs)[:, : math.floor(self.parting) + 1]
-            kept = self.baseline.takeoff.outbreaks(shared).major
+        for arm in self.arms * self.may_condition:  # both, since a pair need not share its early draws
+            early = arm.sampler.first(runs)[:, : math.floor(self.parting) + 1]
+            kept &= self.baseline.takeoff.outbreaks(early, arm.scenario.society).major
         enough = kept.sum() >= _FEWEST_COMPARED
         contrasts = {name: self._contrast(name, kept, alpha) for name in self.outcomes if enough}
         gaps = [contrast.gap for contrast in contrasts.values()]

@@ -13,6 +13,7 @@ from .contrasts import Comparison, Trial
 
 def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
     """As shares of the model's baseline, so that all outcomes fit one axis."""
+    ax.use_sticky_edges = False
     for row, contrast in enumerate(comparison.contrasts.values()):
         gap, unit = contrast.gap, 100 / (contrast.baseline_model or contrast.baseline_agents or 1)
         labels = ("tolerance", "model", "agents: mean, 95% interval") if row == 0 else (None,) * 3
@@ -25,7 +26,6 @@ def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
         )
     names = [style.literal(textwrap.fill(outcomes.words(name), 16)) for name in comparison.contrasts]
     ax.set_yticks(range(len(names)), names)
-    ax.use_sticky_edges = False
     for_the_legend = (0.2 + 0.2 * (style.columns(3) == 1)) * len(names)
     ax.set_ylim(len(names) - 0.5, -0.6 - for_the_legend)
     ax.axvline(0, color=style.MUTED, lw=1)

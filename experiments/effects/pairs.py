@@ -50,7 +50,7 @@ def differing_tables(scenario: Scenario, baseline: Scenario) -> list[str]:
 
 
 def parting_day(scenario: Scenario, baseline: Scenario) -> float:
-    """Runs with one seed are identical until then, which may be for ever."""
+    """The two processes are the same until then, which may be for ever."""
     if len({fingerprint.of_scenario(_without_policies(each)) for each in (scenario, baseline)}) > 1:
         return 0.0
     ours, theirs = scenario.timeline, baseline.timeline

@@ -7,6 +7,7 @@ import numpy as np
 
 from experiments.quantities import of_runs
 from scenarios.arrays import Array
+from scenarios.resolved.society import Society
 
 from .prediction import Prediction
 
@@ -85,8 +86,9 @@ class Takeoff:
             self.prediction.basis.growth_rate > 0 and _effect_on_the_mean(self.prediction) > _SLIGHT
         )
 
-    def outbreaks(self, counts: Array) -> Outbreaks:
-        society, times = self.prediction.scenario.society, self.prediction.times
+    def outbreaks(self, counts: Array, society: Society | None = None) -> Outbreaks:
+        """`society` is that of the runs, if it is not the model's."""
+        society, times = society or self.prediction.scenario.society, self.prediction.times
         infected = of_runs(counts, society, "infected")
         days = seen.days if (seen := self.prediction.seen) else np.arange(counts.shape[1])
         new = (infected - infected[:, :1])[:, days if seen else slice(None)]

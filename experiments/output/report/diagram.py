@@ -92,12 +92,12 @@ def _arrows(labels: dict[tuple[int, int], str]) -> Iterator[Arrow]:
         label = labels[start, end]
         if end - start == _STEP:
             path = f"M0 {start + _HIGH // 2}V{end - _HIGH // 2}"
-            yield Arrow(path, label, 8 + 3 * len(label), (start + end) // 2 - 2)
+            yield Arrow(path, label, 7 + 7 * len(label) // 2, (start + end) // 2 - 2)
             continue
         rows = range(min(start, end), max(start, end) + 1, _STEP)
         lanes = (side * (_WIDE // 2 + apart * lane) for lane in count(1) for side in (1, -1))
         x = next(x for x in lanes if taken.isdisjoint((x, row) for row in rows))
         taken.update((x, row) for row in rows)
         edge, down = int(math.copysign(_WIDE // 2, x)), 1 if end > start else -1
-        path = f"M{edge} {start + 8 * down}H{x}V{end - 8 * down}H{edge}"
+        path = f"M{edge} {start + 8}H{x}V{end - 8}H{edge}"
         yield Arrow(path, label, x, start + down * _STEP // 2 * (start != end))

@@ -77,6 +77,17 @@ def test_runs_are_conditioned_only_on_what_came_before_the_policy():
     assert found(early)["gap"] == pytest.approx(found(early)["takeoff"], abs=0.06)
 
 
+def test_a_pair_that_does_not_share_its_early_draws_is_compared_only_if_both_took_off():
+    """A policy that sends cases back to S changes the bounds on proposals from day 0."""
+    policy = {"kind": "disease", "start": 60, "states": {"I": {"next": {"R": 0.95, "S": 0.05}}}}
+    scenario = scenarios.load("sir", {"population.agents": 5000, "days": 200, "policies": [policy]})
+    result = experiments.effect(scenario, 200, progress=False)
+    took_off = [each.by_run["final_size"] > 0.1 for each in result.ensembles]
+    assert (took_off[0] != took_off[1]).any()
+    assert (took_off[0] & took_off[1])[result.by_run["compared"]].mean() > 0.98
+    assert result.verdict != "differs"
+
+
 @pytest.mark.slow
 def test_a_network_is_not_taken_for_chance():
     result = experiments.effect(masks(agents=20_000, contacts=network(5), **{"population.initial_cases": 60}))

@@ -20,6 +20,9 @@ def clear(diary: Diary) -> None:
     diary.ring[:] = NOBODY
     head = diary.head[0]
     head.booked, head.heaped, head.due = 0, 0, math.inf
+    head.scouts[:] = NOBODY
+    for booking in diary.bookings[:1]:  # which idle scouts read, and whose pool a new network may lack
+        booking.pool = 0
 
 
 @inline

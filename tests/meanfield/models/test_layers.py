@@ -127,7 +127,7 @@ def test_agents_follow_the_equations(name, model, clock):
     spec = BASE.replace(
         start | {"disease": {"beta": 0.6, "gamma": 0.25}, "clock": clock, "layers": LAYERS[model]} | changes
     )
-    runs = counts(spec, 24)
+    runs = counts(spec, 48)
     assert follows(meanfield.solve(spec, model), runs)
     assert not follows(meanfield.solve(spec.replace(twin), model), runs)
 

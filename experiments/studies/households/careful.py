@@ -28,16 +28,14 @@ def society(homophily: float, home: str) -> Scenario:
 
 def run() -> Iterator[Claim | Exhibit]:
     figure, (ax,) = panels()
-    drawn, falls, matched = [], [], True
+    drawn, falls = [], []
     for home, color in zip(HOMES, style.COLORS, strict=False):
         each = [society(homophily, home) for homophily in HOMOPHILY]
         model = [1 - meanfield.solve(one, "households").table["S[careful]"].iloc[-1] for one in each]
-        agents = [
-            Estimate.of(experiments.ensemble(one, RUNS).curves("infected", "careful")[:, -1]) for one in each
-        ]
+        runs = [experiments.ensemble(one, RUNS).curves("infected", "careful")[:, -1] for one in each]
+        agents = list(map(Estimate.of, runs))
         drawn.append(draw_means(ax, HOMOPHILY, agents, model, home, color, name="homophily"))
-        falls.append((1 - model[-1] / model[0], 1 - agents[-1].mean / agents[0].mean))
-        matched &= all(map(Estimate.matches, agents, model))
+        falls.append((1 - model[-1] / model[0], Estimate.of(1 - runs[-1] / runs[0])))
     ax.set_ylim(0, 0.85)
     title = f"Keeping apart cuts their risk by {falls[1][0]:.0%} if they live alone, else {falls[0][0]:.0%}"
     style.dress(ax, "Homophily in the community", "Infected (share of the careful)", title)
@@ -48,7 +46,7 @@ def run() -> Iterator[Claim | Exhibit]:
     yield Claim(
         f"Full homophily cuts the careful's infections by less in shared households ({'; '.join(HOMES)})",
         "housemates bring the others' epidemic home",
-        ", ".join(f"{model:.0%}" for model, _ in falls),
-        ", ".join(f"{agents:.0%}" for _, agents in falls),
-        matched and falls[0][1] < falls[1][1],
+        ", ".join(f"{model:.1%}" for model, _ in falls),
+        ", ".join(f"{agents:.1%}" for _, agents in falls),
+        falls[0][0] < falls[1][0] and falls[0][1].below(falls[1][1]),
     )

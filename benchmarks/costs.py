@@ -91,11 +91,11 @@ def endemic() -> Iterator[list[str]]:
 def _alone(scenario: str) -> tuple[float, float, float]:
     """The seconds, final size and peak gigabytes of one run, in a process of its own."""
     script = (
-        f"import resource; from benchmarks.workloads import *; seconds, outcome = timed(prepare({scenario}));"
-        "print(seconds, outcome.final_size, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        f"from benchmarks.workloads import *; seconds, outcome = timed(prepare({scenario}));"
+        "print(seconds, outcome.final_size, peak_gigabytes())"
     )
     seconds, size, peak = map(float, subprocess.check_output([sys.executable, "-c", script]).split())
-    return seconds, size, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return seconds, size, peak
 
 
 def ensembles() -> Iterator[list[str]]:

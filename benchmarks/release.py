@@ -14,7 +14,8 @@ from .costs import VARIANTS
 from .workloads import timed
 
 RELEASE, ROOT = "fe76c18", Path(__file__).parents[1]
-_BOTH = "plain SIR", "linear", "quadratic", "18 groups", "daily clock", "network", "network, daily clock"
+_RULES = "linear", "quadratic", "forward", "logit", "linear, with spread"
+_BOTH = "plain SIR", *_RULES, "18 groups", "daily clock", "network", "network, daily clock"
 _CHANGES = {"plain SIR": 2, "a latent stage": 3, "gamma durations": 2}  # of state, for each infection
 # It uses only what both versions have, and answers each case with the ns that an infection took.
 _TIMER = """

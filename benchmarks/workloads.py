@@ -1,8 +1,12 @@
-"""The standard workloads, and how anything is timed."""
+"""The standard workloads, and how anything is measured."""
 
+import re
+import resource
+import sys
 import time
 from collections.abc import Callable, Mapping
 from itertools import count
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import meanfield
@@ -60,3 +64,12 @@ def fastest(work: Callable[[], Any], most: int = 5, seconds: float = 8.0) -> tup
     while len(tries) < most and sum(taken for taken, _ in tries) < seconds:
         tries.append(timed(work))
     return min(tries, key=lambda attempt: attempt[0])
+
+
+def peak_gigabytes() -> float:
+    """Of this process alone. On Linux `ru_maxrss` starts from the peak of whoever started the process."""
+    if sys.platform == "linux":
+        return (
+            int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text("utf-8"))[0]) * 1024 / 1e9
+        )
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9

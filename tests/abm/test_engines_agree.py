@@ -123,6 +123,7 @@ def compare(name, clock, runs):
     assert p_value(reference, counts(spec.replace(mistake), 10 * runs, seed=2)) < LEVEL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "clock"), FIRST_TIER)
 def test_the_engines_agree(name, clock):
     compare(name, clock, runs=50)

@@ -59,6 +59,7 @@ def test_balls_equations_give_a_known_answer():
     assert triangle[7] == pytest.approx(ball_well_mixed(2, 1, 0.3, [2.0])[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "runs"), ENGINES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_well_mixed_final_sizes_follow_balls_equations(kind, engine, runs):
@@ -70,6 +71,7 @@ def test_well_mixed_final_sizes_follow_balls_equations(kind, engine, runs):
     assert p_value(infected, wrong, np.arange(35)) < LEVEL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "runs"), ENGINES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_final_sets_on_a_graph_follow_balls_equations(kind, engine, runs):

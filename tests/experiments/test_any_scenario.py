@@ -244,6 +244,7 @@ def check_both_sides(spec, model):
         check_equations(meanfield.solve(spec, model))
 
 
+@pytest.mark.slow
 @settings(max_examples=20, suppress_health_check=list(HealthCheck))
 @given(any_scenario(), one_of(list(MODELS)[1:]))
 def test_any_valid_scenario_runs(spec, model):

@@ -114,6 +114,7 @@ def through_a_module(prevalence):
     return SETTINGS.rule(prevalence)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule",
     [
@@ -211,6 +212,7 @@ def test_a_rule_may_fail_where_the_epidemic_never_goes():
     assert experiments.check(sir(lambda prevalence: 1 - 8 * prevalence), explain=False).verdict == "agrees"
 
 
+@pytest.mark.slow
 def test_a_rule_need_not_outlast_the_days(tmp_path):
     result = experiments.check(sir(lambda prevalence, day: TABLE[int(day)], {"days": 60}))
     experiments.save(result, tmp_path)

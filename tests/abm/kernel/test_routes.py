@@ -9,6 +9,7 @@ from tests.abm.running import INFECTED, LEVEL, counts, finished, scenario
 MATRIX, SIZES, DELTA = np.array([[1.0, 0.2], [1.5, 0.6]]), np.array([3000, 2000]), 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [0, 1e-9], ids=["windows", "slate"])
 def test_infections_come_at_their_exact_rate(lag):
     """Where nobody recovers, the records give the rate at every moment. Its integrals are exponential."""

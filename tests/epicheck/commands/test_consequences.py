@@ -38,6 +38,7 @@ def inputs(epicheck):
     Path("d.csv").write_text("day,<b>\n" + "".join(f"{day},{round(90 * 1.17**day)}\n" for day in range(9)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_folder_opens_and_repeats_and_its_report_gives_the_command(epicheck, inputs, name):
     status, out, _ = epicheck(*COMMANDS[name], "--out", "a", "--json")

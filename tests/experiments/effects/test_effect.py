@@ -27,7 +27,8 @@ def test_masks_agree_among_the_well_mixed():
     assert list(result.table["outcome"]) == ["final_size", "peak"]
 
 
-@pytest.mark.parametrize("model", ["classic", pytest.param("edge-based", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["classic", "edge-based"])
 def test_masks_do_more_on_a_sparse_network(model):
     result = experiments.effect(masks(contacts=network(5)), model=model)
     size = found(result)
@@ -58,6 +59,7 @@ def test_lives_livelihoods_and_states_all_count():
     )
 
 
+@pytest.mark.slow
 def test_an_effect_of_the_other_sign_is_said_first():
     factor = [policy("transmission", 0, factor=1.3)]
     result = experiments.effect(masks(agents=20_000, policies=factor), assume={"policies.0.factor": 0.7})

@@ -45,6 +45,7 @@ def test_reference_values_among_agents(name):
     assert found["estimates"]["disease.beta"]["coverage"] <= (0.7 if name == "plain" else 0)
 
 
+@pytest.mark.slow
 def test_each_fit_is_the_one_that_fit_makes():
     scenario, free = SIR.replace({"population.agents": 50_000, "days": 100}), "disease.beta,disease.gamma"
     result = experiments.backtest(scenario, free, 45, 3, observe="prevalence")

@@ -33,6 +33,7 @@ def noisy(scenario, column="new_infections", share=1.0):
     return pd.DataFrame({"day": mean.index, "n": np.random.default_rng(1).poisson(mean)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("off", [(1, 1), *product((3, 1 / 3), repeat=2)], ids=str)
 def test_the_school_from_any_start(off):
     start = school(1.66923 * off[0], 0.44345 * off[1])
@@ -53,6 +54,7 @@ def test_an_interval_ends_where_a_test_of_that_value_would_reject():
         assert 12 * (squares(held) / squares(whole) - 1) == pytest.approx(stats.f.ppf(0.95, 1, 12), rel=0.01)
 
 
+@pytest.mark.slow
 def test_behavior_a_policy_the_first_cases_and_the_share_reported_are_recovered():
     keys = {"behavior": {"rule": "linear", "delta": 3}, "policies": [policy("masks", 40, strength=0.3)]}
     truth = {
@@ -88,6 +90,7 @@ def test_weeks_and_totals_with_gaps_say_what_days_say():
         assert values(result) == pytest.approx([2.5], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_keys_that_only_act_together_are_named():
     scenario = SIR.replace({"behavior": {"rule": "linear", "delta": 4, "reporting": 0.5}})
     result = experiments.fit(

@@ -73,6 +73,7 @@ def test_two_commands_cannot_share_a_folder(epicheck):
         assert "another epicheck" in epicheck(*RUN, "--out", "o")[2]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock to lack")
 @pytest.mark.parametrize("refusal", ["ENOSYS", "ENOLCK", "EOPNOTSUPP", "EINVAL"])
 def test_without_flock_a_folder_is_still_held_and_outlives_its_owner(epicheck, monkeypatch, refusal):
@@ -91,6 +92,7 @@ def test_without_flock_a_folder_is_still_held_and_outlives_its_owner(epicheck, m
     assert {path.name for path in Path("o").iterdir()} == {"summary.json", "meanfield.csv", "meanfield.png"}
 
 
+@pytest.mark.slow
 def test_a_summary_repeats_its_run_and_notices_a_changed_input(epicheck):
     Path("m.csv").write_text("3,1\n1,2\n")
     matrix = ["--set", "contacts.matrix=m.csv", "--set", "contacts.sizes=[1, 1]", "--set", "disease.r0=2"]
@@ -106,12 +108,14 @@ def test_a_summary_repeats_its_run_and_notices_a_changed_input(epicheck):
     assert "m.csv has changed" in epicheck("repeat", "a", "--out", "d")[2]
 
 
+@pytest.mark.slow
 def test_a_folder_serves_as_the_scenario_of_another_command_but_not_as_its_own_input(epicheck):
     epicheck("check", "sir", *SMALL, "--out", "o")
     assert json.loads(epicheck("run", "o", "--json")[1])["ensemble"]["agents"] == 20_000
     assert "replace the input" in epicheck("check", "o", "--against", "o/meanfield.csv", "--out", "o")[2]
 
 
+@pytest.mark.slow
 def test_results_saved_from_python_open_and_repeat(epicheck):
     scenario = scenarios.load("ellison", {"population.agents": 5000, "groups.high.name": "=1+1"})
     result = experiments.check(scenario, runs=8)
@@ -163,6 +167,7 @@ def test_another_command_leaves_saved_runs_for_their_own(epicheck, monkeypatch):
     assert not Path("o/.unfinished").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_over_files_records_each_and_repeats_from_anywhere(epicheck, monkeypatch):
     Path("a.csv").write_text("3,1\n1,2\n")
     Path("b.csv").write_text("9,1\n1,1\n")

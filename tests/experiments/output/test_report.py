@@ -196,6 +196,7 @@ class Careless(abm.Person):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "options", "said"),
     [

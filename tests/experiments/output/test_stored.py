@@ -58,6 +58,7 @@ def test_a_folder_opens_whole(name):
         assert results.tables["runs"]["final_size"].mean() == pytest.approx(mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROWS)
 def test_a_folder_repeats(name, epicheck, tmp_path):
     """Another engine draws other runs, but the question, the tables' columns and the equations stay."""

@@ -54,13 +54,8 @@ SUSPECTS = {
 }
 
 
-@pytest.mark.parametrize(
-    "words",
-    [
-        words if k % 3 == 0 else pytest.param(words, marks=pytest.mark.slow)
-        for k, words in enumerate(SUSPECTS)
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("words", SUSPECTS)
 def test_the_shortcut_is_named_if_it_reproduces_the_runs(words):
     result = experiments.check(SIR, ensemble=SUSPECTS[words]())
     assert (result.verdict, result.summary()["diagnosis"]["exact_agents"]) == ("differs", "agrees")
@@ -119,6 +114,7 @@ FALSE_EVIDENCE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", FALSE_EVIDENCE)
 def test_false_evidence_is_pointed_out_and_never_agrees(words):
     assert experiments.check(SIR, ensemble=exact(), tolerance=0.1).verdict == "agrees"

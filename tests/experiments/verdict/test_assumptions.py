@@ -30,6 +30,7 @@ def test_it_is_credited_with_only_its_own_part():
     assert parts.sum() == pytest.approx(result._diagnosis.target.gap)
 
 
+@pytest.mark.slow
 def test_what_the_two_scenarios_do_not_share_is_left_out_and_named():
     scenario = scenarios.load(
         "sir", SMALL | {"disease.latent": 0.02, "groups": [*TWO_GROUPS], "disease.beta": 0.3}

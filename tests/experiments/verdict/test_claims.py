@@ -80,9 +80,10 @@ def test_an_error_of_three_tolerances_in_any_column_never_agrees(immune, vaccina
     assert verdict(scenario, sampler, wrong[kept], 400) == "differs"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("immune", [False, True])
 @pytest.mark.parametrize("vaccinated", [False, True])
-@pytest.mark.parametrize("flows", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("flows", [False, True])
 def test_the_same_tables_agree_without_the_error(immune, vaccinated, flows):
     scenario, sampler, table = truth(immune, vaccinated)
     kept = [name for name in table if flows or not name.startswith("new")]

@@ -179,6 +179,7 @@ OWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OWN)
 def test_a_users_states_are_read_as_the_scenarios(name):
     spec, model, quantity = OWN[name]
@@ -248,6 +249,7 @@ def test_three_compartments_are_held_to_a_disease_with_more():
     assert "peak" in outside(experiments.check(PLAIN_SEIR, against=sir, explain=False))
 
 
+@pytest.mark.slow
 def test_results_have_every_state_and_repeat(tmp_path):
     (factors := tmp_path / "factors.csv").write_text("day,factor\n5,0.8\n9,1.1\n", "utf-8")
     policies = [

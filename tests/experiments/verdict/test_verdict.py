@@ -165,6 +165,7 @@ class TestCauses:
         assert (result.cause, result.agreeing_model) == ("local information", None)
         assert "no built-in model agrees" in str(result)
 
+    @pytest.mark.slow
     def test_the_parts_add_up_to_the_gap(self):
         scenario = sir(20_000, 400, contacts={"kind": "network", "mean_degree": 10}, days=150)
         wrong = meanfield.solve(scenario.replace({"disease.gamma": 0.12}), "edge-based").table[
@@ -373,6 +374,7 @@ def test_networks_need_their_own_equations_until_they_are_dense(degree, model, v
 STRENGTH = 0.0
 
 
+@pytest.mark.slow
 def test_a_rule_follows_the_variables_around_it(monkeypatch):
     def rule(prevalence):
         return max(1 - STRENGTH * prevalence, 0.0)

@@ -117,6 +117,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", tiered(CASES, {"risk under masks outside"}))
 @pytest.mark.parametrize(
     ("model", "clock"), [*((model, "continuous") for model in LAYERS), ("classic", "daily")]

@@ -47,6 +47,7 @@ def test_agents_on_a_poisson_network(degree):
     assert not has_mean(final_sizes(spec, runs), meanfield.solve(spec).final_size)
 
 
+@pytest.mark.slow
 @on_both_closures
 @pytest.mark.parametrize("homophily", ELLISON)
 def test_equations_for_ellisons_groups_on_a_network(model, homophily):

@@ -39,6 +39,7 @@ def first_r(scenario):
     return solve(scenario.replace({"days": 1})).table["R_effective"][0]
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(epidemics)
 def test_prevalence_peaks_at_most_once_and_distancing_with_it(scenario):

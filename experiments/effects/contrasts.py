@@ -119,7 +119,7 @@ class Trial:
     def may_condition(self) -> bool:
         """Any later, and the policy itself would help to decide which runs are kept."""
         takeoff = self.baseline.takeoff
-        return bool(takeoff.epidemic and takeoff.crossing_day <= self.parting < math.inf)
+        return takeoff.epidemic and takeoff.crossing_day <= self.parting < math.inf
 
     def settle(self, looks: list[int]) -> Comparison:
         for runs in looks:
@@ -137,9 +137,10 @@ class Trial:
 
     def _look(self, runs: int, alpha: float) -> Comparison:
         kept = np.ones(runs, bool)
-        for arm in self.arms * self.may_condition:  # both, since a pair need not share its early draws
-            early = arm.sampler.first(runs)[:, : math.floor(self.parting) + 1]
-            kept &= self.baseline.takeoff.outbreaks(early, arm.scenario.society).major
+        if self.may_condition:
+            for arm in self.arms:  # both, since a pair need not share its early draws
+                early = arm.sampler.first(runs)[:, : math.floor(self.parting) + 1]
+                kept &= self.baseline.takeoff.outbreaks(early, arm.scenario.society).major
         enough = kept.sum() >= _FEWEST_COMPARED
         contrasts = {name: self._contrast(name, kept, alpha) for name in self.outcomes if enough}
         gaps = [contrast.gap for contrast in contrasts.values()]

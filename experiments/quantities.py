@@ -133,6 +133,12 @@ def expects_deaths(scenario: Scenario) -> bool:
     return len(scenario.timeline.courses) == 1 and not scenario.society.course.turnover
 
 
+def is_counted(scenario: Scenario, quantity: str) -> bool:
+    """Whether our runs give it as a number of people at one time, and not as a flow or as expected deaths."""
+    expected = _is_deaths(scenario.society, quantity) and expects_deaths(scenario)
+    return not expected and not about(quantity).total
+
+
 def _expected_deaths(counts: Array, society: Society, group: int) -> Array:
     """Every case's chance of dying, less the chances still open for those who are ill.
 

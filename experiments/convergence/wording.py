@@ -34,7 +34,8 @@ def _size_interval(study: Findings) -> str:
 
 
 def sentence(study: Findings) -> str:
-    return _gap_sentence(study) + (f" {_persistence(study)}" if study.endemic else "")
+    persistence = [_persistence(study)] if study.endemic else []
+    return " ".join([_gap_sentence(study), *persistence, *study.samples[-1].prediction.warnings])
 
 
 def _persistence(study: Findings) -> str:

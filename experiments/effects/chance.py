@@ -21,7 +21,7 @@ _QUANTILES = (0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
 
 def part_of_the_gaps(trial: Trial, comparison: Comparison) -> dict[str, float]:
     """By outcome, on the scale of its gap. Nothing, if both scenarios start from cases enough."""
-    if not comparison.contrasts or not trial.own_peaks or trial.parting == np.inf:
+    if not comparison.contrasts or not trial.starts_from_few or trial.parting == np.inf:
         return {}
     treated, baseline = (_shifts(arm, comparison) for arm in trial.arms)
     return {name: (treated[name] - baseline[name]) / c.gap.scale for name, c in comparison.contrasts.items()}
@@ -30,7 +30,7 @@ def part_of_the_gaps(trial: Trial, comparison: Comparison) -> dict[str, float]:
 def _shifts(arm: Arm, comparison: Comparison) -> dict[str, float]:
     counts, model = arm.sampler.first(comparison.runs), arm.prediction.built_in
     luck = _luck(counts, arm)
-    lucky, ended = luck[comparison.kept & (luck > 0)], counts[comparison.kept & (luck == 0)]
+    lucky, ended = luck[comparison.kept & (luck > 0)], comparison.kept & (luck == 0)
     if not arm.takeoff.epidemic or not len(lucky):  # a chain that only dwindles has the model's mean
         return dict.fromkeys(comparison.contrasts, 0.0)
     grid = np.unique(np.quantile(lucky, _QUANTILES))
@@ -38,7 +38,7 @@ def _shifts(arm: Arm, comparison: Comparison) -> dict[str, float]:
     shifts = {}
     for name in comparison.contrasts:
         total = np.interp(np.log(lucky), np.log(grid), [outcomes.of_model(m, name) for m in models]).sum()
-        total += outcomes.of_runs(ended, arm.scenario, name, own_peak=True).sum() if len(ended) else 0
+        total += arm.by_run(counts, name)[ended].sum()
         shifts[name] = float(total / comparison.kept.sum() - outcomes.of_model(model, name))
     return shifts
 

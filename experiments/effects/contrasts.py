@@ -13,6 +13,7 @@ from experiments.quantities import EVERYONE
 from experiments.runs.sampling import Sampler
 from experiments.verdict import guards, intervals
 from experiments.verdict.gaps import Gap
+from experiments.verdict.intervals import Interval
 from experiments.verdict.judgement import ALPHA, Verdict, decide
 from meanfield import Solution
 from scenarios import Scenario
@@ -20,7 +21,6 @@ from scenarios.arrays import Array
 
 from . import outcomes
 
-FLOOR = 0.02  # of the baseline's outcome: the least that a gap is relative to
 _FEWEST_COMPARED = 4
 _MINOR_OUTBREAKS_SEEN = 10
 
@@ -44,6 +44,16 @@ class Arm:
     @cached_property
     def takeoff(self) -> Takeoff:
         return Takeoff.of(self.prediction.built_in)
+
+    @cached_property
+    def own_peaks(self) -> bool:
+        return outcomes.has_own_peaks(self.prediction.built_in)
+
+    def by_day(self, counts: Array, outcome: str) -> Array:
+        return outcomes.by_day(counts, self.scenario, outcome, own_peak=self.own_peaks)
+
+    def by_run(self, counts: Array, outcome: str) -> Array:
+        return outcomes.at_the_top(self.by_day(counts, outcome))
 
 
 class Contrast(NamedTuple):
@@ -112,8 +122,8 @@ class Trial:
         return self.treated, self.baseline
 
     @property
-    def own_peaks(self) -> bool:
-        return outcomes.own_peaks(self.treated.scenario, self.baseline.scenario)
+    def starts_from_few(self) -> bool:
+        return any(outcomes.starts_from_few(arm.scenario) for arm in self.arms)
 
     @property
     def may_condition(self) -> bool:
@@ -128,12 +138,9 @@ class Trial:
                 break
         return comparison
 
-    def by_run(self, runs: int, outcome: str, kept: Array | slice = slice(None)) -> list[Array]:
+    def by_run(self, runs: int, outcome: str) -> list[Array]:
         """The outcome in the scenario, and in its baseline."""
-        return [
-            outcomes.of_runs(arm.sampler.first(runs)[kept], arm.scenario, outcome, own_peak=self.own_peaks)
-            for arm in self.arms
-        ]
+        return [arm.by_run(arm.sampler.first(runs), outcome) for arm in self.arms]
 
     def _look(self, runs: int, alpha: float) -> Comparison:
         kept = np.ones(runs, bool)
@@ -148,15 +155,22 @@ class Trial:
         return Comparison(verdict, contrasts, kept, not kept.all(), needed, self.tolerance)
 
     def _contrast(self, outcome: str, kept: Array, alpha: float) -> Contrast:
-        under, without = self.by_run(len(kept), outcome, slice(None) if kept.all() else kept)
+        chosen = slice(None) if kept.all() else kept
+        under, without = (arm.by_day(arm.sampler.first(len(kept))[chosen], outcome) for arm in self.arms)
         treated, baseline = (outcomes.of_model(arm.prediction, outcome) for arm in self.arms)
         person = max(outcomes.one_person(arm.scenario, outcome) for arm in self.arms)
-        bounds = intervals.of_mean((under - without)[:, None], alpha, person * (self.parting < math.inf))
-        model, agents = treated - baseline, float(bounds.mean[0])
-        scale = max(abs(model), FLOOR * abs(baseline)) or max(FLOOR * without.mean(), person) or 1.0
-        gap, low, high = ((float(bound[0]) - model) / scale for bound in bounds)
+        bounds = Interval(*np.zeros(3))
+        if self.parting < math.inf:
+            above, below = (_unseen(arm, outcome, len(under), alpha) for arm in self.arms)
+            bounds = _difference_of_peaks(under, without, alpha, person, (below, above))
+        model, agents_baseline = treated - baseline, float(outcomes.at_the_top(without).mean())
+        least = outcomes.least_scale(self.baseline.prediction, outcome)
+        scale = max(abs(model), least) or max(outcomes.FLOOR * agents_baseline, person) or 1.0
+        gap, low, high = ((float(bound) - model) / scale for bound in bounds)
         return Contrast(
-            Gap(outcome, EVERYONE, model, agents, gap, low, high, scale=scale), baseline, without.mean()
+            Gap(outcome, EVERYONE, model, float(bounds.mean), gap, low, high, scale=scale),
+            baseline,
+            agents_baseline,
         )
 
     def _runs_to_agree(self, contrasts: dict[str, Contrast]) -> int:
@@ -170,3 +184,26 @@ class Trial:
         least = [guards.runs_to_agree(arm.takeoff, share) for arm in self.arms if arm.takeoff.epidemic]
         minor = [arm.takeoff.minor_share or 0 for arm in self.arms if not self.may_condition]
         return max([0, *least, *(math.ceil(_MINOR_OUTBREAKS_SEEN / p) for p in minor if p > share / 4)])
+
+
+def _unseen(arm: Arm, outcome: str, runs: int, alpha: float) -> float:
+    """How much rare large outbreaks, which these runs lack, may add to the outcome."""
+    size = outcomes.of_model(arm.prediction.built_in, outcome)
+    at_stake = 1 - size if outcome == "activity" else size
+    return abs(at_stake) * intervals.for_unseen_outbreaks(arm.takeoff.dispersion, runs, alpha)
+
+
+def _difference_of_peaks(
+    under: Array, without: Array, alpha: float, grain: float, unseen: tuple[float, float]
+) -> Interval:
+    """From paired curves by run and day: the peak of the one mean curve less that of the other.
+
+    On a flat top it is not known on which day a mean curve peaks. So the upper bound lets the first curve
+    peak on any day that the runs cannot rule out, and the lower bound lets the second.
+    """
+    tops = [outcomes.at_the_top(curves) for curves in (under, without)]
+    bands = [intervals.of_mean(curves, alpha, grain) for curves in (under, without)]
+    days = [band.high >= band.low.max() for band in bands]
+    high = intervals.of_mean(under[:, days[0]] - tops[1][:, None], alpha, grain, unseen).high.max()
+    low = intervals.of_mean(tops[0][:, None] - without[:, days[1]], alpha, grain, unseen).low.min()
+    return Interval((tops[0] - tops[1]).mean(), low, high)

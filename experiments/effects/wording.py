@@ -5,10 +5,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from experiments.predictions.assumed import held_r0
+from experiments.verdict.wording import cure_of_chance
 from experiments.words import listing, percent
 
 from . import outcomes
 from .contrasts import Comparison, Contrast, Trial
+
+_NOTICEABLE = 0.005  # of the effect
 
 
 def headline(trial: Trial, comparison: Comparison) -> str:
@@ -22,6 +26,13 @@ def headline(trial: Trial, comparison: Comparison) -> str:
 
 
 def sentence(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> str:
+    between_arms = held_r0(
+        trial.baseline.scenario, trial.treated.scenario, "in the baseline", "in the scenario"
+    )
+    return " ".join([_finding(trial, comparison, chance), *between_arms, *trial.treated.prediction.warnings])
+
+
+def _finding(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> str:
     start, worst = headline(trial, comparison), comparison.worst
     if comparison.verdict == "inconclusive" or not worst:
         return f"{start} after {comparison.runs:,} runs: about {comparison.runs_needed:,} would settle it."
@@ -72,21 +83,26 @@ def treatment(trial: Trial, comparison: Comparison, chance: dict[str, float]) ->
             f"Only the {comparison.kept.sum():,} of {comparison.runs:,} runs that had not died out when the "
             f"scenarios part, on day {trial.parting:g}, were compared."
         )
-    elif trial.may_condition or not trial.own_peaks:
+    elif trial.may_condition or not trial.starts_from_few:
         yield "All runs were compared as they are."
     else:
         yield (
             f"All runs were compared as they are, since the scenarios part on day {trial.parting:g}, before "
             "it is settled which runs take off."
         )
-    if chance:
+    if any(abs(part) > _NOTICEABLE for part in chance.values()):
         parts = listing(
             f"{outcomes.words(name)} {part:+z.1%} of {comparison.contrasts[name].gap.gap:+z.1%}"
             for name, part in chance.items()
         )
         yield (
             f"From so few cases, runs die out or take off late. Chance at take-off makes this much of each "
-            f"gap: {parts}. More initial cases would remove it."
+            f"gap: {parts}. {cure_of_chance(trial.treated.prediction.built_in)}"
         )
-    if trial.own_peaks:
-        yield "Peaks are each run's own, since runs from few cases peak on different days."
+    if any(arm.own_peaks for arm in trial.arms):
+        yield f"Peaks are {whose_peaks(trial)}, since runs from few cases peak on different days."
+
+
+def whose_peaks(trial: Trial) -> str:
+    treated, baseline = ("each run's own" if arm.own_peaks else "the mean curve's" for arm in trial.arms)
+    return treated if treated == baseline else f"{treated} in the scenario and {baseline} in its baseline"

@@ -1,6 +1,7 @@
 """From the curves that a table gives, to all that follow from them."""
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from experiments.predictions.columns import left_out_of_a_total
 from experiments.predictions.prediction import Key, Prediction
@@ -8,6 +9,7 @@ from experiments.quantities import EVERYONE, about
 from scenarios.arrays import Array
 
 _DIGITS = 12  # so that a difference of shares is 0 where nobody is left
+_ROUNDS = 8
 
 
 def completed(given: dict[Key, Array], basis: Prediction) -> dict[Key, Array]:
@@ -60,22 +62,51 @@ def _combination(states: Array, known: list[tuple[Array, Array]], occupied: Arra
     return None
 
 
-def stand_ins(curves: dict[Key, Array], basis: Prediction) -> dict[Key, Array]:
-    """What tells of take-off and of an epidemic's end, where the table does not. These are not compared."""
+def stand_ins(curves: dict[Key, Array], days: Array, basis: Prediction) -> dict[Key, Array]:
+    """What tells of take-off and of an epidemic's end, where the table does not. These are not compared.
+
+    The table has rows on these `days`. Its infections are taken to be the model's, at the time when the model
+    has come as far.
+    """
     given = {name: curve for (name, group), curve in curves.items() if group == EVERYONE}
     found, everything = {}, np.array(list(given.values()))
     if "active" not in given:
         changes = np.diff(everything, append=everything[..., -1:]).astype(bool).max(axis=0)
         to_come = np.logical_or.accumulate(changes[:, ::-1], axis=1)[:, ::-1]
         found["active", EVERYONE] = given.get("I", 0) + 1e-12 * to_come
-    if "infected" not in given:  # from the model, by the time at which it has come as far
+    if "infected" not in given:
         name = next((name for name in ("I", "R", "S", "deaths") if name in given), min(given))
-        model, runs = basis.at(basis.days, name), given[name]
-        far = [
-            np.abs(np.diff(c, prepend=c[..., :1])) if name in ("R", "S", "deaths") else c
-            for c in (runs, model)
-        ]
-        found["infected", EVERYONE] = np.interp(
-            far[0].cumsum(axis=1), far[1].cumsum(), basis.at(basis.days, "infected")
+        model_times = _by_distance if name in ("R", "S", "deaths") else _by_area
+        on_rows = basis.at(model_times(given[name][:, days], days, name, basis), "infected")
+        latest_row = np.searchsorted(days, np.arange(given[name].shape[1]), "right") - 1
+        found["infected", EVERYONE] = np.where(
+            latest_row < 0, basis.at(0, "infected"), on_rows[:, latest_row]
         )
     return found
+
+
+def _by_distance(rows: Array, days: Array, name: str, basis: Prediction) -> Array:
+    """By run and row: when the model's curve has travelled as far, up and down."""
+    model = basis.at(basis.times, name)
+    start = rows[:, :1] if days[0] == 0 else model[0]
+    travelled = np.abs(np.diff(rows, prepend=start)).cumsum(axis=1)
+    return np.asarray(np.interp(travelled, np.abs(np.diff(model, prepend=model[0])).cumsum(), basis.times))
+
+
+def _by_area(rows: Array, days: Array, name: str, basis: Prediction) -> Array:
+    """By run and row: when the model's curve has as large an area under it.
+
+    A straight line between distant rows lies above a growing curve. So each trapezoid is corrected by the
+    error that the model's own would have there, which takes a few rounds since "there" is being sought.
+    """
+    area = cumulative_trapezoid(basis.at(basis.times, name), basis.times, initial=0)
+    widths, earlier = np.diff(days, prepend=0), np.insert(rows[:, :-1], 0, basis.at(0, name), axis=1)
+    trapezoids = widths * (earlier + rows) / 2
+    ends = np.interp(trapezoids.cumsum(axis=1), area, basis.times)
+    for _ in range(_ROUNDS if widths.max() > 1 else 0):
+        starts = np.maximum(ends - widths, 0)
+        curved = np.interp(ends, basis.times, area) - np.interp(starts, basis.times, area)
+        straight = (ends - starts) * (basis.at(starts, name) + basis.at(ends, name)) / 2
+        correction = np.divide(curved, straight, out=np.ones_like(curved), where=straight > 0)
+        ends = np.interp((correction * trapezoids).cumsum(axis=1), area, basis.times)
+    return np.asarray(ends)

@@ -153,7 +153,7 @@ class Outside:
             )
         for doubt in doubts.of_the_people(daily, curves, self._basis):
             self._doubts.setdefault("people", doubt)
-        curves |= deriving.stand_ins(curves, self._basis)
+        curves |= deriving.stand_ins(curves, self._seen.days, self._basis)
         self._made += len(daily.last)
         for key, curve in curves.items():
             kept = curve[:, : self._seen.days[-1] + 1]
@@ -161,11 +161,12 @@ class Outside:
         self._records = as_records(self._curves)[~self._copies()]
 
     def _days_of(self, daily: reading.Daily, curves: dict[Key, Array]) -> Array:
-        """Up to the first run that is cut off. To be one day short is a way of counting, and no doubt."""
+        """Up to the first run that is cut off. To be one row short is a way of counting, and no doubt."""
         if not (cut := doubts.cut_off(daily, curves, self._basis)).any():
             return daily.days
         last = math.floor(daily.last[cut].min() + 1e-6)
-        if last < self.scenario.days - 1:
+        step = np.diff(daily.days[daily.days <= last], prepend=-1)[-1:].max(initial=1)
+        if last < self.scenario.days - 1 and last + step <= self.scenario.days:
             self._doubts["cut"] = doubts.of_the_cut(cut, daily.last, self.scenario.days)
         return daily.days[daily.days <= max(last, daily.days[0])]
 

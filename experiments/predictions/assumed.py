@@ -1,6 +1,7 @@
 """A built-in model of the modeller's scenario, which may differ from the agents'."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,8 @@ from .own_model import closest_solution
 from .prediction import Prediction, claimed
 
 Assume: TypeAlias = Mapping[str, Any] | None
+
+_SAME_BETA = 0.002  # rounding the groups to whole people moves it by less
 
 
 def checked(assume: Assume) -> dict[str, Any]:
@@ -48,6 +51,27 @@ def in_words(assume: Assume) -> str:
     return f" with {listing(f'{key} = {shown(value)}' for key, value in assume.items())}" if assume else ""
 
 
+def held_r0(first: Scenario, second: Scenario, in_first: str, in_second: str) -> list[str]:
+    """A sentence, if both scenarios state R0 and β was solved to another value for each.
+
+    A change to the people or the disease is then partly undone, which a reader of its effect must know.
+    """
+    if not (first.disease.r0 and second.disease.r0):
+        return []
+    before, after = first.society.beta, second.society.beta
+    if math.isclose(before / first.disease.r0, after / second.disease.r0, rel_tol=_SAME_BETA):
+        return []
+    return [
+        f"To hold disease.r0, β changed from {before:.4g} {in_first} to {after:.4g} {in_second}. To hold β "
+        f"instead, give disease.beta = {before:.4g} in place of r0."
+    ]
+
+
+def warnings(scenario: Scenario, assume: Assume) -> list[str]:
+    """What a modeller's assumptions changed besides the keys that they name."""
+    return held_r0(scenario, modellers(scenario, assume), "among the agents", "in the model")
+
+
 def built_in(scenario: Scenario, model: str, assume: Assume = None) -> Prediction:
     """Under assumptions it is held to what both scenarios have. Chance at take-off is the agents' own."""
     believed = Prediction.of(meanfield.solve(modellers(scenario, assume), model))
@@ -74,5 +98,6 @@ def built_in(scenario: Scenario, model: str, assume: Assume = None) -> Predictio
         claims=claims,
         basis=basis,
         assumes=in_words(assume),
+        warnings=warnings(scenario, assume),
         left_out=[f"{listing(absent)}, which the two scenarios do not share"] * bool(absent),
     )

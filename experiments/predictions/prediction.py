@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.quantities import EVERYONE, about, people, shown_states
+from experiments.quantities import EVERYONE, about, is_counted, people, shown_states
 from meanfield import Solution
 from meanfield.models.dynamics import INFECTED, STATES, SUSCEPTIBLE
 from scenarios import Scenario
@@ -53,6 +53,7 @@ class Prediction:
     assumes: str = ""  # in words that follow the model's name
     notes: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)  # sentences on what may be wrong, should it differ
+    warnings: list[str] = field(default_factory=list)  # sentences that go with any verdict on it
     left_out: list[str] = field(default_factory=list)  # what a verdict on it does not cover
     knows_takeoff: bool = True  # whether the early growth and the minor outbreaks of `basis` are this model's
     seen: Seen | None = None  # if the runs are another simulator's
@@ -129,13 +130,22 @@ class Prediction:
     def scale(self, quantity: str, group: int = EVERYONE) -> float:
         """What a gap is relative to: the model's own peak or total, in the group itself.
 
-        Where that comes to only a few people, everyone's share stands in for it, up to `_FEW_PEOPLE`.
+        A small group or a rare state may hold only a handful of people. Its scale is then raised to what the
+        epidemic comes to among everyone, but to no more than `_FEW_PEOPLE`.
         """
         society, deadly = self.scenario.society, "deaths" in quantity
         own, overall = self._extent(quantity, group), self._extent(quantity, EVERYONE)
-        weight, usual = (fatality(self.scenario, g) if deadly else 1.0 for g in (group, EVERYONE))
-        few = min(overall / (usual or 1), _FEW_PEOPLE / max(people(society, group), 1))
+        if is_counted(self.scenario, quantity) or (self.seen and not about(quantity).total):
+            weight, epidemic = 1.0, max(overall, float(self.active.max()))
+        else:  # each case counts only for its chance of dying
+            weight, usual = (fatality(self.scenario, g) if deadly else 1.0 for g in (group, EVERYONE))
+            epidemic = overall / (usual or 1)
+        few = min(epidemic, _FEW_PEOPLE / max(people(society, group), 1))
         return max(own, (weight or 1) * max(few * bool(weight), 1 / society.agents))
+
+    def is_small(self, quantity: str, group: int = EVERYONE) -> bool:
+        """Whether it holds so few people that its gaps are relative to more than that."""
+        return self.scale(quantity, group) > 1.001 * self._extent(quantity, group)
 
     def _extent(self, quantity: str, group: int) -> float:
         """For S and R it is those whom the epidemic reaches, and nobody who was immune before it did."""
@@ -200,6 +210,17 @@ class Prediction:
         returned = self.active[self.times >= day].max() >= max(2 * lowest, person)
         settled = self.outline[0][-1] >= (self.basis.endemic or np.inf) / 2
         return bool(returned or settled or self.active[-1] >= FEW_CASES * person)
+
+    @cached_property
+    def near_extinction(self) -> tuple[float, float] | None:
+        """If the epidemic falls to a few cases and comes back: the day with the fewest, and how many."""
+        cases = self.active * self.scenario.society.agents
+        before, after = np.maximum.accumulate(cases), np.maximum.accumulate(cases[::-1])[::-1]
+        dips = np.flatnonzero((cases < FEW_CASES) & (2 * cases < before) & (2 * cases < after) & (after >= 1))
+        if not len(dips):
+            return None
+        lowest = dips[cases[dips].argmin()]
+        return float(self.times[lowest]), float(cases[lowest])
 
     @property
     def trough(self) -> tuple[float, float]:

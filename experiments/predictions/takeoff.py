@@ -1,6 +1,7 @@
 """Chance at take-off: which runs became major outbreaks, how late, and whether that must be allowed for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from experiments.quantities import of_runs
 from scenarios.arrays import Array
 from scenarios.resolved.society import Society
 
-from .prediction import Prediction
+from .prediction import FEW_CASES, Prediction
 
 _FEWEST_CASES = 10  # fewer new infections in all are no epidemic
 _MAJOR_WITHOUT_A_MODEL = 0.05  # of everyone, where the model has no epidemic to take a crossing from
@@ -17,10 +18,10 @@ _MAJOR_WITHOUT_A_MODEL = 0.05  # of everyone, where the model has no epidemic to
 # people. That biases the mean by up to 5 / (cases·(1 − q)²), with q one case's chance of dying out.
 _MOST_BIAS = 5
 _FAST_GROWTH = 0.6  # a day; beyond it, a daily curve shifted by part of a day is no longer a solution
-_MANY_CASES, _SLIGHT = (
-    100,
-    0.002,
-)  # from so many, chance at take-off is looked into only if theory expects more
+_MANY_CASES = 100  # from so many, chance at take-off is looked into only if theory expects it to matter
+_SLIGHT = 0.002  # of the peak: an effect of chance that does not matter
+_DESCENDANTS = 20  # new infections for each initial case, by which a run has forgotten how it started
+_LATEST = 7.0  # growth times: all but one major outbreak in a thousand is less late
 
 
 class Outbreaks(NamedTuple):
@@ -42,6 +43,7 @@ class Takeoff:
     conditioned: bool = False
     aligned: bool = False
     cut_short: bool = False  # chance at take-off matters, but the days end too soon to allow for it
+    untimed: bool = False  # runs should be aligned, but their rows are too far apart to tell their delays
 
     @classmethod
     def of(cls, prediction: Prediction, tolerance: float = np.inf) -> "Takeoff":
@@ -65,7 +67,71 @@ class Takeoff:
             return cls(prediction, crossing, day, True, minor_share, cut_short=True)
         aligned = matters and not prediction.reads_calendar
         conditioned = aligned or (matters and basis.minor_share > tolerance / 4)
-        return cls(prediction, crossing, day, True, minor_share, conditioned, aligned)
+        takeoff = cls(prediction, crossing, day, True, minor_share, conditioned, aligned)
+        if aligned and prediction.seen and takeoff._has_distant_rows(prediction.seen.days):
+            return replace(takeoff, aligned=False, untimed=True)
+        return takeoff
+
+    @cached_property
+    def takeoff_day(self) -> float:
+        """When the model's initial cases are lost among their descendants, or else the crossing."""
+        society = self.prediction.scenario.society
+        enough = max(FEW_CASES, _DESCENDANTS * society.initial_cases) / society.agents
+        return self._day_of(min(enough, self.crossing))
+
+    @property
+    def days(self) -> Array:
+        """The model's days on which curves are compared.
+
+        Every run starts on day 0 from the same cases, however late it takes off. A shift in time puts that
+        start beside other days of the model, so the days before take-off are not comparable.
+        """
+        days = self.prediction.days
+        if self.untimed:
+            return days[:0]
+        return days[days >= min(max(self.takeoff_day, 2), days[-1])] if self.aligned else days
+
+    @property
+    def compares_totals(self) -> bool:
+        """Without their delays, runs can be compared only at an end that even the late ones have reached."""
+        prediction = self.prediction
+        if not self.untimed:
+            return True
+        late = prediction.times >= prediction.days[-1] - _LATEST / prediction.basis.growth_rate
+        return bool(np.ptp(_new_infections(prediction)[late]) < _SLIGHT * prediction.scale("infected"))
+
+    @property
+    def widest_rows(self) -> int:
+        """The most days between rows from which a run's delay can be told. One row must then fall after
+        take-off, and before the epidemic has slowed.
+        """
+        return max(int(self.prediction.times[self.prediction.summit] - self.takeoff_day), 1)
+
+    def _has_distant_rows(self, rows: Array) -> bool:
+        gaps = np.diff(rows, prepend=0)
+        until = self.crossing_day + _LATEST / self.prediction.basis.growth_rate
+        return bool(gaps[rows - gaps < until].max() > self.widest_rows)
+
+    @cached_property
+    def dispersion(self) -> float:
+        """The variance of a compared run over its squared mean, as a branching process would have it.
+
+        Each infection or recovery changes the number of cases by one, and so changes all that is still to
+        come by one part in that number. Alignment removes what happens before the crossing.
+        """
+        prediction, agents = self.prediction, self.prediction.scenario.society.agents
+        infected, cases = prediction.outline[1], np.maximum(prediction.active * agents, 1e-6)
+        if infected[-1] <= 0:
+            return 0.0
+        events = np.maximum(2 * np.diff(infected) * agents - np.diff(cases), 0)
+        highest_to_come = np.maximum.accumulate(cases[::-1])[::-1]
+        at_stake = np.maximum(1 - infected / infected[-1], highest_to_come / cases.max())
+        counts = prediction.times[1:] > (self.crossing_day if self.aligned else -np.inf)
+        variance = (events * ((at_stake / cases)[1:] ** 2))[counts].sum()
+        return float(min(variance, 1 / infected[-1]))  # no run infects more than everyone
+
+    def _day_of(self, new_infections: float) -> float:
+        return float(np.interp(new_infections, _new_infections(self.prediction), self.prediction.times))
 
     def day_reached_by(self, other: Prediction) -> float:
         """When another model has as many new infections as this one at the crossing."""
@@ -95,15 +161,24 @@ class Takeoff:
         reached = new[:, -1] >= self.crossing
         may_grow = self.epidemic or self.prediction.basis.growth_rate > 0
         major = reached | (may_grow & (of_runs(counts[:, -1], society, "active") > 0))
-        # The model's own curve turns counts into times, so interpolating between days assumes no shape.
         row = np.where(reached, (new >= self.crossing).argmax(axis=1), new.shape[1] - 1)
-        before, after = (
-            np.interp(new[np.arange(len(new)), d], _new_infections(self.prediction), times)
-            for d in (row - 1, row)
-        )
-        part = (after - self.crossing_day) / np.maximum(after - before, 1e-9)
-        day, since = days[row], np.clip(part, 0, 1) * np.diff(days, prepend=0)[row]
-        return Outbreaks(major, np.where(reached, day - since - self.crossing_day, day - after))
+        around = np.maximum([row - 1, row], 0)  # the rows before and after each run's crossing
+        counted = new[np.arange(len(new)), around]
+        # The model's own curve turns counts into times, so interpolating between rows assumes no shape.
+        before, after = model_days = np.interp(counted, _new_infections(self.prediction), times)
+        nearness = np.maximum([after - self.crossing_day, self.crossing_day - before], 0) + 1e-9
+        delays, weights = days[around] - model_days, nearness * self._precision(model_days, counted)
+        return Outbreaks(major, np.where(reached, np.average(delays, 0, weights), delays[1]))
+
+    def _precision(self, model_days: Array, counted: Array) -> Array:
+        """How well a count of new infections tells the time: its squared slope over its variance.
+
+        A row from before take-off tells little, and so does one from the end of the epidemic.
+        """
+        society, times = self.prediction.scenario.society, self.prediction.times
+        curve = _new_infections(self.prediction)
+        slope = np.interp(model_days + 0.5, times, curve) - np.interp(model_days - 0.5, times, curve)
+        return np.asarray(slope**2 / (np.abs(counted) + society.initial_cases / society.agents) + 1e-30)
 
 
 def _new_infections(prediction: Prediction) -> Array:

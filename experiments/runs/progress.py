@@ -28,7 +28,7 @@ class _Display(event.Listener):
         self.bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
         self._task = self.bar.add_task("", visible=False)
 
-    def begin(self, label: str, total: int, done: int) -> None:
+    def begin(self, label: str, total: int | None, done: int) -> None:
         self.bar.reset(self._task, description=label, total=total, completed=done, visible=True)
 
     def advance(self, steps: int) -> None:
@@ -48,6 +48,7 @@ class _Display(event.Listener):
 
 
 _display: ContextVar[_Display | None] = ContextVar("display", default=None)
+_stage: ContextVar[str] = ContextVar("stage", default="")
 
 
 @contextmanager
@@ -77,9 +78,24 @@ def one_bar(command: Callable[P, R]) -> Callable[P, R]:
 
 
 @contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Says what the tasks within are for: in a log as it begins, and on the bar with each of them."""
+    display = _display.get()
+    if display and display.console.is_terminal:
+        display.begin(name, None, 0)
+    elif display and _stage.get() != name:
+        display.console.out(f"{name}.")
+    token = _stage.set(name)
+    try:
+        yield
+    finally:
+        _stage.reset(token)
+
+
+@contextmanager
 def task(label: str, total: int, wanted: bool | None, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Gives the function that counts steps as done. Unless `wanted` says, it shows only on a terminal."""
     with _opened(wanted) as display:
         if display:
-            display.begin(label, total, done)
+            display.begin(f"{_stage.get()}. {label}" if _stage.get() else label, total, done)
         yield display.advance if display else lambda steps: None

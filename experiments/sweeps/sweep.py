@@ -18,7 +18,7 @@ from experiments.runs.sampling import Compute, whole_number
 from experiments.verdict.check import TOLERANCE, checked_tolerance
 from experiments.verdict.gaps import Gap
 from experiments.verdict.judgement import Judgement, Verdict, planned_looks, run_cap, settle
-from experiments.words import percent
+from experiments.words import listing, percent
 from scenarios import Scenario, limits
 from scenarios.scenario import require_scenario
 
@@ -57,7 +57,8 @@ def sweep(
     points = list(grid.points(axes))
     for point in points:
         grid.validate(scenario, point, model, assume, local=compute.get("scheduler") is None)
-    rows, notes = [], []
+    rows, notes, warnings = [], [], list[str]()
+    first = scenario.replace(points[0])
     for point, shown in zip(points, grid.points(grid.as_shown(axes)), strict=True):
         changed = scenario.replace(point)
         prediction = assumed.built_in(changed, model, assume)
@@ -68,12 +69,16 @@ def sweep(
         sampler, prediction = sampler_of(ensemble, prediction, seed, looks[0], **compute)
         judgement = settle(sampler, takeoff := Takeoff.of(prediction, tolerance), tolerance, looks)
         rows.append(shown | _row(judgement, Ensemble(changed, seed, sampler.first(judgement.runs), takeoff)))
+        at = f"at {listing(f'{key} = {grid.label(value)}' for key, value in shown.items())}"
+        warnings = (
+            warnings or assumed.held_r0(first, changed, "at the first point", at) or prediction.warnings
+        )
         notes += [*changed.notes, *prediction.notes, *(f"Left out: {each}." for each in prediction.left_out)]
     request = {"command": "sweep", "vary": stored.storable(axes), "runs": runs, "seed": seed}
     request |= {"model": model, "tolerance": tolerance, "max_runs": max_runs}
     request |= stored.if_given(assume=assumed.checked(assume), ensemble=ensemble)
     result = Sweep(scenario, request, pd.DataFrame(rows), list(dict.fromkeys(notes)))
-    result._first = scenario.replace(points[0])
+    result._first, result._warnings = first, warnings
     return result
 
 
@@ -116,6 +121,7 @@ class Sweep:
     ) -> None:
         self.scenario, self.request, self.table, self._notes = scenario, request, table, notes
         self._first = scenario  # at the grid's first point
+        self._warnings: list[str] = []
         self.keys: list[str] = list(request["vary"])
         self.model: str = request["model"]
         self.tolerance: float = request["tolerance"]
@@ -151,6 +157,9 @@ class Sweep:
         return {"verdict": self.verdict, "sweep": found | {"points": self.table.to_dict("records")}}
 
     def __str__(self) -> str:
+        return " ".join([self._finding(), *self._warnings])
+
+    def _finding(self) -> str:
         agrees, differs, unsettled = self._counts.values()
         rest = [f"differs at {differs:,}"] * bool(differs) + [f"is unsettled at {unsettled:,}"] * bool(
             unsettled
@@ -160,7 +169,7 @@ class Sweep:
             f"{assumed.in_words(self.request.get('assume'))} agrees within {percent(self.tolerance)} "
             f"at {agrees:,} of {len(self.table):,} point{'s' * (len(self.table) > 1)}"
         )
-        return ", ".join([start, *rest[:-1]]) + (f" and {rest[-1]}." if rest else ".")
+        return f"{listing([start, *rest])}."
 
     def __repr__(self) -> str:
         return f"<Sweep: {self}>"
@@ -168,8 +177,8 @@ class Sweep:
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
         """For one key, the worst gap against it. For two, a map of where the model holds."""
         if len(self.keys) == 1:
-            return figures.line(style.axes(ax), self.table, self.keys[0], self.tolerance, str(self))
-        return figures.verdict_map(style.axes(ax), self.table, self.keys, str(self))
+            return figures.line(style.axes(ax), self.table, self.keys[0], self.tolerance, self._finding())
+        return figures.verdict_map(style.axes(ax), self.table, self.keys, self._finding())
 
     def _brief(self) -> pd.DataFrame:
         """The table as text; of a long one, the points with the largest gaps."""

@@ -9,6 +9,7 @@ import numpy as np
 import meanfield
 from experiments.predictions.prediction import FEW_CASES, Prediction
 from experiments.predictions.takeoff import Takeoff
+from experiments.runs import progress
 from experiments.runs.sampling import Sampler
 from meanfield.models import MODELS
 from scenarios import InputError, Scenario
@@ -17,7 +18,7 @@ from scenarios.resolved.course import STATE
 from . import trials
 from .gaps import Gap
 from .judgement import Judgement, judge, settle
-from .trials import Trial
+from .trials import Budget, Trial
 
 LOCAL, PERSONAL, NETWORK = "local information", "differences between people", "network structure"
 DURATIONS, HOUSEHOLDS = "durations", "households"
@@ -40,6 +41,8 @@ _MOST_RUNS = 1600  # for each scenario with a cause removed
 _FAR_NEARER = 3  # times
 _WORTH_A_TRIAL = 0.25  # of the gap
 _TOO_COSTLY = "A larger population was too costly to try. `converge` shows whether the gap shrinks with size."
+_MORE_AGENTS, _MORE_CASES = "more agents cure", "more initial cases cure and more agents do not"
+_MORE_OF_BOTH = "more agents cure, with initial cases in proportion"
 
 
 class Part(NamedTuple):
@@ -49,6 +52,7 @@ class Part(NamedTuple):
     gap: float
     margin: float
     shown: bool = True
+    cure: str = ""  # in words that follow "which"
 
 
 @dataclass(frozen=True)
@@ -70,16 +74,22 @@ class Diagnosis:
 
     @property
     def cause(self) -> str:
-        """The largest part in the gap's own direction, unless that is itself in doubt."""
-        largest = max(self.parts, key=lambda part: part.gap * np.sign(self.target.gap))
-        return largest.cause if largest.shown else UNEXPLAINED
+        """That of the largest part, unless that part is itself in doubt."""
+        return self.largest.cause if self.largest.shown else UNEXPLAINED
+
+    @property
+    def largest(self) -> Part:
+        """In the gap's own direction."""
+        return max(self.parts, key=lambda part: part.gap * np.sign(self.target.gap))
 
     @property
     def agreeing_model(self) -> str | None:
         return next((model for model, verdict in self.tried.items() if verdict == "agrees"), None)
 
 
-def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int]) -> Diagnosis:
+@progress.stage("Looking for the cause")
+def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int], limit: int | None) -> Diagnosis:
+    """No scenario is run more than `limit` times, if the user set one."""
     prediction, target = judgement.takeoff.prediction, judgement.worst
     assert target
     candidates = list(_candidates(sampler.scenario))
@@ -95,14 +105,14 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int]) -> Diagno
     nearest = prediction.built_in
     if prediction.own:
         nearest = _counterpart(prediction, candidates, judgement.tolerance)
-    parts, evidence = _split(sampler, judgement, target, nearest)
-    return Diagnosis(
-        target,
-        [*parts, Part(NOISE, 0.0, read_gap(judgement, target)[1], False)],
-        tried,
-        evidence,
-        better=better,
-    )
+    parts, evidence = _split(sampler, judgement, target, nearest, Budget.of(prediction, limit))
+    noise = Part(NOISE, 0.0, read_gap(judgement, target)[1], False)
+    found = Diagnosis(target, [*parts, noise], tried, evidence, better=better)
+    if limit is not None and found.cause == UNEXPLAINED:
+        evidence.append(
+            f"The search for a cause kept within your limit of {limit:,} runs. More may find one."
+        )
+    return found
 
 
 def _candidates(scenario: Scenario) -> Iterator[Prediction]:
@@ -137,11 +147,11 @@ def _counterpart(own: Prediction, candidates: list[Prediction], tolerance: float
 
 
 def _split(
-    sampler: Sampler, judgement: Judgement, target: Gap, nearest: Prediction
+    sampler: Sampler, judgement: Judgement, target: Gap, nearest: Prediction, budget: Budget
 ) -> tuple[list[Part], list[str]]:
     """Removes one cause at a time from the agents, and credits each with the change in the gap."""
     scenario, held = sampler.scenario, _HOLDS.get(nearest.name, set())
-    runs = min(max(judgement.runs, 100), _MOST_RUNS)
+    runs = min(max(judgement.runs, 100), _MOST_RUNS, budget.runs)
     parts, (gap, margin) = [], read_gap(judgement, target)
     for cause, simpler in _simplifications(scenario, held, own_decision=sampler.person is not None):
         scenario, counts = simpler, Sampler(simpler, sampler.seed, **sampler.compute).first(runs)
@@ -156,12 +166,17 @@ def _split(
     rest = Part(UNEXPLAINED, gap, margin)
     if gap / target.gap < _WORTH_A_TRIAL and abs(gap) < max(margin, judgement.tolerance):
         return [*parts, rest], []
-    found, evidence = _split_the_rest(rest, scenario, nearest, sampler, judgement)
+    found, evidence = _split_the_rest(rest, scenario, nearest, sampler, judgement, budget)
     return parts + found, evidence
 
 
 def _split_the_rest(
-    rest: Part, scenario: Scenario, nearest: Prediction, sampler: Sampler, judgement: Judgement
+    rest: Part,
+    scenario: Scenario,
+    nearest: Prediction,
+    sampler: Sampler,
+    judgement: Judgement,
+    budget: Budget,
 ) -> tuple[list[Part], list[str]]:
     """What is left is put down to a cause only if taking that cause away leaves under half of it.
 
@@ -176,7 +191,7 @@ def _split_the_rest(
             f"On day {day:.0f} the model has only {lowest:.2g} people who can infect, "
             "so chance ends the epidemic. `converge` finds the size from which it persists."
         )
-        return [rest._replace(cause=FINITE)], [told]
+        return [rest._replace(cause=FINITE, cure=_cure_of_a_trough(scenario, nearest))], [told]
     bound = min(
         abs(rest.gap) / 2, judgement.tolerance if target.guard or target.quantity == "fade-outs" else 1
     )
@@ -184,19 +199,28 @@ def _split_the_rest(
     made: list[Trial] = []
 
     def cures(variant: Scenario | None, model: str = nearest.name) -> bool:
-        trial = trials.trial(variant, model, sampler, judgement.tolerance, bound) if variant else None
+        trial = trials.trial(variant, model, sampler, judgement.tolerance, bound, budget) if variant else None
         made.extend([trial] if trial else [])
         return bool(trial and trial.cured)
 
-    cause = UNEXPLAINED
+    def fails(variant: Scenario | None) -> bool:
+        """Whether it was tried, and left the gap. An uncertain gap may neither cure nor fail."""
+        before = len(made)
+        return not cures(variant) and len(made) > before and made[-1].size >= bound
+
+    cause, remedy = UNEXPLAINED, ""
     shrinks = cures(trials.larger(scenario, nearest.basis.final_size))
     if shrinks or not made:
-        early = judgement.takeoff.leaves_chance_in
-        if early and cures(trials.with_more_cases(scenario)):
-            cause = TAKEOFF
+        early, known = judgement.takeoff.leaves_chance_in, len(made)
+        cases_fail = early and fails(trials.with_more_cases(scenario))
+        if any(trial.cured for trial in made[known:]):
+            cause, remedy = TAKEOFF, _MORE_CASES
+        elif shrinks and not (early and fails(trials.with_more_agents(scenario))):
+            cause, remedy = FINITE, _cure_of_a_trough(scenario, nearest)
+        elif shrinks and (cases_fail or nearest.near_extinction):
+            cause, remedy = FINITE, _MORE_OF_BOTH
         elif shrinks:
-            stays = early and not cures(trials.with_more_agents(scenario)) and made[-1].size >= bound
-            cause = TAKEOFF if stays else FINITE
+            cause, remedy = TAKEOFF, _MORE_CASES
         elif scenario.society.network and cures(trials.well_mixed(scenario), "classes"):
             cause = NETWORK  # a given network has no larger version, so its size is part of its structure
     evidence = [_told(trial) for trial in made]
@@ -206,9 +230,21 @@ def _split_the_rest(
     cure = next(trial for trial in made if trial.cured)
     left, doubt = read_gap(cure.judgement, target, absent=(0.0, bound))
     return [
-        Part(cause, rest.gap - left, float(np.hypot(rest.margin, doubt))),
+        Part(cause, rest.gap - left, float(np.hypot(rest.margin, doubt)), cure=remedy),
         Part(UNEXPLAINED, left, doubt),
     ], evidence
+
+
+def _cure_of_a_trough(scenario: Scenario, model: Prediction) -> str:
+    """A lockdown that comes early leaves as few cases among many agents as among few."""
+    if not model.near_extinction or scenario.society.network:
+        return _MORE_AGENTS
+    try:
+        among_more = Prediction.of(meanfield.solve(trials.with_more_agents(scenario), model.name))
+    except InputError:
+        return _MORE_OF_BOTH
+    stays = among_more.near_extinction and among_more.near_extinction[1] < 3 * model.near_extinction[1]
+    return _MORE_OF_BOTH if stays else _MORE_AGENTS
 
 
 def _told(trial: Trial) -> str:

@@ -76,11 +76,10 @@ def check(
     takeoff = Takeoff.of(prediction, tolerance)
     judgement, diagnosis = settle(sampler, takeoff, tolerance, looks), None
     if explain and judgement.verdict == "differs":
-        diagnosis = (
-            of_the_simulator(sampler, judgement)
-            if isinstance(sampler, Outside)
-            else diagnose(sampler, judgement, looks)
-        )
+        if isinstance(sampler, Outside):  # `runs` counts theirs, and says nothing of ours
+            diagnosis = of_the_simulator(sampler, judgement, max_runs and looks[-1])
+        else:
+            diagnosis = diagnose(sampler, judgement, looks, (runs or max_runs) and looks[-1])
     source = str(Path(against).absolute()) if isinstance(against, str | PathLike) else None
     request: dict[str, Any] = {"command": "check", "runs": runs, "seed": sampler.seed, "model": model}
     request |= {"against": source, "sheet": sheet, "tolerance": tolerance, "max_runs": max_runs}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.predictions.prediction import Key, Prediction
+from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE, about, all_quantities, compared, grain, people
 from scenarios.arrays import Array
 
@@ -81,27 +82,31 @@ def count_tests(prediction: Prediction) -> int:
     return sum(len(_totals(prediction, g) + _curves(prediction, g)) for g in compared_groups(prediction))
 
 
-def measure(counts: Array, delay: Array, prediction: Prediction, alpha: float) -> list[Gap]:
+def measure(counts: Array, delay: Array, takeoff: Takeoff, alpha: float) -> list[Gap]:
     """Each run is set against the model `delay` days earlier. Each interval fails with chance `alpha`."""
-    gaps = []
+    prediction, days, gaps = takeoff.prediction, takeoff.days, list[Gap]()
     for group in compared_groups(prediction):
-        for quantity in _totals(prediction, group):
-            last = _curve(counts, delay, prediction, (quantity, group), prediction.days[-1:], alpha)
+        for quantity in _totals(prediction, group) if takeoff.compares_totals else ():
+            last = _curve(counts, delay, takeoff, (quantity, group), prediction.days[-1:], alpha)
             gaps.append(_total(last, group))
-        for quantity in _curves(prediction, group):
-            curve = _curve(counts, delay, prediction, (quantity, group), prediction.days, alpha)
-            gaps += [_peak(curve, group)] * (quantity == "I") + [_worst_day(curve, group)]
+        for quantity in _curves(prediction, group) if len(days) else ():
+            curve = _curve(counts, delay, takeoff, (quantity, group), days, alpha)
+            gaps += [_peak(curve, group)] if quantity == "I" else []
+            gaps.append(_worst_day(curve, group))
     return gaps
 
 
-def _curve(counts: Array, delay: Array, prediction: Prediction, key: Key, days: Array, alpha: float) -> Curve:
-    (quantity, group), scale, model = key, prediction.scale(*key), prediction.at(days, *key)
+def _curve(counts: Array, delay: Array, takeoff: Takeoff, key: Key, days: Array, alpha: float) -> Curve:
+    prediction, (quantity, group) = takeoff.prediction, key
+    scale, model = prediction.scale(*key), prediction.at(days, *key)
     person = 1 / people(prediction.scenario.society, group)
     residuals, there = _residuals(counts, delay, prediction, key, days)
+    unseen = scale * intervals.for_unseen_outbreaks(takeoff.dispersion, len(counts), alpha)
     bounds = intervals.of_mean(
         _among_those_there(residuals, there),
         alpha,
         grain(prediction.scenario, *key) if not prediction.seen else person,
+        (unseen, 0) if quantity in ("S", "protected") else (0, unseen),
     )
     spread = None
     if group == EVERYONE:

@@ -12,7 +12,7 @@ from scenarios.arrays import Array
 from . import intervals
 from .gaps import Gap
 
-FEWEST_RUNS = 100
+FEWEST_RUNS = 100  # for the timing, whose interval rests on a skewed mean. Those of the shares are exact
 _MIDWAY = 0.25  # the least share of its final size that the model still has to come
 
 
@@ -23,8 +23,6 @@ def guards(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) 
     found = (
         [_dying_out(counts[outbreaks.major], takeoff, alpha)] if persists and outbreaks.major.any() else []
     )
-    if len(counts) < FEWEST_RUNS:
-        return found
     # A run that ends soon after so early a crossing never took off. The plain mean already counts it.
     cases = takeoff.crossing * takeoff.prediction.scenario.society.agents
     early = takeoff.cut_short or (cases < FEW_CASES and not takeoff.conditioned)
@@ -34,7 +32,7 @@ def guards(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) 
         return found
     if takeoff.conditioned:
         found.append(_minor_outbreaks(outbreaks, takeoff, alpha))
-    if takeoff.aligned and outbreaks.major.any():
+    if takeoff.aligned and outbreaks.major.any() and len(counts) >= FEWEST_RUNS:
         found.append(_timing(outbreaks, takeoff, alpha))
     return found
 

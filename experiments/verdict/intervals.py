@@ -8,6 +8,9 @@ from scipy.special import betaincinv, stdtr
 
 from scenarios.arrays import Array
 
+# A sample shows its own skew once it has this many runs for each unit of variance over squared mean.
+_RUNS_TO_SHOW_SKEW = 100
+
 
 class Interval(NamedTuple):
     mean: Array
@@ -15,11 +18,14 @@ class Interval(NamedTuple):
     high: Array
 
 
-def of_mean(samples: Array, alpha: float, grain: float = 0.0) -> Interval:
+def of_mean(
+    samples: Array, alpha: float, grain: float = 0.0, unseen: tuple[float, float] = (0, 0)
+) -> Interval:
     """For `samples[run, point]`: bounds on the mean that fail, at any point at all, with chance `alpha`.
 
     A t-interval, widened on the side of the skew by the Cornish-Fisher term. It also allows for an event
     of size `grain` too rare to have been seen, so that identical runs do not give a width of zero.
+    `unseen` is the least widening for skew, below and above: see `for_unseen_outbreaks`.
     """
     runs, mean = len(samples), samples.mean(axis=0)
     centred = samples - mean
@@ -30,21 +36,36 @@ def of_mean(samples: Array, alpha: float, grain: float = 0.0) -> Interval:
     skew = np.einsum("ij,ij,ij->j", scores, scores, scores) / runs
     lean = error * skew * (2 * min(quantile, 4) ** 2 + 1) / (6 * np.sqrt(runs))
     margin = quantile * error - np.log(alpha) * grain / runs
-    return Interval(mean, mean - margin + np.minimum(lean, 0), mean + margin + np.maximum(lean, 0))
+    below, above = np.maximum(-lean, unseen[0]), np.maximum(lean, unseen[1])
+    return Interval(mean, mean - margin - below, mean + margin + above)
+
+
+def for_unseen_outbreaks(dispersion: float, runs: int, alpha: float) -> float:
+    """How far the true mean may lie above a sample's, as a share of it, for want of the rare large runs.
+
+    From few cases, most of the mean can come from outbreaks that a small sample lacks. That sample then shows
+    neither their skew nor their variance, so theory must: `dispersion` is the variance of a run over its
+    squared mean. The result is the Cornish-Fisher term of a gamma distribution with that dispersion.
+    """
+    return float(-np.log(alpha) * max(dispersion / runs - 1 / _RUNS_TO_SHOW_SKEW, 0))
 
 
 def _simultaneous_quantile(scores: Array, alpha: float) -> float:
-    """Bounds the chance that a t-process ever leaves ±q by its first point and its expected crossings."""
+    """The q beyond which a t-process strays, at any point, with chance at most `alpha`.
+
+    That chance is bounded by the first point's and the expected number of crossings; or, if that is less, as
+    it is for a handful of runs, by the sum over the points (Bonferroni).
+    """
     runs, scores = len(scores), scores[:, scores.any(axis=0)]
     correlation = np.einsum("ij,ij->j", scores[:, 1:], scores[:, :-1]) / runs
     length, freedom = np.arccos(np.minimum(np.abs(correlation), 1)).sum(), runs - 1
 
     def excess(q: float) -> float:
-        return float(
-            2 * stdtr(freedom, -q) + length / np.pi * (1 + q * q / freedom) ** (-freedom / 2) - alpha
-        )
+        at_one_point = 2 * stdtr(freedom, -q)
+        crossings = length / np.pi * (1 + q * q / freedom) ** (-(freedom - 1) / 2)
+        return float(at_one_point + min(crossings, len(correlation) * at_one_point) - alpha)
 
-    return float(brentq(excess, 0, 1e12))
+    return float(brentq(excess, 0, 1e15))
 
 
 def of_share(count: int, runs: int, alpha: float) -> tuple[float, float, float]:

@@ -10,6 +10,7 @@ from experiments.outside.source import Outside
 from experiments.predictions.prediction import Prediction
 from experiments.predictions.takeoff import Outbreaks, Takeoff
 from experiments.runs.sampling import Sampler, bytes_per_run, effort, whole_number
+from experiments.words import counted
 from scenarios import limits
 from scenarios.arrays import Array
 
@@ -51,7 +52,7 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
     alpha = ALPHA / (tests * looks)
     kept = outbreaks.major if takeoff.conditioned else slice(None)
     compared, delay = counts[kept], outbreaks.delay[kept] * takeoff.aligned
-    gaps = measure(compared, delay, prediction, alpha) if len(compared) >= _FEWEST_COMPARED else []
+    gaps = measure(compared, delay, takeoff, alpha) if len(compared) >= _FEWEST_COMPARED else []
     everything = gaps + guards.guards(counts, outbreaks, takeoff, alpha)
     gaps += [gap for gap in everything[len(gaps) :] if gaps and not gap.guard]
     verdict, needed = decide(
@@ -116,8 +117,20 @@ def planned_looks(runs: int | None, max_runs: int | None, cap: int) -> list[int]
 def settle(sampler: Sampler | Outside, takeoff: Takeoff, tolerance: float, looks: list[int]) -> Judgement:
     for runs in looks:
         judgement = judge(sampler.first(runs), takeoff, tolerance, len(looks))
-        if judgement.verdict != "differs" and isinstance(sampler, Outside) and sampler.doubts:
-            return replace(judgement, verdict="inconclusive", runs_needed=None, doubt=sampler.doubts[0])
+        if judgement.verdict != "differs" and (doubt := _doubt(sampler, takeoff)):
+            return replace(judgement, verdict="inconclusive", runs_needed=None, doubt=doubt)
         if judgement.verdict != "inconclusive":
             break
     return judgement
+
+
+def _doubt(sampler: Sampler | Outside, takeoff: Takeoff) -> str:
+    """Why no number of another simulator's runs could agree, if that is so."""
+    if isinstance(sampler, Outside) and sampler.doubts:
+        return sampler.doubts[0]
+    if takeoff.untimed:
+        return (
+            "the rows are too far apart to tell when each run took off, so no curve was compared; give rows "
+            f"at most {counted(takeoff.widest_rows, 'day')} apart, or start from more cases"
+        )
+    return ""

@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.simulator import Compounding
+from experiments.outside.deriving import stand_ins
 from experiments.outside.source import Outside
+from experiments.predictions.prediction import Prediction
 from experiments.quantities import as_records, of_runs
+from experiments.runs import progress
 from experiments.runs.sampling import Sampler
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Array
@@ -36,16 +39,21 @@ class Suspect(NamedTuple):
     runs: Array
 
 
-def of_the_simulator(outside: Outside, theirs: Judgement) -> Diagnosis:
-    """Sets our exact agents, and then each suspect, against the same model as the user's runs."""
+@progress.stage("Looking for the cause")
+def of_the_simulator(outside: Outside, theirs: Judgement, limit: int | None) -> Diagnosis:
+    """Sets our exact agents, and then each suspect, against the same model as the user's runs.
+
+    None is run more than `limit` times, if the user set one.
+    """
     sampler, target = Sampler(outside.scenario, outside.seed, **outside.compute), theirs.worst
     assert target
-    looks = looks_up_to(run_cap(theirs.takeoff.prediction))
+    cap = run_cap(theirs.takeoff.prediction)
+    looks = looks_up_to(min(cap, limit or cap))
     ours = settle(sampler, theirs.takeoff, theirs.tolerance, looks)
-    runs = int(np.clip(2 * theirs.runs, min(200, looks[-1] // 4), max(min(looks[-1] // 8, 1600), 50)))
+    runs = min(int(np.clip(2 * theirs.runs, min(200, cap // 4), max(min(cap // 8, 1600), 50))), looks[-1])
     exact = _records(sampler, max(runs, min(ours.runs, 1600)), theirs)
     if ours.verdict == "differs" and _distance(exact, theirs) is not None:
-        found = diagnose(sampler, ours, looks)
+        found = diagnose(sampler, ours, looks, limit)
         alike = "Our exact agents reproduce the runs, so the gap does not lie in their simulator."
         return replace(found, evidence=[alike, *found.evidence], exact_agents=ours.verdict)
     suspects = [*_suspects(sampler, runs, theirs), *_shifted(Suspect(START, "", exact))]
@@ -95,13 +103,13 @@ def _evidence(tried: dict[str, bool]) -> str:
 
 
 def _records(sampler: Sampler, runs: int, theirs: Judgement) -> Array:
-    """Our runs, showing what theirs do."""
-    seen, counts, society = theirs.takeoff.prediction.seen, sampler.first(runs), sampler.scenario.society
+    """Our runs, showing only what theirs do, and with their take-off judged in the same way."""
+    prediction, counts, society = theirs.takeoff.prediction, sampler.first(runs), sampler.scenario.society
+    seen, known = prediction.seen, {*society.course.curves, "infected", "active"}
     assert seen
-    keys = {*seen.keys, ("infected", -1), ("active", -1)}
-    known = {*society.course.curves, "infected", "active"}
-    needed = [key for key in keys if key[0] in known or key in theirs.takeoff.prediction.claims]
-    return as_records({key: of_runs(counts[:, : seen.days[-1] + 1], society, *key) for key in needed})
+    needed = [key for key in seen.keys if key[0] in known or key in prediction.claims]
+    curves = {key: of_runs(counts[:, : seen.days[-1] + 1], society, *key) for key in needed}
+    return as_records(curves | stand_ins(curves, seen.days, Prediction.of(prediction.basis)))
 
 
 def _suspects(sampler: Sampler, runs: int, theirs: Judgement) -> Iterator[Suspect]:

@@ -13,13 +13,35 @@ from scenarios import InputError, Scenario, limits
 from scenarios.keys.base import DURATIONS
 from scenarios.keys.contacts import MIXING
 
-from .judgement import Judgement, judge, looks_up_to
+from .judgement import FIRST_LOOK, Judgement, judge, looks_up_to
 
 _FACTORS = (100, 30, 10)  # for agents and cases: the largest that keeps a run's `effort` easy, or the least
 _EASY, _HARD = 3e5, 1e7
-_BUDGET = 1e9
+_USUAL_WORK, _LEAST_WORK = 1e9, 2e8  # of one trial, in units of `effort`: about 10 and 2 seconds
+_MOST_RUNS, _FEWEST_RUNS = 3200, 10
 _MORE_CASES, _MORE_AGENTS = 100, 10
 _MOST_SEEDED = 0.05  # of the susceptible, so that an epidemic is left to compare
+
+
+class Budget(NamedTuple):
+    """The most runs that a diagnosis makes of any one scenario, and the most work that it spends on them."""
+
+    runs: int
+    work: float
+
+    @classmethod
+    def of(cls, checked: Prediction, limit: int | None) -> "Budget":
+        """`limit` is the user's, on runs. A larger population gets fewer, for at most twice the work."""
+        each = effort(checked.scenario, checked.basis.final_size)
+        usual = max(_USUAL_WORK, 2 * FIRST_LOOK * each)
+        if limit is None:
+            return cls(_MOST_RUNS, usual)
+        return cls(min(limit, _MOST_RUNS), min(max(2 * limit * each, _LEAST_WORK), usual))
+
+    def runs_of(self, prediction: Prediction) -> int:
+        """0, if too few can be afforded to show anything."""
+        affordable = int(self.work / effort(prediction.scenario, prediction.basis.final_size))
+        return min(affordable, self.runs) if affordable >= min(_FEWEST_RUNS, self.runs) else 0
 
 
 class Trial(NamedTuple):
@@ -38,12 +60,16 @@ class Trial(NamedTuple):
         return self.judgement.takeoff.prediction.scenario
 
 
-def trial(scenario: Scenario, model: str, sampler: Sampler, tolerance: float, bound: float) -> Trial | None:
+def trial(
+    scenario: Scenario, model: str, sampler: Sampler, tolerance: float, bound: float, budget: Budget
+) -> Trial | None:
     """Adds runs until the gaps are shown to be under `bound`, or not to be. None if it cannot be run."""
     try:
         prediction = Prediction.of(meanfield.solve(scenario, model))
+        if not (most := budget.runs_of(prediction)):
+            return None
         runs, takeoff = Sampler(scenario, sampler.seed, **sampler.compute), Takeoff.of(prediction, tolerance)
-        looks = looks_up_to(int(min(max(_BUDGET / effort(scenario, prediction.basis.final_size), 50), 3200)))
+        looks = looks_up_to(most)
         for count in looks:
             judgement = judge(runs.first(count), takeoff, bound, len(looks))
             gaps = [gap for gap in judgement.gaps if not gap.guard]

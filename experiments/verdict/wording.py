@@ -2,21 +2,17 @@
 
 from collections.abc import Iterator
 
-from experiments.quantities import EVERYONE, about
+from experiments.predictions.prediction import Prediction
+from experiments.quantities import EVERYONE, about, is_counted, people
 from experiments.runs.ensemble import Ensemble
-from experiments.words import percent
+from experiments.words import listing, percent
 from scenarios import Scenario
 from scenarios.resolved.course import STATE
 
-from .causes import FINITE, TAKEOFF, UNEXPLAINED, Diagnosis
+from .causes import UNEXPLAINED, Diagnosis
 from .gaps import Gap
 from .guards import FEWEST_RUNS, gap_per_day
 from .judgement import Judgement
-
-_CURES = {
-    FINITE: ", which more agents cure",
-    TAKEOFF: ", which more initial cases cure and more agents do not",
-}
 
 
 def headline(judgement: Judgement) -> str:
@@ -30,6 +26,10 @@ def headline(judgement: Judgement) -> str:
 
 
 def sentence(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
+    return " ".join([_finding(judgement, diagnosis), *judgement.takeoff.prediction.warnings])
+
+
+def _finding(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
     start, prediction = headline(judgement), judgement.takeoff.prediction
     if judgement.doubt:
         return f"{start}: {judgement.doubt}."
@@ -71,12 +71,14 @@ def _why(diagnosis: Diagnosis, assumes: str) -> str:
         remedy = "no built-in model agrees"
     if diagnosis.cause == UNEXPLAINED:
         return f"; the gap is unexplained, and {remedy}"
-    return f", mainly because of {diagnosis.cause}{_CURES.get(diagnosis.cause, '')}; {remedy}"
+    cure = f", which {diagnosis.largest.cure}" if diagnosis.largest.cure else ""
+    return f", mainly because of {diagnosis.cause}{cure}; {remedy}"
 
 
 def describe(gap: Gap, judgement: Judgement) -> str:
     if gap.quantity == "minor outbreaks":
-        return f"{gap.agents:.0%} of runs die out early, where it expects {gap.model:.0%}"
+        died = f"{round(gap.agents * judgement.runs):,} of {judgement.runs:,} runs"
+        return f"{died} die out early, where it expects {gap.model:.0%}"
     if gap.quantity == "fade-outs" and (prediction := judgement.takeoff.prediction).persists:
         last = prediction.days[-1]
         return f"{gap.agents:.0%} of their epidemics fade out by day {last}, where its own persists"
@@ -92,10 +94,11 @@ def describe(gap: Gap, judgement: Judgement) -> str:
     if gap.curve:
         whose = "its own" if gap.curve.quantity == "E" or gap.curve.quantity.startswith(STATE) else "the"
         quantity = about(gap.curve.quantity)
-        return (
-            f"on day {gap.curve.worst_day} their {quantity.words}{where} is "
-            f"{'higher' if gap.gap > 0 else 'lower'} by {abs(gap.gap):.1%} of {whose} {quantity.yardstick}"
-        )
+        by = f"{abs(gap.gap):.1%} of {whose} {quantity.yardstick}"
+        if judgement.takeoff.prediction.is_small(gap.curve.quantity, gap.group):
+            by = f"{abs(gap.gap) * gap.scale * people(society, gap.group):.2g} people"
+        direction = "higher" if gap.gap > 0 else "lower"
+        return f"on day {gap.curve.worst_day} their {quantity.words}{where} is {direction} by {by}"
     what, agents, model = "death toll" if gap.quantity == "deaths" else gap.quantity, gap.agents, gap.model
     if society.immune and what in ("final size", "final R"):
         where += ", without those immune at the start,"
@@ -120,7 +123,34 @@ def scope(judgement: Judgement) -> list[str]:
         )
     if any(gap.quantity == "peak" for gap in judgement.gaps) and prediction.rising:
         notes.append("Prevalence is still rising when the days end, so the peak compared is its last value.")
-    return notes
+    return notes + _small_states(judgement)
+
+
+def _small_states(judgement: Judgement) -> list[str]:
+    prediction = judgement.takeoff.prediction
+    scales = {
+        f"the {about(gap.curve.quantity).words}": gap.scale * prediction.scenario.society.agents
+        for gap in judgement.gaps
+        if gap.curve and gap.group == EVERYONE and gap.curve.model.any()
+        if prediction.is_small(gap.curve.quantity) and is_counted(prediction.scenario, gap.curve.quantity)
+    }
+    if not scales:
+        return []
+    return [
+        f"The model has only a handful of people for {listing(scales)}, so gaps there are relative to "
+        f"{max(scales.values()):.0f} people. More agents would test that more closely."
+    ]
+
+
+def cure_of_chance(prediction: Prediction) -> str:
+    """The sentence that follows one on runs that die out or take off late."""
+    if not prediction.near_extinction:
+        return "More initial cases would remove it."
+    day, cases = prediction.near_extinction
+    return (
+        f"Runs also fade out where the model falls to {cases:.2g} cases, on day {day:.0f}. More agents, with "
+        "initial cases in proportion, would remove both."
+    )
 
 
 def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
@@ -147,7 +177,8 @@ def _plain(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
     elif few and judgement.takeoff.prediction.reads_calendar:
         yield (
             "From so few cases, runs die out or take off late by chance, which moves their mean. That cannot "
-            f"be allowed for here, since {_dated(ensemble.scenario)}. More initial cases would remove it."
+            f"be allowed for here, since {_dated(ensemble.scenario)}. "
+            + cure_of_chance(judgement.takeoff.prediction)
         )
 
 
@@ -162,11 +193,18 @@ def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
         f"Only major outbreaks were compared: {len(delays):,}."
         + f" Over all runs, unshifted, {known}." * bool(known)
     )
-    if not judgement.takeoff.aligned:
-        reason = _dated(ensemble.scenario)
-        yield f"They were not aligned in time, since {reason}: more initial cases would help."
+    if judgement.takeoff.untimed:
+        yield "They were not aligned in time, since their rows are too far apart, and no curve was compared."
+    elif not judgement.takeoff.aligned:
+        yield (
+            f"They were not aligned in time, since {_dated(ensemble.scenario)}, so chance at take-off still "
+            f"moves their mean. {cure_of_chance(judgement.takeoff.prediction)}"
+        )
     elif len(delays):
-        yield f"They were aligned in time, by delays of {delays.mean():.1f} days (s.d. {delays.std():.1f})."
+        yield (
+            f"They were aligned in time, by delays of {delays.mean():z.1f} days (s.d. {delays.std():.1f}). "
+            f"Curves were compared from the model's take-off, on day {judgement.takeoff.days[0]}."
+        )
     if judgement.takeoff.too_fast_to_align:
         yield (
             "At this speed a daily model's peak depends on where it falls within a day, which chance decides "
@@ -177,8 +215,8 @@ def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
             "The share of minor outbreaks and the timing were not tested, since no built-in model gives them "
             "for these agents. A pure delay would go unseen: start from more initial cases to test it."
         )
-    elif judgement.runs < FEWEST_RUNS:
-        yield f"The share of minor outbreaks and the timing are tested only from {FEWEST_RUNS} runs."
+    elif judgement.runs < FEWEST_RUNS and judgement.takeoff.aligned:
+        yield f"The timing is tested only from {FEWEST_RUNS} runs."
     for gap in judgement.gaps:
         if gap.quantity == "timing" and not gap.outside(judgement.tolerance):
             days = max(gap.high, -gap.low) / gap_per_day(judgement.takeoff)

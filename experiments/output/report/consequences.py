@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from experiments.effects import outcomes
-from experiments.effects.contrasts import FLOOR
 from experiments.effects.effect import Effect
+from experiments.effects.outcomes import FLOOR
+from experiments.effects.wording import whose_peaks
 from experiments.fitting import observing
 from experiments.fitting.backtest import Backtest
 from experiments.fitting.fit import Fit
@@ -40,7 +41,7 @@ def effect(result: Effect, opening: str) -> Iterator[str]:
     yield (
         f"Their mean difference in {listing(map(outcomes.words, trial.outcomes))} was compared with that in "
         f"{subject.model(request)}, relative to the latter or to {percent(FLOOR)} of its baseline, whichever "
-        f"was larger. A peak was {'that of each run' if trial.own_peaks else 'that of the mean curve'}."
+        f"was larger. Peaks were {whose_peaks(trial)}."
     )
     yield (
         "Intervals were 95% t-intervals, widened for skew, with the error rate divided among the outcomes "

@@ -91,7 +91,7 @@ def _treatment(check: Check) -> str:
 
 
 def _comparison(check: Check, model: str) -> Iterator[str]:
-    gaps, days = [gap for gap in check._judgement.gaps if not gap.guard], check._prediction.days
+    gaps, days = [gap for gap in check._judgement.gaps if not gap.guard], check._judgement.takeoff.days
     if not gaps:
         yield f"Too few runs were left to compare with {model}."
         return
@@ -99,7 +99,8 @@ def _comparison(check: Check, model: str) -> Iterator[str]:
     groups = len({gap.group for gap in gaps} - {EVERYONE})
     overall = "overall and " * any(gap.group == EVERYONE for gap in gaps)
     where = f", {overall}in {counted(groups, 'group')}" * bool(groups)
-    span = f", on {len(days):,} days from {days[0]} to {days[-1]}" * (len(days) <= check.scenario.days)
+    partly = 0 < len(days) <= check.scenario.days
+    span = f", on {len(days):,} days from {days[0]} to {days[-1]}" if partly else ""
     yield (
         f"Their mean was compared with {model} in {listing(names)}{where}{span}, "
         "with each gap relative to the model's own total or peak."

@@ -15,6 +15,7 @@ from experiments.verdict import guards, intervals
 from experiments.verdict.gaps import Gap
 from experiments.verdict.intervals import Interval
 from experiments.verdict.judgement import ALPHA, Verdict, decide
+from experiments.verdict.planning import runs_needed
 from meanfield import Solution
 from scenarios import Scenario
 from scenarios.arrays import Array
@@ -151,7 +152,11 @@ class Trial:
         enough = kept.sum() >= _FEWEST_COMPARED
         contrasts = {name: self._contrast(name, kept, alpha) for name in self.outcomes if enough}
         gaps = [contrast.gap for contrast in contrasts.values()]
-        verdict, needed = decide(gaps, gaps, runs, self.tolerance, self._runs_to_agree(contrasts))
+        least = self._runs_to_agree(contrasts)
+        verdict, needed = decide(gaps, gaps, runs, self.tolerance, least), None
+        if verdict == "inconclusive":
+            dispersion = self.baseline.takeoff.dispersion
+            needed = runs_needed(gaps, runs, int(kept.sum()), self.tolerance, least, dispersion)
         return Comparison(verdict, contrasts, kept, not kept.all(), needed, self.tolerance)
 
     def _contrast(self, outcome: str, kept: Array, alpha: float) -> Contrast:

@@ -16,6 +16,7 @@ from scenarios.arrays import Array
 
 from . import guards
 from .gaps import Gap, count_tests, measure
+from .planning import runs_needed
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
 
@@ -55,43 +56,20 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
     gaps = measure(compared, delay, takeoff, alpha) if len(compared) >= _FEWEST_COMPARED else []
     everything = gaps + guards.guards(counts, outbreaks, takeoff, alpha)
     gaps += [gap for gap in everything[len(gaps) :] if gaps and not gap.guard]
-    verdict, needed = decide(
-        gaps, everything, len(counts), tolerance, guards.runs_to_agree(takeoff, tolerance)
-    )
+    least = guards.runs_to_agree(takeoff, tolerance)
+    verdict, needed = decide(gaps, everything, len(counts), tolerance, least), None
+    if verdict == "inconclusive":
+        needed = runs_needed(gaps, len(counts), len(compared), tolerance, least, takeoff.dispersion)
     return Judgement(verdict, everything, len(counts), needed, takeoff, outbreaks, tolerance)
 
 
-def decide(
-    gaps: list[Gap], with_guards: list[Gap], runs: int, tolerance: float, least: int
-) -> tuple[Verdict, int | None]:
-    """The verdict, which needs `least` runs to agree; and if it is open, the runs that would settle it."""
+def decide(gaps: list[Gap], with_guards: list[Gap], runs: int, tolerance: float, least: int) -> Verdict:
+    """It takes `least` runs to agree."""
     if any(gap.outside(tolerance) for gap in with_guards):
-        return "differs", None
+        return "differs"
     if gaps and all(gap.within(tolerance) for gap in gaps) and runs >= least:
-        return "agrees", None
-    return "inconclusive", _runs_needed(gaps, runs, tolerance, least)
-
-
-def _runs_needed(gaps: list[Gap], runs: int, tolerance: float, least: int) -> int:
-    """Intervals narrow as 1/√runs. Noise inflates a curve's largest gap, whose centre may thus be lower."""
-    to_agree = [float(least), FIRST_LOOK]
-    to_differ: list[float] = []
-    for gap in gaps:
-        size, reach = abs(gap.gap), max(gap.high, -gap.low)
-        if gap.curve:
-            lowered = max(size - (reach - size) / 2, 0)
-            size = (
-                max(size, lowered, key=lambda centre: abs(centre - tolerance))
-                if size > tolerance
-                else lowered
-            )
-        needed = runs * ((reach - size) / max(abs(tolerance - size), tolerance / 20)) ** 2
-        (to_differ if size > tolerance else to_agree).append(needed)
-    needed = max(min(to_differ) if to_differ else max(to_agree), 1.5 * runs)
-    if runs < 10:  # t quantiles for so few runs say little about more
-        needed = max(FIRST_LOOK, least)
-    unit = 10 ** (int(math.log10(needed)) - 1)
-    return math.ceil(needed / unit) * unit
+        return "agrees"
+    return "inconclusive"
 
 
 def run_cap(prediction: Prediction) -> int:

@@ -1,0 +1,45 @@
+"""How many runs would settle a verdict that is still open: enough, at least four times in five."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from .gaps import Gap
+
+_FEWEST = 50
+_TAIL = 0.001  # about one interval's share of the error rate, on one side
+_NOISE_TO_COME = 1.2  # margins: the gap that is measured later will be off too
+_CLEARLY_OUTSIDE = 1 / 3  # margins: about one standard error
+_LEAST_ROOM = 1 / 4  # of the tolerance, or of a smaller margin: a true gap is seldom nearer to the tolerance
+
+
+def runs_needed(
+    gaps: list[Gap], runs: int, compared: int, tolerance: float, least: int, dispersion: float
+) -> int:
+    """`compared` of the `runs` gave these `gaps`, and it takes `least` to agree.
+
+    If too few were compared to give any, theory's `dispersion` stands for their spread.
+    """
+    if gaps:
+        needed = _for_the_gaps(gaps, runs, compared, tolerance)
+    else:
+        needed = dispersion * (_NOISE_TO_COME * ndtri(_TAIL) / tolerance) ** 2
+    needed = max(needed, least, 1.5 * runs, _FEWEST)
+    unit = 10 ** (int(math.log10(needed)) - 1)  # to two digits
+    return int(math.ceil(needed / unit) * unit)
+
+
+def _for_the_gaps(gaps: list[Gap], runs: int, compared: int, tolerance: float) -> float:
+    """One gap that is outside the tolerance settles a verdict, and otherwise all must be shown within it.
+
+    Margins narrow as 1/√runs, once they have lost the width that a t-interval has from few `compared` runs.
+    """
+    bounds = np.hstack([gap.curve.gap if gap.curve else [[gap.gap], [gap.low], [gap.high]] for gap in gaps])
+    size = np.abs(bounds[0])
+    margin = (bounds[2] - bounds[1]) / 2 * ndtri(_TAIL) / stdtrit(compared - 1, _TAIL)
+    excess = size - _CLEARLY_OUTSIDE * margin - tolerance
+    room = np.where(excess > 0, excess, tolerance - size)
+    room = np.maximum(room, _LEAST_ROOM * np.clip(margin, 1e-12, tolerance))
+    needed = runs * (_NOISE_TO_COME * margin / room) ** 2
+    return float(needed[excess > 0].min() if (excess > 0).any() else needed.max())

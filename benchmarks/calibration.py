@@ -2,12 +2,15 @@
 
 Each model is the truth with one thing scaled, up or down by turns, so that its gap is half the tolerance
 or one and a half times it. The truth is the refined mean field, or the classic one where runs are aligned.
+Here every check has runs of its own. The tests draw many checks from one pool of runs, which is far cheaper.
 """
 
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 
+import numpy as np
 import pandas as pd
 
 import meanfield
@@ -15,7 +18,8 @@ import scenarios
 from experiments.predictions.takeoff import Takeoff
 from experiments.runs.sampling import Sampler
 from experiments.verdict.check import TOLERANCE, predict
-from experiments.verdict.judgement import looks_up_to, run_cap, settle
+from experiments.verdict.judgement import Judgement, judge, looks_up_to, run_cap, settle
+from scenarios.arrays import Array
 
 _MANY = {"population.agents": 20_000, "population.initial_cases": 400, "days": 150}
 _ONE = {"population.agents": 50_000, "days": 250}
@@ -40,6 +44,22 @@ CASES = {
 }
 WITHIN, OUTSIDE = 0.5, 1.5
 FIXED_RUNS = 200
+POOL = 2_000  # runs, whose mean is off by far less than half the tolerance
+
+
+@cache
+def _pool(case: str) -> Array:
+    return Sampler(scenarios.load(*CASES[case][:2]), 0, progress=False).first(POOL)
+
+
+class _Resampler:
+    """Stands in for a `Sampler`, with runs drawn from a case's pool, with replacement."""
+
+    def __init__(self, case: str, seed: int) -> None:
+        self._pool, self._seed = _pool(case), seed
+
+    def first(self, runs: int) -> Array:
+        return self._pool[np.random.default_rng(self._seed).integers(POOL, size=runs)]
 
 
 def _mistaken(truth: pd.DataFrame, scenario: scenarios.Scenario, what: str, gap: float) -> pd.DataFrame:
@@ -59,7 +79,7 @@ def _mistaken(truth: pd.DataFrame, scenario: scenarios.Scenario, what: str, gap:
     return table
 
 
-def verdicts(case: str, seeds: int) -> dict[tuple[str, float], Counter[str]]:
+def verdicts(case: str, seeds: int, *, pooled: bool = False) -> dict[tuple[str, float], Counter[str]]:
     """Counts of each verdict, by how runs were chosen and by the gap in tolerances."""
     preset, changes, errors = CASES[case]
     scenario = scenarios.load(preset, changes)
@@ -80,18 +100,47 @@ def verdicts(case: str, seeds: int) -> dict[tuple[str, float], Counter[str]]:
         (plan, size): Counter() for plan in plans for size in (WITHIN, OUTSIDE)
     }
     for seed in range(seeds):
-        sampler = Sampler(scenario, seed, progress=False)
+        sampler = _Resampler(case, seed) if pooled else Sampler(scenario, seed, progress=False)
         for (plan, size), count in counts.items():
             count[settle(sampler, models[size, seed % len(mistakes)], TOLERANCE, plans[plan]).verdict] += 1
     return counts
 
 
+def misses(case: str, seeds: int, runs: int) -> int:
+    """In how many checks some interval, on some day, misses the true gap.
+
+    Their runs are drawn from the pool, so the true gaps are exactly those of the whole pool.
+    """
+    takeoff = Takeoff.of(predict(scenarios.load(*CASES[case][:2]), "classic", None), TOLERANCE)
+    true = {name: mean for name, (mean, _, _) in _intervals(judge(_pool(case), takeoff, TOLERANCE)).items()}
+    checks = (judge(_Resampler(case, seed).first(runs), takeoff, TOLERANCE) for seed in range(seeds))
+    return sum(
+        any(np.any((true[name] < low) | (true[name] > high)) for name, (_, low, high) in found.items())
+        for found in map(_intervals, checks)
+    )
+
+
+def _intervals(judgement: Judgement) -> dict[tuple[str, int], tuple[Array, Array, Array]]:
+    return {
+        (gap.quantity, gap.group): gap.curve.gap if gap.curve else (gap.gap, gap.low, gap.high)
+        for gap in judgement.gaps
+    }
+
+
 def rows(seeds: int) -> Iterator[str]:
-    yield "| Scenario | Runs | Gap | `agrees` | `differs` | `inconclusive` |\n|---|---|---|---|---|---|"
+    yield (
+        f"| Scenario | Wrong, of {4 * seeds:,} | Unsettled by {FIXED_RUNS} runs, of {2 * seeds:,} "
+        f"| By added runs, of {2 * seeds:,} | An interval misses, of {2 * seeds:,} |\n|---|---|---|---|---|"
+    )
     for case in CASES:
-        for (plan, size), count in verdicts(case, seeds).items():
-            tally = " | ".join(str(count[verdict]) for verdict in ("agrees", "differs", "inconclusive"))
-            yield f"| {case} | {plan} | {size * TOLERANCE:.0%} | {tally} |"
+        counts = verdicts(case, seeds)
+        wrong = sum(count["differs" if size < 1 else "agrees"] for (_, size), count in counts.items())
+        unsettled = [
+            sum(count["inconclusive"] for (plan, _), count in counts.items() if plan.isdigit() == fixed)
+            for fixed in (True, False)
+        ]
+        missed = sum(misses(case, seeds, runs) for runs in (20, FIXED_RUNS))
+        yield f"| {case} | {wrong} | {unsettled[0]} | {unsettled[1]} | {missed} |"
 
 
 if __name__ == "__main__":

@@ -120,3 +120,14 @@ def test_wrong_verdicts_are_rare():
     counts = effect_verdicts("400 cases in 20,000", 200)
     assert counts[0.5]["differs"] <= 10 and counts[1.5]["agrees"] <= 10
     assert counts[0.5]["agrees"] > 100 and counts[1.5]["differs"] > 100
+
+
+def test_a_peak_on_day_0_is_not_raised_by_noise():
+    """At R0 = 1.05 with masks, the model only falls from day 0, and the peak's true effect is −0.0004."""
+    keys = {"population.initial_cases": 100, "disease.gamma": 0.2, "disease.r0": 1.05, "days": 150}
+    scenario = masks(0.1, agents=5_000, **keys)
+    results = [experiments.effect(scenario, 200, seed) for seed in range(10, 30)]
+    assert sum(result.verdict == "differs" for result in results) <= 1
+    assert (
+        sum(not found(each, "peak")["low"] < -0.0004 < found(each, "peak")["high"] for each in results) <= 1
+    )

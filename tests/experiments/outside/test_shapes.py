@@ -182,7 +182,7 @@ def test_groups_and_named_states():
 def test_coarse_rows_are_compared_only_where_all_runs_have_values(rows):
     result = experiments.check(SIR, ensemble=until_over(long()).query(f"{rows} or I == 0"), explain=False)
     days = result._judgement.gaps[2].curve.days
-    assert days[(days > 0) & (days < 60)].tolist() == list(range(7, 60, 7))
+    assert days[(days > 0) & (days < 60)].tolist() == list(range(14, 60, 7))  # from take-off
     # Runs are aligned, and a week's growth is no straight line.
     delays = [each.summary()["check"]["delay_mean"] for each in (result, direct())]
     assert delays[0] == pytest.approx(delays[1], abs=0.05)

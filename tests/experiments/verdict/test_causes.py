@@ -66,7 +66,7 @@ def test_a_trial_for_which_there_is_no_memory_shows_nothing(monkeypatch):
     scenario = sir(50_000_000, 1_000)
     sampler = Sampler(sir(100, 1), 1)
     monkeypatch.setattr(scenarios.limits, "free_memory", lambda: 10**8)
-    assert trials.trial(scenario, "classic", sampler, 0.02, 0.02) is None
+    assert trials.trial(scenario, "classic", sampler, 0.02, 0.02, trials.Budget(50, 1e12)) is None
 
 
 @pytest.mark.slow

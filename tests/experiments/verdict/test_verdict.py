@@ -7,9 +7,7 @@ import abm
 import experiments
 import meanfield
 import scenarios
-from benchmarks import calibration
 from experiments.output.contents import present
-from experiments.verdict import intervals
 
 
 def sir(agents, cases, preset="sir", **changes):
@@ -68,7 +66,8 @@ class TestTakeoff:
 
     def test_agreement_waits_for_the_guards(self):
         result = experiments.check(sir(200_000, 1), runs=80)
-        assert (set(result.table["status"]), result.verdict) == ({"within"}, "inconclusive")
+        gaps = result.table.query("quantity in ('final size', 'peak', 'curve')")
+        assert (list(gaps["status"]), result.verdict) == (["within"] * 3, "inconclusive")
         assert result.runs_needed >= 100
 
     def test_nothing_is_aligned_when_the_date_matters(self):
@@ -311,17 +310,6 @@ class TestYourOwnModel:
             )
 
 
-def test_the_band_covers_a_whole_skewed_curve_where_pointwise_intervals_do_not():
-    rng, tries = np.random.default_rng(1), 400
-    misses = np.zeros(2)
-    for _ in range(tries):
-        walks = (rng.exponential(size=(100, 60)) - 1).cumsum(axis=1)
-        _, low, high = intervals.of_mean(walks, 0.05)
-        pointwise = np.abs(walks.mean(axis=0)) > 1.98 * walks.std(axis=0, ddof=1) / 10
-        misses += [((low > 0) | (high < 0)).any(), pointwise.any()]
-    assert misses[0] / tries < 0.05 + 3 * np.sqrt(0.05 * 0.95 / tries) < misses[1] / tries
-
-
 def test_results_plot_and_display_and_every_band_says_what_it_is():
     check = experiments.check(sir(5_000, 100, "ellison"), runs=20)
     results = [check, check.ensemble, meanfield.solve(check.scenario, "refined")]
@@ -330,15 +318,6 @@ def test_results_plot_and_display_and_every_band_says_what_it_is():
     assert len(bands) == 9
     assert all("spread of" in label or "uncertainty of the mean" in label for label in bands)
     assert all("<table" in (page := result._repr_html_()) and "<img" in page for result in results)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("case", calibration.CASES)
-def test_the_verdict_is_wrong_at_most_one_time_in_twenty(case):
-    seeds = 40 if case.startswith("Deaths") else 200  # these cases repeat the others' runs
-    for (plan, size), count in calibration.verdicts(case, seeds).items():
-        assert count["differs" if size < 1 else "agrees"] <= seeds / 20
-        assert plan.isdigit() or count["inconclusive"] < seeds / 2
 
 
 @pytest.mark.slow

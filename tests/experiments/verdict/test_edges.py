@@ -1,0 +1,117 @@
+"""Verdicts at the edges: rare states, coarse rows, a handful of runs, and runs that fade out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import experiments
+import meanfield
+import scenarios
+from experiments.runs.sampling import Sampler
+
+
+def scenario_of(disease, days=150, **population):
+    population = {"agents": 20_000, "initial_cases": 400} | population
+    return scenarios.Scenario(days=days, population=population, disease=disease)
+
+
+def rows_of(scenario, runs, step, names="SIR"):
+    """Our own exact runs, as another simulator's table."""
+    made, days = experiments.ensemble(scenario, runs), np.arange(0, scenario.days + 1, step)
+    counts = {name: (made.curves(name)[:, days] * scenario.society.agents).round().ravel() for name in names}
+    return pd.DataFrame({"run": np.repeat(np.arange(runs), len(days)), "day": np.tile(days, runs)} | counts)
+
+
+def test_a_state_that_only_the_first_cases_are_in_has_no_gap_from_alignment():
+    states = {
+        "E": {"days": 4, "next": {"I": 0.9999, "P": 0.0001}},
+        "I": {"days": 2, "infectiousness": 1, "next": "R"},
+        "P": {"days": 0.5, "infectiousness": 4, "next": "R"},
+        "R": {},
+    }
+    scenario = scenario_of({"beta": 1.5, "states": states}, 100, initial_cases=5, initial_state="P")
+    result = experiments.check(scenario, 400)
+    assert (result.verdict, result.aligned) == ("agrees", True)
+    assert min(gap.curve.days[0] for gap in result._judgement.gaps if gap.curve) > 1
+
+
+class TestARareState:
+    states = (
+        ("I", {"days": 10, "infectiousness": 1, "next": {"R": 0.9999, "H": 0.0001}}),
+        ("H", {"days": 2, "next": "R"}),
+        ("R", {}),
+    )
+    scenario = scenario_of({"beta": 0.25, "states": dict(states)})
+
+    def test_it_is_judged_as_a_small_group_is(self):
+        result = experiments.check(self.scenario)
+        assert result.verdict == "agrees"
+        assert any("relative to 50 people" in note for note in result.notes)
+
+    def test_an_error_of_a_few_people_in_it_is_still_caught(self):
+        table = meanfield.solve(self.scenario).table[["day", "I", "state.H"]]
+        table.loc[20:40, "state.H"] += 3 / 20_000
+        result = experiments.check(self.scenario, against=table, explain=False)
+        assert result.verdict == "differs"
+        assert "lower by 3 people" in str(result)
+
+
+class TestCoarseRows:
+    scenario = scenario_of({"beta": 0.5, "gamma": 0.2, "immunity": 20}, 84, initial_cases=50)
+
+    @pytest.mark.parametrize("names", ["SIR", "I"])
+    @pytest.mark.parametrize("step", [7, 14, 28])
+    def test_exact_runs_are_never_disowned(self, step, names):
+        assert experiments.check(
+            self.scenario, ensemble=rows_of(self.scenario, 400, step, names)
+        ).verdict != ("differs")
+
+    def test_weekly_rows_still_tell_a_wrong_simulator(self):
+        table = rows_of(self.scenario.replace({"disease.beta": 0.55}), 400, 7)
+        assert experiments.check(self.scenario, ensemble=table, explain=False).verdict == "differs"
+
+    def test_rows_too_far_apart_to_align_ask_for_closer_ones_that_then_agree(self):
+        scenario = scenario_of({"beta": 0.5, "gamma": 0.2}, 150, initial_cases=3)
+        result = experiments.check(scenario, ensemble=rows_of(scenario, 400, 30))
+        widest = result._judgement.takeoff.widest_rows
+        assert (result.verdict, result.runs_needed) == ("inconclusive", None)
+        assert f"give rows at most {widest} days apart" in str(result)
+        assert experiments.check(scenario, ensemble=rows_of(scenario, 400, 10)).verdict == "agrees"
+
+
+def test_twenty_runs_that_all_die_out_differ():
+    rows = [(run, day, 19_999, int(day <= run)) for run in range(20) for day in range(151)]
+    scenario = scenario_of({"beta": 0.25, "gamma": 0.1}, initial_cases=1)
+    result = experiments.check(scenario, ensemble=pd.DataFrame(rows, columns=["run", "day", "S", "I"]))
+    assert result.verdict == "differs"
+    assert "20 of 20 runs die out early, where it expects 40%" in str(result)
+
+
+@pytest.mark.slow
+def test_the_remedy_for_runs_that_fade_out_under_a_lockdown_works():
+    scenario = scenario_of({"beta": 0.25, "gamma": 0.1}, 400, agents=5_000, initial_cases=50).replace(
+        {"policies": [{"kind": "lockdown", "start": 15, "end": 90, "strength": 0.9}]}
+    )
+    result = experiments.check(scenario)
+    assert result.verdict == "differs"
+    assert "which more agents cure, with initial cases in proportion" in str(result)
+    assert not any("More initial cases would remove it" in note for note in result.notes)
+    larger = scenario.replace({"population.agents": 2_000_000, "population.initial_cases": 20_000})
+    assert experiments.check(larger, tolerance=0.05, explain=False).verdict == "agrees"
+
+
+@pytest.mark.parametrize("limit", ["runs", "max_runs"])
+def test_a_diagnosis_keeps_to_the_users_limit_and_says_that_it_has_begun(limit, monkeypatch, capsys):
+    asked = []
+
+    def first(self, runs, whole=Sampler.first):
+        asked.append(runs)
+        return whole(self, runs)
+
+    monkeypatch.setattr(Sampler, "first", first)
+    scenario = scenario_of({"beta": 0.25, "gamma": 0.1}, agents=300, initial_cases=6).replace(
+        {"contacts": {"kind": "network", "mean_degree": 4}}
+    )
+    result = experiments.check(scenario, **{limit: 30}, progress=True)
+    assert (result.verdict, result.cause, max(asked)) == ("differs", "network structure", 30)
+    assert "Looking for the cause." in capsys.readouterr().err

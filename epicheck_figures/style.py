@@ -25,6 +25,8 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 AGENTS, MODEL, MUTED = *COLORS[:2], "#666666"
 
 _PHONE = 4.0  # inches, which a phone shows at nearly their true size
+_ROOM_FOR_COLUMNS = 3.8  # inches of Axes, from which a legend above them has several columns
+_LEGEND_POINTS = 8.5
 _narrow = ContextVar("narrow", default=False)
 
 
@@ -116,13 +118,34 @@ def axes(ax: Axes | None = None) -> Axes:
 def dress(ax: Axes, xlabel: str, ylabel: str, title: str = "", *, legend: bool = True) -> Axes:
     """Labels the axes, and wraps the title to their width."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    ax.set_title(_wrapped(title, inches), loc="left", fontsize=10.5)
+    ax.set_title(_wrapped(title, _inches_wide(ax)), loc="left", fontsize=10.5)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.2)
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize=8.5)
+        ax.legend(frameon=False, fontsize=_LEGEND_POINTS)
     return ax
+
+
+def legend_above(ax: Axes, most_columns: int = 2) -> Axes:
+    """Moves the legend of dressed Axes between their title and their plot, where it can cover nothing."""
+    across = most_columns if _inches_wide(ax) >= _ROOM_FOR_COLUMNS else 1
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=across,
+        frameon=False,
+        fontsize=_LEGEND_POINTS,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.6,
+    )
+    rows = -(-len(ax.get_legend_handles_labels()[0]) // across)
+    ax.set_title(ax.get_title("left"), loc="left", fontsize=10.5, pad=8 + 1.55 * _LEGEND_POINTS * rows)
+    return ax
+
+
+def _inches_wide(ax: Axes) -> float:
+    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
 
 
 def data_url(figure: Figure, **options: Any) -> str:

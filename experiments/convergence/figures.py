@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epicheck_figures import style
-from experiments.words import percent
+from experiments.words import counted, percent
 
 from .fits import Findings, Slope
 from .wording import headline, slope_text
@@ -54,8 +54,9 @@ def errors(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
     _size_axis(ax, table["agents"])
     if (floor := table["noise_floor"]).any():
         ax.set_yscale("log")
-        ax.set_ylim(floor[floor > 0].min() / 5, 2 * table["run_error"].max())
-    return style.dress(ax, "Agents", "Error in prevalence\n(root-mean-square over days)", headline(study))
+        ax.set_ylim(floor[floor > 0].min() / 3, 2 * table["run_error"].max())
+    style.dress(ax, "Agents", "Error in prevalence\n(root-mean-square over days)", headline(study))
+    return style.legend_above(ax)
 
 
 def gaps(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
@@ -78,7 +79,7 @@ def gaps(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=20))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
     ax.tick_params(axis="y", which="minor", labelleft=False)
-    return style.dress(ax, "Agents", "Gap of the mean\n(of peak or final size)")
+    return style.legend_above(style.dress(ax, "Agents", "Gap of the mean\n(of peak or final size)"))
 
 
 def curves(study: Findings, table: pd.DataFrame) -> style.Figure:
@@ -98,5 +99,5 @@ def curves(study: Findings, table: pd.DataFrame) -> style.Figure:
         ax.plot(days, at["I_model"], color=style.MODEL, lw=1.2, label=f"{study.model} model")
         ax.set(xlim=(0, last_day), ylim=(0, 1.05 * max(table["I_q95"].max(), height.max())))
         ax.tick_params(labelleft=(first := style.starts_a_row(ax)))
-        style.dress(ax, "Day", "Infectious (share)" * first, f"{size:,} agents", legend=False)
+        style.dress(ax, "Day", "Infectious (share)" if first else "", counted(size, "agent"), legend=False)
     return style.legend_below(figure)

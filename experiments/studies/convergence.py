@@ -66,7 +66,7 @@ def paper(preset: str) -> Iterator[Claim | Exhibit]:
         f"slopes {_slope(single)} and {_slope(mean)}",
         not study.structural and _meets(single, -0.5, 0.05) and _meets(mean, -1, 0.15),
     )
-    figure, (left, right) = panels(2)
+    figure, (left, right) = _side_by_side()
     study.plot(left)
     study.plot_gap(right)
     yield Exhibit(preset, f"{study.scenario.name}, {runs:,} runs a size. {study}", figure, study.table)
@@ -87,7 +87,7 @@ def failure(name: str) -> Iterator[Claim | Exhibit]:
         f"the classic model's gap levels off at {low:.1%} to {high:.1%}",
         classic.structural and better.verdict == "agrees",
     )
-    figure, axes = panels(2)
+    figure, axes = _side_by_side()
     for study, ax in zip(studies, axes, strict=True):
         study.plot(ax)
     data = pd.concat([study.table.assign(model=study.model) for study in studies])
@@ -135,6 +135,13 @@ def _draw_map(table: pd.DataFrame) -> Exhibit:
         "is 1 − δ·prevalence, and 1% start infectious. No size under 500 was tried."
     )
     return Exhibit("size-needed", caption, figure, table)
+
+
+def _side_by_side() -> tuple[style.Figure, list[style.Axes]]:
+    """Two Axes, with room above each for a legend of two columns."""
+    figure, axes = panels(2)
+    figure.set_size_inches(11, 4.2)
+    return figure, axes
 
 
 def _within(study: Convergence) -> str:

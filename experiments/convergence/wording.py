@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from experiments.words import percent
+from experiments.words import counted, percent
 
 from . import structural
 from .fits import Findings, Slope
@@ -21,7 +21,7 @@ def _from_size(study: Findings) -> str:
     assert study.needed
     start, size = f"within {percent(study.tolerance)} from", study.needed.size
     if study.needed.high == study.samples[0].agents:
-        return f"{start} {size:,} agents, the smallest size tried"
+        return f"{start} {counted(size, 'agent')}, the smallest size tried"
     return f"{start} about {size:,} agents"
 
 

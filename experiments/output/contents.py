@@ -24,7 +24,7 @@ from experiments.sweeps.figures import outcomes
 from experiments.sweeps.sweep import BRIEF_ROWS, Sweep
 from experiments.verdict.check import Check
 from experiments.verdict.figures import by_cause, by_group, by_state
-from experiments.words import listing
+from experiments.words import counted, listing
 from meanfield import Solution
 from scenarios import InputError, Scenario, to_toml
 
@@ -92,7 +92,8 @@ def _network_note(ensemble: Ensemble) -> list[str]:
         if any(layer.drawn for layer in ensemble.scenario.society.layers)
         else "The network"
     )
-    return [f"{which} has {network['edges']:,} edges and mean degree {network['mean_degree']:.3g}{mixing}."]
+    edges = counted(network["edges"], "edge")
+    return [f"{which} has {edges} and mean degree {network['mean_degree']:.3g}{mixing}."]
 
 
 def _layers_note(**sides: dict[str, float]) -> list[str]:

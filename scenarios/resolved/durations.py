@@ -65,11 +65,12 @@ class Duration(NamedTuple):
         return sum(-np.expm1(-hazard * days) * weight for days, weight in _nodes(self)) / hazard
 
     def __str__(self) -> str:
+        days = "1 day" if f"{self.mean:.4g}" == "1" else f"{self.mean:.4g} days"
         if self.kind == "fixed":
-            return f"{self.mean:.4g} days exactly"
+            return f"{days} exactly"
         spread = f", sd {self.mean * self.variation:.3g}" * (not self.memoryless)
         name = "Weibull" if self.kind == "weibull" else self.kind
-        return f"{self.mean:.4g} days on average ({name}{spread})"
+        return f"{days} on average ({name}{spread})"
 
 
 FOREVER = Duration("exponential", math.inf)

@@ -62,7 +62,7 @@ def _fitting(request: Mapping[str, Any]) -> str:
 def fit(result: Fit, used: str) -> Iterator[str]:
     rows, scenario = result._expect.rows, subject.as_run(result)
     yield (
-        f"{used} to fit {subject.model(result.request)} to {len(rows):,} counts of "
+        f"{used} to fit {subject.model(result.request)} to {counted(len(rows), 'count')} of "
         f"{observing.words(result.request['observe'])}, from day {rows.day[0]} to day {rows.day[-1]} "
         f"({rows.label}{', a running total' * result.request['cumulative']})."
     )
@@ -75,13 +75,14 @@ def fit(result: Fit, used: str) -> Iterator[str]:
 def backtest(result: Backtest, opening: str) -> Iterator[str]:
     request = result.request
     yield from _setting(result, opening)
+    each = "To the" if len(result.by_run) == 1 else "To each of the"
     yield (
-        f"We made {counted(request['runs'], 'independent run')} with seed {request['seed']}. To each of the "
+        f"We made {counted(request['runs'], 'independent run')} with seed {request['seed']}. {each} "
         f"{counted(len(result.by_run), 'major outbreak')} we fitted {subject.model(request)}, on its "
         f"{observing.words(request['observe'])} from day 1 to day {request['until']}."
     )
     yield _fitting(request)
     yield (
-        "Each fit's peak and final size were compared with those of its own run. Fits that failed, of which "
-        f"there were {result.fits['failed']:,}, counted as intervals that missed the truth."
+        "Each fit's peak and final size were compared with those of its own run. Any fit that failed "
+        f"({result.fits['failed']:,} did) counted as an interval that missed the truth."
     )

@@ -100,7 +100,7 @@ def _comparison(check: Check, model: str) -> Iterator[str]:
     overall = "overall and " * any(gap.group == EVERYONE for gap in gaps)
     where = f", {overall}in {counted(groups, 'group')}" * bool(groups)
     partly = 0 < len(days) <= check.scenario.days
-    span = f", on {len(days):,} days from {days[0]} to {days[-1]}" if partly else ""
+    span = f", on {counted(len(days), 'day')} from {days[0]} to {days[-1]}" if partly else ""
     yield (
         f"Their mean was compared with {model} in {listing(names)}{where}{span}, "
         "with each gap relative to the model's own total or peak."
@@ -112,7 +112,7 @@ def _comparison(check: Check, model: str) -> Iterator[str]:
     ):
         yield "A run's deaths were those to be expected, given whose illness had ended."
     if left_out := check._prediction.left_out:
-        yield f"Left out of the comparison were {'; and '.join(left_out)}."
+        yield f"The comparison left out {'; and '.join(left_out)}."
     looks = f" and the {len(check._looks)} possible looks" * (len(check._looks) > 1)
     yield f"{_INTERVALS}, with the error rate divided among the comparisons{looks} (Bonferroni)."
     yield _rule(check.tolerance)
@@ -130,7 +130,7 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
     )
     yield from subject.describe(scenario)
     made = (
-        f"{runs[0]} independent runs at each size"
+        f"{counted(table['runs'].iloc[0], 'independent run')} at each size"
         if len(set(runs)) == 1
         else f"{listing(runs)} independent runs at these sizes"
     )

@@ -79,7 +79,7 @@ def clock(scenario: Scenario) -> str:
 def start(scenario: Scenario) -> str:
     society = scenario.society
     removed = f" and {society.initial_removed:,} removed" * bool(society.initial_removed)
-    return f"{society.agents:,} agents ({society.initial_cases:,} {first_cases(scenario, removed)})"
+    return f"{counted(society.agents, 'agent')} ({society.initial_cases:,} {first_cases(scenario, removed)})"
 
 
 def first_cases(scenario: Scenario, removed: str) -> str:
@@ -156,7 +156,7 @@ def _meeting(layer: Layer, groups: str) -> str:
         source = "from a roster" if layer.network else f"filled at random, {drawn}"
         return (
             f"lived in households of {f'{sizes[0]} to ' * (len(sizes) > 1)}{sizes[-1]} ({source}), with "
-            f"{mean_housemates(layer.households):.3g} housemates on average{groups}"
+            f"{counted(mean_housemates(layer.households), 'housemate', '.3g')} on average{groups}"
         )
     if groups and not layer.network:
         groups += (

@@ -8,12 +8,17 @@ from pydantic import TypeAdapter, ValidationError
 
 import meanfield
 import scenarios
+from meanfield.models import MODELS
 from scenarios import Scenario
 from scenarios.keys.behavior import Behavior, definition
+from scenarios.keys.disease import DurationKeys
 
 AGENTS, HOMOPHILY, DEGREE = "population.agents", "contacts.homophily", "contacts.mean_degree"
 INFORMATION, RESPONSE = "behavior.information", "behavior.delta"
-LATENT, SHAPE, HOUSEHOLD, HOME = "disease.latent", "shape", "household", "home"  # the last three are no keys
+LATENT = "disease.latent"
+EQUATIONS, SHAPE, HOUSEHOLD, HOME = "equations", "shape", "household", "home"  # these are no keys
+INFORMATIONS = ("global", "group", "neighbors")
+AS_WRITTEN = 0  # the shape of durations that are not all gamma, of one shape
 WELL_MIXED = float("inf")  # the limit of a growing degree
 
 _SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000)
@@ -25,6 +30,7 @@ _FEWEST_AT_PEAK = 100
 _IN_WORDS = {
     (DEGREE, WELL_MIXED): "well mixed",
     (LATENT, 0): "none",
+    (SHAPE, AS_WRITTEN): "as in the file",
     (SHAPE, 1): "exponential",
     (HOUSEHOLD, 1): "none",
 }
@@ -45,7 +51,7 @@ class Dial:
 
     def reading(self, value: float) -> str:
         number = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
-        return f"{self.label}: {_IN_WORDS.get((self.key, value), number)}"
+        return _IN_WORDS.get((self.key, value), f"gamma, {number}" if self.key == SHAPE else number)
 
 
 class Panel:
@@ -53,63 +59,107 @@ class Panel:
 
     def __init__(self, source: str) -> None:
         self.base = base = scenarios.load(source)
+        is_preset = source in scenarios.presets()
         self.dials = [
-            *_people(base, on_network=source in scenarios.presets()),
+            Dial(EQUATIONS, "Equations", tuple(MODELS), "classic"),
+            *_people(base, on_network=is_preset),
             *_course(base),
             *_behavior(base),
         ]
         self.start = {dial.key: dial.start for dial in self.dials}
+        self._written = self.start | {AGENTS: base.society.agents, DEGREE: _degree(base)}
+        self._fewest_cases = _FEWEST_CASES if is_preset else min(_FEWEST_CASES, base.society.initial_cases)
+
+    def idle(self, setting: Mapping[str, Any]) -> dict[str, str]:
+        """The dials that have no effect in this setting, each with the reason."""
+        reasons = {}
+        if setting.get(HOUSEHOLD) == 1:
+            reasons[HOME] = "There are no households."
+        if all(behavior.rule == "none" for behavior in self.base.society.behaviors) and not setting.get(
+            RESPONSE
+        ):
+            until = " while Behavior is 0" if RESPONSE in setting else " in this scenario"
+            reasons[INFORMATION] = f"Nobody reacts{until}."
+        return reasons
 
     def scenario(self, setting: Mapping[str, Any]) -> Scenario:
-        """`setting` holds each dial's value. Raises InputError where they cannot go together."""
-        base, changes = self.base, dict(setting)
-        if AGENTS in setting and setting[AGENTS] != base.society.agents:
-            share = base.society.initial_cases / base.society.agents
-            changes["population.initial_cases"] = max(round(share * setting[AGENTS]), _FEWEST_CASES)
-        if setting.get(DEGREE) == WELL_MIXED:
+        """`setting` holds each dial's value. Raises InputError where they cannot go together.
+
+        A dial that stands where the file has it changes nothing.
+        """
+        base, unused = self.base, {EQUATIONS, HOUSEHOLD, HOME, *self.idle(setting)}
+        changes = {
+            key: value for key, value in setting.items() if value != self._written[key] and key not in unused
+        }
+        if AGENTS in changes:
+            changes |= self._first_cases(changes[AGENTS])
+        if changes.get(DEGREE) == WELL_MIXED:
             changes |= {"contacts.kind": "mixed", DEGREE: None}
-        elif DEGREE in setting:
+        elif DEGREE in changes:
             changes["contacts.kind"] = "network"
-        if setting.get(HOMOPHILY) and not base.groups:
+        if changes.get(HOMOPHILY) and not base.groups:
             changes["groups"] = [{"name": name, "share": 0.5} for name in ("half A", "half B")]
-        if base.behavior.rule == "none" and RESPONSE in setting:
-            changes |= {"behavior.rule": "linear"} if setting[RESPONSE] else {RESPONSE: None}
-        if setting.get(INFORMATION) == base.behavior.information:
-            del changes[INFORMATION]
-        size, at_home = changes.pop(HOUSEHOLD, 1), changes.pop(HOME, 0)
-        stays = {key: changes.pop(key) for key in (LATENT, SHAPE) if key in changes}
-        if any(value != self.start[key] for key, value in stays.items()):
-            changes |= _durations(base, stays)
-        return _in_households(base.replace(changes), size, at_home) if size > 1 else base.replace(changes)
+        if base.behavior.rule == "none" and RESPONSE in changes:
+            changes["behavior.rule"] = "linear"
+        if changes.pop(SHAPE, None):
+            changes |= _reshaped(base, setting[LATENT], setting[SHAPE])
+        elif LATENT in changes:
+            changes[LATENT] = _latent(base, setting[LATENT], setting.get(SHAPE, 1))
+        scenario, size = base.replace(changes), setting.get(HOUSEHOLD, 1)
+        return _in_households(scenario, size, setting[HOME]) if size > 1 else scenario
+
+    def _first_cases(self, agents: int) -> dict[str, int]:
+        """The change that keeps their share among this many agents, unless that leaves too few."""
+        society, stated_share = self.base.society, self.base.population.initial_infectious
+        cases = round((stated_share or society.initial_cases / society.agents) * agents)
+        if stated_share and cases >= self._fewest_cases:
+            return {}
+        return {"population.initial_cases": max(cases, self._fewest_cases)}
 
 
 def _course(base: Scenario) -> Iterator[Dial]:
     """A table of states says for itself what is latent. The daily clock has only exponential durations."""
-    course = base.society.course
     if any(group.states for group in base.groups) or any(policy.states for policy in base.policies):
         return
     if not base.disease.states:
         yield Dial.through(LATENT, "Latent days", _LATENT_DAYS, _mean(base.disease.latent))
         if not base.daily:
-            variation = course.durations[0][course.names.index("I")].variation
-            yield Dial.through(SHAPE, "Shape of durations", _SHAPES, round(max(variation, 0.01) ** -2, 2))
+            stages = [base.disease.infectious, *([base.disease.latent] if _mean(base.disease.latent) else [])]
+            first, *others = {_shape(stage) for stage in stages}
+            yield Dial.through(SHAPE, "Shape of durations", _SHAPES, AS_WRITTEN if others else first)
 
 
 def _mean(duration: Any) -> float:
     return getattr(duration, "mean", duration) or 0
 
 
-def _durations(base: Scenario, stays: Mapping[str, float]) -> dict[str, Any]:
+def _shape(duration: float | DurationKeys | None) -> float:
+    if not isinstance(duration, DurationKeys) or duration.kind == "exponential":
+        return 1
+    return (duration.shape or 1) if duration.kind == "gamma" and duration.sd is None else AS_WRITTEN
+
+
+def _gamma(mean: float, shape: float) -> Any:
+    """None stands for no stage."""
+    if not mean:
+        return None
+    return mean if shape in (1, AS_WRITTEN) else {"mean": mean, "shape": shape}
+
+
+def _latent(base: Scenario, days: float, shape: float) -> Any:
+    """The file's latent stage with another mean. A new stage has the shape that the page shows."""
+    if days and isinstance(stated := base.disease.latent, DurationKeys):
+        return stated.model_dump(exclude_unset=True) | {"mean": days}
+    return _gamma(days, shape)
+
+
+def _reshaped(base: Scenario, latent_days: float, shape: float) -> dict[str, Any]:
     """Both the latent and the infectious stage get a gamma duration of that shape."""
-    disease, shape = base.disease, stays.get(SHAPE, 1)
-    means = {
-        LATENT: stays[LATENT],
-        "disease.infectious": _mean(disease.infectious) or 1 / (disease.gamma or 1),
-    }
-    return {
-        key: ({"mean": mean, "shape": shape} if shape != 1 else mean) if mean else None
-        for key, mean in means.items()
-    }
+    infectious_days = _mean(base.disease.infectious) or 1 / (base.disease.gamma or 1)
+    changes = {LATENT: _gamma(latent_days, shape)}
+    if shape != _shape(base.disease.infectious):
+        changes["disease.infectious"] = _gamma(infectious_days, shape)
+    return changes
 
 
 def _in_households(scenario: Scenario, size: int, at_home: float) -> Scenario:
@@ -129,16 +179,19 @@ def _people(base: Scenario, *, on_network: bool) -> Iterator[Dial]:
     contacts = base.contacts
     yield Dial.through(AGENTS, "Population", _SIZES, _watchable_size(base))
     for layer in base.layers:
-        weights = tuple(k * layer.strength for k in _MULTIPLES)
+        weights = tuple(k * (layer.strength or 1) for k in _MULTIPLES)
         yield Dial.through(f"layers.{layer.name}.weight", f"Weight of {layer.name}", weights, layer.strength)
     if base.layers:
         return
     if contacts.matrix is None:
         yield Dial.through(HOMOPHILY, "Homophily", tuple(k / 10 for k in range(11)), contacts.homophily)
-    degree = contacts.mean_degree if on_network or contacts.kind == "network" else WELL_MIXED
-    yield Dial.through(DEGREE, "Mean degree", _DEGREES, degree)
+    yield Dial.through(DEGREE, "Mean degree", _DEGREES, contacts.mean_degree if on_network else _degree(base))
     yield Dial.through(HOUSEHOLD, "Household size", (1, 2, 3, 4, 5, 6, 8, 10), 1)
     yield Dial.through(HOME, "Share of contact at home", (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8), 0.4)
+
+
+def _degree(base: Scenario) -> float:
+    return base.contacts.mean_degree if base.contacts.kind == "network" else WELL_MIXED
 
 
 def _watchable_size(base: Scenario) -> int:
@@ -161,7 +214,7 @@ def _behavior(base: Scenario) -> Iterator[Dial]:
             # By name, unless a dot in it would split the key.
             key = f"groups.{place if '.' in group.name else group.name}.behavior"
             yield from _rule_keys(key, f"Behavior of {group.name}", group.behavior, resolved)
-    yield Dial(INFORMATION, "Information", ("global", "group", "neighbors"), base.behavior.information)
+    yield Dial(INFORMATION, "Information", INFORMATIONS, base.behavior.information)
 
 
 def _rule_keys(table: str, label: str, stated: Behavior, resolved: Behavior) -> Iterator[Dial]:

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 import meanfield
 from abm import EpidemicModel, stream
+from experiments.words import counted
 from scenarios import Scenario
 from scenarios.resolved.timeline import Foresight
 
-from .pictures import Crowd, Curves
+from .pictures import Crowd, Curves, shown_states
 
 SEED = 1  # a check's default, so that the run on the page is one of its runs
 
@@ -30,20 +33,31 @@ class LiveModel(EpidemicModel):
 
     def __init__(self, question: Question, run: int = 0) -> None:
         super().__init__(question.scenario, stream(SEED, run), foresight=question.foresight)
+        self.question, self.run_number = question, run
         self.crowd, self.curves = Crowd(self), Curves(self, question.solution)
 
     def step(self) -> None:
         if self.running:  # Mesa takes several steps at a time, whether or not the run has ended
             super().step()
-            self.running = self.running and self.E + self.I > 0
+            self.running = self.running and self._anyone_passing()
+
+    def _anyone_passing(self) -> bool:
+        """Whether anyone is in a state that they will leave, now or under a later policy."""
+        timeline, people = self.spec.timeline, self.people
+        versions = set(timeline.version[timeline.phase_at(self.day) :])
+        passing = np.any([timeline.courses[version].leaving > 0 for version in versions], axis=0)
+        passing = np.pad(passing | self.spec.society.course.active, ((0, 0), (0, 1)))  # the protected stay
+        return bool(passing[people.group, people.state_index].any())
 
     def status(self) -> str:
-        infected = self.counts[2].sum() / self.spec.society.agents
+        society = self.spec.society
+        infected, besides = society.reached(self.counts[2].sum() / society.agents)
         again = self.spec.timeline.replenishes
-        so_far = f"{infected:.3g} infections a person" if again else f"{infected:.2%} infected"
-        state = f"Day {self.day}: {self.counts[1].sum():,} infectious, {so_far} so far."
+        so_far = f"{counted(infected, 'infection', '.3g')} a person" if again else f"{infected:.2%} infected"
+        state = f"Day {self.day}: {self.counts[1].sum():,} infectious, {so_far} so far{besides}."
         return state if self.running else f"{state} The run is over."
 
     def census(self) -> str:
-        agents = self.spec.society.agents
-        return " · ".join(f"{name} {round(share * agents):,}" for name, share in self.shares.items())
+        names = self.people.state_names
+        counts = np.bincount(self.people.state_index, minlength=len(names))
+        return " · ".join(f"{names[state]} {counts[state]:,}" for state in shown_states(self.spec))

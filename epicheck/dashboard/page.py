@@ -4,11 +4,11 @@ import base64
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import solara
 import solara.lab
-from mesa.visualization import Slider, SolaraViz
+from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 from solara.components.applayout import sidebar_portal
 
@@ -16,104 +16,127 @@ import scenarios
 from epicheck_figures import settings, style
 from experiments.output.contents import present
 from experiments.verdict.check import check
-from meanfield.models import MODELS
+from experiments.words import counted
 from scenarios import InputError
 
+from .choices import outcome, reason
+from .controls import Menu, Stops
 from .dials import Dial, Panel
 from .live import SEED, LiveModel, Question
 from .server import SOURCE_VARIABLE
 
 _MOST_RUNS = 400  # someone is waiting, and the search for a cause spends this many on each model
 _STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
+_RUN = Dial("run", "Run", tuple(range(50)), 0)
+
+
+class Player(NamedTuple):
+    """How the visitor watches, which outlasts any change of scenario."""
+
+    play_interval: solara.Reactive[int]
+    render_interval: solara.Reactive[int]
+    run: solara.Reactive[int]
 
 
 @solara.component
 def Page() -> None:
     start = os.environ[SOURCE_VARIABLE]
     source = solara.use_reactive(start)
+    player = Player(solara.use_reactive(100), solara.use_reactive(1), solara.use_reactive(_RUN.start))
+    choices = list(dict.fromkeys([*scenarios.presets(), start]))
+    panel, loading = use_background(lambda: _load(source.value), source.value)
     with solara.Div(classes=["board"]):
         solara.Style(_STYLE)
         solara.Title("epicheck")
-        choices = list(dict.fromkeys([*scenarios.presets(), start]))
-        Board(source.value, lambda: solara.Select("Preset", values=choices, value=source)).key(source.value)
+        with solara.Div(classes=["dials", "preset"]):
+            solara.Select("Preset", values=choices, value=source, dense=True)
+        if isinstance(panel, Panel) and not loading:
+            Scene(panel, player).key(source.value)
+        else:
+            with solara.Div(classes=["stage"]):
+                Working(loading)
+                NoRun("" if loading else str(panel))
 
 
-def _attempt(make: Callable[..., Any], *arguments: Any) -> Any:
+def use_background(make: Callable[[], Any], key: object) -> tuple[Any, bool]:
+    """What `make` last gave, and whether it is still at work for this key. The page responds meanwhile."""
+    # An exception thrown into the thread could land in numba's compiler, so a call is left to finish.
+    result = solara.use_thread(lambda: (key, make()), [key], intrusive_cancel=False)
+    if result.state == solara.ResultState.ERROR and result.error:
+        raise result.error
+    made_for, made = result.value or (None, None)
+    return made, made_for != key or result.state != solara.ResultState.FINISHED
+
+
+def _load(source: str) -> Panel | InputError:
     try:
-        return make(*arguments)
-    except InputError as error:
+        return Panel(source)
+    except InputError as error:  # the file has changed since the server started
         return error
 
 
-def _first_run(panel: Panel, setting: dict[str, Any], equations: str) -> tuple[Question, LiveModel]:
-    question = Question.of(panel.scenario(setting), equations)
-    return question, LiveModel(question)
+@solara.component
+def Working(busy: bool) -> None:
+    with solara.v.Html(tag="div", class_="working", attributes={"role": "status"}):
+        if busy:
+            solara.Text("Working on a new run…")
+            solara.v.ProgressLinear(indeterminate=True, attributes={"aria-label": "Working"})
 
 
 @solara.component
-def Board(source: str, chooser: Callable[[], Any]) -> None:
-    panel = solara.use_memo(lambda: _attempt(Panel, source), [source])
-    if isinstance(panel, InputError):  # the file has changed since the server started
-        chooser()
-        solara.Error(str(panel))
-    else:
-        Scene(panel, chooser)
+def NoRun(problem: str) -> None:
+    with solara.Div():
+        if problem:
+            solara.Error(problem, classes=["problem"])
+        with solara.AppBar():
+            solara.AppBarTitle("epicheck")
 
 
 @solara.component
-def Scene(panel: Panel, chooser: Callable[[], Any]) -> None:
-    setting, equations = solara.use_reactive(panel.start), solara.use_reactive("classic")
-    key = repr((setting.value, equations.value))
-    made = solara.use_memo(lambda: _attempt(_first_run, panel, setting.value, equations.value), [key])
+def Scene(panel: Panel, player: Player) -> None:
+    setting = solara.use_reactive(panel.start)
+    values, run = setting.value, player.run.value
+    made, busy = use_background(lambda: outcome(panel, values, run), (values, run))
+    idle = panel.idle(values)
+
+    def turning(key: str) -> Callable[[Any], None]:
+        return lambda value: setting.set(setting.value | {key: value})
+
     with solara.Div(classes=["scene"]):
-        solara.Text(panel.base.name, classes=["name"])
         with solara.Div(classes=["dials"]):
-            chooser()
-            solara.Select("Equations", values=list(MODELS), value=equations)
             for dial in sorted(panel.dials, key=lambda dial: not isinstance(dial.start, str)):
-                Control(dial, setting).key(dial.key)
-        if isinstance(made, InputError):
-            solara.Error(str(made), classes=["problem"])
-            with solara.AppBar():
-                solara.AppBarTitle("epicheck")
-        else:
-            Run(*made).key(key)
+                shared = dial, values[dial.key], turning(dial.key)
+                if isinstance(dial.start, str):
+                    Menu(*shared, made.ruled_out if made else {}, idle.get(dial.key, "")).key(dial.key)
+                else:
+                    Stops(*shared, idle.get(dial.key, "")).key(dial.key)
+            Stops(_RUN, run, player.run.set)
+        with solara.Div(classes=["stage", "stale"] if busy else ["stage"]):
+            solara.Text(panel.base.name, classes=["name"])
+            Working(busy)
+            if made and made.model:
+                Run(made.model, player, busy).key(f"run {id(made)}")
+                Verdict(made.model.question, busy).key(repr(made.setting))
+            else:
+                NoRun(made.problem if made else "")
 
 
 @solara.component
-def Control(dial: Dial, setting: solara.Reactive[dict[str, Any]]) -> None:
-    def turn(value: Any) -> None:
-        setting.value = setting.value | {dial.key: value}
-
-    if isinstance(dial.start, str):
-        solara.Select(dial.label, values=list(dial.stops), value=setting.value[dial.key], on_value=turn)
-    else:
-        Stops(dial, turn)
-
-
-@solara.component
-def Stops(dial: Dial, on_release: Callable[[Any], None]) -> None:
-    """The reading follows the pointer, but a new run is made only where it lets go."""
-    place, set_place = solara.use_state(dial.stops.index(dial.start))
-    with solara.Div(classes=["dial"]):
-        solara.Text(dial.reading(dial.stops[place]))
-        slider = solara.v.Slider(
-            v_model=place, on_v_model=set_place, max=len(dial.stops) - 1, dense=True, hide_details=True
-        )
-    solara.v.use_event(slider, "change", lambda widget, event, value: on_release(dial.stops[value]))
-
-
-@solara.component
-def Run(question: Question, first: LiveModel) -> None:
+def Run(first: LiveModel, player: Player, stale: bool) -> None:
+    """A `stale` run stays in view, and still, until the next is ready."""
     model: solara.Reactive[LiveModel] = solara.use_reactive(first)
+
+    def stop() -> None:
+        model.value.running = False
+
     # Mesa's player goes on for as long as its model runs, even once it has left the page.
-    solara.use_effect(lambda: lambda: setattr(model.value, "running", False), [])
-    parameters = {"question": question, "run": Slider("Run (on reset)", 0, 0, 49)}
+    solara.use_effect(lambda: stop() if stale else stop, [stale])
+    speed: dict[str, Any] = {"play_interval": player.play_interval, "render_interval": player.render_interval}
+    parameters = {"question": first.question, "run": first.run_number}
     with solara.Div(classes=["run"]):
         with Toolbar():
-            SolaraViz(model, model_params=parameters, name="epicheck")
+            SolaraViz(model, model_params=parameters, name="epicheck", **speed)
         Pictures(model.value)
-        Verdict(question)
 
 
 @solara.component
@@ -154,19 +177,21 @@ def _checked(question: Question) -> tuple[str, str, list[str], str | None]:
 
 
 @solara.component
-def Verdict(question: Question) -> None:
+def Verdict(question: Question, stale: bool) -> None:
     task = solara.lab.use_task(lambda: _checked(question), dependencies=None, raise_error=False)
     society = question.scenario.society
     with solara.Div():
         with solara.Div(classes=["actions"]):
-            solara.Button("Run a check", on_click=task, color="primary", disabled=task.pending)
+            solara.Button("Run a check", on_click=task, color="primary", disabled=task.pending or stale)
             with solara.FileDownload(scenarios.to_toml(question.scenario), "scenario.toml"):
-                solara.Button("Save as TOML", outlined=True, color="primary")
-            cases = f"{society.agents:,} agents, {society.initial_cases:,} infectious on day 0."
+                solara.Button("Save as TOML", outlined=True, color="primary", disabled=stale)
+            cases = f"{counted(society.agents, 'agent')}, {counted(society.initial_cases, 'case')} on day 0."
             solara.Text(f"{cases} One run shows chance; a check weighs many.", classes=["aside"])
         solara.ProgressLinear(task.pending)
         if task.error:
-            solara.Error(str(task.exception), classes=["problem"])
+            error = task.exception
+            why = reason(error) if isinstance(error, InputError) else error
+            solara.Error(f"The check could not be made: {why}.", classes=["problem"])
         elif task.finished and task.value:
             verdict, sentence, notes, figure = task.value
             with solara.Div(classes=["pair"]):

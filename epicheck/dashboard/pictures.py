@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -18,28 +17,49 @@ from scipy.sparse.csgraph import dijkstra
 from abm import EpidemicModel, State
 from abm.people import roles
 from epicheck_figures import style
+from experiments.words import counted
 from meanfield import Solution
 from scenarios import Scenario
 from scenarios.arrays import Array
 
+from . import colors
+
 _SIZE = (5.2, 4.4)
 _MOST_PEOPLE, _MOST_LINKS, _MOST_NAMES = 2000, 20_000, 12
-_COLORS = {
-    State.SUSCEPTIBLE: ["#b8c2cc"],
-    State.EXPOSED: [style.COLORS[4], "#F0E442", "#8c6d31"],
-    State.INFECTIOUS: [style.COLORS[1], style.COLORS[3], "#882255", "#ff9d66"],
-    State.RECOVERED: [style.COLORS[0], style.COLORS[5], "#332288", "#44AA99"],
-    State.DEAD: [style.COLORS[6], style.MUTED],
-    State.PROTECTED: [style.COLORS[2]],
-}
+_LEGEND_LETTERS = 72  # that fit across a picture
+
+
+def shown_states(scenario: Scenario) -> range:
+    """The values that `state_index` can take. The last is for the protected, if anyone is vaccinated."""
+    return range(scenario.society.course.states + int(scenario.timeline.protected.any()))
 
 
 def _key(scenario: Scenario) -> list[tuple[str, str]]:
-    """A label and a color for each value of `state_index`. States with one role get shades of one kind."""
-    course, shades = scenario.society.course, {role: cycle(colors) for role, colors in _COLORS.items()}
-    parts = [State(role) for role in roles(course)]
-    names = [*course.names, "protected"] if scenario.disease.states else [part.name.lower() for part in parts]
-    return [(style.literal(name), next(shades[part])) for name, part in zip(names, parts, strict=True)]
+    """A label and a color for each value of `state_index`."""
+    course = scenario.society.course
+    parts = [State(role).name.lower() for role in roles(course)]
+    names = [*course.names, "protected"] if scenario.disease.states else parts
+    return list(zip(map(style.literal, names), colors.of_states(course), strict=True))
+
+
+def _legend(figure: Figure, handles: list[Line2D]) -> None:
+    """Below the picture, in as many columns as fit."""
+    widths = np.array([len(str(handle.get_label())) + 5 for handle in handles])
+    fitting = (
+        columns
+        for columns in range(len(handles), 0, -1)
+        if sum(column.max() for column in np.array_split(widths, columns)) <= _LEGEND_LETTERS
+    )
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=next(fitting, 1),
+        frameon=False,
+        fontsize=8.5,
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=0.9,
+    )
 
 
 class _Film:
@@ -82,22 +102,13 @@ class Crowd:
             ax.text(x, y, name, ha="center", va="bottom" if y > 0 else "top", fontsize=8.5)
         key = _key(model.spec)
         self._palette = to_rgba_array([color for _, color in key])
-        keys = [
-            Line2D([], [], marker="o", ls="", color=color, label=label)
-            for label, color in key[: None if model.spec.timeline.protected.any() else -1]
-        ]
-        figure.legend(
-            handles=keys,
-            loc="outside lower center",
-            ncols=6,
-            frameon=False,
-            fontsize=8.5,
-            handletextpad=0,
-            columnspacing=0.8,
-        )
-        sample = f"{len(self.shown):,} of " * (len(self.shown) < society.agents)
+        keys = [Line2D([], [], marker="o", ls="", color=color, label=label) for label, color in key]
+        _legend(figure, [keys[state] for state in shown_states(model.spec)])
+        sample = f"{len(self.shown):,} of " if len(self.shown) < society.agents else ""
         meeting = " and their links" if model.network else ", well mixed"
-        figure.suptitle(f"{sample}{society.agents:,} people{meeting}", x=0.02, ha="left", fontsize=10.5)
+        figure.suptitle(
+            f"{sample}{counted(society.agents, 'agent')}{meeting}", x=0.02, ha="left", fontsize=10.5
+        )
         self._film = _Film(figure)
 
     def png(self) -> bytes:
@@ -147,23 +158,26 @@ class Curves:
     def __init__(self, model: EpidemicModel, solution: Solution) -> None:
         self._model, self._solution, self._colors = model, solution, {"I": style.AGENTS}
         course, key = model.spec.society.course, _key(model.spec)
+        self._labels: dict[str, str] = {}
         passing = course.leaving.any(axis=0) & ~course.next[:, :, 0].any(axis=0)
         for k in np.flatnonzero(passing & ~(course.infectious & (course.infectious.sum() == 1))):
-            self._colors[f"state.{course.names[k]}" if model.spec.disease.states else "E"] = key[k][1]
+            curve = f"state.{course.names[k]}" if model.spec.disease.states else "E"
+            self._labels[curve], self._colors[curve] = key[k]
         highest = solution.table[list(self._colors)].max(axis=1).to_numpy()
         self._frame(style.last_telling(solution.table["day"], highest), 1.45 * highest.max())
 
     def _frame(self, days: float, height: float) -> None:
         figure, table = style.new_figure(*_SIZE), self._solution.table
         ax = figure.add_subplot(xlim=(0, days), ylim=(0, height))
-        self._lines = {"I": ax.plot([], [], color=style.AGENTS, lw=2.2, label="agents: this run")[0]}
+        self._lines = {"I": ax.plot([], [], color=style.AGENTS, lw=2.2, label="infectious in this run")[0]}
         ax.plot(table["day"], table["I"], color=style.MODEL, lw=1.4, label=f"{self._solution.model} model")
         for name, color in list(self._colors.items())[1:]:
-            label = f"{style.literal(name.removeprefix('state.'))}, with the model dotted"
-            self._lines[name] = ax.plot([], [], color=color, lw=1.2, label=label)[0]
+            self._lines[name] = ax.plot([], [], color=color, lw=1.2, label=self._labels[name])[0]
             ax.plot(table["day"], table[name], ":", color=color, lw=1.2)
-        style.dress(ax, "Day", "Infectious (share of everyone)", "One run against the equations")
-        (self._tip,) = ax.plot([], [], "o", color=style.AGENTS, clip_on=False)
+        dotted = " (states dotted)" if self._labels else ""
+        style.dress(ax, "Day", "Share of everyone", f"One run against the equations{dotted}", legend=False)
+        _legend(figure, [line for line in ax.lines if line.get_linestyle() == "-"])
+        (self._tip,) = ax.plot([], [], "o", color=style.AGENTS, clip_on=False, in_layout=False)
         self._film, self._days, self._height = _Film(figure), days, height
 
     def png(self) -> bytes:

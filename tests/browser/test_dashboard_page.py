@@ -1,4 +1,5 @@
 import http.client
+import re
 import signal
 import socket
 import subprocess
@@ -49,7 +50,7 @@ def page(visit, server):
 
 
 def wait_for_day(page, day):
-    page.locator(".status", has_text=f"Day {day}:").wait_for()
+    page.locator(".stage:not(.stale) .status", has_text=f"Day {day}:").wait_for()
 
 
 def press(page, name):
@@ -62,7 +63,12 @@ def choose(page, label, option):
 
 
 def slide(page, label, key):
-    page.locator(".dial", has_text=label).get_by_role("slider").press(key)
+    slider(page, label).press(key)
+
+
+def slider(page, label):
+    """By the name that a screen reader gives it."""
+    return page.get_by_role("slider", name=label, exact=True)
 
 
 def pictures(page):
@@ -108,7 +114,7 @@ def test_a_slider_starts_a_new_run_even_while_one_plays(page):
     page.wait_for_function("!document.querySelector('.status').innerText.startsWith('Day 0:')")
     old = pictures(page)
     slide(page, "Population", "ArrowRight")
-    page.get_by_text("2,000 agents, 40 infectious").wait_for()
+    page.get_by_text("2,000 agents, 40 cases").wait_for()
     wait_for_day(page, 0)
     wait_for_new_pictures(page, old)
     press(page, "Step")
@@ -131,7 +137,8 @@ def test_a_bad_combination_shows_its_reason_until_it_is_undone(page):
 
 def test_the_saved_scenario_and_the_check_follow_the_sliders(page, tmp_path):
     slide(page, "Population", "ArrowLeft")
-    page.get_by_text("500 agents, 10 infectious").wait_for()
+    page.get_by_text("500 agents, 10 cases").wait_for()
+    wait_for_day(page, 0)
     with page.expect_download() as download:
         press(page, "Save as TOML")
     download.value.save_as(path := tmp_path / "saved.toml")
@@ -139,6 +146,68 @@ def test_the_saved_scenario_and_the_check_follow_the_sliders(page, tmp_path):
     assert (saved.name, saved.society.agents, saved.society.initial_cases) == (TITLE, 500, 10)
     press(page, "Run a check")
     assert page.inner_text(".verdict").startswith("The classic model differs from 500 agents")
+
+
+def test_a_change_keeps_the_speed_and_the_run(page):
+    slide(page, "Render Interval (steps)", "ArrowRight")
+    slide(page, "Play Interval (ms)", "End")
+    first = pictures(page)
+    slide(page, "Run", "ArrowRight")
+    wait_for_day(page, 0)
+    page.wait_for_function("old => document.querySelector('.pair img').src != old", arg=first[0])
+    names = ("Render Interval (steps)", "Play Interval (ms)", "Run")
+    chosen = [slider(page, name).get_attribute("aria-valuenow") for name in names]
+    slide(page, "Population", "ArrowRight")
+    page.get_by_text("2,000 agents, 40 cases").wait_for()
+    assert [slider(page, name).get_attribute("aria-valuenow") for name in names] == chosen
+    choose(page, "Preset", "hospital")
+    page.get_by_text("10,000 agents, 10 cases").wait_for()
+    assert [slider(page, name).get_attribute("aria-valuenow") for name in names] == chosen
+    press(page, "Step")
+    wait_for_day(page, 3)
+
+
+def test_the_page_says_that_it_is_working_until_the_new_run_is_ready(page):
+    page.evaluate(
+        """() => {
+            const status = document.querySelector('[role=status]');
+            window.said = [];
+            new MutationObserver(() => said.push(status.innerText)).observe(status, {childList: true});
+        }"""
+    )
+    slide(page, "Population", "End")
+    page.get_by_text("100,000 agents, 2,000 cases").wait_for()
+    wait_for_day(page, 0)
+    assert page.evaluate("said")[0] == "Working on a new run…"
+    assert page.inner_text("[role=status]") == ""
+
+
+def test_choices_that_cannot_apply_are_disabled_with_the_reason(page):
+    choose(page, "Preset", "sir")
+    page.get_by_text("Nobody reacts while Behavior is 0.").wait_for()
+    wait_for_day(page, 0)
+    assert page.get_by_role("textbox", name="Information").is_disabled()
+    page.locator(".dials .v-select", has_text="Equations").click()
+    assert page.get_by_role("option", name="individual: it needs a given graph").is_disabled()
+    page.get_by_role("option", name="pairwise", exact=True).click()
+    slide(page, "Mean degree", "End")
+    page.locator(".problem", has_text="Equations “pairwise” cannot apply: it describes a network.").wait_for()
+
+
+@pytest.mark.parametrize("preset", ["hospital", "households"])
+def test_a_laptop_shows_both_pictures_whole_and_every_slider_has_a_name(page, preset):
+    page.set_viewport_size({"width": 1280, "height": 660})  # a window of 800, less the browser's own bars
+    choose(page, "Preset", preset)
+    page.get_by_text(scenarios.presets()[preset]).wait_for()
+    wait_for_day(page, 0)
+    boxes = [image.bounding_box() for image in page.locator(".pair img").all()]
+    assert len(boxes) == 2
+    assert all(box["height"] > 350 and box["y"] + box["height"] <= 660 for box in boxes)
+    assert all(box["x"] + box["width"] <= 1280 for box in boxes)
+    assert (
+        page.get_by_role("slider", name=re.compile(r"\w")).count() == page.get_by_role("slider").count() > 4
+    )
+    assert slider(page, "Run").get_attribute("aria-valuetext") == "0"
 
 
 def test_every_preset_steps(page):
@@ -154,7 +223,7 @@ def test_a_narrow_window_fits_and_shows_names_as_typed(visit, server):
     page = visit(f"http://127.0.0.1:{server[1]}", width=390)
     wait_for_day(page, 0)
     assert page.inner_text(".name") == TITLE
-    assert "Behavior of <b>, delta: 2" in page.inner_text(".dials")
+    assert "Behavior of <b>, delta: 2" in page.inner_text(".scene .dials")
     edges = page.locator(".pair img, .dials > *, .actions > *").evaluate_all(
         "all => all.map(each => each.getBoundingClientRect().right)"
     )

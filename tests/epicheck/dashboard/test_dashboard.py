@@ -1,18 +1,22 @@
 import io
+import re
 import socket
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageColor
+from scipy.spatial.distance import pdist
 
 import experiments
 import scenarios
-from epicheck.dashboard import server
+from epicheck.dashboard import colors, server
+from epicheck.dashboard.choices import outcome
 from epicheck.dashboard.dials import (
     AGENTS,
     DEGREE,
+    EQUATIONS,
     HOME,
     HOMOPHILY,
     HOUSEHOLD,
@@ -25,7 +29,8 @@ from epicheck.dashboard.dials import (
 )
 from epicheck.dashboard.live import SEED, LiveModel, Question
 from epicheck.dashboard.server import serve
-from scenarios import InputError
+from epicheck_figures import style
+from scenarios import InputError, limits
 from tests.command import MAIN
 
 PLAIN = "days = 40\n[disease]\nr0 = 3\ngamma = 0.2\n[population]\ninitial_cases = 3\n"
@@ -75,7 +80,7 @@ def test_every_preset_starts_with_an_epidemic_to_watch(preset, tmp_path):
 def test_every_stop_of_every_slider_makes_another_scenario(preset):
     panel = Panel(preset)
     for dial in panel.dials:
-        if dial.key != INFORMATION:
+        if dial.key not in (INFORMATION, EQUATIONS):
             made = {
                 scenarios.to_toml(panel.scenario(panel.start | {HOUSEHOLD: 3, dial.key: stop}))
                 for stop in dial.stops
@@ -128,7 +133,7 @@ def test_a_given_network_has_no_dials_for_its_size_or_shape(tmp_path):
         "source,target\n" + "".join(f"{i},{(i + 1) % 30}\n" for i in range(30))
     )
     (path := tmp_path / "own.toml").write_text(PLAIN + "[contacts]\nkind = 'file'\npath = 'ring.csv'\n")
-    assert set(Panel(str(path)).start) == {LATENT, SHAPE, RESPONSE, INFORMATION}
+    assert set(Panel(str(path)).start) == {EQUATIONS, LATENT, SHAPE, RESPONSE, INFORMATION}
     assert len(LiveModel(Question.of(turned(str(path)), "individual")).crowd.shown) == 30
 
 
@@ -147,7 +152,9 @@ def test_the_picture_colors_as_many_dots_as_are_infectious():
 
     def ink():
         pixels = np.asarray(Image.open(io.BytesIO(model.crowd.png())).convert("RGB"))
-        return (pixels == (0xD5, 0x5E, 0x00)).all(axis=-1).sum()
+        return (
+            (pixels == ImageColor.getrgb(colors.of_states(model.spec.society.course)[1])).all(axis=-1).sum()
+        )
 
     first, cases = ink(), model.counts[1].sum()
     for _ in range(25):
@@ -155,3 +162,139 @@ def test_the_picture_colors_as_many_dots_as_are_infectious():
     # The legend's dot and the dots' soft edges blur the count.
     assert ink() / first == pytest.approx(model.counts[1].sum() / cases, rel=0.3)
     assert model.counts[1].sum() > 3 * cases
+
+
+def own_panel(folder, **tables):
+    keys = {
+        "days": 60,
+        "population": {"agents": 2000, "initial_infectious": 0.02},
+        "disease": {"r0": 3, "gamma": 0.2},
+    }
+    (path := folder / "own.toml").write_text(scenarios.to_toml(scenarios.Scenario(**keys | tables)), "utf-8")
+    return Panel(str(path))
+
+
+LOGNORMAL, FIXED = {"mean": 5, "sd": 2, "kind": "lognormal"}, {"mean": 4, "kind": "fixed"}
+GAMMA, WEIBULL = {"mean": 4, "shape": 3}, {"mean": 4, "shape": 3, "kind": "weibull"}
+
+
+@pytest.mark.parametrize(
+    ("disease", "moved", "changed"),
+    [
+        ({"gamma": 0.2, "latent": LOGNORMAL}, {LATENT: 7}, {"latent": LOGNORMAL | {"mean": 7}}),
+        ({"infectious": FIXED, "latent": 3}, {LATENT: 7}, {"latent": 7}),
+        ({"infectious": GAMMA, "latent": 3}, {LATENT: 7}, {"latent": 7}),
+        ({"infectious": WEIBULL, "latent": FIXED}, {LATENT: 7}, {"latent": FIXED | {"mean": 7}}),
+        ({"infectious": WEIBULL, "latent": FIXED}, {LATENT: 0}, {"latent": None}),
+        ({"infectious": FIXED}, {LATENT: 2}, {"latent": 2}),
+        ({"infectious": GAMMA}, {LATENT: 2}, {"latent": {"mean": 2, "shape": 3}}),
+        ({"gamma": 0.2, "latent": LOGNORMAL}, {SHAPE: 1}, {"latent": 5}),
+        (
+            {"infectious": FIXED, "latent": 3, "immunity": LOGNORMAL},
+            {SHAPE: 3},
+            {"infectious": GAMMA, "latent": {"mean": 3, "shape": 3}},
+        ),
+    ],
+)
+def test_a_dial_for_durations_changes_only_what_it_names(disease, moved, changed, tmp_path):
+    panel = own_panel(tmp_path, disease={"r0": 3} | disease)
+    expected = {key: value for key, value in ({"r0": 3} | disease | changed).items() if value}
+    assert panel.scenario(panel.start | moved).to_dict() == panel.base.to_dict() | {"disease": expected}
+
+
+def test_each_other_dial_changes_its_own_key_alone(tmp_path):
+    panel = own_panel(
+        tmp_path,
+        disease={"r0": 3, "latent": LOGNORMAL, "infectious": FIXED},
+        groups=[{"name": "a", "share": 0.5}, {"name": "b", "share": 0.5, "behavior": {"delta": 5}}],
+        contacts={"kind": "network", "mean_degree": 6, "degrees": "regular"},
+        behavior={"rule": "linear", "delta": 2, "lag": 3},
+    )
+    assert panel.scenario(panel.start).to_dict() == panel.base.to_dict()
+    moves = {AGENTS: 5000, HOMOPHILY: 0.5, DEGREE: 8, RESPONSE: 4, INFORMATION: "group"}
+    for key, value in (moves | {"groups.b.behavior.delta": 10}).items():
+        assert panel.scenario(panel.start | {key: value}) == panel.base.replace({key: value})
+
+
+def test_resizing_a_file_keeps_its_share_of_cases_and_adds_none_to_a_file_with_few(tmp_path):
+    panel = own_panel(tmp_path, population={"agents": 1000, "initial_cases": 2})
+    resized = [panel.scenario(panel.start | {AGENTS: agents}) for agents in (100, 2000, 100_000)]
+    assert [each.society.initial_cases for each in resized] == [2, 4, 200]
+
+
+def test_the_line_of_counts_adds_up_with_the_protected(tmp_path):
+    panel = own_panel(tmp_path, policies=[{"kind": "vaccination", "start": 2, "coverage": 0.4}])
+    model = outcome(panel, panel.start, 0).model
+    for _ in range(10):
+        model.step()
+        counts = dict(part.replace(",", "").split() for part in model.census().split(" · "))
+        assert sum(map(int, counts.values())) == 2000
+    assert int(counts["protected"]) > 500
+
+
+def test_those_immune_at_the_start_are_not_called_infected(tmp_path):
+    panel = own_panel(tmp_path, population={"agents": 1000, "initial_cases": 10, "initial_removed": 0.3})
+    assert "1.00% infected so far, besides the 30%" in outcome(panel, panel.start, 0).model.status()
+
+
+def test_a_run_goes_on_until_the_hospital_is_empty():
+    changes = {AGENTS: 1000, DEGREE: WELL_MIXED, "behavior.alpha": 1}
+    model, in_hospital_alone = LiveModel(Question.of(turned("hospital", changes), "classic")), 0
+    while model.running:
+        model.step()
+        in_hospital_alone += model.shares["H"] > 0 == model.E + model.I
+    assert in_hospital_alone > 0
+    assert model.day < model.spec.days
+    assert [model.shares[name] for name in "EAIH"] == [0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("states", [3, limits.STATES - 1])
+def test_no_color_is_used_twice(states, tmp_path):
+    names = [f"I{k}" for k in range(states)]
+    chain = {
+        name: {"days": 1, "infectiousness": 1, "next": after}
+        for name, after in zip(names, [*names[1:], "R"], strict=True)
+    }
+    course = own_panel(tmp_path, disease={"r0": 2, "states": chain | {"R": {}}}).base.society.course
+    used = np.array(
+        [ImageColor.getrgb(each) for each in (*colors.of_states(course), style.AGENTS, style.MODEL)]
+    )
+    assert len(used) == course.states + 3
+    assert pdist(used).min() > 40
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "ruled_out"),
+    [
+        ("sir", {}, {"households", "individual"}),
+        ("sir", {HOUSEHOLD: 3, DEGREE: WELL_MIXED}, {"edge-based", "pairwise", "individual"}),
+        ("moll", {DEGREE: WELL_MIXED}, {"neighbors", "households", "edge-based", "pairwise", "individual"}),
+        ("moll", {INFORMATION: "neighbors"}, {"households", "edge-based", "pairwise", "individual"}),
+    ],
+)
+def test_choices_that_cannot_apply_are_ruled_out_in_the_words_of_the_page(preset, changes, ruled_out):
+    panel = Panel(preset)
+    setting = panel.start | {AGENTS: 200} | changes
+    reasons = outcome(panel, setting, 0).ruled_out
+    assert {choice for _, choice in reasons} == ruled_out
+    for (key, choice), why in reasons.items():
+        chosen = outcome(panel, setting | {key: choice}, 0)
+        assert chosen.model is None
+        assert f"“{choice}” cannot apply: {why}." in chosen.problem
+        assert not re.search(r"--|=|\w\.\w", chosen.problem)
+
+
+def test_a_network_that_cannot_exist_is_explained_without_keys():
+    panel = Panel("ellison")
+    problem = outcome(panel, panel.start | {AGENTS: 100, DEGREE: 50}, 0).problem
+    assert "this network cannot exist. Each member of" in problem
+    assert "mean_degree" not in problem
+
+
+def test_information_is_idle_while_nobody_reacts():
+    panel = Panel("sir")
+    setting = panel.start | {INFORMATION: "group"}
+    assert panel.idle(setting)[INFORMATION] == "Nobody reacts while Behavior is 0."
+    assert panel.scenario(setting) == panel.scenario(panel.start)
+    assert INFORMATION not in panel.idle(setting | {RESPONSE: 8})
+    assert panel.scenario(setting | {RESPONSE: 8}).behavior.information == "group"

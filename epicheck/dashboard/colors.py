@@ -1,0 +1,35 @@
+"""A color for each state, which no other state has, and neither the agents' line nor the equations'."""
+
+from itertools import product
+
+import numpy as np
+from matplotlib.colors import to_hex, to_rgba_array
+
+from abm import State
+from abm.people import roles
+from epicheck_figures import style
+from scenarios.resolved.course import Course
+
+_BY_ROLE = {
+    State.SUSCEPTIBLE: ["#b8c2cc"],
+    State.EXPOSED: ["#e6b400", "#8c6d31", "#f5d9a0"],
+    State.INFECTIOUS: ["#c2185b", "#7b3294", "#ff8fb3", "#67001f"],
+    State.RECOVERED: ["#56b4e9", "#22247a", "#7fdcc8", "#999933"],
+    State.DEAD: ["#000000", "#666666"],
+    State.PROTECTED: ["#009e73"],
+}
+_SPARE = np.array(list(product(np.linspace(0, 1, 6), repeat=3)))
+_TAKEN = ["white", style.AGENTS, style.MODEL, *(color for colors in _BY_ROLE.values() for color in colors)]
+
+
+def of_states(course: Course) -> list[str]:
+    """One for each value of `state_index`. States with one role get shades of one kind, while those last."""
+    shades, colors = {role: iter(colors) for role, colors in _BY_ROLE.items()}, list[str]()
+    for role in roles(course):
+        colors.append(next(shades[State(role)], None) or _furthest_from([*_TAKEN, *colors]))
+    return colors
+
+
+def _furthest_from(colors: list[str]) -> str:
+    distances = np.linalg.norm(_SPARE[:, None] - to_rgba_array(colors)[:, :3], axis=2)
+    return to_hex(_SPARE[distances.min(axis=1).argmax()])

@@ -50,8 +50,8 @@ def forecasts(ax: style.Axes, lived: Array, forecast: Array, until: int, title: 
             ax.plot(days, median, color=color, lw=1.4, label=f"{name}: median, and 90% of them")
             top = np.maximum(top, high)
     ax.axvline(until, color=style.MUTED, ls="--", lw=1, label="last day of the data")
-    ax.set(xlim=(0, style.last_telling(days, top, until)), ylim=(0, 1.3 * top.max()))
-    return style.dress(ax, "Day", "Infectious (share of everyone)", title)
+    ax.set(xlim=(0, style.last_telling(days, top, until)), ylim=(0, 1.05 * top.max()))
+    return style.legend_above(style.dress(ax, "Day", "Infectious (share of everyone)", title))
 
 
 def estimates(by_run: pd.DataFrame, table: pd.DataFrame) -> style.Figure | None:

@@ -1,11 +1,13 @@
 """`converge` on real agents: its findings, its sizes, its refusals and its output."""
 
 import json
+from contextlib import nullcontext
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 import meanfield
 import scenarios
@@ -13,6 +15,7 @@ from epicheck.commands import requests
 from epicheck_figures import style
 from experiments import converge, open_results, save
 from experiments.convergence.sizes import Sizes
+from experiments.output.contents import present
 from experiments.runs import sampling
 from scenarios import InputError
 
@@ -197,3 +200,19 @@ def test_a_daily_zigzag_is_not_called_structural():
     zigzag["behavior"] = {"rule": "threshold", "cost": 1, "infection_cost": 100}
     study = converge(scenarios.load("sir", zigzag), sizes=[500, 2000, 8000, 32_000], runs=200)
     assert (study.structural, study.verdict) == (False, "inconclusive")
+
+
+@pytest.mark.parametrize("layout", [nullcontext, style.narrow], ids=["wide", "phone"])
+def test_a_legend_covers_neither_a_plot_nor_a_title(study, layout):
+    with layout():
+        shown = present(study)
+    assert shown.undrawn == []
+    (figure := shown.figures["convergence"]).draw_without_rendering()
+    for ax in figure.axes:
+        legend = ax.get_legend().get_window_extent()
+        assert not any(legend.padded(-1).overlaps(plot.get_window_extent()) for plot in figure.axes)
+        assert figure.bbox.contains(*legend.min)
+        assert figure.bbox.contains(*legend.max)
+    top = figure.axes[0]
+    (title,) = (text for text in top.findobj(Text) if text.get_text() == top.get_title("left"))
+    assert title.get_window_extent().y0 >= top.get_legend().get_window_extent().y1

@@ -7,7 +7,7 @@ import pandas as pd
 
 from experiments.predictions.assumed import held_r0
 from experiments.verdict.wording import cure_of_chance
-from experiments.words import listing, percent
+from experiments.words import counted, listing, percent
 
 from . import outcomes
 from .contrasts import Comparison, Contrast, Trial
@@ -16,7 +16,7 @@ _NOTICEABLE = 0.005  # of the effect
 
 
 def headline(trial: Trial, comparison: Comparison) -> str:
-    title, agents = trial.treated.prediction.title, f"{trial.treated.scenario.society.agents:,} agents"
+    title, agents = trial.treated.prediction.title, counted(trial.treated.scenario.society.agents, "agent")
     if comparison.verdict == "inconclusive":
         return f"The effect in {title} against that among {agents} is inconclusive"
     if (worst := comparison.worst) and worst.reversed(trial.tolerance):
@@ -35,7 +35,8 @@ def sentence(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> 
 def _finding(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> str:
     start, worst = headline(trial, comparison), comparison.worst
     if comparison.verdict == "inconclusive" or not worst:
-        return f"{start} after {comparison.runs:,} runs: about {comparison.runs_needed:,} would settle it."
+        made = counted(comparison.runs, "run")
+        return f"{start} after {made}: about {comparison.runs_needed:,} would settle it."
     among = " among major outbreaks" * comparison.conditioned
     if comparison.verdict == "agrees":
         size = _changes(comparison.contrasts["final_size"])

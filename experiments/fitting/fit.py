@@ -15,6 +15,7 @@ from epicheck_figures import style
 from experiments.runs import progress as bars
 from experiments.runs import stored
 from experiments.runs.sampling import whole_number
+from experiments.words import counted
 from scenarios import InputError, Scenario, files, limits
 from scenarios.files.curves.counts import Counts
 from scenarios.scenario import require_scenario
@@ -146,8 +147,9 @@ class Fit:
         )
         if (rounding := abs(whole / exact - 1)) > 0.01:
             agents = self.fitted.society.agents
+            cases = counted(exact * agents, "case", ".3g")
             notes.append(
-                f"{'WARNING: t' if rounding > 0.1 else 'T'}he fit starts from {exact * agents:.3g} cases, "
+                f"{'WARNING: t' if rounding > 0.1 else 'T'}he fit starts from {cases}, "
                 f"and the fitted scenario from {whole * agents:,.0f}, since agents are whole people. That "
                 "shifts its timing. A later day 0 would start from more."
             )

@@ -80,7 +80,7 @@ def of_backtest(found: Found, model: str) -> str:
         if each["coverage"] >= 0
     ]
     troubles = [f"{found['failed']:,} of the fits failed"] * bool(found["failed"])
-    troubles += [f"{found['unidentified']:,} could not pin their keys down"] * bool(found["unidentified"])
+    troubles += [f"{found['unidentified']:,} could not pin the keys down"] * bool(found["unidentified"])
     return (
         f"Fitted to {outbreaks}, {model} finds R0 = {r0['median']:.3g} where it is {r0['truth']:.3g}, and "
         f"forecasts a peak of {peak['model']:.3g} and a final size of {size['model']:.3g} where the agents "
@@ -117,10 +117,11 @@ def brief_of_backtest(found: Found) -> pd.DataFrame:
 
 def of_runs(found: Found, by_run: pd.DataFrame, truth: str) -> Iterator[str]:
     if minor := found["runs"] - found["major"]:
-        yield f"{minor:,} of {found['runs']:,} runs died out early, and were not fitted."
+        were = "was" if minor == 1 else "were"
+        yield f"{minor:,} of {found['runs']:,} runs died out early, and {were} not fitted."
     for (status, reason), fits in by_run[by_run["reason"] != ""].groupby(["status", "reason"]):
         fate = "They count as intervals that missed" if status == "failed" else "They count as any other"
-        yield f"WARNING: in {len(fits):,} of {found['major']:,} fits, {reason}. {fate}."
+        yield f"WARNING: in {len(fits):,} of {counted(found['major'], 'fit')}, {reason}. {fate}."
     if any(each["coverage_high"] < 0.9 for each in found["estimates"].values()):
         yield (
             "The intervals hold the truth too seldom. They allow only for noise in counting, and not for a "

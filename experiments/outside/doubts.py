@@ -66,7 +66,8 @@ def of_the_people(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> 
             float(basis.at(0, name)) for name in ("IE" if ("active", EVERYONE) in curves else "I")
         )
         if abs(cases.mean() - due) > 0.01 * due + 0.25 + 4 * cases.std() / math.sqrt(len(cases)):
-            yield f"the runs start from {cases.mean():,.4g} cases, and the scenario from {due:,.0f}"
+            found = counted(cases.mean(), "case", ",.4g")
+            yield f"the runs start from {found}, and the scenario from {due:,.0f}"
 
 
 def assumptions(daily: Daily, basis: Prediction) -> Iterator[str]:

@@ -15,7 +15,7 @@ from experiments.predictions.prediction import Key, Prediction, Seen
 from experiments.quantities import EVERYONE, about, as_records
 from experiments.runs import progress
 from experiments.runs.sampling import Compute, Sampler, whole_number
-from experiments.words import listing
+from experiments.words import counted, listing
 from scenarios import InputError, Scenario, files, limits
 from scenarios.arrays import Array
 
@@ -206,7 +206,7 @@ def sampler_of(
 def _notes(seen: Seen, scenario: Scenario) -> list[str]:
     notes = []
     if len(seen.days) <= scenario.days:
-        days = f"{len(seen.days):,} days from {seen.days[0]} to {seen.days[-1]}"
+        days = f"{counted(len(seen.days), 'day')} from {seen.days[0]} to {seen.days[-1]}"
         notes.append(f"The runs were compared only where all have values: on {days}.")
     if ("infected", EVERYONE) not in seen.keys:
         notes.append("The runs do not count infections, so their take-off was judged from what they do give.")

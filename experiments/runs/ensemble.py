@@ -15,6 +15,7 @@ from epicheck_figures import style
 from experiments.predictions.prediction import Prediction
 from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE, of_runs
+from experiments.words import counted
 from scenarios import Scenario
 from scenarios.arrays import Array
 
@@ -133,9 +134,8 @@ class Ensemble:
         if self.scenario.timeline.replenishes:
             outcome = f"{100 * infected:.4g} infections{error.replace('%', '')} occur for each 100 people"
         return (
-            f"Over {self.runs:,} run{'s' * (self.runs > 1)} of {self.scenario.society.agents:,} "
-            "agents, a mean of "
-            f"{outcome} by day {self.scenario.days}{besides}{minor}."
+            f"Over {counted(self.runs, 'run')} of {counted(self.scenario.society.agents, 'agent')}, "
+            f"a mean of {outcome} by day {self.scenario.days}{besides}{minor}."
         )
 
     def __repr__(self) -> str:

@@ -18,7 +18,7 @@ from experiments.runs.sampling import Compute, whole_number
 from experiments.verdict.check import TOLERANCE, checked_tolerance
 from experiments.verdict.gaps import Gap
 from experiments.verdict.judgement import Judgement, Verdict, planned_looks, run_cap, settle
-from experiments.words import listing, percent
+from experiments.words import counted, listing, percent
 from scenarios import Scenario, limits
 from scenarios.scenario import require_scenario
 
@@ -139,10 +139,12 @@ class Sweep:
         """How the input was read, and what was conditioned, aligned or left unsettled."""
         table, notes = self.table, self._notes[:_MOST_NOTES]
         if more := len(self._notes[_MOST_NOTES:]):
-            notes.append(f"{more:,} more such notes are left out. `check` gives all of a point's notes.")
+            notes.append(
+                f"This list leaves out {counted(more, 'such note')}. `check` gives all of a point's."
+            )
         if table["conditioned"].any():
             notes.append(
-                f"At {table['conditioned'].sum():,} of {len(table):,} points only major outbreaks "
+                f"At {table['conditioned'].sum():,} of {counted(len(table), 'point')} only major outbreaks "
                 f"were compared, and at {table['aligned'].sum():,} they were aligned in time."
             )
         if self._counts["inconclusive"]:
@@ -167,7 +169,7 @@ class Sweep:
         start = (
             f"Over {' and '.join(self.keys)}, the {self.model} model"
             f"{assumed.in_words(self.request.get('assume'))} agrees within {percent(self.tolerance)} "
-            f"at {agrees:,} of {len(self.table):,} point{'s' * (len(self.table) > 1)}"
+            f"at {agrees:,} of {counted(len(self.table), 'point')}"
         )
         return f"{listing([start, *rest])}."
 

@@ -11,6 +11,7 @@ from experiments.predictions.prediction import FEW_CASES, Prediction
 from experiments.predictions.takeoff import Takeoff
 from experiments.runs import progress
 from experiments.runs.sampling import Sampler
+from experiments.words import counted
 from meanfield.models import MODELS
 from scenarios import InputError, Scenario
 from scenarios.resolved.course import STATE
@@ -187,8 +188,9 @@ def _split_the_rest(
     day, lowest = nearest.trough
     lowest *= scenario.society.agents
     if target.quantity == "fade-outs" and nearest.persists and lowest < FEW_CASES:
+        people = "1 person" if f"{lowest:.2g}" == "1" else f"{lowest:.2g} people"
         told = (
-            f"On day {day:.0f} the model has only {lowest:.2g} people who can infect, "
+            f"On day {day:.0f} the model has only {people} who can infect, "
             "so chance ends the epidemic. `converge` finds the size from which it persists."
         )
         return [rest._replace(cause=FINITE, cure=_cure_of_a_trough(scenario, nearest))], [told]
@@ -250,7 +252,7 @@ def _cure_of_a_trough(scenario: Scenario, model: Prediction) -> str:
 def _told(trial: Trial) -> str:
     society, worst = trial.scenario.society, trial.judgement.worst
     mixed = "" if society.on_network else "well-mixed "
-    start = f"Among {society.agents:,} {mixed}agents, from {society.initial_cases:,} cases,"
+    start = f"Among {society.agents:,} {mixed}agents, from {counted(society.initial_cases, 'case')},"
     if trial.cured:
         reach = max(max(gap.high, -gap.low) for gap in trial.judgement.gaps if not gap.guard)
         return f"{start} no gap is over {reach:.1%}."

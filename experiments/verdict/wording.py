@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from experiments.predictions.prediction import Prediction
 from experiments.quantities import EVERYONE, about, is_counted, people
 from experiments.runs.ensemble import Ensemble
-from experiments.words import listing, percent
+from experiments.words import counted, listing, percent
 from scenarios import Scenario
 from scenarios.resolved.course import STATE
 
@@ -17,7 +17,7 @@ from .judgement import Judgement
 
 def headline(judgement: Judgement) -> str:
     prediction = judgement.takeoff.prediction
-    title, agents = prediction.title, f"{prediction.scenario.society.agents:,} agents"
+    title, agents = prediction.title, counted(prediction.scenario.society.agents, "agent")
     agents = "the other simulator's " * bool(prediction.seen) + agents
     if judgement.verdict == "inconclusive":
         return f"The check of {title} against {agents} is inconclusive"
@@ -37,7 +37,8 @@ def _finding(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
         made = "a single run" if judgement.runs == 1 else f"{judgement.runs:,} runs"
         return f"{start} after {made}: about {judgement.runs_needed - judgement.runs:,} more would settle it."
     if judgement.verdict == "inconclusive":
-        return f"{start} after {judgement.runs:,} runs: about {judgement.runs_needed:,} runs would settle it."
+        made = counted(judgement.runs, "run")
+        return f"{start} after {made}: about {judgement.runs_needed:,} runs would settle it."
     if judgement.verdict == "agrees":
         span = f" up to day {prediction.days[-1]}" * bool(prediction.days[-1] < prediction.scenario.days)
         among = (
@@ -160,7 +161,9 @@ def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
         return [f"The model has no epidemic by day {takeoff.prediction.days[-1]}, so all runs were compared."]
     if ensemble.minor_share or takeoff.conditioned:
         theory = "" if takeoff.minor_share is None else f"; theory expects {takeoff.minor_share:.0%}"
-        notes.append(f"{ensemble.minor_share:.0%} of {judgement.runs:,} runs died out early{theory}.")
+        notes.append(
+            f"{ensemble.minor_share:.0%} of {counted(judgement.runs, 'run')} died out early{theory}."
+        )
     return notes + list((_conditioning if takeoff.conditioned else _plain)(judgement, ensemble))
 
 

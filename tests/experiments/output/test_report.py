@@ -1,6 +1,8 @@
 import base64
 import json
+import re
 import shlex
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import networkx as nx
@@ -186,6 +188,41 @@ def test_too_few_runs_claim_no_comparison(tmp_path):
     page = report(experiments.check(SMALL, runs=1), tmp_path)
     assert "Too few runs" in page["methods"]
     assert not page.all("table")
+
+
+ONES = Scenario(
+    days=1,
+    population={"agents": 2, "initial_cases": 1},
+    disease={"beta": 0.5, "latent": 1, "infectious": {"mean": 1, "kind": "fixed"}},
+    layers=[{"name": "home", "households": 2}],
+)
+ALONE = SMALL.replace({"population": {"agents": 1, "initial_cases": 1}})
+
+
+@pytest.mark.parametrize(
+    ("make", "expected"),
+    [
+        (
+            lambda: experiments.check(ONES, runs=1),
+            ["1 day on average", "1 day exactly", "1 housemate on", "1 edge and", "after 1 run:"],
+        ),
+        (
+            lambda: experiments.effect(
+                ALONE.replace({"policies": [{"kind": "masks", "start": 1, "strength": 0.5}]}), runs=1
+            ),
+            ["among 1 agent (", "after 1 run:", "1 pair of runs"],
+        ),
+        (lambda: experiments.sweep(ALONE, {"disease.beta": [0.4]}, runs=1), ["of 1 point", "1 agent ("]),
+    ],
+    ids=["check", "effect", "sweep"],
+)
+def test_one_of_anything_is_singular(make, expected):
+    result = make()
+    request = {"request": result.request, "scenario": {}, "versions": {"epicheck": "0"}}
+    undrawn = replace(present(result), figures={})
+    text = " ".join(Page(render(result, undrawn, request, "")).all("main")[0].split())
+    assert [words for words in expected if words not in text] == []
+    assert re.findall(r"(?<![\d.,])(?<!day )(?<!= )1 (?:independent |major )?[a-z]{2,}s\b", text) == []
 
 
 def sir(t, y):

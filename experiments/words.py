@@ -13,7 +13,7 @@ def listing(words: Iterable[object]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def counted(number: float, noun: str, form: str = ",") -> str:
+def counted(number: float, noun: str, form: str = ",", *, plural: str = "") -> str:
     """The noun is singular where the number, written in this format, reads 1."""
     written = format(number, form)
-    return f"{written} {noun}" if written == "1" else f"{written} {noun}s"
+    return f"{written} {noun if written == '1' else plural or noun + 's'}"

@@ -8,6 +8,7 @@ from typing import Any
 
 import meanfield
 from experiments.runs.sampling import effort, whole_number
+from experiments.words import counted
 from scenarios import InputError, Scenario, limits
 from scenarios.scenario import require_scenario
 
@@ -128,12 +129,12 @@ def _resized(scenario: Scenario, size: int, share: float) -> Scenario:
     try:
         resized = _at(scenario, size, share)
     except InputError as error:
-        raise InputError(f"--sizes: {size:,} agents cannot be used. {error}") from None
+        raise InputError(f"--sizes: {counted(size, 'agent')} cannot be used. {error}") from None
     society = resized.society
     for name, part, members in zip(society.names, society.shares, society.sizes, strict=True):
         if part and not members:
             raise InputError(
-                f"--sizes: among {size:,} agents, group '{name}' would be empty, since its share is "
+                f"--sizes: among {counted(size, 'agent')}, group '{name}' would be empty, since its share is "
                 f"{part:.3g}. Give sizes from {math.ceil(1 / part):,} up, or merge the group with another."
             )
     return resized

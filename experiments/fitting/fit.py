@@ -89,8 +89,9 @@ def expectation(
     keys = free_keys(scenario, free, reported)
     if len(rows) < len(keys) + 2:
         raise InputError(
-            f"There are {len(rows)} counts to fit, and {len(keys) + 2} are the fewest for "
-            f"{len(keys)} free key{'s' * (len(keys) > 1)}. Give more data, raise --until, or free fewer keys."
+            f"There {'is' if len(rows) == 1 else 'are'} {counted(len(rows), 'count')} to fit, "
+            f"and {len(keys) + 2} are the fewest for {counted(len(keys), 'free key')}. "
+            "Give more data, raise --until, or free fewer keys."
         )
     expect = Expectation(scenario, model, keys, observe, reported, rows)
     expect.at({each.key: each.start for each in keys}, rows)

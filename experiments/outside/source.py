@@ -79,7 +79,7 @@ class Outside:
         runs = whole_number(runs, "runs", 1, limits.RUNS)
         if self._simulate and runs > max(self._made, len(self._records) if self._made else 0):
             label, wanted = (
-                f"Runs of your {self.scenario.society.agents:,} agents",
+                f"Runs of your {counted(self.scenario.society.agents, 'agent')}",
                 self.compute.get("progress"),
             )
             with progress.task(label, runs, wanted, self._made) as advance:

@@ -11,7 +11,7 @@ import pandas as pd
 
 import meanfield
 from experiments.quantities import EVERYONE
-from experiments.words import listing
+from experiments.words import counted, listing
 from scenarios import InputError, Scenario, files
 from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
@@ -160,7 +160,7 @@ def _notes(scenario: Scenario, days: Array, curves: dict[Key, Array]) -> list[st
     notes = []
     if len(days) <= scenario.days:
         notes.append(
-            f"Your model was compared only where it has values: on {len(days)} days from "
+            f"Your model was compared only where it has values: on {counted(len(days), 'day')} from "
             f"{days[0]} to {days[-1]}."
         )
     if len(days) < days[-1] - days[0]:

@@ -13,6 +13,7 @@ import meanfield
 from abm.counts import shape_of_counts
 from abm.networks import varies
 from abm.simulator import Compounding, require_memory
+from experiments.words import counted
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Array
 from scenarios.scenario import require_scenario
@@ -117,7 +118,7 @@ class Sampler:
         missing = np.arange(len(counts)) >= wanted.start
         for first, saved in self._store.saved(wanted) if self._store else ():
             counts[first : first + len(saved)], missing[first : first + len(saved)] = saved, False
-        label = f"Runs of {self.scenario.society.agents:,} agents"
+        label = f"Runs of {counted(self.scenario.society.agents, 'agent')}"
         with (
             progress.task(label, len(counts), self.compute.get("progress"), (~missing).sum()) as advance,
             closing(self._compute(missing)) as finished,

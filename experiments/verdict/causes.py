@@ -111,7 +111,7 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int], limit: in
     found = Diagnosis(target, [*parts, noise], tried, evidence, better=better)
     if limit is not None and found.cause == UNEXPLAINED:
         evidence.append(
-            f"The search for a cause kept within your limit of {limit:,} runs. More may find one."
+            f"The search for a cause kept within your limit of {counted(limit, 'run')}. More may find one."
         )
     return found
 
@@ -188,7 +188,7 @@ def _split_the_rest(
     day, lowest = nearest.trough
     lowest *= scenario.society.agents
     if target.quantity == "fade-outs" and nearest.persists and lowest < FEW_CASES:
-        people = "1 person" if f"{lowest:.2g}" == "1" else f"{lowest:.2g} people"
+        people = counted(lowest, "person", ".2g", plural="people")
         told = (
             f"On day {day:.0f} the model has only {people} who can infect, "
             "so chance ends the epidemic. `converge` finds the size from which it persists."

@@ -21,6 +21,7 @@ from experiments.quantities import EVERYONE
 from experiments.runs import progress, stored
 from experiments.runs.ensemble import Ensemble
 from experiments.runs.sampling import Compute, Sampler
+from experiments.words import counted
 from scenarios import InputError, Scenario
 from scenarios.scenario import require_scenario
 
@@ -105,8 +106,8 @@ def _looks_at(outside: Outside, runs: int | None, max_runs: int | None) -> list[
         return planned_looks(runs, max_runs, MOST_RUNS)
     if max_runs is not None or (runs or 0) > outside.size:
         raise InputError(
-            f"--{'runs' if max_runs is None else 'max-runs'}: the tables hold {outside.size:,} runs, and "
-            "none can be added. Leave it out."
+            f"--{'runs' if max_runs is None else 'max-runs'}: the tables hold "
+            f"{counted(outside.size, 'run')}, and none can be added. Leave it out."
         )
     return planned_looks(outside.size if runs is None else runs, None, 0)
 

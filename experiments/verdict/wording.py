@@ -97,7 +97,9 @@ def describe(gap: Gap, judgement: Judgement) -> str:
         quantity = about(gap.curve.quantity)
         by = f"{abs(gap.gap):.1%} of {whose} {quantity.yardstick}"
         if judgement.takeoff.prediction.is_small(gap.curve.quantity, gap.group):
-            by = f"{abs(gap.gap) * gap.scale * people(society, gap.group):.2g} people"
+            by = counted(
+                abs(gap.gap) * gap.scale * people(society, gap.group), "person", ".2g", plural="people"
+            )
         direction = "higher" if gap.gap > 0 else "lower"
         return f"on day {gap.curve.worst_day} their {quantity.words}{where} is {direction} by {by}"
     what, agents, model = "death toll" if gap.quantity == "deaths" else gap.quantity, gap.agents, gap.model
@@ -149,8 +151,8 @@ def cure_of_chance(prediction: Prediction) -> str:
         return "More initial cases would remove it."
     day, cases = prediction.near_extinction
     return (
-        f"Runs also fade out where the model falls to {cases:.2g} cases, on day {day:.0f}. More agents, with "
-        "initial cases in proportion, would remove both."
+        f"Runs also fade out where the model falls to {counted(cases, 'case', '.2g')}, on day {day:.0f}. "
+        "More agents, with initial cases in proportion, would remove both."
     )
 
 

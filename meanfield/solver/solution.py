@@ -205,7 +205,10 @@ class Solution:
         infected, besides = self.scenario.society.reached(self.final_size)
         outcome = f"{infected:.1%} are infected"
         if self.scenario.timeline.replenishes:
-            outcome = f"there are {infected:.3g} infections a person"
+            each = f"{infected:.3g}"
+            outcome = (
+                "there is 1 infection a person" if each == "1" else f"there are {each} infections a person"
+            )
         endemic = f" It is endemic at {self.endemic:.3%}." if self.endemic else ""
         return (
             f"In the {self.model} model, prevalence {course}, and {outcome} by day "

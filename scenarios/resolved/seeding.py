@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, suggestion
+from scenarios.files.tables.words import counted
 from scenarios.keys.disease import as_shares
 from scenarios.keys.tables import Population
 
@@ -78,8 +79,9 @@ def seed(population: Population, course: Course, groups: Sequence[str], sizes: C
         placed = _whole_people(shares, count, groups, notes)
         for g in np.flatnonzero(placed > sizes).tolist():
             raise InputError(
-                f"population.initial_group: group '{groups[g]}' has {sizes[g]:,} people, too few for "
-                f"{placed[g]:,} initial cases. Lower the cases, or share them among more groups."
+                f"population.initial_group: group '{groups[g]}' has {counted(sizes[g], 'person', 'people')}, "
+                f"too few for {counted(placed[g], 'initial case')}. "
+                "Lower the cases, or share them among more groups."
             )
         seeded = placed / np.maximum(sizes, 1)
     removed = np.zeros_like(cases)
@@ -98,8 +100,8 @@ def _numbers(population: Population, agents: int, notes: list[str]) -> tuple[int
         removed = min(removed, agents - cases)  # rounding must not overfill the population
     if cases + removed > agents:
         raise InputError(
-            f"population: {cases:,} initial cases and {removed:,} initially removed are more than the "
-            f"{agents:,} agents. Lower initial_cases, initial_infectious or initial_removed."
+            f"population: {counted(cases, 'initial case')} and {removed:,} initially removed are more than "
+            f"the {counted(agents, 'agent')}. Lower initial_cases, initial_infectious or initial_removed."
         )
     if share and abs(cases / agents - share) > 0.05 * share:
         notes.append(

@@ -12,7 +12,15 @@ from scenarios.files.tables.bands import as_label, band, positions, require_dist
 from scenarios.files.tables.header import split_header
 from scenarios.files.tables.numbers import read_numbers, refuse_cells
 from scenarios.files.tables.table import Table
-from scenarios.files.tables.words import are_automatic, is_missing, is_number, is_word, listed, named_role
+from scenarios.files.tables.words import (
+    are_automatic,
+    counted,
+    is_missing,
+    is_number,
+    is_word,
+    listed,
+    named_role,
+)
 
 from .axes import without_captions
 from .long_form import as_long_form
@@ -66,8 +74,9 @@ def _has_margins(values: Floats) -> bool:
 def _square(table: Table, rows: tuple[str, ...]) -> Matrix:
     if table.width != len(table):
         raise InputError(
-            f"{table.name} has {len(table):,} rows and {table.width:,} columns of contacts. "
-            "A contact matrix is square: give one row and one column for each group, and nothing else."
+            f"{table.name} has {counted(len(table), 'row')} and {counted(table.width, 'column')} of "
+            "contacts. A contact matrix is square: give one row and one column for each group, and nothing "
+            "else."
         )
     values = _values(table, rows)
     columns = () if are_automatic(table.header) and rows else table.header

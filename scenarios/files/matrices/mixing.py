@@ -13,7 +13,7 @@ from scenarios.arrays import Floats
 from scenarios.errors import InputError, suggestion
 from scenarios.files.tables.bands import ages_of, band, bands, positions, sum_into_bands
 from scenarios.files.tables.table import read_table
-from scenarios.files.tables.words import are_automatic, listed, quoted
+from scenarios.files.tables.words import are_automatic, counted, listed, quoted
 from scenarios.measured import Mixing
 
 from .matrix import Matrix, read_matrix
@@ -53,7 +53,7 @@ def read_mixing(
         given = Sizes("[[groups]]", _array(shares, "The groups' shares", 1))
         if len(given.values) != groups or (names and len(names) != groups):
             raise InputError(
-                f"{contacts.name} has {groups} groups, and the scenario has {len(given.values)}. "
+                f"{contacts.name} has {counted(groups, 'group')}, and the scenario has {len(given.values)}. "
                 "Give one of [[groups]] for each, or their sizes in `contacts.sizes`."
             )
         labels, order = _named(contacts, names or (), notes)
@@ -187,10 +187,11 @@ def _in_matrix_order(sizes: Sizes, matrix: Matrix, notes: list[str]) -> Floats:
             f"{sizes.name}: {listed(strangers)} is neither an age nor the sum of other sizes. "
             "Write it as a band such as 5-9 or 70+, or remove it."
         )
+    found = counted(len(sizes.values), "size that is not a total", "sizes that are not totals")
     raise InputError(
-        f"{sizes.name} has {len(sizes.values)} sizes that are not totals, and {matrix.name} has {groups} "
-        "groups. Give one size for each; or, to sum sizes by age, label the matrix or name all its "
-        "[[groups]] with bands such as 0-4 and 70+."
+        f"{sizes.name} has {found}, and {matrix.name} has {counted(groups, 'group')}. "
+        "Give one size for each; or, to sum sizes by age, "
+        "label the matrix or name all its [[groups]] with bands such as 0-4 and 70+."
     )
 
 

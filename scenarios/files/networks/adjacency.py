@@ -10,6 +10,7 @@ from scenarios.errors import InputError
 from scenarios.files.tables.dialect import SPACES
 from scenarios.files.tables.numbers import refuse_cells, require_numbers
 from scenarios.files.tables.table import Table, parse_table
+from scenarios.files.tables.words import counted
 
 from .contacts import BYTES_A_CONTACT, Contacts
 
@@ -48,7 +49,9 @@ def read_matrix_market(text: str, name: str, notes: list[str]) -> Contacts:
     body = table.cut(1)
     expected = entries[0] if entries else nodes * (nodes + 1) // 2 if symmetric else nodes**2
     if len(body) != expected or not expected:
-        raise InputError(f"{name} has {len(body):,} entries and declares {expected:,}. Export it again.")
+        raise InputError(
+            f"{name} has {counted(len(body), 'entry', 'entries')} and declares {expected:,}. Export it again."
+        )
     needed = _BYTES_A_NODE * nodes + BYTES_A_CONTACT * expected
     limits.require_memory(needed, f"The {nodes:,} people of {name}", "Use a smaller network.")
     weight = None if "pattern" in banner and not dense else _weights(body, 0 if dense else 2)

@@ -14,7 +14,7 @@ _BY_ROLE = {
     State.SUSCEPTIBLE: ["#b8c2cc"],
     State.EXPOSED: ["#e6b400", "#8c6d31", "#f5d9a0"],
     State.INFECTIOUS: ["#c2185b", "#7b3294", "#ff8fb3", "#67001f"],
-    State.RECOVERED: ["#56b4e9", "#22247a", "#7fdcc8", "#999933"],
+    State.RECOVERED: ["#56b4e9", "#5b5be0", "#7fdcc8", "#999933"],
     State.DEAD: ["#000000", "#666666"],
     State.PROTECTED: ["#009e73"],
 }

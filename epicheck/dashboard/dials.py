@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 import meanfield
 import scenarios
 from meanfield.models import MODELS
-from scenarios import Scenario
+from scenarios import InputError, Scenario
 from scenarios.keys.behavior import Behavior, definition
 from scenarios.keys.disease import DurationKeys
 
@@ -75,11 +75,13 @@ class Panel:
         reasons = {}
         if setting.get(HOUSEHOLD) == 1:
             reasons[HOME] = "There are no households."
-        if all(behavior.rule == "none" for behavior in self.base.society.behaviors) and not setting.get(
-            RESPONSE
-        ):
-            until = " while Behavior is 0" if RESPONSE in setting else " in this scenario"
-            reasons[INFORMATION] = f"Nobody reacts{until}."
+        base = self.base
+        if all(behavior.rule == "none" for behavior in base.society.behaviors):
+            if not setting.get(RESPONSE):
+                until = " while Behavior is 0" if RESPONSE in setting else " in this scenario"
+                reasons[INFORMATION] = f"Nobody reacts{until}."
+        elif base.behavior.rule == "none" or _all_groups_state_information(base):
+            reasons[INFORMATION] = "The file sets this group by group."
         return reasons
 
     def scenario(self, setting: Mapping[str, Any]) -> Scenario:
@@ -117,16 +119,30 @@ class Panel:
         return {"population.initial_cases": max(cases, self._fewest_cases)}
 
 
+def _all_groups_state_information(base: Scenario) -> bool:
+    stated = [group.behavior and "information" in group.behavior.model_fields_set for group in base.groups]
+    return len(stated) == base.society.groups and all(stated)
+
+
 def _course(base: Scenario) -> Iterator[Dial]:
     """A table of states says for itself what is latent. The daily clock has only exponential durations."""
     if any(group.states for group in base.groups) or any(policy.states for policy in base.policies):
         return
     if not base.disease.states:
-        yield Dial.through(LATENT, "Latent days", _LATENT_DAYS, _mean(base.disease.latent))
+        yield Dial.through(LATENT, "Latent days", _latent_stops(base), _mean(base.disease.latent))
         if not base.daily:
             stages = [base.disease.infectious, *([base.disease.latent] if _mean(base.disease.latent) else [])]
             first, *others = {_shape(stage) for stage in stages}
             yield Dial.through(SHAPE, "Shape of durations", _SHAPES, AS_WRITTEN if others else first)
+
+
+def _latent_stops(base: Scenario) -> tuple[float, ...]:
+    """The stage cannot be removed if the file names it elsewhere, as the first cases' state for example."""
+    try:
+        base.replace({LATENT: None})
+    except InputError:
+        return _LATENT_DAYS[1:]
+    return _LATENT_DAYS
 
 
 def _mean(duration: Any) -> float:

@@ -298,3 +298,29 @@ def test_information_is_idle_while_nobody_reacts():
     assert panel.scenario(setting) == panel.scenario(panel.start)
     assert INFORMATION not in panel.idle(setting | {RESPONSE: 8})
     assert panel.scenario(setting | {RESPONSE: 8}).behavior.information == "group"
+
+
+LINEAR, OWN_GROUP = {"rule": "linear", "delta": 3}, {"information": "group"}
+
+
+@pytest.mark.parametrize(
+    ("shared", "first", "second", "is_idle"),
+    [({}, {}, LINEAR, True), (LINEAR, OWN_GROUP, OWN_GROUP, True), (LINEAR, {}, OWN_GROUP, False)],
+)
+def test_information_is_idle_where_no_group_takes_it_from_the_page(shared, first, second, is_idle, tmp_path):
+    groups = [
+        {"name": name, "share": 0.5} | ({"behavior": own} if own else {})
+        for name, own in (("a", first), ("b", second))
+    ]
+    panel = own_panel(tmp_path, groups=groups, behavior=shared)
+    setting = panel.start | {INFORMATION: "group"}
+    assert panel.idle(setting).get(INFORMATION) == ("The file sets this group by group." if is_idle else None)
+    assert (panel.scenario(setting) == panel.base) == is_idle
+
+
+def test_a_latent_stage_that_holds_the_first_cases_cannot_be_removed(tmp_path):
+    disease = {"r0": 3, "gamma": 0.2, "latent": 3}
+    for state, least in (("I", 0), ("E", 1)):
+        population = {"agents": 1000, "initial_cases": 10, "initial_state": state}
+        panel = own_panel(tmp_path, disease=disease, population=population)
+        assert [dial.stops[0] for dial in panel.dials if dial.key == LATENT] == [least]

@@ -149,7 +149,7 @@ def test_the_methods_say_what_was_done(sparse):
     ):
         assert fact in methods
     assert "looks" not in methods
-    assert "We also tested" not in methods  # the guards need 100 runs
+    assert "We also tested the share of epidemics that fade out." in methods
 
 
 def test_the_methods_own_up_to_conditioning_and_repeated_looks(tmp_path):
@@ -187,7 +187,9 @@ def test_behavior_and_policies_are_described():
 def test_too_few_runs_claim_no_comparison(tmp_path):
     page = report(experiments.check(SMALL, runs=1), tmp_path)
     assert "Too few runs" in page["methods"]
-    assert not page.all("table")
+    (guards,) = page.all("table")
+    assert guards.count("not contradicted") == 2
+    assert not re.search("final size|peak|curve", guards)
 
 
 ONES = Scenario(

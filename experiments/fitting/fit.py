@@ -148,7 +148,7 @@ class Fit:
         )
         if (rounding := abs(whole / exact - 1)) > 0.01:
             agents = self.fitted.society.agents
-            cases = counted(exact * agents, "case", ".3g")
+            cases = counted(float(exact * agents), "case", ".3g")
             notes.append(
                 f"{'WARNING: t' if rounding > 0.1 else 'T'}he fit starts from {cases}, "
                 f"and the fitted scenario from {whole * agents:,.0f}, since agents are whole people. That "

@@ -187,9 +187,9 @@ def _in_matrix_order(sizes: Sizes, matrix: Matrix, notes: list[str]) -> Floats:
             f"{sizes.name}: {listed(strangers)} is neither an age nor the sum of other sizes. "
             "Write it as a band such as 5-9 or 70+, or remove it."
         )
-    found = counted(len(sizes.values), "size that is not a total", "sizes that are not totals")
+    stated = counted(len(sizes.values), "size that is not a total", "sizes that are not totals")
     raise InputError(
-        f"{sizes.name} has {found}, and {matrix.name} has {counted(groups, 'group')}. "
+        f"{sizes.name} has {stated}, and {matrix.name} has {counted(groups, 'group')}. "
         "Give one size for each; or, to sum sizes by age, "
         "label the matrix or name all its [[groups]] with bands such as 0-4 and 70+."
     )

@@ -48,7 +48,7 @@ def as_curves(
         if (infected := _infected(given, scenario, vaccinates=vaccinates)) is not None:
             given["infected"] = infected
         for name, column in given.items():
-            key, slack = (name, group), _rounding(column, people(scenario.society, group)) / 2
+            key, slack = (name, group), rounding(column, people(scenario.society, group)) / 2
             if key in claims and slack > _COARSE * max(basis.scale(*key), np.ptp(column)):
                 coarse.append(name + suffix)
             if total := about(name).total:
@@ -60,7 +60,7 @@ def as_curves(
     return curves, claims, coarse
 
 
-def _rounding(column: pd.Series, people: int) -> float:
+def rounding(column: pd.Series, people: int) -> float:
     """What the column is rounded to, if to whole people or to three decimals or more."""
     units = sorted([1 / max(people, 1), *10.0 ** -np.arange(3, 9)], reverse=True) if np.ptp(column) else []
     return next((u for u in units if np.allclose(column / u, np.round(column / u), rtol=0, atol=1e-4)), 0.0)

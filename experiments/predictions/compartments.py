@@ -38,6 +38,15 @@ class Compartments(NamedTuple):
         immune = course.removed & ~course.dead & ~course.next[:, :, 1:].any(axis=(0, 2))
         return cls(tuple(names), quantities, first(loudest), first(immune), by_name)
 
+    @property
+    def known(self) -> Array:
+        """For each, whether the scenario has it."""
+        return np.array(self.quantities) != ""
+
+    @property
+    def unknown(self) -> list[str]:
+        return [name for name, quantity in zip(self.names, self.quantities, strict=True) if not quantity]
+
     def at(self, basis: Prediction, time: float) -> Array:
         """The scenario's own solution, by state and group, in the first of each state's stages.
 

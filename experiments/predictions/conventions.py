@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.quantities import shown_states
 from experiments.words import listing
 from scenarios import InputError, Scenario
 from scenarios.arrays import Array
@@ -120,40 +119,18 @@ def understand(function: Function, basis: Prediction) -> tuple[Change, Compartme
             )
     change, start = partial(best.call, function, society), best.own.at(basis, 0)
     first = change(0.0, start.ravel())
-    if not np.array_equal(first, change(0.0, start.ravel())):
-        raise InputError(
-            "against: the function gives different changes for the same time and state. Make it depend on "
-            "them alone, or give its solution as a table."
-        )
     for k in np.flatnonzero(((start == 0) & (first.reshape(start.shape) < -1e-15)).any(axis=1)):
         if best.own.quantities[k]:
             raise InputError(
                 f"against: on day 0 the function takes {best.own.names[k]} below 0. Check its signs, and "
                 f"that y = ({', '.join(best.own.names)})."
             )
-    _refuse_unnamed_states(change, best.own, basis)
     return change, best.own, best.notes(scenario)
 
 
 def _taken_as(own: Compartments) -> str:
     names = ", ".join(own.names)
     return f" It was given y = ({names}). For other states, read them as y['S'] and return a dict."
-
-
-def _refuse_unnamed_states(change: Change, own: Compartments, basis: Prediction) -> None:
-    """People go to a key that names no state, while a state has no key: most likely, it has another name."""
-    strangers = [name for name, quantity in zip(own.names, own.quantities, strict=True) if not quantity]
-    lacking = [
-        name for name, quantity in shown_states(basis.scenario).items() if quantity not in own.quantities
-    ]
-    if not (strangers and set(lacking) - {"R", "D"}):
-        return
-    moved = change(0.0, own.at(basis, 0).ravel()).reshape(len(own.names), -1).sum(axis=1)
-    if abs(moved.sum()) < 0.01 * abs(moved[list(map(bool, own.quantities))].sum()):
-        raise InputError(
-            f"against: the function moves people into {listing(strangers)}, and has no {listing(lacking)}. "
-            "Give each key the name of its state in the scenario; E1 and E2 are stages of E."
-        )
 
 
 def _compartments(function: Function, basis: Prediction) -> list[Compartments]:

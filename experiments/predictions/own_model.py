@@ -16,7 +16,9 @@ from scenarios import InputError, Scenario, files
 from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
 
+from . import contradictions
 from .columns import as_curves, with_wholes
+from .extra_states import refuse_many_held
 from .prediction import Key, Prediction, claimed
 from .right_hand_side import integrate
 
@@ -31,17 +33,26 @@ def own_prediction(
     """`own_people` decide by the user's code, so that the scenario does not say how their epidemic starts."""
     society, basis = scenario.society, Prediction.of(closest_solution(scenario))
     unused: Sequence[str] = ()
-    strangers = ""
+    extra: list[str] = []
+    strangers = contradiction = ""
     if callable(against):
         if sheet is not None:
             raise InputError("sheet goes with a spreadsheet, and `against` is a function. Leave it out.")
-        name, (table, notes, unused) = getattr(against, "__name__", "function"), integrate(against, basis)
-        strangers = f"The scenario has no state for its {listing(unused)}." * bool(unused)
+        name = getattr(against, "__name__", "function")
+        table, notes, unused, extra = integrate(against, basis)
+        if extra:
+            strangers = f"It spreads through {listing(extra)}, and the scenario lacks those states."
+        elif unused:
+            strangers = f"The scenario has no state for its {listing(unused)}."
     else:
         source = against if isinstance(against, pd.DataFrame) else Path(against)
         read = read_against(source, basis, sheet)
         name = source.name if isinstance(source, Path) else "table"
         table, notes, unused = read.table, list(read.notes), read.unused
+        if "protected" in table or not scenario.timeline.protected.any():  # or they may be the vaccinated
+            refuse_many_held(name, *read.held_elsewhere, basis)
+        contradiction = contradictions.of_infections(with_wholes(table, scenario), scenario)
+        notes += [f"WARNING: {name}: {contradiction}"] if contradiction else []
     table = with_wholes(table, scenario)
     days = _days_covered(table.index.to_numpy(float), scenario.days)
     times = basis.times[basis.times <= days[-1]]
@@ -51,14 +62,14 @@ def own_prediction(
         or basis.name == "households"
         or (basis.name == "edge-based" and not society.network)
     )
+    hints = (contradiction, _other_start(table, basis), _no_fatality(scenario, curves), strangers)
     return Prediction(
         *(name, times, curves, claims, days, basis.basis),
         notes=notes + _notes(scenario, days, curves),
-        hints=[
-            hint for hint in (_other_start(table, basis), _no_fatality(scenario, curves), strangers) if hint
-        ],
+        hints=[hint for hint in hints if hint],
         left_out=_left_out(scenario, claims, unused, coarse),
         knows_takeoff=exact and not own_people,
+        has_extra_states=bool(extra),
     )
 
 

@@ -57,6 +57,7 @@ class Prediction:
     left_out: list[str] = field(default_factory=list)  # what a verdict on it does not cover
     knows_takeoff: bool = True  # whether the early growth and the minor outbreaks of `basis` are this model's
     seen: Seen | None = None  # if the runs are another simulator's
+    has_extra_states: bool = False  # whether it spreads through states that the scenario lacks
 
     @classmethod
     def of(cls, solution: Solution) -> "Prediction":

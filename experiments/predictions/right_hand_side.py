@@ -1,6 +1,7 @@
 """A user's own equations, given as a function, and their solution."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,21 +12,51 @@ from scenarios.arrays import Array
 
 from .compartments import Compartments
 from .conventions import Change, Function, divides_by_the_total, understand
+from .extra_states import extra_states, refuse_renamed_states
 from .prediction import Prediction
+from .replay import Recorded
 
 _LONGEST_STEP = 0.1  # days, so that the solver cannot step over something that the function does on a date
 _MOST_STEPS = 100  # a day. A function that needs more is switching back and forth.
 _EVEN_STEPS = 500
 
 
-def integrate(function: Function, basis: Prediction) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """The curves by day, notes, and the function's states that the scenario does not have.
+class Solved(NamedTuple):
+    """`unused` are the keys that the scenario lacks. The epidemic spreads through `extra_states`."""
 
-    `function(t, y)` gives dy/dt, or on the daily clock the day's change, in shares of each group.
-    """
+    table: pd.DataFrame
+    notes: list[str]
+    unused: list[str]
+    extra_states: list[str]
+
+
+def integrate(function: Function, basis: Prediction) -> Solved:
+    """`function(t, y)` gives dy/dt, or on the daily clock the day's change, in shares of each group."""
+    scenario, recorded = basis.scenario, Recorded(function, basis.scenario.days)
+    try:
+        given, own, notes = understand(recorded, basis)
+        recorded.refuse_memory()
+        refuse_renamed_states(given, own, basis)
+        path = _path(given, own, basis)
+    finally:  # a memory would also be the cause of any other refusal
+        recorded.refuse_memory()
+    society, quantities = scenario.society, np.array(own.quantities)
+    by_group = {name: path[:, quantities == name].sum(axis=1) for name in own.quantities if name}
+    columns = {name: values @ society.shares for name, values in by_group.items()}
+    for g, group in enumerate(society.names if society.groups > 1 else ()):
+        columns |= {f"{name}[{group}]": values[:, g] for name, values in by_group.items()}
+    if scenario.timeline.protected.any():
+        notes.append(
+            "The scenario's vaccinations were taken out of S for you, so your function should leave them out."
+        )
+    table = pd.DataFrame(columns, index=np.arange(scenario.days + 1.0))
+    return Solved(table, notes, own.unknown, extra_states(given, own, path, basis))
+
+
+def _path(given: Change, own: Compartments, basis: Prediction) -> Array:
+    """The solution by day, state and group."""
     scenario = basis.scenario
     society, timeline = scenario.society, scenario.timeline
-    given, own, notes = understand(function, basis)
     state, states = own.at(basis, 0), list[Array]()
     protected = np.zeros_like(state)  # in the place of R, for a function that would miss them in its N
     counts_everyone = divides_by_the_total(given, own, society.groups)
@@ -58,15 +89,7 @@ def integrate(function: Function, basis: Prediction) -> tuple[pd.DataFrame, list
         protected *= np.exp(-society.course.turnover * (then - now))
         if then % 1 == 0:
             states.append(state)
-    path, quantities = np.array(states), np.array(own.quantities)
-    by_group = {name: path[:, quantities == name].sum(axis=1) for name in own.quantities if name}
-    columns = {name: values @ society.shares for name, values in by_group.items()}
-    for g, group in enumerate(society.names if society.groups > 1 else ()):
-        columns |= {f"{name}[{group}]": values[:, g] for name, values in by_group.items()}
-    note = "The scenario's vaccinations were taken out of S for you, so your function should leave them out."
-    notes += [note] * int(timeline.protected.any())
-    unknown = [name for name, quantity in zip(own.names, own.quantities, strict=True) if not quantity]
-    return pd.DataFrame(columns, index=np.arange(scenario.days + 1.0)), notes, unknown
+    return np.array(states)
 
 
 def _flow(change: Change, now: float, then: float, state: Array, atol: float, own: Compartments) -> Array:

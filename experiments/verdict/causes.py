@@ -25,7 +25,7 @@ LOCAL, PERSONAL, NETWORK = "local information", "differences between people", "n
 DURATIONS, HOUSEHOLDS = "durations", "households"
 FINITE, TAKEOFF = "finite population", "chance at take-off"
 EQUATIONS, OWN_DECISION = "the model's own equations", "your agents' own decision"
-ASSUMED = "the model's assumptions"
+ASSUMED, EXTRA_STATES = "the model's assumptions", "states that the scenario lacks"
 UNEXPLAINED, NOISE = "unexplained", "sampling noise"
 
 # What each model already holds, and so cannot be the cause of its gap.
@@ -160,9 +160,8 @@ def _split(
         parts.append(Part(cause, gap - left, float(np.hypot(margin, doubt)), abs(gap - left) > doubt))
         gap, margin = left, doubt
     if (model := judgement.takeoff.prediction) is not nearest:
-        parts.append(
-            Part(EQUATIONS if model.own else ASSUMED, _gap_of_equations(nearest, judgement, target), 0.0)
-        )
+        cause = EXTRA_STATES if model.has_extra_states else EQUATIONS if model.own else ASSUMED
+        parts.append(Part(cause, _gap_of_equations(nearest, judgement, target), 0.0))
         gap -= parts[-1].gap
     rest = Part(UNEXPLAINED, gap, margin)
     if gap / target.gap < _WORTH_A_TRIAL and abs(gap) < max(margin, judgement.tolerance):

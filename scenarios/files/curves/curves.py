@@ -17,7 +17,7 @@ from .compartments import find_series
 from .layouts import by_time
 from .population import Population, Series, Start, with_the_dead
 from .quantities import FLOWS, STATES
-from .states import as_sir, find_states, refuse_unnamed_states
+from .states import as_sir, find_states, unnamed_states
 from .times import as_days, require_time, time_column, varies
 from .units import divisors
 
@@ -30,6 +30,7 @@ class Curves:
     totals `deaths` and `infected`, and `new cases` and `new deaths`, whose first or last value may be NaN.
     `unused` names the source's other columns, but for time, row numbers and constants.
     `sources` has each given curve's column, and what it was divided by. `adds_the_dead` if its R lacks them.
+    `held_elsewhere` has the unused columns that hold people, and the largest share that they hold.
     """
 
     table: pd.DataFrame
@@ -37,6 +38,7 @@ class Curves:
     unused: tuple[str, ...] = ()
     sources: dict[str, tuple[str, float]] = field(default_factory=dict)
     adds_the_dead: bool = False
+    held_elsewhere: tuple[Sequence[str], float] = ((), 0.0)
 
 
 def read_curves(
@@ -87,8 +89,8 @@ def read_curves(
     curves = dict(zip(found, values.T, strict=True))
     folded, seen = as_sir(curves, meanings, people)
     _require_everyone(folded, unused, seen, table.name)
-    if people.states:
-        refuse_unnamed_states(table, folded, rows, [name for name in unused if np.isfinite(unused[name])])
+    numeric = [name for name in unused if np.isfinite(unused[name])]
+    elsewhere = unnamed_states(table, folded, rows, numeric, people)
     wholes = divisors(curves, folded, found, table, days, seen)
     meant = {series: (meanings.get(series, series[0]), series[1]) for series in wholes}
     given = {meant[series]: curves[series] / whole for series, whole in wholes.items()}
@@ -102,7 +104,7 @@ def read_curves(
     header = table.header or tuple(map(str, range(table.width)))
     sources = {title(meant[series]): (header[found[series]], whole) for series, whole in wholes.items()}
     notes += _oddities(frame, table.name, exposed)
-    return Curves(frame, tuple(notes), tuple(unused), sources, shares is not given)
+    return Curves(frame, tuple(notes), tuple(unused), sources, shares is not given, elsewhere)
 
 
 def _unused(table: Table, used: set[int], first: int) -> dict[str, float]:

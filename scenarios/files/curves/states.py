@@ -98,21 +98,35 @@ def as_sir(
     return folded, replace(people, start=start or None)
 
 
-def refuse_unnamed_states(
-    table: Table, curves: dict[Series, Floats], rows: Array, unused: Sequence[str]
-) -> None:
-    """Columns that hold the people whom S, I and R lose are states, under names that the scenario lacks."""
+def unnamed_states(
+    table: Table, curves: dict[Series, Floats], rows: Array, unused: Sequence[str], people: Population
+) -> tuple[list[str], float]:
+    """Columns that hold the people whom S, I and R lose are states, under names that the scenario lacks.
+
+    Returns their names, and the largest share of everyone that they hold. Beside a table of states they are
+    refused, since they are most likely its own under other names.
+    """
+    if not people.states:  # these are known, and a model may have them though the scenario does not
+        unused = [name for name in unused if not _match(respelled(name), _EXPOSED, (), table.header)]
     if not unused or any((name, None) not in curves for name in STATES):
-        return
+        return [], 0.0
     total = np.sum([curves[name, None] for name in STATES], axis=0)
     others = np.nan_to_num(
-        read_numbers(table, [table.header.index(name) for name in unused], counts=True)[rows]
+        read_numbers(table, [table.header.index(name) for name in unused], counts=True)[rows],
+        posinf=0,
+        neginf=0,
     )
-    others = np.column_stack([others, curves.get(("deaths", None), 0 * total)])  # which R may leave out
-    shares = np.linalg.lstsq(others - others[0], total[0] - total)[0][:-1]
+    # R may leave out the dead and the vaccinated.
+    known = [curves.get((name, None), 0 * total) for name in ("deaths", "protected")]
+    columns = np.column_stack([others, *known])
+    shares = np.linalg.lstsq(columns - columns[0], total[0] - total)[0][: len(unused)]
     holders = np.abs(shares - 1) < 0.05
-    if np.ptp(total) > _DRIFT * total[0] and holders.any():
+    if not (np.ptp(total) > _DRIFT * total[0] > 0 and holders.any()):
+        return [], 0.0
+    names = np.array(unused)[holders].tolist()
+    if people.states:
         raise InputError(
-            f"{table.name}: {listed(np.array(unused)[holders].tolist())} hold people, and the scenario has "
+            f"{table.name}: {listed(names)} hold people, and the scenario has "
             "no such states. Give every column its state's name in the scenario, or add them to E, I or R."
         )
+    return names, float(others[:, holders].sum(axis=1).max() / (total[0] + others[0, holders].sum()))

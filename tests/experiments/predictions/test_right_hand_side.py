@@ -108,3 +108,77 @@ def test_where_the_total_divides_the_unit_is_the_one_in_which_people_react(rule,
 def test_the_vaccinated_stay_in_the_population(function):
     scenario = sir(policies=[{"kind": "vaccination", "start": 10, "end": 13, "coverage": 0.3}])
     assert gap(predict(scenario, "classic", function)) < 1e-7
+
+
+def cautious_while_rising():
+    last = [0.0]
+
+    def function(t, y):
+        rising, last[0] = y[1] > last[0], y[1]
+        return change(t, y, 0.6 if rising else 1.0)
+
+    return function
+
+
+def switched(on, off=0.0, delay=0.0, *, resets=False):
+    """A lockdown that starts `delay` days after prevalence passes `on`, and ends below `off`."""
+    since = [np.inf]
+
+    def function(t, y):
+        if y[1] < off or (resets and t == 0):
+            since[0] = np.inf
+        elif y[1] > on:
+            since[0] = min(since[0], t)
+        return change(t, y, 0.2 if t > since[0] + delay else 1.0)
+
+    return function
+
+
+def averaging():
+    seen = [0.0]
+
+    def function(t, y):
+        seen[0] += 0.001 * (y["I"] - seen[0])
+        return dict(zip("SIR", change(t, [y["S"], y["I"]], 1 / (1 + seen[0])), strict=True))
+
+    return function
+
+
+@pytest.mark.parametrize("clock", ["continuous", "daily"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        cautious_while_rising,
+        averaging,
+        lambda: switched(0.05),
+        lambda: switched(0.05, off=0.03),
+        lambda: switched(0.05, delay=7),
+        lambda: switched(0.05, resets=True),
+    ],
+    ids=["the last call", "an average", "a latch", "hysteresis", "a delayed latch", "a latch that resets"],
+)
+def test_a_function_that_remembers_is_refused(make, clock):
+    with pytest.raises(InputError, match="remembers earlier calls"):
+        predict(sir(clock=clock), "classic", make())
+
+
+def test_a_log_a_reused_buffer_and_a_changed_argument_are_no_memory():
+    calls, buffer = [], np.zeros(3)
+
+    def function(t, y):
+        calls.append(t)
+        buffer[:] = change(t, y)
+        y[:] = 0
+        return buffer
+
+    assert gap(predict(sir(), "classic", function)) < 1e-7
+
+
+def test_a_memory_can_be_a_key_of_its_own():
+    def function(t, y):
+        changes = change(t, [y["S"], y["I"]], 1 / (1 + y["seen"] / 0.1))
+        return dict(zip("SIR", changes, strict=True)) | {"seen": (y["I"] - y["seen"]) / 5}
+
+    prediction = predict(sir(), "classic", function)
+    assert prediction.left_out == ["its column seen"]
+    assert prediction.at(30, "I") < 0.7 * prediction.built_in.at(30, "I")

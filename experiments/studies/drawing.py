@@ -29,13 +29,16 @@ class Estimate:
     margin: float
 
     @classmethod
-    def of(cls, by_run: ArrayLike) -> Self:
-        """From one value for each of at least two independent runs."""
+    def of(cls, by_run: ArrayLike, among: int = 1) -> Self:
+        """From one value for each of at least two independent runs.
+
+        The intervals of `among` such estimates all hold together with a chance of 95% (Bonferroni).
+        """
         values = np.asarray(by_run, float)
         if values.ndim != 1 or len(values) < 2:
             raise ValueError(f"An estimate needs one value for each of 2 or more runs, not {values.shape}.")
         error = values.std(ddof=1) / np.sqrt(len(values))
-        return cls(float(values.mean()), float(stats.t.ppf(0.975, len(values) - 1) * error))
+        return cls(float(values.mean()), float(stats.t.ppf(1 - 0.025 / among, len(values) - 1) * error))
 
     @classmethod
     def of_peak(cls, curves: ArrayLike) -> Self:

@@ -1,18 +1,21 @@
 import json
 import sys
 from importlib import import_module
+from itertools import product
 from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
+from scipy import stats
 
 import meanfield
 import scenarios
 from epicheck.commands.reproduce import run_studies
 from experiments.studies import NAMES, Claim, Exhibit
 from experiments.studies.drawing import BAND, BARS, Estimate, draw_course, draw_means, panels
+from experiments.studies.households import careful
 from scenarios import InputError
 
 
@@ -99,6 +102,28 @@ def test_an_estimate_has_students_interval():
     assert estimate.matches(4.5) and not estimate.matches(4.5, tolerance=0) and not estimate.matches(4.6)
     assert estimate.below(4.5) and not estimate.below(Estimate(4.5, 0.1))
     assert estimate.above(-0.5) and not estimate.above(Estimate(-0.5, 0.1))
+
+
+def test_ten_corrected_intervals_hold_together():
+    samples = np.random.default_rng(1).normal(size=(200, 10, 12))
+
+    def missed(among):
+        return sum(not all(Estimate.of(runs, among).matches(0) for runs in study) for study in samples)
+
+    assert missed(10) <= stats.binom.isf(0.001, 200, 0.05) < missed(1)
+
+
+@pytest.mark.slow
+def test_the_careful_match_the_households_model_at_every_point_and_not_the_classic():
+    """The study's own test, with fewer runs."""
+    matches = {"households": [], "classic": []}
+    for homophily, home in product(careful.HOMOPHILY, careful.HOMES):
+        scenario = careful.society(homophily, home)
+        agents = Estimate.of(careful.among_agents(scenario, 24), among=careful.POINTS)
+        for model, found in matches.items():
+            found.append(agents.matches(careful.in_model(scenario, model)))
+    assert all(matches["households"])
+    assert not all(matches["classic"])
 
 
 def test_the_peak_is_that_of_the_mean_curve():

@@ -14,6 +14,7 @@ import scenarios
 from epicheck.commands import requests
 from epicheck_figures import style
 from experiments import converge, open_results, save
+from experiments.convergence.converge import _BUDGET
 from experiments.convergence.sizes import Sizes
 from experiments.output.contents import present
 from experiments.runs import sampling
@@ -98,8 +99,19 @@ def test_it_chooses_sizes_and_runs_within_its_budget(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, SEEDED])
-def test_the_default_study_of_sir(changes):
-    result = converge(scenarios.load("sir", changes))
+def test_the_default_study_of_sir(changes, monkeypatch):
+    """A quarter of the runs doubles the error of the bias's slope, to about a third of what is allowed."""
+    monkeypatch.setattr("experiments.convergence.converge._BUDGET", _BUDGET / 4)
+    assert_the_rates_of_theory(converge(scenarios.load("sir", changes)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [{}, SEEDED])
+def test_sir_with_the_whole_budget(changes):
+    assert_the_rates_of_theory(converge(scenarios.load("sir", changes)))
+
+
+def assert_the_rates_of_theory(result):
     assert result.run_slope == pytest.approx(-0.5, abs=0.05)
     assert result.bias_slope == pytest.approx(-1, abs=0.15)
     assert (result.structural, result.verdict) == (False, "agrees")

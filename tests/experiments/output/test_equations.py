@@ -1,6 +1,7 @@
 """The equations and the diagram of a report are those of the model that was solved."""
 
 import re
+from functools import partial
 from itertools import combinations
 from types import SimpleNamespace
 
@@ -48,8 +49,9 @@ def prevalence_as_printed(scenario):
         for _, block in printed(scenario).blocks
         for left, terms in block
     ]
-    moving = {left[1:].removesuffix("/dt"): right for left, right in lines if left[0] in "dΔ"}
-    given = [(left, right) for symbol in "xελ" for left, right in lines if left[0] == symbol]
+    code = partial(compile, filename="<printed>", mode="eval")
+    moving = {left[1:].removesuffix("/dt"): code(right) for left, right in lines if left[0] in "dΔ"}
+    given = [(left, code(right)) for symbol in "xελ" for left, right in lines if left[0] == symbol]
     society = scenario.society
     tags = [as_python(f"[{name}]") * (society.groups > 1) for name in society.names]
     start = {

@@ -23,10 +23,6 @@ class OlderSeed(TypedDict, total=False):
 
 
 def chosen_stream(rng: Seed, older: OlderSeed) -> SeedSequence:
-    if unknown := set(older) - {"seed"}:
-        raise TypeError(
-            f"unexpected keyword argument '{min(unknown)}'. To vary a key, use scenario.replace()."
-        )
     seed = older.get("seed")
     if rng is not None and seed is not None:
         raise InputError("rng and seed are two names for one thing. Give only one.")
@@ -47,7 +43,7 @@ def _look_for_lost_seeds() -> None:
         if "rng" in callers["batch_run"].f_locals.get("parameters", ()):
             raise InputError(message)
     elif callers:  # in one of its processes, from which the parameters cannot be seen
-        warnings.warn(f"This run has no seed. {message}", RuntimeWarning, stacklevel=4)
+        warnings.warn(f"This run has no seed. {message}", RuntimeWarning, stacklevel=5)
 
 
 def chosen_engine(engine: str | None, person: type[Person]) -> str:

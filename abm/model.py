@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scenarios import InputError, Scenario
+from scenarios.arguments import checks_arguments, require
 from scenarios.arrays import Array
 from scenarios.measured import Network
 from scenarios.resolved.timeline import Foresight
@@ -45,6 +46,7 @@ class EpidemicModel(Population):
     the infections so far and the dead, as rows by group.
     """
 
+    @checks_arguments
     def __init__(
         self,
         scenario: Scenario,
@@ -58,6 +60,9 @@ class EpidemicModel(Population):
         require_scenario(scenario)
         stream, compiled = chosen_stream(rng, older), chosen_engine(engine, person) == "compiled"
         super().__init__(person, scenario.society.agents, np.random.default_rng(stream))
+        require(
+            "foresight", foresight, isinstance(foresight, Foresight | None), "epicheck.foresight(scenario)"
+        )
         check_foresight(scenario, foresight)
         require_memory(scenario)
         self._spec, self._society, self.day = scenario, scenario.society, 0

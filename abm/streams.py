@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import BitGenerator, Generator, SeedSequence
 
 from scenarios import InputError
+from scenarios.arguments import checks_arguments
 from scenarios.arrays import Array
 
 Seed = int | np.integer | Sequence[int] | SeedSequence | BitGenerator | Generator | None
@@ -15,9 +16,13 @@ Seed = int | np.integer | Sequence[int] | SeedSequence | BitGenerator | Generato
 _NETWORK, _BRANCH = 2**32 - 1, 2**32 - 2
 
 
+@checks_arguments
 def stream(seed: int, run: int) -> SeedSequence:
     """The stream of one run of an ensemble: `EpidemicModel(scenario, rng=stream(seed, run))` repeats it."""
-    return SeedSequence(int(seed), spawn_key=(int(run),))
+    try:
+        return SeedSequence(_whole(seed), spawn_key=(_whole(run),))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("stream: give the seed and the run as whole numbers from 0.") from None
 
 
 def key(stream: SeedSequence) -> Array:

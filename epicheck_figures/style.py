@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from scenarios.arguments import require
+
 from . import fonts, settings
 
 if TYPE_CHECKING:
@@ -112,6 +114,7 @@ def axes(ax: Axes | None = None) -> Axes:
         import matplotlib.pyplot as plt
 
         ax = plt.figure(figsize=(7.0, 4.2), layout="constrained").add_subplot()
+    require("ax", ax, hasattr(ax, "fill_between"), "one matplotlib Axes, or leave it out")
     return ax
 
 

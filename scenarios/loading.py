@@ -10,17 +10,19 @@ from typing import Any
 
 import tomli_w
 
+from .arguments import checks_arguments
 from .errors import InputError, suggestion
 from .files import read_text
 from .keys.contacts import FILE_KEYS
 from .keys.overrides import entries, override, refuse_dotted_thousands
 from .keys.tables import FORMAT_VERSION
-from .scenario import Scenario
+from .scenario import Scenario, require_scenario
 
 _PRESETS = files("scenarios") / "presets"
 _QUOTED_PATH = re.compile(rf'\b((?:{"|".join(FILE_KEYS)}|factors)\s*=\s*)"([^"\n]*)"')
 
 
+@checks_arguments
 def presets() -> dict[str, str]:
     """Each preset's name, with its title."""
     names = sorted(
@@ -36,6 +38,7 @@ def preset_text(name: str) -> str:
     return (_PRESETS / f"{name}.toml").read_text("utf-8")
 
 
+@checks_arguments
 def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
     """The scenario in a preset or a TOML file, with any dotted keys changed as in `Scenario.replace`."""
     known = presets()
@@ -49,8 +52,10 @@ def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) 
     return Scenario(**_anchored(override(keys, changes or {}), Path.cwd()))
 
 
+@checks_arguments
 def to_toml(scenario: Scenario) -> str:
     """The text of a scenario file that loads as `scenario`."""
+    require_scenario(scenario)
     graphs = any(layer.keys.kind == "graph" for layer in scenario.society.layers)
     if graphs or any(callable(each.rule) for each in scenario.society.behaviors):
         raise InputError(

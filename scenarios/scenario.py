@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from pydantic import PrivateAttr, ValidationError
 
+from .arguments import checks_arguments
 from .errors import InputError
 from .keys.base import reword
 from .keys.disease import OTHER_NAMES
@@ -91,6 +92,7 @@ class Scenario(Tables):
                 table["graph"] = layer.keys.graph
         return keys
 
+    @checks_arguments
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed: `replace({"disease.beta": 0.3, "groups.old.fatality": 0.1})`.
 

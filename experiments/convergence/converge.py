@@ -20,6 +20,7 @@ from experiments.verdict.check import TOLERANCE, checked_tolerance
 from experiments.verdict.gaps import compared_groups
 from experiments.verdict.judgement import FIRST_LOOK
 from scenarios import InputError, Scenario, limits
+from scenarios.arguments import checks_arguments
 
 from . import figures, structural, wording
 from .errors import Estimate, Sample, cost, measure, measure_until_sharp
@@ -34,6 +35,7 @@ _SIZES_OF_OTHERS, _RUNS_OF_OTHERS = 4, 400  # another simulator may be a thousan
 _SPAN = 256  # chosen sizes go on at least until the last is this many times the first
 
 
+@checks_arguments
 @progress.one_bar
 def converge(
     scenario: Scenario,
@@ -59,7 +61,7 @@ def converge(
     if sizes is not None and compute.get("scheduler") is None:
         require_memory(plan.scenarios[-1])
     study = _Study(runs, seed, model, assume, ensemble, tolerance, compute, _BUDGET)
-    chosen = plan.scenarios[:_SIZES_OF_OTHERS] if ensemble and sizes is None else plan.scenarios
+    chosen = plan.scenarios[:_SIZES_OF_OTHERS] if ensemble is not None and sizes is None else plan.scenarios
     for done, resized in enumerate(chosen):
         samples.append(study.sample(resized, min(len(plan.scenarios) - done, _SHARED_AMONG)))
         if sizes is None and _is_enough(samples, tolerance):

@@ -17,6 +17,7 @@ from experiments.verdict.check import checked_tolerance
 from experiments.verdict.judgement import planned_looks, run_cap
 from experiments.words import listing
 from scenarios import Scenario
+from scenarios.arguments import checks_arguments
 from scenarios.scenario import require_scenario
 
 from . import chance, figures, outcomes, pairs, wording
@@ -27,6 +28,7 @@ _COLUMNS = ["outcome", "baseline_model", "baseline_agents", "model", "agents", "
 _COLUMNS += ["gap", "gap_low", "gap_high", "takeoff", "status"]
 
 
+@checks_arguments
 @progress.one_bar
 def effect(
     scenario: Scenario,

@@ -21,6 +21,7 @@ from experiments.runs.sampling import Compute, Sampler, whole_number
 from experiments.verdict import intervals
 from meanfield.models import MODELS
 from scenarios import InputError, Scenario
+from scenarios.arguments import checks_arguments
 from scenarios.arrays import Array
 
 from . import figures, observing, search, wording
@@ -33,6 +34,7 @@ FORECASTS = ("peak", "final_size")
 _RISING = "Prevalence is still rising when the days end, so peaks and final sizes are those so far."
 
 
+@checks_arguments
 @progress.one_bar
 def backtest(
     scenario: Scenario,
@@ -109,7 +111,9 @@ class Backtest:
     ) -> None:
         self.scenario, self.ensemble, self.request = ensemble.scenario, ensemble, request
         self._expect, self._fits = expect, fits
-        self._truth = meanfield.solve(self.scenario) if truth.model == "households" else truth  # of cases
+        # R0 counts households only if the model and the truth both can. Otherwise both count cases.
+        self._of_households = expect.model == truth.model == "households"
+        self._truth = truth if self._r0_model(truth.model) == truth.model else meanfield.solve(self.scenario)
         self._forecasts = {
             run: expect.curves(fit.values, self.scenario.days)
             for run, fit in fits.items()
@@ -137,7 +141,10 @@ class Backtest:
         return pd.DataFrame(rows, columns=["run", "status", "reason", *keys, "r0", *outcomes])
 
     def _r0(self, values: dict[str, float]) -> float:
-        return MODELS[self._expect.model](with_values(self._expect.scenario, values)).r0
+        return MODELS[self._r0_model(self._expect.model)](with_values(self._expect.scenario, values)).r0
+
+    def _r0_model(self, model: str) -> str:
+        return "classic" if model == "households" and not self._of_households else model
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -181,7 +188,8 @@ class Backtest:
         return [
             *self.scenario.notes,
             *[_RISING] * self._truth.still_rising,
-            *wording.of_runs(self.summary()["backtest"], self.by_run, self._truth.model),
+            *wording.of_runs(self.summary()["backtest"], self.by_run),
+            *wording.of_r0(self._expect.model, self._truth.model),
         ]
 
     def summary(self) -> dict[str, Any]:

@@ -115,7 +115,7 @@ def brief_of_backtest(found: Found) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["quantity", "truth", "median fit", "error", "coverage (95% interval)"])
 
 
-def of_runs(found: Found, by_run: pd.DataFrame, truth: str) -> Iterator[str]:
+def of_runs(found: Found, by_run: pd.DataFrame) -> Iterator[str]:
     if minor := found["runs"] - found["major"]:
         were = "was" if minor == 1 else "were"
         yield f"{minor:,} of {found['runs']:,} runs died out early, and {were} not fitted."
@@ -127,5 +127,13 @@ def of_runs(found: Found, by_run: pd.DataFrame, truth: str) -> Iterator[str]:
             "The intervals hold the truth too seldom. They allow only for noise in counting, and not for a "
             "wrong model, or for an epidemic's own chance, which carries over from day to day."
         )
+
+
+def of_r0(model: str, truth: str) -> Iterator[str]:
+    """Which R0 is meant, given the fitted model and the one that gives the true value."""
+    if truth == "households":
+        yield "The true R0 and the fitted one both count households per household, and not cases."
+    elif model == "households":
+        yield "The true R0 and the fitted one both count cases per case, and not households."
     if truth == "edge-based":
         yield "The true R0 is that on the network, from the edge-based model."

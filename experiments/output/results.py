@@ -15,6 +15,7 @@ import pandas as pd
 
 from epicheck_figures import fonts, settings
 from scenarios import InputError, Scenario
+from scenarios.arguments import checks_arguments, require
 
 from . import provenance
 from .contents import Presentation, present
@@ -26,15 +27,18 @@ TABLES = ("meanfield", "ensemble", "runs", "gaps", "causes", "effect", "estimate
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
+@checks_arguments
 def save(
     result: Any, folder: str | PathLike[str], *, figures: Sequence[str] = (), overwrite: bool = False
 ) -> None:
     """Writes summary.json, tables, figures and any report. `figures` adds "pdf" or "svg" to the PNGs."""
+    is_result = present.dispatch(type(result)) is not present.dispatch(object)
+    require("result", result, is_result, "what solve, ensemble, check or another experiment returned")
     identity = provenance.identity(result.scenario, request_of(result))
     with Folder(Path(folder), identity, overwrite=overwrite).claimed() as claimed:
         write(result, shown := present(result), claimed, figure_formats(figures))
     for message in shown.undrawn:
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, stacklevel=3)
 
 
 def request_of(result: Any) -> dict[str, Any]:
@@ -46,7 +50,7 @@ def figure_formats(extra: Sequence[str]) -> list[str]:
     wanted = [
         name.strip().lower()
         for names in ([extra] if isinstance(extra, str) else extra)
-        for name in names.split(",")
+        for name in str(names).split(",")
     ]
     if unknown := set(wanted) - set(FIGURE_FORMATS):
         raise InputError(f"--figures: '{min(unknown)}' is not known. Use {', '.join(FIGURE_FORMATS)}.")
@@ -120,6 +124,7 @@ class Results:
         return provenance.stored_scenario(self.summary)
 
 
+@checks_arguments
 def open_results(folder: str | PathLike[str]) -> Results:
     """Reads an output folder of this or any earlier release. No code in it is run."""
     folder = Path(folder) if Path(folder).is_dir() else Path(folder).parent

@@ -17,6 +17,7 @@ from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE, of_runs
 from experiments.words import counted
 from scenarios import Scenario
+from scenarios.arguments import checks_arguments, require
 from scenarios.arrays import Array
 
 from .sampling import Compute, Sampler
@@ -24,6 +25,7 @@ from .sampling import Compute, Sampler
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
 
+@checks_arguments
 def ensemble(
     scenario: Scenario,
     runs: int = 100,
@@ -57,6 +59,15 @@ class Ensemble:
         the mean `exposure` or `activity` of its susceptible.
         """
         society = self.scenario.society
+        known = [*society.course.curves, "infected", "active", *MEANS]
+        is_group = group is None or (isinstance(group, str) and group in society.names)
+        require(
+            "quantity",
+            quantity,
+            isinstance(quantity, str) and quantity in known,
+            f"one of {', '.join(known)}",
+        )
+        require("group", group, is_group, f"one of {', '.join(society.names)}")
         return self._shares(self._counts, quantity, EVERYONE if group is None else society.names.index(group))
 
     @cached_property

@@ -84,8 +84,6 @@ class Sampler:
         **compute: Unpack[Compute],
     ) -> None:
         require_scenario(scenario)
-        if unknown := set(compute) - set(Compute.__annotations__):
-            raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
         if compute.get("workers") is not None:
             compute["workers"] = whole_number(compute["workers"], "workers", 1, 1024)
         if compute.get("scheduler") is None:

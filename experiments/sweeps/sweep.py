@@ -20,6 +20,7 @@ from experiments.verdict.gaps import Gap
 from experiments.verdict.judgement import Judgement, Verdict, planned_looks, run_cap, settle
 from experiments.words import counted, listing, percent
 from scenarios import Scenario, limits
+from scenarios.arguments import checks_arguments
 from scenarios.scenario import require_scenario
 
 from . import figures, grid
@@ -30,6 +31,7 @@ BRIEF_ROWS = 40
 _MOST_NOTES = 10
 
 
+@checks_arguments
 @progress.one_bar
 def sweep(
     scenario: Scenario,
@@ -62,7 +64,7 @@ def sweep(
     for point, shown in zip(points, grid.points(grid.as_shown(axes)), strict=True):
         changed = scenario.replace(point)
         prediction = assumed.built_in(changed, model, assume)
-        affordable = MOST_RUNS if ensemble else run_cap(prediction)
+        affordable = run_cap(prediction) if ensemble is None else MOST_RUNS
         looks = planned_looks(
             runs, max_runs, max(affordable // min(len(points), _CAP_SHARED_AMONG), _LEAST_CAP)
         )

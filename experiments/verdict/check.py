@@ -23,6 +23,7 @@ from experiments.runs.ensemble import Ensemble
 from experiments.runs.sampling import Compute, Sampler
 from experiments.words import counted
 from scenarios import InputError, Scenario
+from scenarios.arguments import checks_arguments
 from scenarios.scenario import require_scenario
 
 from . import figures, wording
@@ -33,6 +34,7 @@ from .suspects import of_the_simulator
 TOLERANCE = 0.02
 
 
+@checks_arguments
 @progress.one_bar
 def check(
     scenario: Scenario,

@@ -17,8 +17,10 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from meanfield.models.dynamics import Dynamics
 from meanfield.models.well_mixed import Classic
 from scenarios import InputError, Scenario
+from scenarios.arguments import checks_arguments
 from scenarios.arrays import Floats
 from scenarios.resolved.timeline import Foresight
+from scenarios.scenario import require_scenario
 
 from . import lsoda
 from .integration import beginning, steps
@@ -40,8 +42,10 @@ class Outlook:
         return self._curves[phase](min(time, self.knots[phase][-1]))
 
 
+@checks_arguments
 def foresight(scenario: Scenario) -> Foresight | None:
     """The cost of infection that forward-looking people anticipate, as data for `abm`; else None."""
+    require_scenario(scenario)
     if (outlook := equilibrium(scenario)) is None:
         return None
     per_day = 1 if scenario.daily else int(np.clip(200_000 // scenario.days, 1, 16))

@@ -11,6 +11,7 @@ from meanfield.models import MODELS
 from meanfield.models.dynamics import FLOOR, INFECTED, INFECTIOUS, STATES, SUSCEPTIBLE, Dynamics
 from meanfield.models.refined import Refined
 from scenarios import InputError, Scenario, limits
+from scenarios.arguments import checks_arguments
 from scenarios.arrays import Floats
 from scenarios.errors import suggestion
 from scenarios.scenario import require_scenario
@@ -234,6 +235,7 @@ class Solution:
         return style.notebook_html(str(self), pd.DataFrame([self.summary()]).set_index("model"), self)
 
 
+@checks_arguments
 def solve(scenario: Scenario, model: str = "classic") -> Solution:
     """The course of the epidemic under one of the mean-field `MODELS`."""
     return Solution(model, *processes(scenario, model))

@@ -95,6 +95,8 @@ def as_table(source: "Path | pd.DataFrame", notes: list[str], sheet: str | None 
     """A file, or a DataFrame with its index."""
     if isinstance(source, Path):
         return read_table(source, notes, sheet)
+    if sheet is not None:
+        raise InputError("sheet goes with a spreadsheet, and the table is a DataFrame. Leave it out.")
     # Tabs, since a number with three decimals is never in doubt there.
     text = source.set_axis(_titles(source), axis=1).to_csv(sep="\t", lineterminator="\n")
     return parse_table(text, source.attrs.get("name", "The table"), notes, "\t")

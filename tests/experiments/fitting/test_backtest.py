@@ -74,6 +74,28 @@ def test_a_key_that_the_agents_lack_has_no_truth():
     assert "intervals hold" not in str(result)
 
 
+@pytest.mark.parametrize(
+    ("agents", "model", "counted_by"),
+    [
+        ("households", "households", "households"),
+        ("households", "classic", "classic"),
+        pytest.param("mixed", "households", "classic", marks=pytest.mark.slow),
+    ],
+)
+def test_the_true_and_the_fitted_r0_have_one_definition(agents, model, counted_by):
+    layers = [{"name": "home", "kind": "households", "households": 2}, {"name": "out", "kind": "mixed"}]
+    homes = SIR.replace(
+        {"population.agents": 20_000, "population.initial_cases": 400, "days": 60, "layers": layers}
+    )
+    scenario = homes if agents == "households" else homes.replace({"layers": layers[1:]})
+    assume = None if agents == "households" else {"layers": layers}
+    result = experiments.backtest(scenario, "disease.beta", 10, 1, loss="poisson", model=model, assume=assume)
+    fitted = homes.replace({"disease.beta": result.by_run["disease.beta"].item()})
+    truth, median = (meanfield.solve(each, counted_by).r0 for each in (scenario, fitted))
+    assert result.summary()["backtest"]["r0"] == pytest.approx({"truth": truth, "median": median})
+    assert any("households per household" in note for note in result.notes) == (counted_by == "households")
+
+
 def test_without_outbreaks_there_is_nothing_to_fit():
     with pytest.raises(InputError, match="major outbreak"):
         experiments.backtest(

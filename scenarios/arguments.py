@@ -1,0 +1,165 @@
+"""What each argument of a public function may be. A name means the same in every function that has it."""
+
+import inspect
+import reprlib
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from numbers import Real
+from os import PathLike
+from typing import Any, NamedTuple, ParamSpec, TypeVar, get_args
+
+import numpy as np
+
+from .errors import InputError, suggestion
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Argument(NamedTuple):
+    """What it `accepts`, and that in words. `elsewhere` is said when a function that lacks it is given it."""
+
+    accepts: Callable[[Any], bool] = lambda value: True
+    wanted: str = ""
+    elsewhere: str = ""
+
+
+def _is(*types: Any) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, types)
+
+
+def _has_text_keys(value: Any) -> bool:
+    return isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
+
+
+def _is_own_model(value: Any) -> bool:
+    return _PATH(value) or callable(value) or hasattr(value, "columns")
+
+
+def _is_tables_or_simulator(value: Any) -> bool:
+    """Tables are checked as they are read."""
+    try:
+        if callable(value):
+            inspect.signature(value).bind("scenario", "seed")
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function may have no signature
+        pass
+    return True
+
+
+_PATH, _FLAG = _is(str, PathLike), _is(int, np.bool_, np.integer, type(None))
+_OF_FILES = "It tells fit how to read its data, and no such file is read here."
+_OF_FITS = "It belongs to fit and backtest, which compare a model with counts."
+_OF_RUNS = "It belongs to the functions that make many runs of agents, such as ensemble and check."
+_OF_VERDICTS = "It belongs to check, sweep and effect, which add runs until a verdict is settled."
+_OF_MODELS = "It belongs to EpidemicModel, which makes a single run."
+
+# An argument that accepts anything here is checked where it is read.
+ARGUMENTS = {
+    "against": Argument(
+        _is_own_model,
+        "a table's path, a DataFrame or a function f(t, y)",
+        "Your own table or function describes one scenario, and only check compares it with the "
+        "agents. Call check once for each scenario, or name a built-in model with model=.",
+    ),
+    "assume": Argument(
+        elsewhere="It changes the model's scenario and not the agents', so it needs both, as check has. Use "
+        "scenario.replace(changes)."
+    ),
+    "changes": Argument(
+        _has_text_keys, "a dict such as {'disease.beta': 0.3}", "Use scenario.replace(changes)."
+    ),
+    "column": Argument(_is(str, int, np.integer), "a column's name or number", _OF_FILES),
+    "cumulative": Argument(_FLAG, "True or False", _OF_FILES),
+    "data": Argument(elsewhere="Only fit reads counts. To check another simulator's runs, use ensemble=."),
+    "engine": Argument(_is(str), "'compiled' or 'reference'", _OF_MODELS),
+    "ensemble": Argument(
+        _is_tables_or_simulator,
+        "tables of runs, or a function of (scenario, seed)",
+        "Only check, converge and sweep take another simulator's runs.",
+    ),
+    "explain": Argument(_FLAG, "True or False", "Only check looks for the cause of a gap."),
+    "figures": Argument(_is(Iterable), "formats such as ['pdf', 'svg']", "Pass the result to save."),
+    "folder": Argument(_PATH, "a folder's path", "Pass the result to save."),
+    "foresight": Argument(elsewhere=_OF_MODELS),
+    "free": Argument(elsewhere=_OF_FITS),
+    "loss": Argument(_is(str), "one name, such as 'poisson'", _OF_FITS),
+    "max_runs": Argument(
+        lambda value: isinstance(value, Real) and value % 1 == 0, "a whole number", _OF_VERDICTS
+    ),
+    "model": Argument(
+        _is(str), "one built-in model's name, such as 'classic'", "No mean field is solved here."
+    ),
+    "observe": Argument(
+        _is(str), "the one thing that was counted, such as 'new_cases' or 'deaths'", _OF_FITS
+    ),
+    "overwrite": Argument(_FLAG, "True or False", "Pass the result to save."),
+    "person": Argument(
+        _is(type),
+        "a subclass of epicheck.Person",
+        "Your own agents run in plain Python, one scenario at a time: in ensemble, check, effect and "
+        "backtest. Call check for each size or value, or give converge or sweep a function as ensemble=.",
+    ),
+    "progress": Argument(_FLAG, "True or False", _OF_RUNS),
+    "reported": Argument(_is(Real), "a share above 0 and up to 1", _OF_FITS),
+    "rng": Argument(elsewhere=f"{_OF_MODELS} Many runs take a whole number as seed=."),
+    "runs": Argument(elsewhere=_OF_RUNS),
+    "scheduler": Argument(elsewhere=_OF_RUNS),
+    "seed": Argument(elsewhere=_OF_RUNS),
+    "sheet": Argument(_is(str, int, np.integer), "a sheet's name", "Only check and fit read a spreadsheet."),
+    "sizes": Argument(
+        _is(Iterable), "a list of population sizes", "Only converge goes through population sizes."
+    ),
+    "source": Argument(_PATH, "a preset's name or a scenario file", "Pass what load(source) returns."),
+    "store": Argument(lambda value: value is False or _PATH(value), "a folder's path", _OF_RUNS),
+    "tolerance": Argument(_is(Real), "a fraction such as 0.02", "No verdict is given here: use check."),
+    "until": Argument(elsewhere=_OF_FITS),
+    "vary": Argument(elsewhere="Only sweep goes through the values of a key."),
+    "versus": Argument(
+        lambda value: not isinstance(value, Mapping) or _has_text_keys(value),
+        "a Scenario, a preset's name or a scenario file",
+        "Only effect compares two scenarios.",
+    ),
+    "workers": Argument(elsewhere=_OF_RUNS),
+}
+
+
+def checks_arguments(function: Callable[P, R]) -> Callable[P, R]:
+    """Raises `InputError` for an argument that the function lacks or needs, or that has the wrong type."""
+    parameters = dict(inspect.signature(function).parameters)
+    for rest in [each for each in parameters.values() if each.kind is each.VAR_KEYWORD]:
+        del parameters[rest.name]
+        for name in get_args(rest.annotation)[0].__annotations__:  # of Unpack[a TypedDict]
+            parameters[name] = inspect.Parameter(name, rest.KEYWORD_ONLY, default=None)
+    signature, title = (
+        inspect.Signature(list(parameters.values())),
+        function.__qualname__.removesuffix(".__init__"),
+    )
+    known = [name for name in parameters if name != "self"]
+
+    @wraps(function)
+    def checked(*args: P.args, **options: P.kwargs) -> R:
+        for name in sorted(options.keys() - parameters.keys()):
+            raise InputError(f"{title} takes no {name}=. {_remedy(name, known)}")
+        try:
+            given = signature.bind(*args, **options).arguments
+        except TypeError as error:
+            raise InputError(f"{title}: {error}. It takes {', '.join(known)}.") from None
+        for name, value in given.items():
+            if name in ARGUMENTS and value is not parameters[name].default:
+                require(name, value, ARGUMENTS[name].accepts(value), ARGUMENTS[name].wanted)
+        return function(*args, **options)
+
+    return checked
+
+
+def require(name: str, value: Any, usable: bool, wanted: str) -> None:
+    if not usable:
+        raise InputError(f"{name}: {' '.join(reprlib.repr(value).split())} cannot be used. Give {wanted}.")
+
+
+def _remedy(name: str, known: list[str]) -> str:
+    if name in ARGUMENTS:
+        return ARGUMENTS[name].elsewhere
+    return f"{suggestion(name, known)} To change a key of the scenario, use scenario.replace()."

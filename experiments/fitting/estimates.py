@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from experiments.words import listing
 from scenarios.arrays import Floats
 
+from . import residuals
 from .free import CASES, SHARE, Free
 from .search import Optimum, Problem
 
@@ -23,7 +23,6 @@ _LOOSE, _LOOSE_CASES = (
 )  # times, between an interval's ends; the first cases act only through their log
 _INFLATED, _SINGULAR = 25, 1e6  # times the variance that a key would have, were the others known
 POOR = "at its best the model is further from the counts than their mean is"
-_RARE = 0.001  # the chance of a false alarm about the residuals
 
 
 class Estimate(NamedTuple):
@@ -111,24 +110,9 @@ class Fitted:
                 yield f"WARNING: {each.key} sits on a bound, at {each.value:.4g}. Its interval is one-sided."
             elif each.open_ended:
                 yield f"The data bound {each.key} on one side only."
-        yield from self._of_residuals()
-
-    def _of_residuals(self) -> Iterator[str]:
-        telling = np.maximum(self.expected, self.problem.counts) >= 1
-        residuals, freedom = self.residuals[telling], int(telling.sum()) - len(self.estimates)
-        deviance = float(residuals @ residuals)
-        if self.optimum.loss.name == "poisson" and deviance > stats.chi2.isf(_RARE, max(freedom, 1)):
-            yield (
-                f"WARNING: the counts vary {deviance / max(freedom, 1):.3g} times as much as Poisson noise, "
-                "so the intervals are too narrow. Use --loss negative-binomial."
-            )
-        if freedom > 5 and deviance > 1e-3 * freedom:
-            runs = float(residuals[1:] @ residuals[:-1] / deviance)
-            if runs > stats.norm.isf(_RARE) / math.sqrt(len(residuals)):
-                yield (
-                    f"WARNING: the counts stay above or below the model for long stretches (autocorrelation "
-                    f"{runs:.2f}). It misses something, and the intervals are too narrow."
-                )
+        yield from residuals.doubts(
+            self.problem.counts, self.expected, self.optimum.loss, len(self.estimates)
+        )
 
     @property
     def trouble(self) -> str:

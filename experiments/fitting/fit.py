@@ -17,6 +17,7 @@ from experiments.runs import stored
 from experiments.runs.sampling import whole_number
 from experiments.words import counted
 from scenarios import InputError, Scenario, files, limits
+from scenarios.arguments import checks_arguments
 from scenarios.files.curves.counts import Counts
 from scenarios.scenario import require_scenario
 
@@ -29,6 +30,7 @@ from .observing import Expectation
 _TRIES = 4
 
 
+@checks_arguments
 @bars.one_bar
 def fit(
     scenario: Scenario,
@@ -135,9 +137,18 @@ class Fit:
         return table
 
     @property
+    def _excess(self) -> str:
+        return self._expect.excess(self._found.values if self.fitted else {})
+
+    @property
     def notes(self) -> list[str]:
         """How the data were read, and what casts doubt on the estimates."""
         notes = [*self._counts.notes, *self.scenario.notes]
+        if self._excess:
+            notes.append(
+                f"WARNING: {self._excess}. Set --agents to the population that was counted, and check "
+                "--observe, --reported and --cumulative."
+            )
         if (days := self._expect.scenario.days) > self.scenario.days:
             notes.append(f"The scenario's days were raised to {days:,}, which the data reach.")
         if not (self.fitted and self.solution):
@@ -175,7 +186,8 @@ class Fit:
         return {"fit": told} | ({"meanfield": self.solution.summary()} if self.solution else {})
 
     def __str__(self) -> str:
-        return wording.of_fit(self._found, self.r0)
+        doubts = [doubt for doubt in (self._excess, self._counts.doubt) if doubt]
+        return wording.of_fit(self._found, self.r0) + (f" But {'; and '.join(doubts)}." if doubts else "")
 
     def __repr__(self) -> str:
         return f"<Fit: {self}>"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -16,6 +17,8 @@ LOSSES = ("negative-binomial", "poisson", "squares")
 LEVEL = 0.95
 _LEAST_MEAN = 1e-6  # a count where none is expected is then unlikely, and not impossible
 _DISPERSIONS = 1e-8, 100.0
+_FURTHEST = 8.0  # standard deviations; a tail beyond that is lost in rounding
+_JITTER_SEED = 1996  # fixed, so that a fit always gives the same notes
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,38 @@ class Loss:
 
     def band(self, expected: Floats) -> Floats:
         """Where most counts fall, by `LEVEL`, if the model is right."""
-        tails, mean = np.array([[1 - LEVEL], [1 + LEVEL]]) / 2, expected + _LEAST_MEAN
+        return np.maximum(self._law(expected).ppf(np.array([[1 - LEVEL], [1 + LEVEL]]) / 2), 0)
+
+    @property
+    def least_telling(self) -> float:
+        """Where less is expected, most counts are 0, or normal noise would often take them below it."""
+        return max(2 * math.sqrt(self.dispersion), 1) if self.name == "squares" else 1
+
+    def normal_scores(self, counts: Floats, expected: Floats) -> Floats:
+        """Randomized quantile residuals (Dunn and Smyth 1996), which are standard normal if the model is
+        right. Those of the deviance lean below 0 where counts are small, which would pass for a trend.
+        """
         if self.name == "squares":
-            return np.maximum(stats.norm.ppf(tails, expected, math.sqrt(self.dispersion)), 0)
+            return self.residuals(counts, expected)
+        law, whole = self._law(expected), np.round(counts)
+        above = law.sf(whole) + law.pmf(whole) * np.random.default_rng(_JITTER_SEED).random(len(counts))
+        return np.clip(stats.norm.isf(np.clip(above, 0, 1)), -_FURTHEST, _FURTHEST)
+
+    def most_in_all(self, expected: Floats, chance: float) -> float:
+        """The total that these counts exceed with at most about that `chance`."""
+        if self.name == "squares":  # noise that is cut off at 0 adds up to 0.4 s.d. to each
+            sd, rows = math.sqrt(self.dispersion), len(expected)
+            return float(expected.sum() + 0.4 * sd * rows + stats.norm.isf(chance) * sd * math.sqrt(rows))
+        # A fit gives a small mean only roughly, so twice the mean is allowed.
+        total = 2 * expected.sum() + _LEAST_MEAN
+        summed = replace(self, dispersion=self.dispersion * float(np.sum((2 * expected / total) ** 2)))
+        return float(summed._law(total).isf(chance))
+
+    def _law(self, expected: Floats) -> Any:
+        """Of the counts, as a scipy distribution."""
+        if self.name == "squares":
+            return stats.norm(expected, math.sqrt(self.dispersion))
+        mean = expected + _LEAST_MEAN
         if self.dispersion < 1e-6:
-            return stats.poisson.ppf(tails, mean)
-        return stats.nbinom.ppf(tails, 1 / self.dispersion, 1 / (1 + self.dispersion * mean))
+            return stats.poisson(mean)
+        return stats.nbinom(1 / self.dispersion, 1 / (1 + self.dispersion * mean))

@@ -84,6 +84,26 @@ class Expectation:
         people = values.get(AGENTS, self.scenario.society.agents) * values.get(REPORTED, self.reported)
         return np.maximum(on_days(curve, rows), 0) * people
 
+    def excess(self, values: dict[str, float]) -> str:
+        """A clause that says so, if there are too few people to give the counts at these values."""
+        society, counts = self.scenario.society, self.rows.value
+        people, share = values.get(AGENTS, society.agents), values.get(REPORTED, self.reported)
+        happens_again = (
+            society.course.turnover if self.observe == "deaths" else self.scenario.timeline.replenishes
+        )
+        if self.rows.since is None:
+            verb, counted = "reach", counts.max()
+        elif happens_again:
+            verb, counted = "reach, in a day,", (counts / (self.rows.day - self.rows.since)).max()
+        else:
+            verb, counted = "add up to", counts.sum()
+        start = f"the counts {verb} {counted:,.0f}, which exceeds"
+        if counted > people:
+            return f"{start} the population of {people:,.0f}"
+        if counted > share * people + 4 * np.sqrt(share * people):  # more than chance in who is reported
+            return f"{start} the {share:.3g} of a population of {people:,.0f} that would be reported"
+        return ""
+
     def curves(self, values: dict[str, float], days: int) -> dict[str, Floats]:
         """Each quantity by day, as a share of everyone."""
         scenario = with_values(self.scenario, values)

@@ -15,6 +15,7 @@ from scenarios.files.tables.numbers import read_numbers, refuse_cells
 from scenarios.files.tables.table import Table, as_table
 from scenarios.files.tables.words import counted, is_date, is_index, is_missing, listed, plain, quoted
 
+from .periods import longer_periods
 from .times import as_days, names_time, time_column, time_rank
 
 _USUAL_NAMES = {
@@ -28,7 +29,7 @@ _FROM_ITS_START = r"(?i)(week|wk?)\W?_?(start|begin|commenc|of)|^start"
 @dataclass(frozen=True, eq=False)
 class Counts:
     """Each value counts what happened after day `since` and up to `day`; or, if `since` is None, the people
-    on that day. `label` names the source.
+    on that day. `label` names the source. `doubt` is a clause, if the rows seem to count other periods.
     """
 
     day: Array
@@ -36,6 +37,7 @@ class Counts:
     since: Array | None = None
     label: str = "counts"
     notes: tuple[str, ...] = ()
+    doubt: str = ""
 
     def __len__(self) -> int:
         return len(self.day)
@@ -77,6 +79,13 @@ def read_counts(
     if observed in ("new_cases", "deaths"):
         over_time = _differences if cumulative else _periods
         counts = over_time(counts, table, time, order)
+        assert counts.since is not None
+        if doubt := longer_periods(counts.day, counts.day - counts.since, counts.value, table.title(k)):
+            counts = replace(counts, doubt=doubt)
+            notes.append(
+                f"WARNING: {table.name}: {doubt}. Each row was fitted as the count of its own day. If they "
+                "are totals, keep one row for each, on its last day, and delete the rows between."
+            )
     elif cumulative:
         raise InputError(f"--cumulative: {observed} counts people on one day, and is no total. Leave it out.")
     return replace(counts.keep(counts.value >= 0), notes=(*notes, *_negative(counts, table.name)))

@@ -1,14 +1,17 @@
+import re
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.interpolate import NdBSpline, make_interp_spline
 
 import experiments
 import meanfield
 import scenarios
 from experiments.fitting import search
+from experiments.fitting.observing import Expectation
 from scenarios import InputError, Scenario
 from tests.abm.running import policy
 
@@ -122,6 +125,32 @@ def test_a_model_that_cannot_come_near_the_counts_fails():
     assert "failed" in str(result) and result.table["value"].isna().all()
 
 
+@pytest.mark.parametrize(
+    ("changes", "times", "options", "words"),
+    [
+        ({}, 2, {}, "add up to 1,4.*exceeds the population of 763"),
+        ({}, 1, {"reported": 0.5}, "exceeds the 0.5 of a population of 763"),
+        ({}, 3, {"observe": "prevalence"}, "reach 8.*exceeds the population of 763"),
+        ({"disease.immunity": 2}, 10, {}, "in a day, .* exceeds the population of 763"),
+        ({"disease.immunity": 2}, 2, {}, None),
+        ({}, 1, {}, None),
+    ],
+)
+def test_counts_that_exceed_the_population_are_named(changes, times, options, words):
+    table = meanfield.solve(school(1.67, 0.44)).table.set_index("day")
+    data = 763 * times * table["I" if "observe" in options else "new_infections"]
+    result = experiments.fit(school(1.67, 0.44).replace(changes), data, "population.initial_cases", **options)
+    warned = [note for note in result.notes if "exceeds" in note]
+    assert bool(warned) == ("exceeds" in str(result)) == bool(words)
+    assert not words or re.search(words, str(result))
+
+
+def test_weekly_totals_in_daily_rows_are_named_in_the_sentence():
+    data = noisy(SIR)[:70]
+    data["n"] = data["n"].rolling(7).sum().where(data["day"] % 7 == 0)
+    assert "only every 7 days, as weekly totals would" in str(experiments.fit(SIR, data, "disease.beta"))
+
+
 def test_a_search_that_does_not_settle_fails(monkeypatch):
     real = search.least_squares
     monkeypatch.setattr(
@@ -169,9 +198,33 @@ def test_the_springs_deaths_from_starts_far_apart(real_data):
     assert [values(other) for other in others] == [pytest.approx(values(first), rel=0.01)] * 2
 
 
+def interpolated(at):
+    """`Expectation.at` for β and γ, from a spline through its own solutions wherever most fits go.
+
+    The fits of one test ask for some 20,000 solutions, and the spline needs 625.
+    """
+    betas, gammas, splines = np.linspace(0.15, 0.4, 25), np.linspace(0.02, 0.2, 25), []
+
+    def quickly(expect, values, rows):
+        beta, gamma = values.values()
+        if not (betas[0] <= beta <= betas[-1] and gammas[0] <= gamma <= gammas[-1]):
+            return at(expect, values, rows)
+        if not splines:
+            grid = [[at(expect, dict(zip(values, (b, g), strict=True)), rows) for g in gammas] for b in betas]
+            by_beta = make_interp_spline(betas, np.log(grid), 5)
+            both = make_interp_spline(gammas, by_beta.c, 5, axis=1)
+            splines.append(NdBSpline((by_beta.t, both.t), both.c.swapaxes(0, 1), 5))
+            between = dict(zip(values, (0.255, 0.099), strict=True))
+            assert quickly(expect, between, rows) == pytest.approx(at(expect, between, rows), rel=1e-5)
+        return np.exp(splines[0]([beta, gamma]))
+
+    return quickly
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("loss", ["negative-binomial", "poisson", "squares"])
-def test_intervals_cover(loss):
+def test_intervals_cover(loss, monkeypatch):
     from benchmarks.consequences import coverage
 
+    monkeypatch.setattr(Expectation, "at", interpolated(Expectation.at))
     assert all(0.9 <= share <= 0.99 for share in coverage(loss, 200))

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -62,6 +63,32 @@ def test_a_total_that_is_not_declared_is_suspected(read):
 def test_what_is_in_doubt_is_refused(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+DAYS = np.arange(1, 57)
+WEEKLY = np.repeat([12, 30, 85, 140, 120, 60, 25, 9], 7)
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "options", "words"),
+    [
+        ("cases", np.where(DAYS % 7, 0, WEEKLY), {}, "only every 7 days, as weekly totals"),
+        ("cases", np.where(DAYS % 7 == 3, WEEKLY, np.nan), {}, "only every 7 days, as weekly totals"),
+        ("cases", np.where(DAYS % 14, 0, WEEKLY), {}, "only every 14 days"),
+        ("n", np.where(DAYS % 7, 0, WEEKLY).cumsum(), {"cumulative": True}, "only every 7 days"),
+        ("cases", WEEKLY, {}, "repeat each count for 7 days, as weekly totals"),
+        ("cases_7day", WEEKLY + DAYS, {}, "named as weekly totals"),
+        ("cases_7day_avg", WEEKLY + DAYS, {}, ""),
+        ("n", np.where(DAYS % 7, np.nan, WEEKLY.cumsum()), {"cumulative": True}, ""),
+        ("cases", np.where(DAYS % 7 > 1, WEEKLY + DAYS, 0), {}, ""),
+        ("cases", np.random.default_rng(1).poisson(0.2, 56), {}, ""),
+        ("ill", np.where(DAYS % 7, np.nan, WEEKLY), {"observed": "prevalence"}, ""),
+    ],
+)
+def test_totals_of_several_days_in_daily_rows_are_pointed_out(column, values, options, words):
+    counts = read_counts(pd.DataFrame({"day": DAYS, column: values}), **{"observed": "new_cases"} | options)
+    assert words in counts.doubt and bool(counts.doubt) == bool(words)
+    assert any("keep one row for each" in note for note in counts.notes) == bool(words)
 
 
 def test_a_frame_may_have_its_dates_as_its_index():

@@ -1,0 +1,46 @@
+"""Rows a day apart whose counts are those of a week, or of some other longer period."""
+
+import re
+
+import numpy as np
+
+from scenarios.arrays import Array, Floats
+
+_FEWEST_PERIODS = 3
+_SHORTEST = 3  # days
+_MOST = 0.9  # of all that was counted
+_NOT_BY_CHANCE = 10  # a daily count of this size is seldom between zeros, or the same for days on end
+_NAMES_A_WEEK = r"(?i)week(?!day|end)|(?<![a-z0-9])(7|seven)[\W_]?d"
+_NAMES_A_MEAN = r"(?i)av(era)?ge?|mean|smooth|ma\b|daily|per[\W_]?day"
+
+
+def longer_periods(days: Array, spans: Array, values: Floats, title: str) -> str:
+    """A clause that says why these look like totals over several days; or nothing.
+
+    Each value was read as the count over the `spans` days up to its own. It is NaN where the cell is empty.
+    """
+    counted = values > 0
+    if counted.sum() < _FEWEST_PERIODS or np.median(spans) > 1:
+        return ""
+    days, values = days[counted], values[counted]
+    large = values.max() >= _NOT_BY_CHANCE
+    gaps = np.diff(days)
+    alone = (
+        (np.r_[_SHORTEST, gaps] >= _SHORTEST) & (np.r_[gaps, _SHORTEST] >= _SHORTEST) & (spans[counted] == 1)
+    )
+    if large and alone.sum() >= _FEWEST_PERIODS and values[alone].sum() >= _MOST * values.sum():
+        period = int(np.median(np.diff(days[alone])))
+        return f"the rows are daily and have a count only every {period} days, as {_totals(period)} would"
+    starts = np.flatnonzero(np.r_[True, (np.diff(values) != 0) | (gaps > 1)])
+    lengths = np.diff(np.r_[starts, len(values)])
+    repeated = (lengths >= _SHORTEST) & (values[starts] >= _NOT_BY_CHANCE)
+    if repeated.sum() >= _FEWEST_PERIODS and (values[starts] * lengths)[repeated].sum() >= 0.7 * values.sum():
+        period = int(np.median(lengths[repeated]))
+        return f"the rows are daily and repeat each count for {period} days, as {_totals(period)} would"
+    if re.search(_NAMES_A_WEEK, title) and not re.search(_NAMES_A_MEAN, title):
+        return f"the rows are daily, and {title} is named as weekly totals would be"
+    return ""
+
+
+def _totals(period: int) -> str:
+    return "weekly totals" if period == 7 else "totals over those days"

@@ -187,7 +187,7 @@ class Backtest:
         """How the input was read, and which runs and fits the figures rest on."""
         return [
             *self.scenario.notes,
-            *[_RISING] * self._truth.still_rising,
+            *([_RISING] if self._truth.still_rising else []),
             *wording.of_runs(self.summary()["backtest"], self.by_run),
             *wording.of_r0(self._expect.model, self._truth.model),
         ]
@@ -208,8 +208,15 @@ class Backtest:
     def _title(self) -> str:
         return f"the {self._expect.model} model{assumed.in_words(self.request.get('assume'))}"
 
+    @property
+    def _warnings(self) -> list[str]:
+        """That β changed to hold R0 matters only if the fits do not choose β or R0 themselves."""
+        if {"disease.beta", "disease.r0"} & {each.key for each in self._expect.free}:
+            return []
+        return assumed.warnings(self.scenario, self.request.get("assume"))
+
     def __str__(self) -> str:
-        return wording.of_backtest(self.summary()["backtest"], self._title)
+        return " ".join([wording.of_backtest(self.summary()["backtest"], self._title), *self._warnings])
 
     def __repr__(self) -> str:
         return f"<Backtest: {self}>"

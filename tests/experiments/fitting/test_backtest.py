@@ -96,6 +96,25 @@ def test_the_true_and_the_fitted_r0_have_one_definition(agents, model, counted_b
     assert any("households per household" in note for note in result.notes) == (counted_by == "households")
 
 
+@pytest.mark.parametrize(
+    ("free", "stated", "is_said"),
+    [
+        ("reported", "disease.r0", True),
+        ("disease.beta", "disease.r0", False),
+        ("disease.r0", "disease.r0", False),
+        ("reported", "disease.beta", False),
+    ],
+)
+def test_the_sentence_says_if_beta_changed_to_hold_r0(free, stated, is_said):
+    value = {"disease.r0": 3, "disease.beta": 0.3}[stated]
+    scenario = SIR.replace({"population.agents": 5000, "population.initial_cases": 100, "days": 30})
+    result = experiments.backtest(
+        scenario.replace({stated: value}), free, 10, 1, loss="poisson", assume={"disease.gamma": 0.2}
+    )
+    assert ("To hold disease.r0" in str(result)) == is_said
+    assert ("β changed from 0.3 among the agents to 0.6 in the model" in str(result)) == is_said
+
+
 def test_without_outbreaks_there_is_nothing_to_fit():
     with pytest.raises(InputError, match="major outbreak"):
         experiments.backtest(

@@ -6,7 +6,7 @@ Other keys that the scenario lacks, such as a running total or a signal, hold no
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from experiments.quantities import shown_states
 from experiments.words import listing
@@ -17,7 +17,7 @@ from .compartments import Compartments
 from .conventions import Change
 from .prediction import Prediction
 
-_MANY = 0.02  # of those whom the epidemic reaches; fewer do not decide a verdict at the usual tolerance
+_MANY = 0.01  # of those whom the epidemic reaches: half of the usual tolerance
 _SAMPLED_DAYS = 60
 _FEW_CASES = 1e-4  # of everyone, to see whom they infect
 
@@ -94,17 +94,37 @@ def _holders(change: Change, own: Compartments, path: Array, basis: Prediction) 
             moved = moved - change(float(day), state.ravel())
         return np.asarray(moved.reshape(state.shape) @ scenario.society.shares)
 
-    gains = np.array(
-        [flows(day) for day in np.unique(np.linspace(0, len(path) - 2, _SAMPLED_DAYS, dtype=int))]
-    )
+    levels = path @ scenario.society.shares
+    busiest = np.abs(np.diff(levels, axis=0)).argmax(axis=0)  # for each key, as it may fill in a few days
+    days = np.union1d(np.linspace(0, len(path) - 2, _SAMPLED_DAYS, dtype=int), busiest)
+    gains = np.array([flows(day) for day in days])
+    if not (leaks or scenario.timeline.protected.any()):  # these also show what moves between whole days
+        gains = np.vstack([gains, levels[days + 1] - levels[days]])
     lost = -gains[:, own.known].sum(axis=1)
     if np.abs(lost).max() > 1e-6 * np.abs(gains[:, own.known]).max():
-        # Births and deaths from other causes may add a steady flow of either sign.
-        steady = np.tile([1.0, -1.0] if scenario.society.course.turnover else [0.0], (len(lost), 1))
-        weights, unexplained = nnls(np.hstack([gains[:, ~own.known], steady]), lost, maxiter=10_000)
-        if unexplained < 0.1 * np.linalg.norm(lost):
-            holders[~own.known] = np.abs(weights[: len(own.unknown)] - 1) < 0.2
+        holders[~own.known] = _adding_up_to(lost, gains[:, ~own.known], steady=bool(course.turnover))
     return holders
+
+
+def _adding_up_to(total: Array, columns: Array, *, steady: bool) -> Array:
+    """Which columns add up to `total`, to within a tenth; or none. Each is taken whole or left out, since
+    several may be in proportion. With `steady`, births and other deaths add a constant of either sign.
+    """
+    (rows, count), size = columns.shape, np.abs(total).sum()
+    # The variables are each column's choice, the constant, and each row's error above and below.
+    terms = np.hstack([columns / size, np.ones((rows, 1)), np.eye(rows), -np.eye(rows)])
+    constant = np.inf if steady else 0
+    found = milp(
+        np.r_[np.full(count, 1e-4), 0, np.ones(2 * rows)],
+        constraints=LinearConstraint(terms, total / size, total / size),
+        integrality=np.arange(terms.shape[1]) < count,
+        bounds=Bounds(
+            np.r_[np.zeros(count), -constant, np.zeros(2 * rows)],
+            np.r_[np.ones(count), constant, np.full(2 * rows, np.inf)],
+        ),
+        options={"node_limit": 2000},
+    )
+    return np.asarray(found.x[:count] > 0.5 if found.x is not None and found.fun < 0.1 else [False] * count)
 
 
 def _entry(change: Change, own: Compartments, path: Array, key: int, day: int) -> Array | None:

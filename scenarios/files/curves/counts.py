@@ -84,7 +84,7 @@ def read_counts(
             counts = replace(counts, doubt=doubt)
             notes.append(
                 f"WARNING: {table.name}: {doubt}. Each row was fitted as the count of its own day. If they "
-                "are totals, keep one row for each, on its last day, and delete the rows between."
+                "are totals, keep one row for each period, on its last day, and delete the rows between."
             )
     elif cumulative:
         raise InputError(f"--cumulative: {observed} counts people on one day, and is no total. Leave it out.")

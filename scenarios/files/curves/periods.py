@@ -10,6 +10,9 @@ _FEWEST_PERIODS = 3
 _SHORTEST = 3  # days
 _MOST = 0.9  # of all that was counted
 _NOT_BY_CHANCE = 10  # a daily count of this size is seldom between zeros, or the same for days on end
+_MOST_ROWS = 150
+_ORDER = 5  # of the differences
+_DECISIVE = 3.0  # in log likelihood
 _NAMES_A_WEEK = r"(?i)week(?!day|end)|(?<![a-z0-9])(7|seven)[\W_]?d"
 _NAMES_A_MEAN = r"(?i)av(era)?ge?|mean|smooth|ma\b|daily|per[\W_]?day"
 
@@ -37,9 +40,39 @@ def longer_periods(days: Array, spans: Array, values: Floats, title: str) -> str
     if repeated.sum() >= _FEWEST_PERIODS and (values[starts] * lengths)[repeated].sum() >= 0.7 * values.sum():
         period = int(np.median(lengths[repeated]))
         return f"the rows are daily and repeat each count for {period} days, as {_totals(period)} would"
-    if re.search(_NAMES_A_WEEK, title) and not re.search(_NAMES_A_MEAN, title):
+    if re.search(_NAMES_A_MEAN, title):
+        return ""
+    if re.search(_NAMES_A_WEEK, title):
         return f"the rows are daily, and {title} is named as weekly totals would be"
+    if _is_rolling_week(days, values):
+        return "the rows are daily and share their noise for 7 days, as rolling weekly totals or means would"
     return ""
+
+
+def _is_rolling_week(days: Array, values: Floats) -> bool:
+    """Whether the noise is far likelier to be a moving sum over 7 days than over any other number.
+
+    Square roots give counts an even variance, and repeated differences remove the epidemic's own course.
+    """
+    large = values >= _NOT_BY_CHANCE
+    stretches = np.split(values[large], np.flatnonzero(np.diff(days[large]) > 1) + 1)
+    longest = max(stretches, key=len)[:_MOST_ROWS]
+    noise = np.diff(np.sqrt(longest), _ORDER)
+    if len(noise) < _FEWEST_PERIODS * 7 or not noise.any() or (longest % 1).any():  # a mean has fractions
+        return False
+    likelihoods = {window: _log_likelihood(noise, window) for window in range(1, 15)}
+    return likelihoods.pop(7) > max(likelihoods.values()) + _DECISIVE
+
+
+def _log_likelihood(noise: Floats, window: int) -> float:
+    """Of those differences of a moving sum of normal noise, at its likeliest variance."""
+    weights = np.diff(np.pad(np.ones(window), _ORDER), _ORDER)
+    by_lag = np.r_[np.correlate(weights, weights, "full")[len(weights) - 1 :], np.zeros(len(noise))]
+    by_lag[0] *= 1.01  # a little noise besides, as from rounding
+    rows = np.arange(len(noise))
+    factor = np.linalg.cholesky(by_lag[np.abs(rows[:, None] - rows)])
+    whitened = np.linalg.solve(factor, noise)
+    return float(-len(noise) / 2 * np.log(whitened @ whitened) - np.log(factor.diagonal()).sum())
 
 
 def _totals(period: int) -> str:

@@ -77,7 +77,7 @@ def test_a_key_that_the_agents_lack_has_no_truth():
 @pytest.mark.parametrize(
     ("agents", "model", "counted_by"),
     [
-        ("households", "households", "households"),
+        pytest.param("households", "households", "households", marks=pytest.mark.slow),
         ("households", "classic", "classic"),
         pytest.param("mixed", "households", "classic", marks=pytest.mark.slow),
     ],

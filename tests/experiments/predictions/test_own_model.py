@@ -80,6 +80,23 @@ def test_a_key_that_holds_many_people_is_refused(changes, function, key):
         own_prediction(SIR.replace(changes), function)
 
 
+def test_keys_that_fill_in_proportion_are_all_named():
+    def two_classes(y):
+        return fearful(y) | {("S", "G"): 0.04 * y["S"], ("G", "I"): 0.25 * y["G"] * y["I"]}
+
+    with pytest.raises(InputError, match="against: F and G hold people"):
+        own_prediction(SIR, by_flows(two_classes, total=infections))
+
+
+@pytest.mark.parametrize(("start", "end", "without"), [(10.2, 10.9, []), (100, 102, ["R"])])
+def test_a_key_that_fills_in_a_short_campaign_is_refused(start, end, without):
+    def campaign(t, y):
+        return by_flows(lambda y: plain(y) | {("S", "V"): (start < t < end) * y["S"]}, without)(t, y)
+
+    with pytest.raises(InputError, match="against: V holds people"):
+        own_prediction(SIR.replace({"days": 300}), campaign)
+
+
 @pytest.mark.parametrize(
     "function",
     [

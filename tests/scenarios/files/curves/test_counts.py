@@ -91,6 +91,18 @@ def test_totals_of_several_days_in_daily_rows_are_pointed_out(column, values, op
     assert any("keep one row for each" in note for note in counts.notes) == bool(words)
 
 
+def test_rolling_weekly_totals_are_told_from_daily_counts_by_their_noise():
+    days = np.arange(1, 151)
+    daily = np.random.default_rng(1).poisson(600 / np.cosh((days - 60) / 20) ** 2, (10, 150))
+
+    def doubts(window):
+        totals = [np.convolve(each, np.ones(window))[:150] for each in daily]
+        return [read_counts(pd.DataFrame({"day": days, "n": each}), "new_cases").doubt for each in totals]
+
+    assert doubts(1) == [""] * 10
+    assert sum("rolling weekly totals" in doubt for doubt in doubts(7)) >= 8  # over 9 in 10 are found
+
+
 def test_a_frame_may_have_its_dates_as_its_index():
     frame = pd.DataFrame({"H": [4, 7, 9]}, index=pd.date_range("2021-01-01", periods=3))
     counts = read_counts(frame, "state.H")

@@ -160,9 +160,9 @@ def _named_states(function: Function, basis: Prediction) -> list[str]:
             if "S" not in answer or not {state_of(key, course) for key in answer} & set(infectious):
                 raise InputError(
                     f"against: the function returns changes in {listing(map(repr, answer)) or 'nothing'}. It "
-                    f"must have S, and a state that the scenario's cases are in: {listing(infectious)}. If its "
-                    "cases are of several kinds, such as strains, the scenario lacks those states: add them "
-                    "under [disease.states]."
+                    f"must have S, and a state that the scenario's cases are in: {listing(infectious)}. If "
+                    "its cases are of several kinds, such as strains, the scenario lacks those states: add "
+                    "them under [disease.states]."
                 )
             return ["S", *(name for name in answer if name != "S")]
     return []

@@ -6,19 +6,19 @@ Other keys that the scenario lacks, such as a running total or a signal, hold no
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from experiments.quantities import shown_states
 from experiments.words import listing
 from scenarios import InputError
 from scenarios.arrays import Array
+from scenarios.files.curves.balance import adding_up_to
 
 from .compartments import Compartments
 from .conventions import Change
 from .prediction import Prediction
 
 _MANY = 0.01  # of those whom the epidemic reaches: half of the usual tolerance
-_SAMPLED_DAYS = 60
+_SAMPLED_DAYS = 50
 _FEW_CASES = 1e-4  # of everyone, to see whom they infect
 
 
@@ -87,11 +87,11 @@ def _holders(change: Change, own: Compartments, path: Array, basis: Prediction) 
     leaks = (course.removed & ~has_key).any()
 
     def flows(day: int) -> Array:
-        state = path[day].copy()
-        moved = change(float(day), state.ravel())
+        time, state = day + (0.0 if scenario.daily else 0.5), path[day].copy()
+        moved = change(time, state.ravel())
         if leaks:
             state[0] /= 2
-            moved = moved - change(float(day), state.ravel())
+            moved = moved - change(time, state.ravel())
         return np.asarray(moved.reshape(state.shape) @ scenario.society.shares)
 
     levels = path @ scenario.society.shares
@@ -102,29 +102,9 @@ def _holders(change: Change, own: Compartments, path: Array, basis: Prediction) 
         gains = np.vstack([gains, levels[days + 1] - levels[days]])
     lost = -gains[:, own.known].sum(axis=1)
     if np.abs(lost).max() > 1e-6 * np.abs(gains[:, own.known]).max():
-        holders[~own.known] = _adding_up_to(lost, gains[:, ~own.known], steady=bool(course.turnover))
+        steady = np.ones((len(lost), 1 if course.turnover else 0))  # births, and deaths from other causes
+        holders[~own.known] = adding_up_to(lost, gains[:, ~own.known], steady)
     return holders
-
-
-def _adding_up_to(total: Array, columns: Array, *, steady: bool) -> Array:
-    """Which columns add up to `total`, to within a tenth; or none. Each is taken whole or left out, since
-    several may be in proportion. With `steady`, births and other deaths add a constant of either sign.
-    """
-    (rows, count), size = columns.shape, np.abs(total).sum()
-    # The variables are each column's choice, the constant, and each row's error above and below.
-    terms = np.hstack([columns / size, np.ones((rows, 1)), np.eye(rows), -np.eye(rows)])
-    constant = np.inf if steady else 0
-    found = milp(
-        np.r_[np.full(count, 1e-4), 0, np.ones(2 * rows)],
-        constraints=LinearConstraint(terms, total / size, total / size),
-        integrality=np.arange(terms.shape[1]) < count,
-        bounds=Bounds(
-            np.r_[np.zeros(count), -constant, np.zeros(2 * rows)],
-            np.r_[np.ones(count), constant, np.full(2 * rows, np.inf)],
-        ),
-        options={"node_limit": 2000},
-    )
-    return np.asarray(found.x[:count] > 0.5 if found.x is not None and found.fun < 0.1 else [False] * count)
 
 
 def _entry(change: Change, own: Compartments, path: Array, key: int, day: int) -> Array | None:

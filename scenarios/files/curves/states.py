@@ -12,6 +12,7 @@ from scenarios.files.tables.numbers import read_numbers
 from scenarios.files.tables.table import Table
 from scenarios.files.tables.words import listed
 
+from .balance import adding_up_to
 from .population import Part, Population, Series, by_part
 from .quantities import STATES, group_named, respelled
 
@@ -118,10 +119,14 @@ def unnamed_states(
     )
     # R may leave out the dead and the vaccinated.
     known = [curves.get((name, None), 0 * total) for name in ("deaths", "protected")]
-    columns = np.column_stack([others, *known])
-    shares = np.linalg.lstsq(columns - columns[0], total[0] - total)[0][: len(unused)]
-    holders = np.abs(shares - 1) < 0.05
-    if not (np.ptp(total) > _DRIFT * total[0] > 0 and holders.any()):
+    if not np.ptp(total) > _DRIFT * total[0] > 0:
+        return [], 0.0
+    lost, gains = total[0] - total, np.column_stack([others, *known])
+    gains -= gains[0].copy()
+    holders = adding_up_to(lost, gains[:, : len(unused)], gains[:, len(unused) :])
+    if not holders.any():  # the table may give only some of them
+        holders = np.abs(np.linalg.lstsq(gains, lost)[0][: len(unused)] - 1) < 0.05
+    if not holders.any():
         return [], 0.0
     names = np.array(unused)[holders].tolist()
     if people.states:

@@ -139,6 +139,12 @@ def test_a_column_that_holds_many_people_is_refused(unit):
         own_prediction(SIR, table.reset_index())
 
 
+def test_columns_that_fill_in_proportion_are_all_named():
+    table = solved(SIR).eval("F = S * (1 - exp(-day / 50)) / 4").eval("G = 3 * F").eval("S = S - F - G")
+    with pytest.raises(InputError, match="F and G hold people"):
+        own_prediction(SIR, table.round(4))
+
+
 def test_a_table_with_exposed_people_is_still_compared_with_a_disease_that_has_none():
     assert own_prediction(SIR, solved(SEIR)).left_out == ["its column E"]
 

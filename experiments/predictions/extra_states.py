@@ -63,7 +63,7 @@ def extra_states(change: Change, own: Compartments, path: Array, basis: Predicti
     staged = own.known & ((quantities[:, None] == quantities).sum(axis=1) > 1)
     entries = {
         k: entry
-        for k in np.flatnonzero((holders | staged) & (levels.max(axis=0) > 0))
+        for k in np.flatnonzero((holders | staged) & (levels.max(axis=0) > 0)).tolist()
         if (entry := _entry(change, own, path, k, int(levels[:, k].argmax()))) is not None
     }
     # Whom a stage infects starts in the same state, whichever stage it is. A strain passes on its own.

@@ -40,7 +40,7 @@ def among_agents(scenario: Scenario, runs: int) -> Array:
 
 def run() -> Iterator[Claim | Exhibit]:
     figure, (ax,) = panels()
-    drawn, falls, points = [], [], []
+    drawn, falls, points = [], [], list[tuple[Estimate, float]]()
     for home, color in zip(HOMES, style.COLORS, strict=False):
         each = [society(homophily, home) for homophily in HOMOPHILY]
         model = [in_model(one) for one in each]

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy.random import SeedSequence
 
@@ -38,6 +39,7 @@ class Simulator:
     def __init__(
         self, scenario: Scenario, foresight: Foresight | None = None, people: Array | None = None
     ) -> None:
+        _require_compiler()
         check_foresight(scenario, foresight)
         require_memory(scenario)
         self.scenario, self._society = scenario, scenario.society
@@ -117,6 +119,14 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         connect(self._world.minds, self.scenario)
+
+
+def _require_compiler() -> None:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and the agents' kernels use machine instructions that cannot run as "
+            "Python. Unset it. To step through plain Python, use EpidemicModel(scenario, engine='reference')."
+        )
 
 
 def _within_range(counts: Array) -> Array:

@@ -5,8 +5,7 @@ from scenarios.arrays import Array
 from . import choice, diary, mixed, perception, seeding, surveys, traits, wired
 from .clocks import continuous, daily, windows
 from .primitives import randomness
-from .primitives.compiling import chosen_by, entry, inline, left_out, nothing, routine
-from .primitives.handles import handle_of
+from .primitives.compiling import chosen_by, entry, handle_of, inline, left_out, nothing, routine
 from .world import SUSCEPTIBLE, Mixed, Rounds, Slate, Windows, Wired, World
 
 MOST_COUNTED = 2**31 - 1

@@ -8,15 +8,21 @@ import numba
 from numba.extending import overload
 
 from scenarios.caching import cached
-
-from .linking import StepCompiler
+from scenarios.numba_hooks import available
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Python allocates every array. With numba's runtime off, a tuple of arrays passes from function to
-# function for free; with it on, each call would pay an atomic increment for each array.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": StepCompiler}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+if available("no reference counts"):
+    # Python allocates every array. With numba's runtime off, a tuple of arrays passes from function to
+    # function for free; with it on, each call would pay an atomic increment for each array.
+    _OPTIONS["_nrt"] = False
+
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+if available("linking"):
+    from .linking import StepCompiler
+
+    _INNER["pipeline_class"] = StepCompiler
 
 
 def entry(function: F) -> F:
@@ -38,6 +44,8 @@ def routine(function: F) -> F:
 
 def _compiled_once(step: Any) -> Any:
     """numba would compile a step again for each width of integer that it is given, and for each constant."""
+    if numba.config.DISABLE_JIT or not available("widening"):  # type: ignore[attr-defined]
+        return step
     template = step.get_call_template
     step.get_call_template = lambda args, keywords: template(
         tuple(map(_widened, args)), {name: _widened(kind) for name, kind in keywords.items()}
@@ -59,7 +67,8 @@ def chosen_by(field: str, variants: dict[type, Callable[..., Any]]) -> Callable[
 
     @overload(step, jit_options=cast(Any, {"forceinline": True, **_INNER}), strict=False)
     def _choose(world: Any, *args: Any) -> Callable[..., Any]:
-        variant = variants[world.field(field).target.instance_class]
+        whole = getattr(world, "target", world)  # the tuple's own type, if `world` is a handle
+        variant = variants[whole[whole.fields.index(field)].instance_class]
         return lambda world, *args: variant(world, *args)
 
     return step
@@ -73,3 +82,13 @@ def nothing(*_: Any) -> None:
 def left_out(field: str, kind: type) -> Callable[[F], F]:
     """A step that has nothing to do where `world.<field>` is of this class, and so is not compiled there."""
     return lambda step: cast(Any, chosen_by(field, defaultdict(lambda: step, {kind: nothing})))
+
+
+if available("handles"):
+    from .handles import handle_of
+else:
+
+    @inline
+    def handle_of(whole: Any) -> Any:
+        """The tuple itself, which reads as its handle would."""
+        return whole

@@ -5,7 +5,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
 
@@ -46,6 +45,15 @@ def _either(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
     return types.int64(types.boolean, types.int64, types.int64), generate
 
 
+def _trailing_zeros(typing: Any, word: Any) -> Any:
+    """trailing_zeros(word): the place of its lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return word(word), generate
+
+
 def _call(typing: Any, address: Any, record: Any) -> Any:
     """call(address, record): run a compiled `float(record)`. Rules plug in without a new kernel."""
 
@@ -59,5 +67,5 @@ def _call(typing: Any, address: Any, record: Any) -> Any:
 prefetch: Any = intrinsic(_prefetch)
 scale: Any = intrinsic(_scale)
 either: Any = intrinsic(_either)
-trailing_zeros: Any = numbers.trailing_zeros
+trailing_zeros: Any = intrinsic(_trailing_zeros)
 call: Any = intrinsic(_call)

@@ -1,0 +1,61 @@
+"""numba's cache, changed so that a damaged or unwritable file costs only the time to compile."""
+
+import hashlib
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from numba.core import ccallback, dispatcher
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Code is saved with a digest, as damaged code would crash, and with its key: the index is written
+    first, so after a failed write, or one by another process, it can point to the code for other types.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        contents = dumps((key, data))
+        super().save(key, (hashlib.sha256(contents).digest(), contents))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            digest, contents = super().load(key)
+            if digest == hashlib.sha256(contents).digest():
+                saved_for, data = pickle.loads(contents)
+                return data if saved_for == key else None
+        return None
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return dict(super()._load_index())  # type: ignore[misc]
+        return {}
+
+
+class _CheckedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError, ValueError, TypeError):  # no room, or a damaged file name in the index
+            super().save_overload(sig, data)
+
+
+@contextmanager
+def checked_cache() -> Iterator[None]:
+    """numba has no argument for the class of a cache, and a cfunc reads its own as soon as it is made."""
+
+    def use(cache: type) -> None:
+        for module in (ccallback, dispatcher):
+            vars(module)["FunctionCache"] = cache
+
+    with global_compiler_lock:
+        use(_CheckedCache)
+        try:
+            yield
+        finally:
+            use(FunctionCache)

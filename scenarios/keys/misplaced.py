@@ -1,0 +1,178 @@
+"""The remedy for a key in the wrong table: where it goes, and what else must change for it to work there."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from scenarios.errors import suggestion
+
+from . import contacts, policies
+from .base import DURATIONS
+from .behavior import RULES
+from .disease import OTHER_NAMES, SHORT_FORM
+from .overrides import entries, rivals, value_at
+from .tables import known_keys
+
+# These mean different things in different tables, so no one place can be named.
+_AMBIGUOUS = ("kind", "group")
+
+
+class Move(NamedTuple):
+    """Words for a place, and the dotted keys that put a value there. `...` is a value for the user to give."""
+
+    place: str
+    changes: dict[str, Any]
+
+
+def remedy(path: list[str], value: Any, keys: Mapping[str, Any]) -> str:
+    """For the unknown key at `path`, among a scenario's `keys` as the user gave them."""
+    *parents, key = path
+    tables, table = known_keys(), _table_of(parents)
+    if table in DURATIONS and key in ("scale", "rate"):
+        return "unknown key. Give the mean in days: for a gamma, shape × scale, or shape / rate."
+    if table == "states" and key in tables["days"]:
+        return f"unknown key here. It belongs in the duration: days = {{ mean = …, {key} = … }}."
+    if table == "states" and key == "susceptibility":
+        return (
+            "only people in S can be infected, so a state has no susceptibility. Remove it. For immunity "
+            'that wanes, give the state days and next = "S".'
+        )
+    meant, hint = OTHER_NAMES.get(key, (key, "")) if table == "disease" else (key, "")
+    if meant in SHORT_FORM and _given(keys, "disease.states"):
+        return "unknown key here. Beside [disease.states], a duration is the days of one of those states."
+    if hint:
+        return f"unknown key. {hint}"
+    homes = [name for name, known in tables.items() if key in known and name != table]
+    if not homes or key in _AMBIGUOUS:
+        return f"unknown key. {suggestion(key, tables[table])}"
+    return f"unknown key here. {_in_words(_move(homes[0], key, value, keys), keys)}"
+
+
+def strays(keys: Mapping[str, Any]) -> list[tuple[list[str], Any]]:
+    """The paths and values of other tables' keys under [behavior], which has to take any rule's own keys."""
+    tables, found = known_keys(), []
+    elsewhere = {key for known in tables.values() for key in known} - {*tables["behavior"], *_AMBIGUOUS}
+    holders = [([], keys), *((["groups", str(each.get("name"))], each) for each in entries(keys, "groups"))]
+    for path, holder in holders:
+        behavior = holder.get("behavior")
+        if isinstance(behavior, dict) and not callable(behavior.get("rule", _given(keys, "behavior.rule"))):
+            found += [([*path, "behavior", key], behavior[key]) for key in behavior if key in elsewhere]
+    return found
+
+
+def _table_of(parents: list[str]) -> str:
+    """What follows `groups`, `layers`, `policies` or `states` is a name or a position, and not a table."""
+    table, rest = "", iter(parents)
+    for part in rest:
+        table = part
+        if part in ("groups", "layers", "policies", "states"):
+            next(rest, None)
+    return table
+
+
+def _given(keys: Mapping[str, Any], dotted: str) -> Any:
+    table, _, key = dotted.partition(".")
+    held = keys.get(table)
+    return held.get(key) if key and isinstance(held, dict) else None if key else held
+
+
+def _move(home: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
+    if home == "":
+        return Move("at the top, before the first table", {})
+    if home == "groups":
+        return _to_group(key, value, keys)
+    if home in ("contacts", "layers"):
+        return _to_contacts(home, key, value, keys)
+    if home == "behavior":
+        return _to_behavior(key, value, keys)
+    if home == "policies":
+        return _to_policy(key, value)
+    if home == "states" or home in DURATIONS or key == "entry":
+        return _to_state(home, key, value, keys)
+    return Move(f"under [{home}]", {f"{home}.{key}": value})
+
+
+def _to_group(key: str, value: Any, keys: Mapping[str, Any]) -> Move:
+    if key == "fatality" and _given(keys, "disease.states"):
+        return Move("under [disease.states], as a share of next that goes to a state with dead = true", {})
+    place = "to a group, under [[groups]]"
+    if groups := entries(keys, "groups"):
+        return Move(place, {f"groups.{groups[0].get('name')}.{key}": value})
+    if key == "share":
+        return Move(place, {"groups": [{"name": "some", key: value}, {"name": "others", key: ...}]})
+    return Move(place, {"groups": [{"name": "everyone", key: value}]})
+
+
+def _to_contacts(home: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
+    layers = entries(keys, "layers")
+    stated: Any = layers[-1] if layers else keys.get("contacts")
+    stated = stated if isinstance(stated, dict) else {}
+    kind = stated.get("kind", "households" if stated.keys() & {"households", "roster"} else "mixed")
+    kinds = [name for name, known in contacts.KEYS.items() if key in known]
+    changes = {key: value} | contacts.GOES_WITH.get(key, {})
+    changes = {name: each for name, each in changes.items() if name not in stated or name == key}
+    if kinds and kind not in kinds:
+        needed = {contacts.NEEDS[kinds[0]]: ...} if kinds[0] in contacts.NEEDS else {}
+        changes = {"kind": kinds[0]} | needed | changes
+    if layers:
+        where = f"layers.{stated.get('name')}"
+        return Move("to one of the [[layers]]", {f"{where}.{name}": each for name, each in changes.items()})
+    if home == "contacts":
+        return Move("under [contacts]", {f"contacts.{name}": each for name, each in changes.items()})
+    if "households" in kinds:
+        return Move(
+            "to one of the [[layers]]", {"layers": [{"name": "home", key: value}, {"name": "others"} | stated]}
+        )
+    return Move("to one of the [[layers]]", {"layers": [{"name": "all"} | stated | changes]})
+
+
+def _to_behavior(key: str, value: Any, keys: Mapping[str, Any]) -> Move:
+    stated = _given(keys, "behavior.rule") or "none"
+    owners = [name for name, rule in RULES.items() if key in rule.keys]
+    if key == "rule":
+        rule = str(value)
+    elif stated in owners or (stated != "none" and not owners):
+        return Move("under [behavior]", {f"behavior.{key}": value})
+    else:
+        rule = owners[0] if owners else "linear"
+    needed = [name for name in RULES[rule].keys if name not in RULES[rule].defaults] if rule in RULES else []
+    return Move("under [behavior]", {"behavior": {"rule": rule} | dict.fromkeys(needed, ...) | {key: value}})
+
+
+def _to_policy(key: str, value: Any) -> Move:
+    owner = "factor" if key == "factors" else key
+    kind = next((kind for kind, own in policies.KEYS.items() if owner in own), "masks")
+    needed = {} if key == "factors" else {"start": 0, policies.KEYS[kind][0]: ...}
+    return Move("to one of the [[policies]]", {"policies": [{"kind": kind} | needed | {key: value}]})
+
+
+def _to_state(home: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
+    if not _given(keys, "disease.states"):
+        if home not in DURATIONS:
+            return Move("with a table of states, which `epicheck show hospital` has an example of", {})
+        mean = value_at({"disease": keys.get("disease")}, "disease.infectious.mean") or ...
+        return Move("in a duration", {"disease.infectious": {"mean": mean} | {key: value}})
+    if key == "entry":
+        return Move("under [disease]", {"disease.entry": value})
+    part = "the days of " if home in DURATIONS else ""
+    return Move(f"in {part}one of the states under [disease.states]", {})
+
+
+def _in_words(move: Move, keys: Mapping[str, Any]) -> str:
+    if not move.changes:
+        return f"It belongs {move.place}."
+    clashes = ["contacts"] if "layers" in move.changes else []
+    for dotted, value in move.changes.items():
+        *parents, key = dotted.split(".")
+        clashes += [".".join([*parents, rival]) for rival in rivals(parents, key, value)]
+    settings = " and ".join(f"{dotted} = {_as_toml(value)}" for dotted, value in move.changes.items())
+    withdrawn = " and ".join(dotted for dotted in clashes if _given(keys, dotted) is not None)
+    return f"It belongs {move.place}, as in {settings}{f', in place of {withdrawn}' if withdrawn else ''}."
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_as_toml(inner)}' for key, inner in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_toml, value))}]" if len(value) <= 12 else "[…]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | int | float) else "…"

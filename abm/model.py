@@ -154,7 +154,7 @@ class EpidemicModel(Population):
         """Fixed contacts, with `group` and `state` on the nodes and any `weight` and `layer` on the edges."""
         if self.network is None:
             raise InputError(
-                "Well-mixed people have no contact network. Set contacts.kind = 'network', or a layer's."
+                f"Well-mixed people have no contact network. For one, {self._society.how_to_get_a_network}."
             )
         return graphs.contact_network(self._society, self.network, self.people)
 

@@ -11,6 +11,7 @@ from numpy.random import SeedSequence
 
 from scenarios import InputError
 from scenarios.arrays import Array
+from scenarios.own_rules import refuse_memory
 from scenarios.resolved.durations import FOREVER, Duration
 from scenarios.resolved.timeline import Foresight
 
@@ -27,6 +28,7 @@ class Reference:
     def __init__(
         self, model: Epidemic, people: People, person: type[Person], foresight: Foresight | None
     ) -> None:
+        refuse_memory(model.spec)
         self.model, self.people, self.foresight = model, people, foresight
         self.society, self.timeline = model.spec.society, model.spec.timeline
         self.members = [np.flatnonzero(people.group == g) for g in range(self.society.groups)]

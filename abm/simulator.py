@@ -6,13 +6,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.random import SeedSequence
 
 from scenarios import InputError, Scenario, limits
 from scenarios.arrays import Array
 from scenarios.measured import Network
+from scenarios.own_rules import refuse_memory
 from scenarios.resolved.timeline import Foresight
 
 from . import background, layout, streams, tabulation
@@ -20,6 +20,7 @@ from .behavior import own_decisions
 from .behavior.records import check_foresight, connect
 from .counts import shape_of_counts
 from .kernel import calendar
+from .kernel.primitives.compiling import require_compiler
 from .networks import contact_network, varies
 
 
@@ -39,8 +40,9 @@ class Simulator:
     def __init__(
         self, scenario: Scenario, foresight: Foresight | None = None, people: Array | None = None
     ) -> None:
-        _require_compiler()
+        require_compiler()
         check_foresight(scenario, foresight)
+        refuse_memory(scenario)
         require_memory(scenario)
         self.scenario, self._society = scenario, scenario.society
         self.network: Network | None = None
@@ -119,14 +121,6 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         connect(self._world.minds, self.scenario)
-
-
-def _require_compiler() -> None:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        raise InputError(
-            "NUMBA_DISABLE_JIT is set, and the agents' kernels use machine instructions that cannot run as "
-            "Python. Unset it. To step through plain Python, use EpidemicModel(scenario, engine='reference')."
-        )
 
 
 def _within_range(counts: Array) -> Array:

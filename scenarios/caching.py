@@ -11,6 +11,7 @@ import numba
 
 from .numba_hooks import available
 
+DISABLED = bool(getattr(numba.config, "DISABLE_JIT", False))  # by NUMBA_DISABLE_JIT
 # numba's own index leaves these out. Each is set by an environment variable, such as NUMBA_BOUNDSCHECK.
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 

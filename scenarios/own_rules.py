@@ -5,6 +5,8 @@ import math
 import numbers
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from copy import deepcopy
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -15,6 +17,7 @@ from .scenario import Scenario
 
 _LIBRARIES = {*sys.stdlib_module_names, "numba", "numpy", "scipy"}
 _RANDOM = ("random", "secrets", "numpy.random")
+_TRIED_SIGNALS = np.r_[0, np.geomspace(1e-7, 1, 2000)]  # 0.8% apart
 
 
 def uses(scenario: Scenario) -> list[tuple[Callable[..., float], dict[str, float]]]:
@@ -34,6 +37,8 @@ class OwnRule:
     all are.
     `read` lists those values: while it stays the same, so does the rule.
     """
+
+    _compiles = True
 
     def __init__(self, rule: Callable[..., float], *, compiled: bool = False) -> None:
         self.name: str = getattr(rule, "__name__", type(rule).__name__)
@@ -96,6 +101,9 @@ class OwnRule:
         plain = getattr(value, "__wrapped__", value) if type(value).__module__.startswith("numba") else value
         if isinstance(plain, FunctionType) and _home(plain).split(".")[0] not in _LIBRARIES:
             return self._copy_function(plain, compiled or plain is not value)
+        return self._copy_value(value, names, compiled)
+
+    def _copy_value(self, value: Any, names: set[str], compiled: bool) -> Any:
         if isinstance(value, np.ndarray | list) and (array := _numbers(value)) is not None:
             self.read.append((array.tobytes(), array.shape, array.dtype.str))
             return array
@@ -120,18 +128,71 @@ class OwnRule:
 
     def _copy_function(self, function: FunctionType, compiled: bool) -> Any:
         if (key := (function, compiled)) not in self._copies:  # it may call itself
-            names, around = set(_names(function.__code__)), dict(function.__globals__)
-            cells = tuple(CellType() for _ in function.__closure__ or ())
-            copy = FunctionType(function.__code__, around, function.__name__, function.__defaults__, cells)
-            copy.__kwdefaults__ = function.__kwdefaults__
-            self._copies[key] = _compile(copy) if compiled else copy
+            names, originals = set(_names(function.__code__)), function.__globals__
+            copy = self._blank(function)
+            self._copies[key] = _compile(copy) if compiled and self._compiles else copy
             self.read += [function.__code__, repr(function.__defaults__)]
-            around |= {
-                name: self._copy(around[name], names, compiled) for name in sorted(names & set(around))
-            }
-            for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            copy.__globals__.update(
+                {
+                    name: self._copy(originals[name], names, compiled)
+                    for name in sorted(names & set(originals))
+                }
+            )
+            for cell, original in zip(copy.__closure__ or (), function.__closure__ or (), strict=True):
                 cell.cell_contents = self._copy(original.cell_contents, names, compiled)
         return self._copies[key]
+
+    def _blank(self, function: FunctionType) -> FunctionType:
+        """The function's code, with globals and empty cells of its own."""
+        around, cells = dict(function.__globals__), tuple(CellType() for _ in function.__closure__ or ())
+        copy = FunctionType(function.__code__, around, function.__name__, function.__defaults__, cells)
+        copy.__kwdefaults__ = function.__kwdefaults__
+        return copy
+
+
+class _Scratch(OwnRule):
+    """A copy in plain Python that can change what it reads, as the original would, but leaves no trace."""
+
+    _compiles = False
+
+    def __init__(self, rule: Callable[..., float]) -> None:
+        self._shared: dict[int, Any] = {}  # by the original's id: what functions have in common, they keep so
+        super().__init__(rule)
+
+    def _copy_value(self, value: Any, names: set[str], compiled: bool) -> Any:
+        with suppress(Exception):  # an object that cannot be copied can raise anything, and is used itself
+            return deepcopy(value, self._shared)
+        return value
+
+    def _blank(self, function: FunctionType) -> FunctionType:
+        around = self._shared.setdefault(id(function.__globals__), dict(function.__globals__))
+        cells = tuple(self._shared.setdefault(id(cell), CellType()) for cell in function.__closure__ or ())
+        copy = FunctionType(function.__code__, around, function.__name__, None, cells)
+        for part in ("__defaults__", "__kwdefaults__", "__dict__"):
+            setattr(copy, part, self._copy_value(getattr(function, part), set(), False))
+        return copy
+
+
+def refuse_memory(scenario: Scenario) -> None:
+    """A solver calls a rule at trial points, back and forth in time, and agents call it at each contact. So
+    its answers must not depend on the calls before. Fresh copies are asked the same things in three orders.
+    """
+    places = np.arange(len(_TRIED_SIGNALS))
+    days = scenario.days * (places * (math.sqrt(5) - 1) / 2 % 1)  # spread evenly, whatever the signal
+    points = list(zip(_TRIED_SIGNALS.tolist(), days.tolist(), strict=True))
+    for function, keys in uses(scenario):
+        answers = np.empty((3, len(points)))
+        for found, order in zip(answers, (places, places[::-1], days.argsort()), strict=True):
+            exposure = (rule := _Scratch(function)).probe(keys)
+            with np.errstate(all="ignore"):
+                found[order] = [exposure(*points[i]) for i in order.tolist()]
+        if not np.allclose(answers, answers[0], rtol=0, atol=1e-9, equal_nan=True):
+            raise InputError(
+                f"behavior.rule: '{rule.name}' gives different exposures for the same arguments, so it "
+                "remembers earlier calls or draws random numbers. A rule is not called in the order of time. "
+                "Make it depend on its arguments alone: behavior.lag gives it a fading memory of the signal. "
+                "For any other memory, subclass Person."
+            )
 
 
 def _compile(function: FunctionType) -> Any:

@@ -10,10 +10,9 @@ from pydantic import PrivateAttr, ValidationError
 
 from .arguments import checks_arguments
 from .errors import InputError
-from .keys.base import reword
-from .keys.disease import OTHER_NAMES
 from .keys.overrides import override
-from .keys.tables import FORMAT_VERSION, Tables, known_keys
+from .keys.rewording import refuse_strays, reword
+from .keys.tables import FORMAT_VERSION, Tables
 from .resolved.society import Society, resolve
 from .resolved.timeline import Timeline, schedule
 
@@ -34,8 +33,8 @@ class Scenario(Tables):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            hints = {f"disease.{key}": hint for key, hint in OTHER_NAMES.items()}
-            raise reword(error, known_keys(), hints) from None
+            raise reword(error, keys) from None
+        refuse_strays(keys)
         self._society = resolve(self)
         self._timeline = schedule(self, self._society)
 

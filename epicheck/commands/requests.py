@@ -4,7 +4,9 @@ import hashlib
 import inspect
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,7 @@ SHAPING = {
     "backtest": (*_FITTING, "runs", "seed", "assume"),
 }
 _IF_GIVEN = ("assume", "versus", "ensemble")  # see `stored.if_given`
+_AGENTS = "population.agents"
 _NEEDED = {"data": "FILE", "free": "KEY,KEY", "until": "DAY"}
 
 
@@ -81,14 +84,11 @@ def carry_out(
     if options.get("ensemble"):
         options = {**options, "ensemble": stored.storable(paths_of(options["ensemble"]))}
     if other := options.get("versus"):  # kept whole, so that it repeats without its file
-        shared = {key: value for key, value in changes.items() if key in ("days", "population.agents")}
+        shared = {key: value for key, value in changes.items() if key in ("days", _AGENTS)}
         options = {**options, "versus": stored.keys_of(_scenario_in(other, shared))}
     if command is None or _holds_results(source):
         summary = provenance.read_summary(Path(source))
-        notes, scenario = (
-            provenance.changes_since(summary),
-            provenance.stored_scenario(summary).replace(changes),
-        )
+        notes, load = provenance.changes_since(summary), provenance.stored_scenario(summary).replace
         asked = {key: value for key, value in summary["request"].items() if value is not None}
         request = asked | (request if command else {})
         if options.get("model") or options.get("against"):  # either replaces the stored model
@@ -98,7 +98,9 @@ def carry_out(
     else:
         # A swept key may be one that the scenario cannot do without.
         firsts = {key: values[0] for key, values in (options.get("vary") or {}).items() if values}
-        scenario = scenarios.load(source, {**changes, **firsts})
+        load, changes = partial(scenarios.load, source), {**changes, **firsts}
+    scenario = load(changes)
+    notes += _share_infected(scenario, load, changes, options.get("vary") or {})
     request = _complete(request | {key: value for key, value in options.items() if value is not None})
     for note in notes:
         terminal.note(note)
@@ -107,6 +109,26 @@ def carry_out(
         print(text, end="")
     outcome = getattr(result, "verdict", None) or getattr(result, "status", "agrees")
     return int(delivery.strict and outcome not in ("agrees", "fitted"))
+
+
+def _share_infected(
+    scenario: Scenario, load: Callable[..., Scenario], changes: Mapping[str, Any], vary: Mapping[str, Any]
+) -> list[str]:
+    """A note if the population is resized around a count of initial cases that the user did not restate."""
+    cases, agents = scenario.population.initial_cases, scenario.society.agents
+    if not cases or {"population", "population.initial_cases"} & {*changes, *vary}:
+        return []
+    kept = f"population.initial_cases stays at {cases:,}, so the share infected on day 0"
+    remedy = "To keep a share, set population.initial_infectious"
+    if _AGENTS in vary:
+        return [f"{kept} changes with the agents. {remedy}."]
+    if _AGENTS in changes:
+        with suppress(InputError):  # the scenario may have had no size of its own
+            before = load({key: value for key, value in changes.items() if key != _AGENTS}).society.agents
+            if before != agents:
+                shares = f"{100 * cases / agents:.3g}%, and not the scenario's {100 * cases / before:.3g}%"
+                return [f"{kept} is {shares}. {remedy}={cases / before:.6g}."]
+    return []
 
 
 def _scenario_in(source: str, changes: Mapping[str, Any]) -> Scenario:

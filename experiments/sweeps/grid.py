@@ -13,7 +13,7 @@ import numpy as np
 from abm.simulator import require_memory
 from experiments.predictions.assumed import Assume, modellers
 from experiments.runs.stored import storable
-from meanfield.models import MODELS
+from meanfield.models import MODELS, equations_of
 from scenarios import InputError, Scenario, limits
 from scenarios.loading import is_file_key, located
 
@@ -100,6 +100,6 @@ def validate(
         if local:
             require_memory(changed)
         if model in MODELS:  # the solver names an unknown one
-            MODELS[model](modellers(changed, assume))
+            equations_of(modellers(changed, assume), model)
     except InputError as error:
         raise InputError(f"--vary: {describe(point)} cannot be used. {error}") from None

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios import InputError, Scenario
+from scenarios import Scenario
 from scenarios.arrays import Floats
-from scenarios.own_rules import OwnRule, uses
+from scenarios.own_rules import OwnRule, refuse_memory, uses
 
 _LOOKS_A_DAY, _MOST_LOOKS = 48, 50_000
 _SOME_SIGNALS = (0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3)
@@ -56,11 +56,11 @@ class Survey:
     """What the solver must know of a scenario's own rules. With none, it has nothing to say."""
 
     def __init__(self, scenario: Scenario, rules: dict[Callable[..., float], OwnRule]) -> None:
+        refuse_memory(scenario)
         self.switches, narrowest = False, math.inf
         probes = [(rules[function], rules[function].probe(keys)) for function, keys in uses(scenario)]
         self._dated = [exposure for rule, exposure in probes if rule.dated]
         for rule, exposure in probes:
-            _refuse_chance(rule, exposure)
             for day in self._telling_days(scenario.days) if rule.dated else [0.0]:
                 jumps = _in_the_signal(exposure, day)
                 self.switches |= bool(jumps)
@@ -101,12 +101,3 @@ def _windows(jumps: list[Jump]) -> list[float]:
         for first, second in pairwise(jumps)
         if (first.after > first.before) != (second.after > second.before)
     ]
-
-
-def _refuse_chance(rule: OwnRule, exposure: Callable[[float, float], float]) -> None:
-    once, again = ([exposure(signal, 0.0) for signal in _ALL_SIGNALS[::40].tolist()] for _ in range(2))
-    if not np.array_equal(once, again, equal_nan=True):
-        raise InputError(
-            f"behavior.rule: '{rule.name}' gives different exposures for the same arguments. Make it depend "
-            "on its arguments alone, or subclass Person to keep a memory or draw random numbers."
-        )

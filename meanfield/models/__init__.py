@@ -1,10 +1,11 @@
 """The mean fields: how infection reaches the susceptible in each, and the dynamics that all share."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
-from scenarios import Scenario
+from scenarios import InputError, Scenario
 
-from .equations import Equations
+from .equations import Equations, Inapplicable
 from .households import Households
 from .individual import Individual
 from .on_networks import EdgeBased, Pairwise
@@ -21,3 +22,19 @@ MODELS: dict[str, Callable[[Scenario], Equations]] = {
     "pairwise": Pairwise,
     "individual": Individual,
 }
+
+
+def equations_of(scenario: Scenario, model: str) -> Equations:
+    """A model's equations. If it does not apply, the error names the nearest model that does."""
+    try:
+        return MODELS[model](scenario)
+    except Inapplicable as refusal:
+        raise InputError(refusal.advice(_first_that_applies(scenario, refusal.instead))) from None
+
+
+def _first_that_applies(scenario: Scenario, models: tuple[str, ...]) -> str:
+    for model in (*models, *(["stages"] if scenario.society.course.timed.any() else [])):
+        with suppress(InputError):
+            MODELS[model](scenario)
+            return model
+    return "classic"

@@ -17,6 +17,20 @@ from scenarios.arrays import Floats
 from scenarios.resolved.course import Course
 
 
+class Inapplicable(InputError):
+    """`change` would make the model apply, if one can. `instead` are models to try, the nearest first."""
+
+    def __init__(self, refusal: str, change: str = "", instead: tuple[str, ...] = ()) -> None:
+        super().__init__(refusal, change, instead)
+        self.refusal, self.change, self.instead = refusal, change, instead
+
+    def advice(self, model: str) -> str:
+        return f"{self.refusal} Use --model {model}{f', or {self.change}' if self.change else ''}."
+
+    def __str__(self) -> str:
+        return self.advice("classic")  # which applies to every scenario
+
+
 class Equations(ABC):
     """The susceptible are tracked by cell, and the ill by *unit*: a group, or else a cell.
 
@@ -48,17 +62,17 @@ class Equations(ABC):
         openness = np.tile(self.society.susceptibility[self.cells.group], (len(self.society.layers), 1))
         return self.reproduction(self.timeline.courses[0], None, openness)
 
-    def refuse(self, reason: str, remedy: str) -> InputError:
-        return InputError(f"--model {self.name} does not apply: {reason}. {remedy}")
+    @classmethod
+    def refuse(cls, reason: str, change: str = "", instead: tuple[str, ...] = ()) -> Inapplicable:
+        return Inapplicable(f"--model {cls.name} does not apply: {reason}.", change, instead)
 
-    def refuse_dependent_edges(self, remedy: str) -> None:
+    def refuse_dependent_edges(self) -> None:
         if self.scenario.daily:
             reason = "on the daily clock a person's edges share one chance a day, and are not independent"
-            raise self.refuse(reason, f"{remedy.removesuffix('.')}, or set clock = 'continuous'.")
+            raise self.refuse(reason, 'set clock = "continuous"', ("individual",))
         if any(behavior.information == "neighbors" for behavior in self.society.behaviors):
-            raise self.refuse(
-                "people who watch their neighbors make their edges depend on each other", remedy
-            )
+            reason = "people who watch their neighbors make their edges depend on each other"
+            raise self.refuse(reason, instead=("individual",))
 
     @abstractmethod
     def initial(self) -> Floats:

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, splu
 
 from meanfield.behavior.cells import group_cells
+from meanfield.course.chains import chain
 from meanfield.course.stages import Flow, Linear, Stages, scatter
 from scenarios import Scenario
 from scenarios.arrays import Array, Floats
@@ -49,9 +50,8 @@ class Households(Equations):
         ((self.home, self.layer),) = society.wired.items()
         assert self.layer.households is not None
         living = ~course.dead & (np.arange(course.states) > 0)
-        self.stages = Stages(
-            self.timeline, 0, np.arange(groups), living if self.timeline.replenishes else course.active
-        )
+        self.kept = (living if self.timeline.replenishes else course.active) & course.mean.any(axis=0)
+        self.stages = Stages(self.timeline, 0, np.arange(groups), self.kept)
         self.vaccinated = groups * bool(
             course.turnover and self.timeline.protected.any()
         )  # until their lives end
@@ -61,10 +61,8 @@ class Households(Equations):
             reason = (
                 f"households of up to {largest:,}, in these groups and stages, make {unknowns:,} unknowns"
             )
-            raise self.refuse(
-                f"{reason}, and it takes {MOST_UNKNOWNS:,}",
-                "Merge groups or lower sizes, or use --model stages.",
-            )
+            change = "merge groups, or lower the households' sizes or the durations' shapes"
+            raise self.refuse(f"{reason}, and it takes {MOST_UNKNOWNS:,}", change)
         self.all = Compositions(types, largest)
         self.group, self.source = np.nonzero(self.all.people[:, :groups].T)  # of each opening
         self.open = self.all.people[self.source, self.group]
@@ -76,18 +74,24 @@ class Households(Equations):
     def _refuse_what_the_equations_cannot_hold(self) -> None:
         wired = list(self.society.wired.values())
         if not any(layer.households is not None for layer in wired):
-            raise self.refuse("there are no households", "Add a layer of that kind, or use --model stages.")
+            raise self.refuse("there are no households", instead=("edge-based",))
         if len(wired) > 1:
+            home = next(layer for layer in wired if layer.households is not None)
+            changes = [f'{layer.where}.kind = "mixed"' for layer in wired if layer is not home]
             raise self.refuse(
-                "it takes one layer of households, and no network",
-                "Set the other layers' kind to 'mixed', or use --model stages.",
+                "it takes one layer of households, and no network", f"set {' and '.join(changes)}"
             )
+        self.refuse_dependent_edges()
         if self.ticks:
             raise self.refuse(
-                "a fixed or very narrow duration is no chain of stages",
-                "Give it a gamma's shape, or use --model stages.",
+                f"the fixed or very narrow duration of {self._narrow_states()} is no chain of stages",
+                "replace it with a gamma of few stages, such as { mean = …, shape = 2 }",
             )
-        self.refuse_dependent_edges("Use --model stages.")
+
+    def _narrow_states(self) -> str:
+        course = self.society.course
+        states = zip(course.names, zip(*course.durations, strict=True), strict=True)
+        return " and ".join(name for name, durations in states if None in map(chain, durations))
 
     def _first(self, by_group_and_state: Floats) -> Floats:
         """[g, type]: shares by state, put in each one's first stage; last, those that are dropped."""
@@ -112,6 +116,7 @@ class Households(Equations):
             self.vaccinated
         )
         entry, openings = self._first(course.next[:, 0]), np.arange(len(self.source))
+        np.fill_diagonal(entry, course.next[:, 0, 0])  # those who die at once, if the dead are replaced
         infection = -scatter(np.ones(len(openings)), self.source, self.all.size)
         for g, column in np.argwhere(entry).tolist():
             own = openings[self.group == g]
@@ -189,7 +194,9 @@ class Households(Equations):
 
         The function takes the rate at which the sum is cut short, and what it gains a day.
         """
-        active = self.all.people[:, self.ill] @ course.active[self.stages.state] > 0
+        # Under this course, in their own group, some who count as active never move on or infect.
+        threatens = np.einsum("gkj,gj->gk", course.leads_to, course.by_layer.any(axis=0)) & (course.mean > 0)
+        active = self.all.people[:, self.ill] @ self.stages.by_place(threatens) > 0
         backward = self._generator(course, self._at_home(self.tables(course), openness)).T[active][:, active]
 
         def total(hazard: Array, gains: Array) -> Floats:
@@ -225,7 +232,7 @@ class Households(Equations):
         )
         births = (shares * own[:groups] * openness)[:, :, None] * self.rates / np.maximum(shares, 1e-300)
         starts = np.full((len(self.source), course.states), self.source[:, None])
-        for k in np.flatnonzero(course.active):
+        for k in np.flatnonzero(course.active & self.kept):
             for g, first in enumerate(
                 self._first(np.tile(np.eye(course.states)[k], (groups, 1))).argmax(axis=1)
             ):
@@ -242,7 +249,7 @@ class Households(Equations):
     def steady(
         self, own: Floats, infectivity: Floats, openness: Floats, room: Floats, days: Floats
     ) -> tuple[Floats, Floats]:
-        course, groups = self.timeline.course(-1), self.society.groups
+        course, groups = self.timeline.course(-1).deaths_replaced, self.society.groups
         outside = (openness * self.pressure(infectivity)).sum(axis=0)[self.group] * self.open
         rates = outside + self._at_home(self.tables(course), openness[self.home])
         system = sparse.eye_array(self.all.size) - _FOR_EVER * self._generator(course, rates)

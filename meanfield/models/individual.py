@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from meanfield.behavior.cells import uniform_cells
-from scenarios import InputError, Scenario
+from scenarios import Scenario
 from scenarios.arrays import Floats
 from scenarios.resolved.course import Course
 
@@ -19,16 +19,11 @@ class Individual(Equations):
 
     def __init__(self, scenario: Scenario) -> None:
         society = scenario.society
+        others = ("households", "edge-based")
         if (network := society.network) is None:
-            raise InputError(
-                "--model individual does not apply: it needs a given graph. Use contacts.kind = 'file' or "
-                "contacts.graph, or on a generated network --model edge-based."
-            )
+            raise self.refuse("it needs a given graph, from a file or from NetworkX", instead=others)
         if len(society.layers) > 1:
-            raise InputError(
-                "--model individual does not apply: it takes one graph, and not layers. Use --model "
-                "households or edge-based, or for any layers --model stages."
-            )
+            raise self.refuse("it takes one graph, and not layers", instead=others)
         cells = uniform_cells(network.group.astype(np.intp), 1 / network.sizes[network.group])
         super().__init__(scenario, cells, by_cell=True)
         self.nodes = network.nodes

@@ -50,30 +50,21 @@ class RandomNetwork(Equations):
     def _refuse_what_the_closure_cannot_hold(self) -> None:
         society = self.society
         if not society.on_network:
-            raise self.refuse(
-                "it describes a network", "Set contacts.kind = 'network', or use --model classic."
-            )
+            raise self.refuse("it describes a network", society.how_to_get_a_network)
         if any(layer.households is not None for layer in society.layers):
-            alone = len(society.wired) == 1
-            raise self.refuse(
-                "housemates all know each other", f"Use --model {'households' if alone else 'stages'}."
-            )
-        self.other = (
-            "Use --model individual."
-            if society.network and len(society.layers) == 1
-            else "Use --model classic."
-        )
-        self.refuse_dependent_edges(self.other)
+            raise self.refuse("housemates all know each other", instead=("households",))
+        self.refuse_dependent_edges()
         if self.timeline.replenishes:
             reason = "it follows each edge to one infection, and here people become susceptible again"
-            raise self.refuse(reason, self.other.replace("classic", "stages"))
+            raise self.refuse(reason, instead=("individual",))
 
     def _edge_rate(self, layer: Layer) -> float:
         weights = layer.network.weights if layer.network else None
         if weights is None or not len(weights):
             return layer.edge_rate
         if np.ptp(weights):
-            raise self.refuse("its edges are all alike", f"Set contacts.weighted = false. Or: {self.other}")
+            change = f"set {layer.where}.weighted = false"
+            raise self.refuse("its edges are all alike", change, ("individual",))
         return float(layer.edge_rate * weights[0])
 
     def _split(self, own: Floats) -> tuple[Floats, Floats, Floats]:

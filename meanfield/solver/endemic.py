@@ -3,6 +3,9 @@
 At a steady incidence f, each state holds f times the days that a case spends in it, whatever the shape of
 its duration. Those people set the force of infection λ, and so the next guess, λ·S = λ·room / (1 + λ·days).
 Following f towards that guess settles even where the epidemic itself circles the equilibrium for ever.
+
+The dead are not replaced, so a disease that kills has only a quasi-equilibrium, which sinks as they add up.
+It is found for a population that stays as large as it is when the days end.
 """
 
 import math
@@ -20,17 +23,46 @@ from .integration import Moment, steps
 _LATE = 1e12  # a day by which any fatigue is complete
 
 
-def notes(dynamics: Dynamics) -> list[str]:
-    why = "The endemic equilibrium is not worked out, since behavior depends on the date or looks ahead."
-    return [why] * (dynamics.replenishes and _unsteady(dynamics))
+def notes(dynamics: Dynamics, level: float | None) -> list[str]:
+    """Why there is no endemic `level`, or what it assumes."""
+    if not dynamics.replenishes:
+        return []
+    if reason := _unsteady(dynamics):
+        return [f"The endemic equilibrium is not worked out, since {reason}."]
+    found = [
+        f"For the endemic equilibrium, the last factor of policies.{index}, {factors[-1]:g}, holds for ever."
+        for index, (_, factors) in dynamics.timeline.unending.items()
+    ]
+    if level and sinks(dynamics):
+        day = max(dynamics.scenario.days, math.ceil(dynamics.timeline.start[-1]))
+        found.append(
+            f"The endemic prevalence is that of a population as large as on day {day:,}. The dead are not "
+            "replaced, so it falls as they add up, and in the very long run the disease ends."
+        )
+    return found
 
 
-def _unsteady(dynamics: Dynamics) -> bool:
-    return dynamics.behavior.survey.dated or dynamics.behavior.anticipation is not None
+def sinks(dynamics: Dynamics) -> bool:
+    """Whether deaths go on lowering the endemic level."""
+    course = dynamics.timeline.course(-1)
+    return bool((course.fatality[:, 0] > course.deaths_replaced.fatality[:, 0]).any())
+
+
+def _unsteady(dynamics: Dynamics) -> str:
+    """The reason, if any, why conditions may never settle."""
+    if dynamics.behavior.survey.dated or dynamics.behavior.anticipation is not None:
+        return "behavior depends on the date or looks ahead"
+    for index, (_, factors) in dynamics.timeline.unending.items():
+        if {-1, 1} <= set(np.sign(np.diff(factors))):
+            return (
+                f"the factors of policies.{index} rise and fall. For the equilibrium without them, give that "
+                "policy an end"
+            )
+    return ""
 
 
 def prevalence(dynamics: Dynamics, moment: Moment) -> float | None:
-    """None if the disease cannot last. Its dead are not replaced, so in the long run they end it too."""
+    """None if the disease cannot last, or conditions never settle."""
     timeline = dynamics.timeline
     if not timeline.course(-1).replenishes or _unsteady(dynamics):
         return None
@@ -45,7 +77,7 @@ def prevalence(dynamics: Dynamics, moment: Moment) -> float | None:
 class _Steady:
     def __init__(self, dynamics: Dynamics, moment: Moment) -> None:
         self.dynamics, self.phase = dynamics, moment.phase
-        course, group = dynamics.timeline.course(-1), dynamics.stages.group
+        course, group = dynamics.timeline.course(-1).deaths_replaced, dynamics.stages.group
         days = np.column_stack([course.accrued(state)[:, 0] for state in np.eye(course.states)])
         stay = np.array(
             [[each.stay(course.turnover) if each.mean else 1 for each in row] for row in course.durations]

@@ -14,6 +14,7 @@ from meanfield.course.chains import Chain, chain
 from meanfield.models.dynamics import INFECTED, INFECTIOUS, STATES, SUSCEPTIBLE
 from scenarios import Scenario
 from scenarios.arrays import Array, Floats
+from scenarios.caching import DISABLED
 from scenarios.keys.behavior import RULES
 from scenarios.resolved.course import Course
 from scenarios.resolved.timeline import Timeline
@@ -30,7 +31,8 @@ _KEYS += ["trait", "fatality", "rank", "slice", "fading", "catching_up"]
 
 def daily_shares(scenario: Scenario, model: str, days: int) -> Floats:
     """[day, row, group], from day 0 to `days`, with the rows of `Process.shares`."""
-    if model in ("classic", "stages") and (shares := _compiled(scenario, model, days)) is not None:
+    compiles = model in ("classic", "stages") and not DISABLED
+    if compiles and (shares := _compiled(scenario, model, days)) is not None:
         return shares
     dynamics, refined = processes(scenario, model)
     trajectory = follow(refined or dynamics, days)

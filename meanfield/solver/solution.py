@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epicheck_figures import style
-from meanfield.models import MODELS
+from meanfield.models import MODELS, equations_of
 from meanfield.models.dynamics import FLOOR, INFECTED, INFECTIOUS, STATES, SUSCEPTIBLE, Dynamics
 from meanfield.models.refined import Refined
 from scenarios import InputError, Scenario, limits
@@ -65,7 +65,10 @@ class Solution:
 
     @cached_property
     def endemic(self) -> float | None:
-        """Prevalence in the endemic equilibrium, under the policies that never end; None if there is none."""
+        """Prevalence in the endemic equilibrium, under the policies that never end; None if there is none.
+
+        For a disease that kills, it is that of a population which stays as large as when the days end.
+        """
         end = self.trajectory.end
         return endemic.prevalence(self._dynamics, end._replace(state=end.state[: self._dynamics.size]))
 
@@ -93,7 +96,7 @@ class Solution:
     @property
     def notes(self) -> list[str]:
         """What the model leaves out of this scenario, or where it is out of its depth."""
-        society, notes = self.scenario.society, endemic.notes(self._dynamics)
+        society, notes = self.scenario.society, endemic.notes(self._dynamics, self.endemic)
         if self._dynamics.equations.neighbors is None and any(
             b.information == "neighbors" for b in society.behaviors
         ):
@@ -210,10 +213,11 @@ class Solution:
             outcome = (
                 "there is 1 infection a person" if each == "1" else f"there are {each} infections a person"
             )
-        endemic = f" It is endemic at {self.endemic:.3%}." if self.endemic else ""
+        sinking = ", a level that falls as people die" if endemic.sinks(self._dynamics) else ""
+        lasting = f" It is endemic at {self.endemic:.3%}{sinking}." if self.endemic else ""
         return (
             f"In the {self.model} model, prevalence {course}, and {outcome} by day "
-            f"{self.scenario.days}{besides}.{endemic}"
+            f"{self.scenario.days}{besides}.{lasting}"
         )
 
     def __repr__(self) -> str:
@@ -251,5 +255,5 @@ def processes(scenario: Scenario, model: str) -> tuple[Dynamics, Refined | None]
         * min(16 * scenario.days, max(scenario.days, 20_000))
     )
     limits.require_memory(needed, "The solution", "Lower days, or merge groups.")
-    dynamics = Dynamics(MODELS[model](scenario), equilibrium(scenario))
+    dynamics = Dynamics(equations_of(scenario, model), equilibrium(scenario))
     return dynamics, Refined(dynamics) if model == "refined" else None

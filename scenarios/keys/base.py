@@ -1,9 +1,8 @@
 """What all of a scenario's tables have in common: they are frozen, finite and strict about their keys, and
-pydantic's findings on them are reworded to name the key and the remedy.
+what pydantic requires of a value is said in our words.
 """
 
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,10 +14,9 @@ from pydantic import (
     Field,
     GetPydanticSchema,
     Tag,
-    ValidationError,
 )
 
-from scenarios.errors import InputError, suggestion
+from scenarios.errors import suggestion
 
 _BOUNDS = {
     "greater_than": ("gt", "above"),
@@ -40,7 +38,7 @@ _KINDS = {
 NAMED = ("households", "states", "next", "rates", "entry", "initial_state", "initial_group")
 DURATIONS = ("days", "infectious", "latent", "immunity")
 SHARE_ROUNDING = 1.5e-3  # admits 0.333 three times
-_BRANCHES = ("<one>", "<many>")
+BRANCHES = ("<one>", "<many>")
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -69,9 +67,9 @@ def either(one: Any, many: Any) -> Any:
     """Annotates a key that takes one value, or a table or list. Faults are told of the form meant."""
 
     def form(value: Any) -> str:
-        return _BRANCHES[isinstance(value, Mapping | BaseModel | list | tuple | np.ndarray)]
+        return BRANCHES[isinstance(value, Mapping | BaseModel | list | tuple | np.ndarray)]
 
-    union = Annotated[one, Tag(_BRANCHES[0])] | Annotated[many, Tag(_BRANCHES[1])]
+    union = Annotated[one, Tag(BRANCHES[0])] | Annotated[many, Tag(BRANCHES[1])]
     return GetPydanticSchema(lambda _, schema_of: schema_of(Annotated[union, Discriminator(form)]))
 
 
@@ -88,44 +86,12 @@ def requirement(problem: Mapping[str, Any]) -> str:
     if kind == "literal_error":
         choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return f"{shown} is not known. {suggestion(str(value), choices)}"
+    if kind == "too_long":
+        return f"it has {len(value):,} entries, past the limit of {context['max_length']:,}. Merge some."
+    if kind == "invalid_key":
+        return f"{shown} cannot be a key. Name each key with text."
     if kind == "value_error":
         return f"{context['error']}."
     if wanted := _KINDS.get(kind.split("_")[0]):
         return f"{shown} cannot be used. Make it {wanted}."
     return f"{problem['msg']}."
-
-
-def reword(error: ValidationError, tables: Mapping[str, list[str]], hints: Mapping[str, str]) -> InputError:
-    """One message for all that is wrong. `tables` lists the known keys of each table; "" is the top.
-    `hints` has the remedy for some unknown keys, by dotted name.
-    """
-    problems = error.errors()
-    # A misspelt key also leaves the right one missing: only the misspelling needs saying.
-    problems = [problem for problem in problems if problem["type"] == "extra_forbidden"] or problems
-    known = {key for keys in tables.values() for key in keys}
-    lines: dict[str, str] = {}
-    for problem in problems:
-        # Locations also hold the names of a union's branches, which users never typed.
-        path = [str(part) for part in problem["loc"] if part not in _BRANCHES]
-        if problem["type"] == "extra_forbidden":
-            key = ".".join(path)
-            lines[key] = f"unknown key. {hints[key]}" if key in hints else _unknown(path, tables)
-        else:
-            typed = (b for a, b in pairwise(["", *path]) if b in known or b.isdigit() or a in NAMED)
-            lines.setdefault(".".join(typed), requirement(problem))
-    return InputError("\n".join(f"{key}: {line}" if key else line for key, line in list(lines.items())[:8]))
-
-
-def _unknown(path: list[str], tables: Mapping[str, list[str]]) -> str:
-    *parents, key = path
-    table = "states" if parents[-2:-1] == ["states"] else next((p for p in parents[::-1] if p in tables), "")
-    if table in DURATIONS and key in ("scale", "rate"):
-        return "unknown key. Give the mean in days: for a gamma, shape × scale, or shape / rate."
-    if table == "states" and key in tables["days"]:
-        return f"unknown key here. It belongs in the duration: days = {{ mean = …, {key} = … }}."
-    if homes := [name for name, keys in tables.items() if key in keys and name != table]:
-        place = f"under [{homes[0]}]" if homes[0] else "at the top, before the first table"
-        if homes[0] in DURATIONS:
-            place = f"in a duration, as in infectious = {{ mean = 10, {key} = … }}"
-        return f"unknown key here. It belongs {place.replace('[states]', '[disease.states]')}."
-    return f"unknown key. {suggestion(key, tables.get(table, []))}"

@@ -1,7 +1,7 @@
 """Behavior rules as parameters. Agents' decisions are in `abm`, aggregate responses in `meanfield`."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, Literal, cast, get_args
@@ -43,6 +43,10 @@ RULES = {
     ),
 }
 OPTIONS = ("information", "reporting", "lag", "fatigue", "spread", "watches")
+_CONSTANT = (
+    "Add it under [behavior] if it is a constant. Only the first argument follows the epidemic, and only one "
+    "named day gets the time; to see more, subclass Person."
+)
 
 
 def _one_or_more(names: Any) -> Any:
@@ -93,6 +97,7 @@ class Behavior(Keys):
         own = overrides.given() if overrides else {}
         rule = own.get("rule", self.rule)
         inherited = applicable(self.given(), rule) if "rule" in own else self.given()
+        _refuse_second_signal(rule, inherited | own)
         keys = definition(rule).defaults | inherited | own
         if rule == "none" and "rule" not in own:
             _refuse_options(keys, where if set(own) & set(OPTIONS) else "behavior")
@@ -141,6 +146,27 @@ def _from_signature(function: Callable[..., float]) -> Rule:
     return Rule(cast(Signal, arguments[0].name), {argument.name: Number for argument in own}, defaults)
 
 
+def _refuse_second_signal(rule: str | Callable[..., float], given: dict[str, Any]) -> None:
+    """An argument that is given a value as a key is taken to be the constant that it then is."""
+    for name in get_args(Signal):
+        if name in definition(rule).keys and name not in given:
+            raise InputError(
+                f"behavior.rule: the argument '{name}' is named for a signal, but a rule sees only one: its "
+                f"first argument, {definition(rule).signal}. To react to several, subclass Person, whose "
+                f"decide() sees them all. If '{name}' is meant as a constant, rename it."
+            )
+
+
+def constants_named_for_signals(behaviors: Iterable[Behavior]) -> list[str]:
+    """A note for each key of a user's rule that could be mistaken for a signal."""
+    names = {name for behavior in behaviors for name in get_args(Signal) if name in behavior.keys}
+    return [
+        f"behavior.{name} is a constant, and not the signal of that name: a rule sees only its first "
+        "argument. To react to several signals, subclass Person."
+        for name in sorted(names)
+    ]
+
+
 def _refuse_options(keys: dict[str, Any], where: str) -> None:
     for option in OPTIONS:
         if keys.get(option, default := Behavior.model_fields[option].default) != default:
@@ -155,6 +181,10 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
+def _with_its_keys(rule: str) -> str:
+    return f"'{rule}' (with {', '.join(key for key in RULES[rule].keys if key not in RULES[rule].defaults)})"
+
+
 def _check_keys(
     rule: str | Callable[..., float], keys: dict[str, Any], locate: Callable[[str], str]
 ) -> dict[str, Any]:
@@ -164,12 +194,13 @@ def _check_keys(
             owners = [other for other, known in RULES.items() if key in known.keys]
             remedy = suggestion(key, [*expected, *Behavior.model_fields])
             if owners:
-                remedy = f"Remove it, or set behavior.rule to {' or '.join(map(repr, owners))}."
+                remedy = f"Remove it, or set behavior.rule to {' or '.join(map(_with_its_keys, owners))}."
             raise InputError(f"{locate(key)}: rule '{name}' has no such key. {remedy}")
     checked = {}
     for key, kind in expected.items():
         if key not in keys:
-            raise InputError(f"{locate(key)}: rule '{name}' needs this key. Add it under [behavior].")
+            remedy = _CONSTANT if callable(rule) else "Add it under [behavior]."
+            raise InputError(f"{locate(key)}: rule '{name}' needs this key. {remedy}")
         try:
             checked[key] = _adapter(kind).validate_python(keys[key])
         except ValidationError as error:

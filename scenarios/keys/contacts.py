@@ -22,6 +22,13 @@ KEYS = {
 }
 OF_ANY_LAYER = ("name", "weight", "avoidable")
 NEEDS = {"network": "mean_degree", "file": "path", "graph": "graph"}
+# What else a key takes. `...` stands for any value.
+GOES_WITH: dict[str, dict[str, Any]] = {
+    "sizes": {"matrix": ...},
+    "transpose": {"matrix": ...},
+    "dispersion": {"degrees": "negative-binomial"},
+    "weight_column": {"kind": "file", "path": ...},
+}
 FILE_KEYS = ("matrix", "sizes", "path", "labels", "roster")
 
 
@@ -68,7 +75,11 @@ class Contacts(Keys):
         given = self._keys_of_a_kind()
         for key in sorted(given - {"kind", *KEYS[self.kind]}):
             known = get_args(type(self).model_fields["kind"].annotation)
-            kinds = " or ".join(repr(kind) for kind in known if key in KEYS[kind])
+            kinds = " or ".join(
+                repr(kind) + (f" with {NEEDS[kind]}" if NEEDS.get(kind, key) not in given else "")
+                for kind in known
+                if key in KEYS[kind]
+            )
             raise ValueError(
                 f"{key} has no meaning for kind '{self.kind}'. Remove it, or set kind to {kinds}"
             )

@@ -110,15 +110,18 @@ def as_shares(choice: Any) -> dict[str, float]:
     return {name: share / sum(shares.values()) for name, share in shares.items()}
 
 
-# What papers call a number that we take as a duration.
+# What papers call a number that we take as a duration: our key, and how to give it.
 OTHER_NAMES = {
     **dict.fromkeys(
         ("sigma", "kappa", "epsilon", "incubation", "exposed"),
-        "For the exposed stage of SEIR, give latent, in days: a rate of 0.2 is latent = 5.",
+        ("latent", "For the exposed stage of SEIR, give latent, in days: a rate of 0.2 is latent = 5."),
     ),
     **dict.fromkeys(
         ("omega", "xi", "waning"),
-        "For immunity that wanes, give immunity, in days: a rate of 0.01 is immunity = 100.",
+        ("immunity", "For immunity that wanes, give immunity, in days: a rate of 0.01 is immunity = 100."),
     ),
-    "mu": "For births and deaths, give population.lifespan, in days: a rate of 0.001 is lifespan = 1000.",
+    "mu": (
+        "lifespan",
+        "For births and deaths, give a lifespan, in days: a rate of 0.001 is population.lifespan = 1000.",
+    ),
 }

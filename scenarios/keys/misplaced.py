@@ -18,7 +18,7 @@ _AMBIGUOUS = ("kind", "group")
 
 
 class Move(NamedTuple):
-    """Words for a place, and the dotted keys that put a value there. `...` is a value for the user to give."""
+    """Words for a place, and the dotted keys that put a value there. `...` stands for any value."""
 
     place: str
     changes: dict[str, Any]
@@ -121,7 +121,8 @@ def _to_contacts(home: str, key: str, value: Any, keys: Mapping[str, Any]) -> Mo
         return Move("under [contacts]", {f"contacts.{name}": each for name, each in changes.items()})
     if "households" in kinds:
         return Move(
-            "to one of the [[layers]]", {"layers": [{"name": "home", key: value}, {"name": "others"} | stated]}
+            "to one of the [[layers]]",
+            {"layers": [{"name": "home", key: value}, {"name": "others"} | stated]},
         )
     return Move("to one of the [[layers]]", {"layers": [{"name": "all"} | stated | changes]})
 

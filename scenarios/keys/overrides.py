@@ -24,6 +24,7 @@ _RIVALS = [
     ("rates", "days"),
     ("rates", "next"),
 ]
+_SHAPELESS = ("fixed", "exponential")  # kinds of duration
 
 
 def parse_value(text: str) -> Any:
@@ -54,7 +55,8 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
             table.pop(key, None)
         else:
             table[key] = _copy(value)
-            for rival in _rivals(parents, key, value):
+            shapeless = key in ("shape", "sd") and table.get("kind") in _SHAPELESS
+            for rival in [*rivals(parents, key, value), *(["kind"] if shapeless else [])]:
                 if ".".join([*parents, rival]) not in changes:
                     table.pop(rival, None)
     return changed
@@ -82,12 +84,13 @@ def _change_kind(keys: dict[str, Any], path: list[str], kind: str) -> None:
             del table[key]
 
 
-def _rivals(parents: list[str], key: str, value: Any) -> list[str]:
+def rivals(parents: list[str], key: str, value: Any) -> list[str]:
+    """The keys of the same table that this one replaces."""
     if parents and parents[-1] in NAMED:
         return []
     if [*parents, key] == ["disease", "states"]:
         return list(SHORT_FORM)
-    if key == "kind" and parents and parents[-1] in DURATIONS and value in ("fixed", "exponential"):
+    if key == "kind" and parents and parents[-1] in DURATIONS and value in _SHAPELESS:
         return ["shape", "sd"]
     return [pair[pair[0] == key] for pair in _RIVALS if key in pair]
 

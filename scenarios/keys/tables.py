@@ -1,5 +1,6 @@
 """The population and the groups; and all of a scenario's tables together."""
 
+from functools import cache
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -67,6 +68,7 @@ class Tables(Keys):
         return self
 
 
+@cache
 def known_keys() -> dict[str, list[str]]:
     """By table, where "" is the top of the file."""
     kinds: dict[str, type[Keys]] = {

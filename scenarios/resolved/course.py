@@ -157,6 +157,15 @@ class Course:
         rows = tuple(tuple(Duration("exponential", each.mean) for each in row) for row in self.durations)
         return replace(self, durations=rows)
 
+    @cached_property
+    def deaths_replaced(self) -> "Course":
+        """With a susceptible person in the place of each who dies, in groups where others return to S too."""
+        returns = (self.leads_to[:, 0, 1:] & (self.next[:, 1:, 0] > 0)).any(axis=1) | bool(self.turnover)
+        fatal = self.next * self.dead * returns[:, None, None]
+        onward = self.next - fatal
+        onward[:, :, 0] += fatal.sum(axis=2)
+        return replace(self, next=onward) if fatal.any() else self
+
     def accrued(
         self, per_day: Floats, hazard: Floats | float = 0.0, group: NDArray[np.intp] | None = None
     ) -> Floats:

@@ -33,6 +33,11 @@ class Layer:
         return self.keys.name if isinstance(self.keys, LayerKeys) else "contacts"
 
     @property
+    def where(self) -> str:
+        """The dotted name of its table."""
+        return f"layers.{self.name}" if isinstance(self.keys, LayerKeys) else "contacts"
+
+    @property
     def avoidable(self) -> bool:
         """Whether people's chosen exposure, and a lockdown, apply here."""
         stated = self.keys.avoidable if isinstance(self.keys, LayerKeys) else None

@@ -63,16 +63,15 @@ def seed(population: Population, course: Course, groups: Sequence[str], sizes: C
     agents, notes = int(sizes.sum()), list[str]()
     count, removed_count = _numbers(population, agents, notes)
     wanted = first_states(population, course)
-    for k in np.flatnonzero((wanted > 0) & ~(course.active & course.mean.all(axis=0))):
-        if course.active[k]:
-            raise InputError(
-                f"population.initial_state: '{course.names[k]}' takes 0 days. Name the state after it."
-            )
-        raise InputError(
-            f"population.initial_state: '{course.names[k]}' holds nobody who can infect, now or later. Name "
-            "another state; for people who start immune, use initial_removed."
-        )
+    immune_state = _immune_state(course) if removed_count else None
+    for k in np.flatnonzero(wanted).tolist():
+        _require_illness(course, k, immune_state)
     cases, placed = _whole_people(wanted, count, course.names, notes), None
+    if not cases[course.active].any():
+        notes.append(
+            "None of the initial cases can infect, now or later, so there is no epidemic. For one, give "
+            f"population.initial_state a share in '{course.names[course.infectious.argmax()]}'."
+        )
     seeded = np.full(len(groups), count / agents)
     if population.initial_group is not None:
         shares = _by_name(population.initial_group, groups, "initial_group", "group")
@@ -85,11 +84,23 @@ def seed(population: Population, course: Course, groups: Sequence[str], sizes: C
             )
         seeded = placed / np.maximum(sizes, 1)
     removed = np.zeros_like(cases)
-    if removed_count:
-        removed[_immune_state(course)] = removed_count
+    if immune_state is not None:
+        removed[immune_state] = removed_count
     shares = np.outer(seeded, cases / count) + np.outer(1 - seeded, removed / max(agents - count, 1))
     shares[:, 0] = np.maximum(1 - shares.sum(axis=1), 0)
     return Seeding(cases, removed, placed, shares, tuple(notes))
+
+
+def _require_illness(course: Course, k: int, immune_state: int | None) -> None:
+    """A first case may be past infecting, as in a hospital, but not past the illness."""
+    name = course.names[k]
+    if not course.mean[:, k].all():
+        raise InputError(f"population.initial_state: '{name}' takes 0 days. Name the state after it.")
+    if not course.active[k] and (k in (0, immune_state) or name == "R" or course.lasting[:, k].all()):
+        raise InputError(
+            f"population.initial_state: people in '{name}' are not ill, so they cannot be the first cases. "
+            "Name another state; for people who start immune, use initial_removed."
+        )
 
 
 def _numbers(population: Population, agents: int, notes: list[str]) -> tuple[int, int]:

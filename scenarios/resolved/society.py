@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scenarios import limits
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, suggestion
-from scenarios.keys.behavior import Behavior
+from scenarios.keys.behavior import Behavior, constants_named_for_signals
 from scenarios.keys.tables import Tables
 from scenarios.measured import Mixing, Network
 
@@ -95,6 +95,12 @@ class Society:
         """Whether anyone has fixed contacts, in a network or a household."""
         return bool(self.wired)
 
+    @property
+    def how_to_get_a_network(self) -> str:
+        """A remedy for well-mixed people, in the form that their contacts are written in."""
+        where = self.layers[-1].where
+        return f'set {where}.kind = "network" and {where}.mean_degree = 10'
+
     @cached_property
     def wired(self) -> dict[int, Layer]:
         """The layers that are not well mixed, by their places."""
@@ -150,6 +156,10 @@ def resolve(scenario: Tables) -> Society:
         with told_of(layer.keys):
             layers[index] = wiring.wired(layer, own, graph, replace(spread, matrix=own.matrix), sizes, beta)
     seeding = seed(scenario.population, course, mixing.names, sizes)
+    behaviors = tuple(
+        scenario.behavior.for_group(group.behavior if group else None, f"groups.{name}.behavior")
+        for name, group in zip(mixing.names, groups, strict=True)
+    )
     society = Society(
         agents=agents,
         beta=beta,
@@ -160,10 +170,7 @@ def resolve(scenario: Tables) -> Society:
         sizes=sizes,
         susceptibility=susceptibility,
         matrix=mixing.matrix,
-        behaviors=tuple(
-            scenario.behavior.for_group(group.behavior if group else None, f"groups.{name}.behavior")
-            for name, group in zip(mixing.names, groups, strict=True)
-        ),
+        behaviors=behaviors,
         network=network,
         layers=tuple(layers),
         notes=(
@@ -171,7 +178,9 @@ def resolve(scenario: Tables) -> Society:
             *_notes(scenario, mixing, sizes, network),
             *wiring.idle_notes(scenario, layers),
             *seeding.notes,
-            *tables.notes,
+            *tables.doubts,
+            *tables.dropped_flows("groups"),
+            *constants_named_for_signals(behaviors),
         ),
     )
     _refuse_combinations(society)
@@ -220,8 +229,8 @@ def _refuse_combinations(society: Society) -> None:
     for behavior in society.behaviors:
         if behavior.information == "neighbors" and not society.on_network:
             raise InputError(
-                "behavior.information: well-mixed people have no neighbors. Set contacts.kind to 'network' "
-                "or 'file', or information to 'global' or 'group'."
+                "behavior.information: well-mixed people have no neighbors. Set it to 'global' or 'group'. "
+                f"Or {society.how_to_get_a_network}."
             )
         if behavior.rule == "forward":
             _check_foresight(behavior)

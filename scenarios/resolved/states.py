@@ -1,5 +1,6 @@
 """From the keys to a `Course`: the short form written out, and the changes of groups and policies made."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from .course import Course, Flags, closure
 from .durations import FOREVER, Duration, duration_of
 
 PROTECTED = "protected"  # what the state of a vaccinated person is called
+_SUSCEPTIBLE = re.compile(r"^(?!(non|not|no.?longer|in|un)[\W_]*su).*su[sc]+[ei]pt", re.IGNORECASE)
+_PERHAPS_SUSCEPTIBLE = re.compile(r"(?i:(s|susc?)[\W_\d].*|healthy|na[iï]ve|uninfected|vulnerable)|S[A-Za-z]")
 
 
 class Row(NamedTuple):
@@ -33,7 +36,8 @@ class StateTables:
     """A scenario's table of states for each of these groups, checked whole."""
 
     def __init__(self, scenario: Tables, groups: Sequence[str]) -> None:
-        self.scenario, self.groups, self.notes = scenario, groups, list[str]()
+        self.scenario, self.groups = scenario, groups
+        self._dropped: dict[str, set[str]] = {}  # by the key of some rates: the states that they leave out
         stated = {group.name: group for group in scenario.groups}
         common, self.dead = _common_table(scenario)
         self.names = tuple(common)
@@ -43,6 +47,16 @@ class StateTables:
         rows = [table for version in versions for table in version]
         self.infectious = np.array([any(table[name].infectiousness for table in rows) for name in self.names])
         self.leads_to = closure(np.any([_shares(table) > 0 for table in rows], axis=0))
+        self.doubts = self._states_mistaken_for_s()
+
+    def dropped_flows(self, table: str) -> list[str]:
+        """Notes on the rates under `groups` or `policies` that replace others, in the courses so far."""
+        return [
+            f"{where}.rates replaces all of the state's rates, so none go to "
+            f"{' or '.join(name for name in self.names if name in dropped)}."
+            for where, dropped in self._dropped.items()
+            if dropped and where.startswith(table)
+        ]
 
     def course(self, policies: Sequence[int] = ()) -> Course:
         """With the `disease` policies at these places in force. Where they clash, the later holds."""
@@ -92,6 +106,23 @@ class StateTables:
                     "or rates, or in disease.entry; or remove it."
                 )
 
+    def _states_mistaken_for_s(self) -> list[str]:
+        """Refuses a state that is plainly meant as S, and gives a note on any that may be."""
+        notes = []
+        for k, name in enumerate(self.names):
+            if self.leads_to[k, 0] or self.infectious[k] or name in self.dead:
+                continue
+            final = self.leads_to[k].sum() == 1
+            said = (
+                f"disease.states.{name}: nobody in this state can be infected, since only those in S can. "
+                f'For people who are susceptible, remove this row, and write "S" wherever "{name}" is named.'
+            )
+            if _SUSCEPTIBLE.search(name) or (final and name.casefold() in ("s", "sus", "susc")):
+                raise InputError(f"{said} If they are immune, rename it.")
+            if final and _PERHAPS_SUSCEPTIBLE.fullmatch(name):
+                notes.append(said)
+        return notes
+
     def _for_group(self, common: Table, group: Group | None) -> Table:
         table = dict(common)
         if group is None:
@@ -131,9 +162,9 @@ class StateTables:
                     f"{where}.{name}: who is dead cannot be changed here. Change what leads to that state."
                 )
             row = _row(table[name], keys, f"{where}.{name}", self.names)
-            if keys.rates and (dropped := [other for other in table[name].next if other not in keys.rates]):
-                note = f"{row.where}.rates replaces all of the state's rates, so none go to {dropped[0]}."
-                self.notes += [note] * (note not in self.notes and table[name].next[dropped[0]] > 0)
+            if keys.rates is not None:
+                flows = {other for other, share in table[name].next.items() if share}
+                self._dropped.setdefault(row.where, set()).update(flows - set(keys.rates))
             table[name] = row
         return table
 
@@ -193,7 +224,9 @@ def _row(old: Row, keys: StateKeys, where: str, names: Sequence[str]) -> Row:
 def _require_known(named: Mapping[str, float], names: Sequence[str], where: str) -> None:
     for name in named:
         if name not in names:
-            raise InputError(f"{where}: there is no state '{name}' to go to. {suggestion(name, names)}")
+            meant_as_s = "S" in names and _SUSCEPTIBLE.search(name)
+            remedy = 'For the susceptible, write "S".' if meant_as_s else suggestion(name, names)
+            raise InputError(f"{where}: there is no state '{name}' to go to. {remedy}")
 
 
 def _refuse_names(names: list[str]) -> None:

@@ -1,7 +1,7 @@
 """Policies as a sequence of phases, within each of which nothing changes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +41,7 @@ class Timeline:
     version: NDArray[np.intp]  # by phase: which of the `courses` the disease takes
     courses: tuple[Course, ...]
     notes: tuple[str, ...]
+    unending: dict[int, Floats] = field(default_factory=dict)  # by policy with no end: its days and factors
 
     def course(self, phase: int) -> Course:
         return self.courses[self.version[phase]]
@@ -133,7 +134,9 @@ def schedule(scenario: Tables, society: Society) -> Timeline:
     power = [behavior.keys["alpha"] if behavior.rule == "activity" else 1 for behavior in society.behaviors]
     cap = (1 - lockdown) ** power
     levels = factor[0], cap[0], cost, 1 - unprotected, factor[1:].swapaxes(0, 1), cap[1:].swapaxes(0, 1)
-    return _merged(Timeline(start, *levels, *_courses(scenario, society, changes), tuple(notes)))
+    courses = _courses(scenario, society, changes, notes)
+    unending = {index: rows for index, rows in series.items() if policies[index].end is None}
+    return _merged(Timeline(start, *levels, *courses, tuple(notes), unending))
 
 
 def _series(policy: Policy, index: int, notes: list[str]) -> Floats:
@@ -151,7 +154,7 @@ def _series(policy: Policy, index: int, notes: list[str]) -> Floats:
 
 
 def _courses(
-    scenario: Tables, society: Society, changes: list[tuple[int, ...]]
+    scenario: Tables, society: Society, changes: list[tuple[int, ...]], notes: list[str]
 ) -> tuple[NDArray[np.intp], tuple[Course, ...]]:
     """Each phase's course, as its place among the distinct ones. The first is that without policies."""
     courses, places = [society.course], {tuple[int, ...](): 0}
@@ -160,7 +163,8 @@ def _courses(
         assert tables
         course = tables.course(policies)
         places[policies] = next((k for k, known in enumerate(courses) if known.same_as(course)), len(courses))
-        courses += [course] * (places[policies] == len(courses))
+        courses += [course] if places[policies] == len(courses) else []
+    notes += tables.dropped_flows("policies") if tables else []
     return np.array([places[policies] for policies in changes]), tuple(courses)
 
 

@@ -3,6 +3,7 @@
 import math
 import pickle
 import random
+from functools import partial
 from random import uniform
 from types import ModuleType
 
@@ -202,10 +203,87 @@ def test_a_rule_that_fails_is_refused_by_cause(side, rule, words):
         side(sir(rule))
 
 
-def test_a_rule_with_a_memory_is_refused():
-    calls = iter(range(10**9))
+CALLS, STATE, HISTORY, BY_DAY = iter(range(10**9)), {"closed": False}, [], {}
+LAST, CLOSED = np.zeros(1), False
+
+
+def hysteresis(prevalence):
+    if not 0.04 < prevalence < 0.05:
+        STATE["closed"] = prevalence >= 0.05
+    return 0.3 if STATE["closed"] else 1.0
+
+
+def rising(prevalence):
+    before, LAST[0] = LAST[0], prevalence
+    return 0.5 if prevalence > before else 1.0
+
+
+def worst_so_far(prevalence):
+    HISTORY[:] = [max([prevalence, *HISTORY])]
+    return 1 - HISTORY[0]
+
+
+def close(prevalence):
+    global CLOSED
+    CLOSED = CLOSED or prevalence > 0.05
+
+
+def closed_for_good(prevalence):
+    close(prevalence)
+    return 0.3 if CLOSED else 1.0
+
+
+def for_a_month():
+    until = -1
+
+    def rule(prevalence, day):
+        nonlocal until
+        until = day + 30 if prevalence > 0.05 else until
+        return 0.3 if day < until else 1.0
+
+    return rule
+
+
+class Smoothed:
+    seen = 0.0
+
+    def __call__(self, prevalence):
+        self.seen += 0.01 * (prevalence - self.seen)
+        return 1 - self.seen
+
+
+@pytest.mark.parametrize(
+    "side", [meanfield.solve, experiments.ensemble, partial(abm.EpidemicModel, rng=1, engine="reference")]
+)
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda prevalence: 1 / (1 + next(CALLS)),
+        lambda prevalence, day: 1 - BY_DAY.setdefault(int(day), prevalence),
+        *(hysteresis, rising, worst_so_far, closed_for_good, for_a_month(), Smoothed()),
+    ],
+)
+def test_a_rule_with_a_memory_is_refused(side, rule):
     with pytest.raises(InputError, match="different exposures for the same arguments"):
-        meanfield.solve(sir(lambda prevalence: 1 / (1 + next(calls))))
+        side(sir(rule))
+    assert (STATE, HISTORY, BY_DAY, LAST[0], CLOSED) == ({"closed": False}, [], {}, 0, False)
+
+
+def test_a_rule_may_keep_a_cache_of_its_answers():
+    known = {}
+    cached = meanfield.solve(sir(lambda prevalence: known.setdefault(prevalence, 1 - prevalence)))
+    assert cached.peak == pytest.approx(meanfield.solve(sir("linear", {"behavior.delta": 1})).peak)
+
+
+@pytest.mark.parametrize("rule", [lambda prevalence, deaths: 1.0, lambda risk, day, new_cases=0.0: 1.0])
+def test_a_second_signal_is_not_taken_for_a_constant(rule):
+    with pytest.raises(InputError, match=r"named for a signal, but a rule sees only one.*subclass Person"):
+        sir(rule)
+
+
+def test_a_constant_with_the_name_of_a_signal_gets_a_note():
+    [note] = sir(lambda prevalence, risk: 1 - risk * prevalence, {"behavior.risk": 1}).notes
+    assert note.startswith("behavior.risk is a constant")
 
 
 def test_a_rule_may_fail_where_the_epidemic_never_goes():

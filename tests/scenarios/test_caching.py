@@ -4,6 +4,7 @@ import errno
 from functools import partial
 
 import numba
+import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
@@ -77,3 +78,16 @@ def test_code_for_other_types_is_not_taken_after_a_failed_write(folder, monkeypa
     monkeypatch.setattr(IndexDataCacheFile, "_save_data", no_room)
     was_loaded("kernel", 1.5)
     assert not was_loaded("kernel", 1.5)
+
+
+def beyond(values):
+    return values[len(values)]
+
+
+def test_checked_bounds_have_a_cache_of_their_own(monkeypatch):
+    values = np.arange(4.0)[:3]
+    assert cached(numba.njit, beyond, "abm/kernel")(values) == 3
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    with pytest.raises(IndexError):
+        cached(numba.njit, beyond, "abm/kernel")(values)

@@ -34,7 +34,10 @@ def disease_policy(**states):
         (HOSPITAL, {f"{STATES}.h.days": 5}, "'H' and 'h' differ only in case"),
         (HOSPITAL, {"disease.entry": "R"}, "infection leads to 'R'"),
         (HOSPITAL, {"disease.latent": 2}, "latent is short for a table of states"),
-        (HOSPITAL, {"population.initial_state": "H"}, "initial_state: 'H' holds nobody who can infect"),
+        (HOSPITAL, {"population.initial_state": "R"}, "initial_state: people in 'R' are not ill"),
+        (HOSPITAL, {"population.initial_state": "D"}, "initial_state: people in 'D' are not ill"),
+        (HOSPITAL, {"population.initial_state": "S"}, "initial_state: people in 'S' are not ill"),
+        (HOSPITAL, {f"{STATES}.R": {"days": 9, "next": "susceptible"}}, 'For the susceptible, write "S"'),
         (HOSPITAL, {"population.initial_group": "old"}, "initial_group: there is no group 'old'"),
         (HOSPITAL, {"behavior.watches": ["ICU"]}, "watches: the disease has no state 'ICU'"),
         (HOSPITAL, {"groups": [{"name": "all", "fatality": 0.1}]}, "fatality: the states already say"),
@@ -51,6 +54,53 @@ def disease_policy(**states):
 def test_refusals(base, changes, message):
     with pytest.raises(InputError, match=message):
         base.replace(changes)
+
+
+def waning_into(name, **row):
+    return HOSPITAL.replace({f"{STATES}.R": {"days": 90, "next": name}, f"{STATES}.{name}": row})
+
+
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [
+        *((name, {}) for name in ("Susceptible", "susceptibles", "again_susceptible", "Suceptible", "s")),
+        ("Susceptible", {"rates": {"E": 0.3}}),
+    ],
+)
+def test_a_state_that_is_meant_as_s_is_pointed_to_it(name, row):
+    with pytest.raises(InputError, match=f'states.{name}: .*write "S" wherever "{name}" is named'):
+        waning_into(name, **row)
+
+
+@pytest.mark.parametrize(
+    ("name", "doubted"), [("S2", True), ("Healthy", True), ("Not_susceptible", False), ("Safe", False)]
+)
+def test_a_state_that_may_be_meant_as_s_gets_a_note(name, doubted):
+    assert any('write "S"' in note for note in waning_into(name).notes) == doubted
+
+
+def test_each_flow_that_new_rates_drop_is_named():
+    three_ways = HOSPITAL.replace({f"{STATES}.I.next": {"A": 0, "H": 0.1, "R": 0.8, "D": 0.1}})
+    [note] = three_ways.replace(disease_policy(I={"rates": {"R": 0.5}})).notes
+    assert note == "policies.0.states.I.rates replaces all of the state's rates, so none go to H or D."
+    [note] = three_ways.replace({"groups": [{"name": "all", "states": {"I": {"rates": {"H": 1}}}}]}).notes
+    assert note == "groups.all.states.I.rates replaces all of the state's rates, so none go to R or D."
+
+
+def test_a_flow_that_one_policy_adds_and_another_drops_is_named():
+    adds, drops = (disease_policy(A={"rates": rates})["policies"] for rates in ({"R": 1, "H": 1}, {"R": 2}))
+    [note] = HOSPITAL.replace({"policies": adds + drops}).notes
+    assert note == "policies.1.states.A.rates replaces all of the state's rates, so none go to H."
+
+
+def test_first_cases_in_hospital_leave_it_and_infect_nobody():
+    scenario = HOSPITAL.replace({"population.initial_state": "H", "days": 30})
+    solution = meanfield.solve(scenario)
+    left = np.exp(-0.1 * solution.table["day"])
+    np.testing.assert_allclose(solution.table["state.H"], 0.001 * left, rtol=1e-6)
+    np.testing.assert_allclose(solution.table["deaths"], 0.0002 * (1 - left), atol=1e-10)
+    assert (solution.final_size, solution.minor_share) == pytest.approx((0.001, 1))
+    assert "None of the initial cases can infect" in scenario.notes[0]
 
 
 def test_the_short_form_is_a_table():

@@ -7,7 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import overload
 
-from scenarios.caching import cached
+from scenarios import InputError
+from scenarios.caching import DISABLED, cached
 from scenarios.numba_hooks import available
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,8 +26,19 @@ if available("linking"):
     _INNER["pipeline_class"] = StepCompiler
 
 
+def require_compiler() -> None:
+    if DISABLED:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and the kernels that run agents and build networks use machine "
+            "instructions that cannot run as Python. Unset it. Well-mixed agents also run as plain Python, "
+            "with EpidemicModel(scenario, engine='reference')."
+        )
+
+
 def entry(function: F) -> F:
     """A kernel that Python calls."""
+    if DISABLED:
+        return cast(F, lambda *_: require_compiler())
     return cast(
         F, cached(lambda cache: numba.njit(cache=cache, nogil=True, **_OPTIONS), function, "abm/kernel")
     )
@@ -44,7 +56,7 @@ def routine(function: F) -> F:
 
 def _compiled_once(step: Any) -> Any:
     """numba would compile a step again for each width of integer that it is given, and for each constant."""
-    if numba.config.DISABLE_JIT or not available("widening"):  # type: ignore[attr-defined]
+    if DISABLED or not available("widening"):
         return step
     template = step.get_call_template
     step.get_call_template = lambda args, keywords: template(

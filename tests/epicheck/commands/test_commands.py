@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import scenarios
 from epicheck.commands.cli import app
 from tests.command import MAIN, SMALL
 
@@ -137,3 +138,22 @@ def test_slips_in_a_file_or_a_flag_are_named(epicheck, top, arguments, cause):
     status, _, err = epicheck("solve", "s.toml", *arguments)
     assert status == 2
     assert cause in err
+
+
+def test_resizing_around_a_count_of_cases_gets_a_note(epicheck):
+    counted = scenarios.load("sir", {"population.agents": 20_000, "population.initial_cases": 400, "days": 5})
+    Path("counted.toml").write_text(scenarios.to_toml(counted), "utf-8")
+
+    def notes(*arguments):
+        return " ".join(epicheck("solve", *arguments)[2].split())
+
+    note = notes("counted.toml", "--agents", "2000")
+    assert "the share infected on day 0 is 20%, and not the scenario's 2%" in note
+    assert "population.initial_infectious=0.02" in note
+    for unchanged in (
+        ("counted.toml", "--agents", "20000"),
+        ("counted.toml", "--agents", "2000", "--set", "population.initial_cases=40"),
+        ("counted.toml", "--agents", "2000", "--set", "population.initial_infectious=0.02"),
+        ("sir", "--agents", "2000", "--set", "days=5"),
+    ):
+        assert "share infected" not in notes(*unchanged)

@@ -102,11 +102,37 @@ def test_the_endemic_state_is_where_the_equations_settle(changes):
         {"disease.immunity": None},
         {"disease.beta": 0.09},
         {"policies": [policy("masks", 150, strength=0.8)]},
-        {"groups": [{"name": "all", "fatality": 0.01}]},
+        {"groups": [{"name": "all", "fatality": 1}]},
     ],
 )
 def test_a_disease_that_cannot_last_has_no_endemic_state(changes):
     assert meanfield.solve(BASE.replace({"disease.immunity": 30}).replace(changes)).endemic is None
+
+
+@pytest.mark.parametrize(
+    "changes", [{"disease.immunity": 30}, {"population.lifespan": 100}], ids=["waning", "births"]
+)
+def test_a_disease_that_kills_is_endemic_among_those_still_alive(changes):
+    spec = BASE.replace({"groups": [{"name": "all", "fatality": 0.01}], "days": 900} | changes)
+    solution = meanfield.solve(spec)
+    # The equations trail the sinking level by about the share of cases who die.
+    assert solution.endemic == pytest.approx(solution.table["I"].iloc[-1], rel=0.01)
+    assert solution.endemic < 0.95 * meanfield.solve(spec.replace({"groups": []})).endemic
+    assert "as large as on day 900" in solution.notes[0]
+    assert "falls as people die" in str(solution)
+
+
+def test_seasons_have_no_endemic_state_and_a_last_factor_is_said_to_hold():
+    def under(**keys):
+        policies = [{"kind": "transmission"} | keys]
+        return meanfield.solve(BASE.replace({"disease.immunity": 30, "policies": policies}))
+
+    seasons = [[0, 1.0], [30, 1.3], [60, 0.7]]
+    seasonal, step = under(factors=seasons), under(factors=[[0, 1.0], [30, 0.7]])
+    assert (seasonal.endemic, "rise and fall" in seasonal.notes[0]) == (None, True)
+    assert step.endemic == pytest.approx(under(start=0, factor=0.7).endemic, rel=1e-5)
+    assert "0.7, holds for ever" in step.notes[0]
+    assert under(factors=seasons, end=90).endemic == pytest.approx(under(start=0, factor=1).endemic, rel=1e-5)
 
 
 def test_a_papers_formulas_refuse_other_diseases():

@@ -190,6 +190,39 @@ def test_the_endemic_state_in_households_is_where_they_settle():
     assert solution.endemic == pytest.approx(solution.table["I"].iloc[-1], rel=1e-5)
 
 
+def test_a_disease_that_kills_is_endemic_in_households_too():
+    deadly = {"groups": [{"name": "all", "fatality": 0.005}], "disease.immunity": 20, "days": 400}
+    solution = meanfield.solve(BASE.replace(deadly), "households")
+    assert solution.endemic == pytest.approx(solution.table["I"].iloc[-1], rel=0.005)
+
+
+ILL = {"I": {"days": 5, "infectiousness": 1, "next": "R"}, "R": {}}
+
+
+def with_states(changes=None, **states):
+    return BASE.replace({"disease": {"beta": 0.5, "states": states | ILL}, "days": 30} | (changes or {}))
+
+
+@pytest.mark.parametrize("changes", [{}, {"disease.states.R": {"days": 20, "next": "S"}}])
+def test_households_pass_through_a_state_of_no_days(changes):
+    passing, without = (
+        meanfield.solve(with_states(**states).replace(changes), "households").summary()
+        for states in ({"E": {"days": 0, "next": "I"}}, {})
+    )
+    assert passing.pop("layers") == pytest.approx(without.pop("layers"))
+    assert passing == pytest.approx(without)
+
+
+def test_households_take_a_state_that_has_no_days_in_one_group():
+    def summary(days):
+        groups = [{"name": "a", "share": 0.5}, {"name": "b", "share": 0.5, "states": {"E": {"days": days}}}]
+        spec = with_states({"groups": groups, "layers.home.households": 2}, E={"days": 2, "next": "I"})
+        solution = meanfield.solve(spec, "households")
+        return solution.r0, solution.growth_rate, solution.extinction, solution.final_size
+
+    assert summary(0) == pytest.approx(summary(1e-3), rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("model", "changes", "message"),
     [

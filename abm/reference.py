@@ -150,10 +150,12 @@ class Reference:
     def _pass_a_day(self) -> None:
         """Everyone acts on the morning's state: a rate is the day's chance."""
         infections, exits = [], []
-        for i in self._susceptible() if self.cases else ():
-            sources, layers, rates = self._threats(i)
-            rates = rates * self.openings[layers, self.people.group[i]]
-            luck = self.random.random() if (most := rates.sum()) else 1.0
+        threats: dict[int, tuple[Array, Array, Array, float]] = {}  # a well-mixed group's members share them
+        for i in self._within_reach():
+            if (kind := i if self.society.on_network else self.people.group[i]) not in threats:
+                threats[kind] = self._threats(i)
+            sources, layers, rates, most = threats[kind]
+            luck = self.random.random() if most else 1.0
             asked = luck < most or (most and self.asks_everyone)
             if asked and luck < (rates := rates * self._exposure_by_layer(i)[layers]).sum():
                 k = self.random.choices(range(len(rates)), rates.tolist())[0]
@@ -168,8 +170,15 @@ class Reference:
         for i, infector, layer in infections:
             self._infect(i, infector, layer, self._next_state(i))
 
-    def _threats(self, i: int) -> list[Array]:
-        """Who could infect a person, in which layers, and at what rates."""
+    def _within_reach(self) -> list[int]:
+        """The susceptible whom any case can meet."""
+        if len(self.society.wired) < len(self.society.layers):
+            return self._susceptible() if self.cases else []
+        near = {i for case in self.cases for i in self.model.neighbors_of(case)[0].tolist()}
+        return [i for i in self._susceptible() if i in near]
+
+    def _threats(self, i: int) -> tuple[Array, Array, Array, float]:
+        """Who could infect a fully exposed person, in which layers and at what rates; and the rates' sum."""
         society, group, cases = self.society, self.people.group, np.array(self.cases)
         ways = [
             (
@@ -184,7 +193,8 @@ class Reference:
             others, weights = self.model.neighbors_of(i)
             ways.append((others, self.model._layers_of(i), society.edge_rate * weights))
         sources, layers, rates = map(np.concatenate, zip(*ways, strict=True))
-        return [sources, layers, rates * self.signals.strength(sources, layers)]
+        rates = rates * self.signals.strength(sources, layers) * self.openings[layers, group[i]]
+        return sources, layers, rates, float(rates.sum())
 
     def _exposure(self, i: int, source: random.Random) -> float:
         group = self.people.group[i]

@@ -132,12 +132,8 @@ class OwnRule:
             copy = self._blank(function)
             self._copies[key] = _compile(copy) if compiled and self._compiles else copy
             self.read += [function.__code__, repr(function.__defaults__)]
-            copy.__globals__.update(
-                {
-                    name: self._copy(originals[name], names, compiled)
-                    for name in sorted(names & set(originals))
-                }
-            )
+            for name in sorted(names & set(originals)):
+                copy.__globals__[name] = self._copy(originals[name], names, compiled)
             for cell, original in zip(copy.__closure__ or (), function.__closure__ or (), strict=True):
                 cell.cell_contents = self._copy(original.cell_contents, names, compiled)
         return self._copies[key]
@@ -177,10 +173,10 @@ def refuse_memory(scenario: Scenario) -> None:
     """A solver calls a rule at trial points, back and forth in time, and agents call it at each contact. So
     its answers must not depend on the calls before. Fresh copies are asked the same things in three orders.
     """
-    places = np.arange(len(_TRIED_SIGNALS))
-    days = scenario.days * (places * (math.sqrt(5) - 1) / 2 % 1)  # spread evenly, whatever the signal
-    points = list(zip(_TRIED_SIGNALS.tolist(), days.tolist(), strict=True))
     for function, keys in uses(scenario):
+        places = np.arange(len(_TRIED_SIGNALS))
+        days = scenario.days * (places * (math.sqrt(5) - 1) / 2 % 1)  # spread evenly, whatever the signal
+        points = list(zip(_TRIED_SIGNALS.tolist(), days.tolist(), strict=True))
         answers = np.empty((3, len(points)))
         for found, order in zip(answers, (places, places[::-1], days.argsort()), strict=True):
             exposure = (rule := _Scratch(function)).probe(keys)

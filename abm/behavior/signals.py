@@ -7,6 +7,8 @@ import numpy as np
 
 from abm.kernel.world import SUSCEPTIBLE
 from scenarios.arrays import Array
+from scenarios.keys.behavior import Behavior
+from scenarios.resolved.course import Course
 
 Watcher = tuple[int, int]  # a group, and a person if they watch their neighbors or else −1
 
@@ -25,11 +27,14 @@ class Signals:
             np.zeros((self.society.groups, self.society.course.states)),
         )
         self.current: dict[Watcher, Array] = {}  # until anything that it depends on changes
+        self.afar: dict[int, tuple[Array, Array]] = {}  # likewise, by group
+        self.sizes = np.maximum(self.society.sizes, 1)[:, None]
+        self.watched = [_watched(behavior, self.society.course) for behavior in self.society.behaviors]
         self.lagged: dict[Watcher, tuple[int, float, Array]] = {}  # one who watches, when, and what they saw
 
     def start_watching(self) -> None:
         """On day 0 there are no new cases, and a lagged signal starts at the true one."""
-        self.today[:], self.current = 0, {}
+        self.today[:], self.current, self.afar = 0, {}, {}
         watchers = {self._watcher(i): i for i in range(self.society.agents)}
         self.lagged = {key: (i, 0.0, self._now(i)) for key, i in watchers.items() if self._lag(i)}
 
@@ -46,6 +51,7 @@ class Signals:
                 i = self.lagged[key][0]
                 self.lagged[key] = i, time, self.of(i, time)
             self.current.pop(key, None)
+        self.afar.clear()
 
     def hear(self, i: int, old: int, new: int, time: float) -> None:
         """Someone is about to change state."""
@@ -77,19 +83,20 @@ class Signals:
             self.current[watcher] = self._count(i)
         return self.current[watcher]
 
+    def _from_afar(self, group: int) -> tuple[Array, Array]:
+        """Each group's shares by state; and this group's risk in each layer, were it well mixed."""
+        if group not in self.afar:
+            course = self.engine.course
+            everyone = self.engine.counts[: course.states].T / self.sizes
+            threat = (everyone * course.by_layer).sum(axis=2)
+            self.afar[group] = everyone, (self.society.rates[:, group] * threat).sum(axis=1)
+        return self.afar[group]
+
     def _count(self, i: int) -> Array:
         society, course, group = self.society, self.engine.course, self.people.group[i]
-        behavior = society.behaviors[group]
-        watched = np.array([name in (behavior.watches or ()) for name in course.names])
-        seen, counted = (
-            (watched, watched) if behavior.watches else (course.infectious, np.arange(course.states) == 0)
-        )
-        people = np.maximum(society.sizes, 1)[:, None]
-        everyone, openings = (
-            self.engine.counts[: course.states].T / people,
-            self.engine.openings[:, group] * society.avoidable,
-        )
-        risks = (society.rates[:, group] * (everyone * course.by_layer).sum(axis=2)).sum(axis=1)
+        behavior, (seen, counted) = society.behaviors[group], self.watched[group]
+        everyone, risks = self._from_afar(group)
+        openings = self.engine.openings[:, group] * society.avoidable
         if behavior.information == "neighbors":
             others, weights = self.engine.model.neighbors_of(i)
             groups, new = self.people.group[others], self.yesterday[others]
@@ -98,10 +105,19 @@ class Signals:
             along = np.bincount(
                 layers, society.edge_rate * weights * self.strength(others, layers), len(risks)
             )
+            risks = risks.copy()
             risks[wired] = along[wired]
         else:
-            groups, shares, new = np.arange(society.groups), everyone, self.new_by_group / people
+            groups, shares, new = np.arange(society.groups), everyone, self.new_by_group / self.sizes
             weights = society.sizes if behavior.information == "global" else 1.0 * (groups == group)
         each = np.array([shares @ seen, (shares * course.dying[groups]).sum(axis=1), new @ counted])
         prevalence, deaths, new_cases = each @ weights / (weights.sum() or 1)
         return behavior.reporting * np.array([prevalence, openings @ risks, deaths, new_cases])
+
+
+def _watched(behavior: Behavior, course: Course) -> tuple[Array, Array]:
+    """The states that make up prevalence, and those whose entries are new cases. S stands for infections."""
+    if not behavior.watches:
+        return course.infectious, np.arange(course.states) == 0
+    watched = np.isin(course.names, behavior.watches)
+    return watched, watched

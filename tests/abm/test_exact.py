@@ -195,7 +195,8 @@ def test_the_reference_follows_the_chain(name, clock):
 @pytest.mark.parametrize(("name", "clock"), EVERY)
 def test_the_reference_follows_the_chain_closely(name, clock):
     on_graph = CASES[name].cases == 1  # six people say less about β in a run
-    runs = simulate(name, clock, 1000, "reference")
+    # Where people hold prevalence at a threshold, a wrong β moves the outcome less.
+    runs = simulate(name, clock, 3000 if (name, clock) == ("threshold", "daily") else 1000, "reference")
     assert p_value(runs, name, clock) > LEVEL
     assert p_value(runs, name, clock, error=0.5 if on_graph else 0.2) < LEVEL
 

@@ -1,6 +1,9 @@
-"""Any scenario either runs on both sides, with people conserved and no NaN, or is refused with a reason."""
+"""Any scenario either runs on both sides, with people conserved and no NaN, or is refused for a reason
+that is expected here and true of that scenario. Any other refusal fails the test.
+"""
 
-from contextlib import nullcontext, suppress
+import re
+from contextlib import contextmanager
 from unittest.mock import patch
 
 import networkx as nx
@@ -11,6 +14,7 @@ from hypothesis import strategies as st
 
 import meanfield
 from meanfield.models import MODELS
+from meanfield.models.dynamics import Dynamics
 from scenarios import InputError, Scenario
 from tests.abm.running import DEAD, ENGINES, INFECTED, INFECTIOUS, SUSCEPTIBLE, by_state, counts
 
@@ -75,6 +79,89 @@ POLICY = tables(
 )
 
 
+@contextmanager
+def unless_refused(expected):
+    """`expected` says, for the words of each refusal, whether this scenario gives any ground for it."""
+    try:
+        yield
+    except InputError as refusal:
+        if not any(ground and re.search(words, str(refusal)) for words, ground in expected.items()):
+            raise
+
+
+def clashes(keys):
+    """Each drawn key is valid alone. These are the combinations that may not be."""
+    behaviors = [keys["behavior"], *(group.get("behavior", {}) for group in keys["groups"])]
+    rules, kind = {behavior.get("rule") for behavior in behaviors}, keys["contacts"].get("kind")
+    watching = any(behavior.get("information") == "neighbors" for behavior in behaviors)
+    graph = keys["contacts"].get("graph")
+    return {
+        "must come after start": any(each.get("end", np.inf) <= each["start"] for each in keys["policies"]),
+        "holds only zeros": not np.any(keys["contacts"].get("matrix", 1)),
+        "weights that are all 0": graph is not None and not graph.size("weight"),
+        "initially removed are more than": keys["population"]["initial_removed"],
+        "cannot sustain any spread|contacts a day, past the limit": "r0" in keys["disease"],
+        "well-mixed people have no neighbors": watching and kind == "mixed",
+        "forward-looking people": "forward" in rules and len(rules) > 1,
+        "it cannot be above 1": keys["clock"] == "daily" and keys["disease"]["gamma"] > 1,
+        "replaces the rule's cost": any(policy["kind"] == "distancing-cost" for policy in keys["policies"]),
+        "this network cannot (exist|have R0)": kind == "network",
+    }
+
+
+def clashes_of_states(spec, changes):
+    """Likewise for a table of states, and then for each change to it."""
+    changed = " ".join(changes)
+    return {
+        "on the daily clock a (state is left|rate is the chance)": spec.daily,
+        "has no way out": "states" in changed or "policies" in changes,
+        "nothing leads to this state": "states" in changed,
+        "contacts a day, past the limit|cannot sustain any spread": spec.disease.r0 is not None,
+        "this network cannot have R0": spec.contacts.match == "r0",
+        "no state of immunity": spec.population.initial_removed,
+        "'E' takes 0 days": "population.initial_state" in changes,
+        "too few for": "population.initial_group" in changes,
+        "^(groups.*)?behavior.watches": "behavior.watches" in changes,
+        "a policy can change only an exponential": "policies" in changes,
+    }
+
+
+def clashes_of_layers(spec, changes):
+    layers, confined = changes.get("layers", []), "policies.0.layers" in changes
+    return {
+        "larger than the population": spec.society.agents < 3,
+        "this network cannot (exist|have R0)": any(layer.get("kind") == "network" for layer in layers),
+        "contacts a day, past the limit|cannot sustain any spread": spec.disease.r0 is not None,
+        "is not avoidable": any(policy.kind == "lockdown" for policy in spec.policies),
+        "wherever they are|one course wherever|one exposure for all layers": confined,
+    }
+
+
+def refusals_of(model, spec):
+    """The grounds on which docs/models.md lets each model refuse a scenario."""
+    society, on_edges = spec.society, model in ("edge-based", "pairwise")
+    homes = sum(layer.households is not None for layer in society.layers)
+    fixed = any(each.kind == "fixed" for row in society.course.durations for each in row)
+    watching = any(behavior.information == "neighbors" for behavior in society.behaviors)
+    threshold = any(behavior.rule == "threshold" for behavior in society.behaviors)
+    return {
+        "is not smooth": model == "refined" and threshold,
+        "no chain of stages": model in ("refined", "households") and fixed,
+        "stages in all groups|unknowns": model in ("refined", "households") and spec.disease.states,
+        "steps a day to follow": model != "classic" and fixed,
+        "there are no households": model == "households" and not homes,
+        "one layer of households": model == "households" and len(society.wired) > 1,
+        "share one chance a day": (on_edges or model == "households") and spec.daily,
+        "watch their neighbors": (on_edges or model == "households") and watching,
+        "it describes a network": on_edges and not society.on_network,
+        "housemates all know each other": on_edges and homes,
+        "become susceptible again": on_edges and spec.timeline.replenishes,
+        "its edges are all alike": on_edges and society.network is not None,
+        "needs a given graph": model == "individual" and society.network is None,
+        "and not layers": model == "individual" and len(society.layers) > 1,
+    }
+
+
 @st.composite
 def groups_and_contacts(draw):
     shares = draw(one_of([[1], [0.6, 0.4], [1, 0], [0.01, 0.49, 0.5]]))
@@ -124,11 +211,12 @@ def any_scenario(draw):
         },
         "policies": draw(st.lists(POLICY, max_size=3)),
         "behavior": draw(BEHAVIOR),
+        "groups": groups,
+        "contacts": contacts,
     }
-    try:
-        return Scenario(**keys, groups=groups, contacts=contacts)
-    except InputError:
-        reject()
+    with unless_refused(clashes(keys)):
+        return Scenario(**keys)
+    reject()
 
 
 @st.composite
@@ -156,12 +244,11 @@ def any_disease(draw):
             lambda state: [{"kind": "disease", "start": 2.5, "states": {"A": state}}], STATE
         ),
     }
-    try:
+    with unless_refused(clashes_of_states(spec, changes)):
         spec = spec.replace(changes)
-    except InputError:
-        reject()
+    assume(spec.disease.states)
     for key, value in draw(st.fixed_dictionaries({}, optional=optional)).items():
-        with suppress(InputError):
+        with unless_refused(clashes_of_states(spec, {key: value})):
             spec = spec.replace({key: value})
     return spec
 
@@ -183,16 +270,26 @@ def any_layers(draw):
             {"name": name, "weight": draw(one_of([0.5, 0, 3])), "avoidable": draw(st.booleans())}
             | draw(one_of(kinds))
         )
-    for changes in ({"layers": layers}, {"policies.0.layers": ["a"]}):
-        with suppress(InputError):
+    for changes in ({"layers": layers}, *([{"policies.0.layers": ["a"]}] if spec.policies else [])):
+        with unless_refused(clashes_of_layers(spec, changes)):
             spec = spec.replace(changes)
-    assume(spec.layers)
+        assume(spec.layers)
     return spec
 
 
 def within_reason():
-    """Thousands of trait cells under a sharp rule can take the solver an hour. Here it gives up instead."""
-    return patch("meanfield.solver.integration._MOST_STEPS", 300)
+    """Thousands of trait cells under a sharp rule can take the solver an hour. After a few seconds' work the
+    example is discarded, and so is no pass: Hypothesis draws another in its place.
+    """
+    drift, work = Dynamics.drift, 0
+
+    def counted(self, time, state, phase):
+        nonlocal work
+        work += 1 + len(state) / 500  # in calls on a small system
+        assume(work < 30_000)
+        return drift(self, time, state, phase)
+
+    return patch.object(Dynamics, "drift", counted)
 
 
 def check_any_disease(spec, model):
@@ -201,14 +298,17 @@ def check_any_disease(spec, model):
         protected = spec.society.sizes - runs[:, :, : spec.society.course.states].sum(axis=2)
         assert min(runs.min(), protected.min(), np.diff(runs[:, :, -1], axis=1).min()) >= 0
         assert spec.timeline.protected.any() or not protected.any()
-    for name, limits in (("classic", nullcontext()), (model, within_reason())):
-        with limits, suppress(InputError) if name == model else nullcontext():
-            solution = meanfield.solve(spec, name)
-            assert np.isfinite(solution.table.to_numpy()).all()
-            assert np.isfinite([solution.r0, solution.growth_rate, solution.endemic or 0]).all()
-            assert 0 <= solution.minor_share <= solution.extinction + 1e-12 <= 1 + 1e-12
-            total = solution.table.filter(["S", "E", "I", "R", "protected"]).sum(axis=1)
-            assert name == "refined" or np.allclose(total, 1, atol=1e-4)
+    check_any_course(meanfield.solve(spec))
+    with unless_refused(refusals_of(model, spec)), within_reason():
+        check_any_course(meanfield.solve(spec, model))
+
+
+def check_any_course(solution):
+    assert np.isfinite(solution.table.to_numpy()).all()
+    assert np.isfinite([solution.r0, solution.growth_rate, solution.endemic or 0]).all()
+    assert 0 <= solution.minor_share <= solution.extinction + 1e-12 <= 1 + 1e-12
+    total = solution.table.filter(["S", "E", "I", "R", "protected"]).sum(axis=1)
+    assert solution.model == "refined" or np.allclose(total, 1, atol=1e-4)
 
 
 def check_agents(spec, engine):
@@ -240,15 +340,8 @@ def check_both_sides(spec, model):
     check_equations(meanfield.solve(spec))
     check_agents(spec, "compiled")
     check_agents(spec, "reference")
-    with suppress(InputError), within_reason():  # not every model applies to every scenario
+    with unless_refused(refusals_of(model, spec)), within_reason():
         check_equations(meanfield.solve(spec, model))
-
-
-@pytest.mark.slow
-@settings(max_examples=20, suppress_health_check=list(HealthCheck))
-@given(any_scenario(), one_of(list(MODELS)[1:]))
-def test_any_valid_scenario_runs(spec, model):
-    check_both_sides(spec, model)
 
 
 @pytest.mark.slow

@@ -51,7 +51,7 @@ class Contacts:
             )
         if weights is not None and not 0 < weights.max() < 1e250:
             raise InputError(
-                f"The weights of {self.name} are all 0, or too large to add up. "
+                f"{self.name} has weights that are all 0, or too large to add up. "
                 "Correct them, or set `contacts.weighted = false`."
             )
         if weights is not None and weights.min() == weights.max():

@@ -112,6 +112,7 @@ def clashes(keys):
 def clashes_of_states(spec, changes):
     """Likewise for a table of states, and then for each change to it."""
     changed = " ".join(changes)
+    retimed = "policies" in changes or any(policy.kind == "disease" for policy in spec.policies)
     return {
         "on the daily clock a (state is left|rate is the chance)": spec.daily,
         "has no way out": "states" in changed or "policies" in changes,
@@ -122,7 +123,7 @@ def clashes_of_states(spec, changes):
         "'E' takes 0 days": "population.initial_state" in changes,
         "too few for": "population.initial_group" in changes,
         "^(groups.*)?behavior.watches": "behavior.watches" in changes,
-        "a policy can change only an exponential": "policies" in changes,
+        "a policy can change only an exponential": retimed,
     }
 
 

@@ -157,6 +157,12 @@ class _Scratch(OwnRule):
 
     def _copy_value(self, value: Any, names: set[str], compiled: bool) -> Any:
         with suppress(Exception):  # an object that cannot be copied can raise anything, and is used itself
+            if isinstance(value, type) and _home(value).split(".")[0] not in _LIBRARIES:
+                # deepcopy leaves a class as it is. A subclass can hold copies of the attributes in use.
+                own = {name: getattr(value, name) for name in names if hasattr(value, name)}
+                data = {name: each for name, each in own.items() if not callable(each)}
+                copy = type(value.__name__, (value,), deepcopy(data, self._shared))
+                return self._shared.setdefault(id(value), copy)
             return deepcopy(value, self._shared)
         return value
 

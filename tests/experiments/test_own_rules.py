@@ -244,6 +244,15 @@ def for_a_month():
     return rule
 
 
+class Alarm:
+    raised = False
+
+
+def once_alarmed(prevalence):
+    Alarm.raised |= prevalence > 0.05
+    return 0.3 if Alarm.raised else 1.0
+
+
 class Smoothed:
     seen = 0.0
 
@@ -260,13 +269,14 @@ class Smoothed:
     [
         lambda prevalence: 1 / (1 + next(CALLS)),
         lambda prevalence, day: 1 - BY_DAY.setdefault(int(day), prevalence),
-        *(hysteresis, rising, worst_so_far, closed_for_good, for_a_month(), Smoothed()),
+        *(hysteresis, rising, worst_so_far, closed_for_good, once_alarmed, for_a_month(), Smoothed()),
     ],
 )
 def test_a_rule_with_a_memory_is_refused(side, rule):
     with pytest.raises(InputError, match="different exposures for the same arguments"):
         side(sir(rule))
     assert (STATE, HISTORY, BY_DAY, LAST[0], CLOSED) == ({"closed": False}, [], {}, 0, False)
+    assert not Alarm.raised
 
 
 def test_a_rule_may_keep_a_cache_of_its_answers():

@@ -161,7 +161,7 @@ class Course:
     def deaths_replaced(self) -> "Course":
         """With a susceptible person in the place of each who dies, in groups where others return to S too."""
         returns = (self.leads_to[:, 0, 1:] & (self.next[:, 1:, 0] > 0)).any(axis=1) | bool(self.turnover)
-        fatal = self.next * self.dead * returns[:, None, None]
+        fatal = self.next * self.dead * np.reshape(returns, (-1, 1, 1))
         onward = self.next - fatal
         onward[:, :, 0] += fatal.sum(axis=2)
         return replace(self, next=onward) if fatal.any() else self

@@ -161,7 +161,8 @@ def test_individual_is_stages_on_a_complete_graph(name):
     individual, stages = (meanfield.solve(spec, model) for model in ("individual", "stages"))
     np.testing.assert_allclose(individual.table, stages.table, atol=1e-5)
     assert individual.extinction == pytest.approx(stages.extinction)
-    assert individual.endemic == pytest.approx(stages.endemic, rel=1e-4)
+    assert (stages.endemic is not None) == spec.timeline.replenishes
+    assert individual.endemic == (pytest.approx(stages.endemic, rel=1e-4) if stages.endemic else None)
 
 
 @pytest.mark.slow

@@ -155,8 +155,7 @@ class Trial:
         least = self._runs_to_agree(contrasts)
         verdict, needed = decide(gaps, gaps, runs, self.tolerance, least), None
         if verdict == "inconclusive":
-            dispersion = self.baseline.takeoff.dispersion
-            needed = runs_needed(gaps, runs, int(kept.sum()), self.tolerance, least, dispersion)
+            needed = runs_needed(gaps, runs, int(kept.sum()), self.tolerance, least, self.baseline.takeoff)
         return Comparison(verdict, contrasts, kept, not kept.all(), needed, self.tolerance)
 
     def _contrast(self, outcome: str, kept: Array, alpha: float) -> Contrast:

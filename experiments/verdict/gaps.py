@@ -102,10 +102,11 @@ def _curve(counts: Array, delay: Array, takeoff: Takeoff, key: Key, days: Array,
     person = 1 / people(prediction.scenario.society, group)
     residuals, there = _residuals(counts, delay, prediction, key, days)
     unseen = scale * intervals.for_unseen_outbreaks(takeoff.dispersion, len(counts), alpha)
+    smallest = person if prediction.seen else grain(prediction.scenario, *key)
     bounds = intervals.of_mean(
         _among_those_there(residuals, there),
         alpha,
-        grain(prediction.scenario, *key) if not prediction.seen else person,
+        np.maximum(smallest, _cluster_size(residuals, model, person)),
         (unseen, 0) if quantity in ("S", "protected") else (0, unseen),
     )
     spread = None
@@ -131,6 +132,18 @@ def _residuals(
     runs = np.take_along_axis(compared(counts, prediction.scenario, *key), own_days, axis=1)
     model = prediction.at(own_days - delay[:, None] if delay.any() else days, *key)
     return runs - model, days + np.round(delay)[:, None] < counts.shape[1]
+
+
+def _cluster_size(residuals: Array, model: Array, person: float) -> Array:
+    """By day: the size of a rare event, on the days when the model has under one person; and otherwise 0.
+
+    Most runs then have nobody, and the few others have a lingering chain of several cases. Its size is about
+    the variance over the mean, which is pooled over those days.
+    """
+    sparse = model < person
+    total = (model + residuals.mean(axis=0))[sparse].sum()
+    size = residuals[:, sparse].var(axis=0).sum() / max(total, person / len(residuals))
+    return np.where(sparse, size, 0.0)
 
 
 def _among_those_there(residuals: Array, there: Array) -> Array:

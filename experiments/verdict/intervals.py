@@ -19,7 +19,7 @@ class Interval(NamedTuple):
 
 
 def of_mean(
-    samples: Array, alpha: float, grain: float = 0.0, unseen: tuple[float, float] = (0, 0)
+    samples: Array, alpha: float, grain: Array | float = 0.0, unseen: tuple[float, float] = (0, 0)
 ) -> Interval:
     """For `samples[run, point]`: bounds on the mean that fail, at any point at all, with chance `alpha`.
 

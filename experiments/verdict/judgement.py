@@ -59,7 +59,7 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
     least = guards.runs_to_agree(takeoff, tolerance)
     verdict, needed = decide(gaps, everything, len(counts), tolerance, least), None
     if verdict == "inconclusive":
-        needed = runs_needed(gaps, len(counts), len(compared), tolerance, least, takeoff.dispersion)
+        needed = runs_needed(gaps, len(counts), len(compared), tolerance, least, takeoff)
     return Judgement(verdict, everything, len(counts), needed, takeoff, outbreaks, tolerance)
 
 

@@ -5,26 +5,30 @@ import math
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from experiments.predictions.takeoff import Takeoff
+
 from .gaps import Gap
 
 _FEWEST = 50
 _TAIL = 0.001  # about one interval's share of the error rate, on one side
 _NOISE_TO_COME = 1.2  # margins: the gap that is measured later will be off too
 _CLEARLY_OUTSIDE = 1 / 3  # margins: about one standard error
+_USUAL_ROOM = 3 / 4  # of the tolerance, where no gap has been measured yet
 _LEAST_ROOM = 1 / 4  # of the tolerance, or of a smaller margin: a true gap is seldom nearer to the tolerance
 
 
 def runs_needed(
-    gaps: list[Gap], runs: int, compared: int, tolerance: float, least: int, dispersion: float
+    gaps: list[Gap], runs: int, compared: int, tolerance: float, least: int, takeoff: Takeoff
 ) -> int:
     """`compared` of the `runs` gave these `gaps`, and it takes `least` to agree.
 
-    If too few were compared to give any, theory's `dispersion` stands for their spread.
+    If too few were compared to give any, the spread comes from the theory of `takeoff`.
     """
     if gaps:
         needed = _for_the_gaps(gaps, runs, compared, tolerance)
     else:
-        needed = dispersion * (_NOISE_TO_COME * ndtri(_TAIL) / tolerance) ** 2
+        needed = takeoff.dispersion * (_NOISE_TO_COME * ndtri(_TAIL) / (_USUAL_ROOM * tolerance)) ** 2
+        needed /= max(1 - (takeoff.minor_share or 0), 0.01) if takeoff.conditioned else 1
     needed = max(needed, least, 1.5 * runs, _FEWEST)
     unit = 10 ** (int(math.log10(needed)) - 1)  # to two digits
     return int(math.ceil(needed / unit) * unit)

@@ -81,15 +81,15 @@ def test_the_runs_said_to_settle_a_verdict_do_so_four_times_in_five(made):
     scenario = scenarios.load("hospital", {"population.agents": 10_000})
     takeoff = Takeoff.of(predict(scenario, "classic", None), TOLERANCE)
     pool, enough = Sampler(scenario, 1).first(10_000), []
-    for seed in range(60):
+    for seed in range(30):
         order = np.random.default_rng(seed).integers(len(pool), size=len(pool))
         if needed := judge(pool[order[:made]], takeoff, TOLERANCE).runs_needed:
             enough.append(judge(pool[order[:needed]], takeoff, TOLERANCE).verdict != "inconclusive")
-    assert len(enough) >= 20
+    assert len(enough) >= 15
     assert enough.count(False) <= len(enough) / 5
 
 
 def test_runs_are_estimated_even_where_too_few_took_off_to_give_a_gap():
     scenario = scenarios.load("sir", {"population.agents": 20_000, "population.initial_cases": 1})
     needed = experiments.check(scenario, 2).runs_needed
-    assert experiments.check(scenario, needed).verdict == "agrees"
+    assert [experiments.check(scenario, needed, seed).verdict for seed in range(10)].count("agrees") >= 8

@@ -37,7 +37,7 @@ class Epidemic(Protocol):
     def __getattr__(self, name: str) -> Any: ...
 
 
-class _Fact(property):
+class _ReadOnly(property):
     """A property that says why it cannot be set."""
 
     def __set__(self, owner: Any, value: Any) -> None:
@@ -48,7 +48,7 @@ class _Fact(property):
         )
 
 
-class _Reading:
+class _Overridable:
     """A property that gives way to a user's own attribute of that name, which an older program may have."""
 
     def __init__(self, read: Callable[[Any], Any]) -> None:
@@ -59,9 +59,9 @@ class _Reading:
 
 
 if TYPE_CHECKING:
-    fact = reading = property
+    read_only = overridable = property
 else:
-    fact, reading = _Fact, _Reading
+    read_only, overridable = _ReadOnly, _Overridable
 
 
 class Person(mesa.Agent):
@@ -83,58 +83,58 @@ class Person(mesa.Agent):
         me.trait = self.trait
         return me.decision(me)
 
-    @fact
+    @read_only
     def state(self) -> State:
         return State(self.model.people.state[self.index])
 
-    @reading
+    @overridable
     def state_name(self) -> str:
         """My state as the scenario calls it: "S", "E", "H" and so on, or "protected"."""
         people = self.model.people
         return people.state_names[people.state_index[self.index]]
 
-    @fact
+    @read_only
     def group(self) -> str:
         return self.model.spec.society.names[self.group_index]
 
-    @fact
+    @read_only
     def group_index(self) -> int:
         return int(self.model.people.group[self.index])
 
-    @fact
+    @read_only
     def behavior(self) -> Behavior:
         return self.model.spec.society.behaviors[self.group_index]
 
-    @fact
+    @read_only
     def activity(self) -> float:
         return float(self.model.spec.society.matrix[self.group_index].sum())
 
-    @fact
+    @read_only
     def trait(self) -> float:
         """My own cost or sensitivity, over my group's mean. It differs from 1 under `spread`."""
         return float(self.model.people.trait[self.index])
 
-    @fact
+    @read_only
     def exposure(self) -> float:
         """The exposure that I would choose now, if susceptible."""
         return float(self.model.exposures([self.index])[0])
 
-    @fact
+    @read_only
     def infected_at(self) -> float | None:
         time = float(self.model.people.infected_at[self.index])
         return None if math.isnan(time) else time
 
-    @fact
+    @read_only
     def infector(self) -> "Person | None":
         index = self.model.people.infector[self.index]
         return None if index < 0 else self.model.persons[index]
 
-    @fact
+    @read_only
     def node(self) -> Any:
         """My node in `model.contact_network()` and `model.infection_tree()`."""
         return self.model.node_ids[self.index]
 
-    @fact
+    @read_only
     def neighbors(self) -> list["Person"]:
         """My contacts on a network, and my housemates. Well-mixed people have none."""
         return [self.model.persons[i] for i in dict.fromkeys(self.model.neighbors_of(self.index)[0].tolist())]

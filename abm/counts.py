@@ -1,8 +1,11 @@
-"""What is kept of a run each day: for each group, the people in each state; if there are several
-layers, the infections in each; in an ensemble, the susceptible's mean exposure and activity; and last all
-infections so far.
+"""What is kept of a run each day: an array of integers, with a column for each group.
 
-Those include the initial cases and the initially removed. The vaccinated are in no row.
+Its rows are, in order:
+
+- the people in each state, of whom the vaccinated are in none;
+- if there are several layers, the infections so far in each;
+- in an ensemble, the mean exposure and the mean activity of the susceptible, in fixed point;
+- all infections so far, including the initial cases and the initially removed.
 """
 
 import numpy as np
@@ -11,15 +14,15 @@ from scenarios.arrays import Array
 from scenarios.resolved.course import Course
 from scenarios.resolved.society import Society
 
-from .kernel.surveys import ONE
+from .kernel.surveys import FIXED_POINT_ONE
 
-INFECTED = -1  # its row
-MEANS = {"exposure": -3, "activity": -2}  # theirs
+INFECTED = -1  # the row of all infections
+MEANS = {"exposure": -3, "activity": -2}  # the rows of the survey
 
 
 def shape_of_counts(society: Society, *, surveyed: bool = False) -> tuple[int, int]:
-    layers = len(society.layers) * (len(society.layers) > 1)
-    return society.course.states + layers + len(MEANS) * surveyed + 1, society.groups
+    layers = len(society.layers) if len(society.layers) > 1 else 0
+    return society.course.states + layers + (len(MEANS) if surveyed else 0) + 1, society.groups
 
 
 def in_layers(counts: Array, society: Society) -> Array:
@@ -29,7 +32,7 @@ def in_layers(counts: Array, society: Society) -> Array:
 def surveyed_mean(counts: Array, name: str) -> Array:
     """By group; NaN where it was not recorded."""
     parts = counts[..., MEANS[name], :]
-    return np.where(parts < 0, np.nan, parts / ONE)
+    return np.where(parts < 0, np.nan, parts / FIXED_POINT_ONE)
 
 
 def unsurveyed(counts: Array) -> Array:

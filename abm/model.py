@@ -1,4 +1,4 @@
-"""The Mesa model: the front door to both engines."""
+"""The Mesa model, which runs on either engine: the compiled kernels or the reference engine."""
 
 import copy
 import warnings
@@ -22,10 +22,10 @@ from scenarios.resolved.timeline import Foresight
 from scenarios.scenario import require_scenario
 
 from . import graphs
-from .agents import Epidemic, Person, fact, reading
+from .agents import Epidemic, Person, overridable, read_only
 from .arguments import OlderSeed, chosen_engine, chosen_stream
 from .background import interruptibly
-from .behavior.records import check_foresight, plain_minds
+from .behavior.records import check_foresight, plain_deciders
 from .counts import among, in_brief
 from .networks import adjacency, contact_network, layers_by_end
 from .people import People, State, blank_records
@@ -109,7 +109,7 @@ class EpidemicModel(Population):
         super().reset_randomizer(seed)
         self._reseed(copy.copy(self.random).getrandbits(128))
 
-    @fact
+    @read_only
     def spec(self) -> Scenario:
         return self._spec
 
@@ -126,12 +126,12 @@ class EpidemicModel(Population):
         """Those past infecting anyone, the dead included. The vaccinated are in none of S, E, I and R."""
         return self._share(self._society.course.removed)
 
-    @reading
+    @overridable
     def E(self) -> float:
         """Those who are not infectious now, and may yet become so."""
         return self._share(self._society.course.exposed)
 
-    @reading
+    @overridable
     def shares(self) -> dict[str, float]:
         shares = self._by_state[: self._society.course.states].sum(axis=1) / self._society.agents
         return dict(zip(self._society.course.names, shares.tolist(), strict=True))
@@ -186,29 +186,29 @@ class EpidemicModel(Population):
 
     def mind(self, person: Person) -> Any:
         """The record that a built-in rule reads for this person's group."""
-        return self._minds[person.group_index]
+        return self._deciders[person.group_index]
 
     # Mesa's sets are filled when they are first asked for.
 
     @property
     def persons(self) -> list[Person]:
         """Everyone, in the order of the arrays."""
-        self._give_birth()
+        self._create_persons()
         return self._persons
 
     @property
     def agents(self) -> Any:
-        self._give_birth()
+        self._create_persons()
         return super().agents
 
     @property
     def agents_by_type(self) -> Any:
-        self._give_birth()
+        self._create_persons()
         return super().agents_by_type
 
     @property
     def agent_types(self) -> Any:
-        self._give_birth()
+        self._create_persons()
         return super().agent_types
 
     def _count(self, by_state: Array) -> None:
@@ -273,8 +273,8 @@ class EpidemicModel(Population):
         return layers_by_end(self.network)
 
     @cached_property
-    def _minds(self) -> list[SimpleNamespace]:
-        return plain_minds(self._society)
+    def _deciders(self) -> list[SimpleNamespace]:
+        return plain_deciders(self._society)
 
 
 def _reporters(scenario: Scenario) -> dict[str, Any]:

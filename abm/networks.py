@@ -1,4 +1,8 @@
-"""A run's edges: households, a block model for Poisson degrees, a configuration model for the others."""
+"""Drawing the edges that a run takes place on.
+
+Households are cliques. Poisson degrees come from a stochastic block model, and any other degrees from a
+configuration model, without loops or repeated pairs. `kernel/edges.py` has the compiled parts.
+"""
 
 from dataclasses import dataclass, field
 
@@ -13,7 +17,7 @@ from scenarios.resolved.layers import Layer
 from scenarios.resolved.society import Society
 
 from .background import interruptibly, stop_if_abandoned
-from .kernel import building
+from .kernel import edges as edge_kernels
 from .kernel.primitives.randomness import STREAM
 from .memory import zeros
 from .streams import network_stream
@@ -46,11 +50,17 @@ def by_layer(society: Society, network: Network) -> dict[int, Network]:
 
 
 def layers_by_end(network: Network) -> Array:
-    """In the order of `adjacency`; nothing if there is one layer."""
+    """Each edge's layer, in the order of `adjacency`; empty if only one layer has edges."""
     if not isinstance(network, Layered):
         return np.empty(0, np.uint8)
     layers = np.repeat(list(network.parts), [len(part.edges) for part in network.parts.values()])
     return adjacency(network.edges, layers, network.nodes)[2].astype(np.uint8)
+
+
+def has_weights(society: Society) -> bool:
+    """Whether edges can differ in weight, because a file says so or because several layers have edges."""
+    given = (layer.network for layer in society.layers if layer.network)
+    return len(society.wired) > 1 or any(network.weights is not None for network in given)
 
 
 def varies(society: Society, layer: Layer) -> bool:
@@ -74,7 +84,7 @@ def _of_layer(society: Society, index: int, run: SeedSequence) -> Network:
     else:
         edges = interruptibly(society, _configuration_model, society, layer.keys, degrees, rng)
     group = people.group if people else np.repeat(np.arange(society.groups, dtype=np.int16), society.sizes)
-    if len(society.wired) > 1 and layer.households is None:  # who is who must not depend on the layer
+    if len(society.wired) > 1 and layer.households is None:  # so that degrees are independent across layers
         edges = np.lexsort((rng.random(society.agents), group)).astype(np.int32)[edges]
     return Network(people.ids if people else range(society.agents), edges, None, group, society.names)
 
@@ -86,7 +96,7 @@ def adjacency(edges: Array, weights: Array | None, nodes: int) -> tuple[Array, A
     neighbors = zeros(max(edges.size, 1), np.uint32)  # never empty, so that edge 0 can be read ahead
     packed = np.empty(0 if weights is None else edges.size)
     given = np.empty(0) if weights is None else np.require(weights, float, ["C", "W"])
-    building.pack(np.require(edges, np.int32, ["C", "W"]).reshape(-1), given, first, neighbors, packed)
+    edge_kernels.pack(np.require(edges, np.int32, ["C", "W"]).reshape(-1), given, first, neighbors, packed)
     stop_if_abandoned()
     return first, neighbors, packed
 
@@ -101,7 +111,7 @@ def _block_model(sizes: Array, degrees: Array, rng: Generator) -> Array:
     chance = (ends + ends.T) / 2 / np.maximum(pairs, 1)
     expected, first = ends.sum() / 2, np.r_[0, np.cumsum(sizes)]
     edges = np.empty((int(expected + 12 * np.sqrt(expected) + 50), 2), np.int32)  # overflows once in 10³⁰
-    return edges[: building.join_at_random(*_kernel_stream(rng), first, chance, edges)]
+    return edges[: edge_kernels.join_at_random(*_kernel_stream(rng), first, chance, edges)]
 
 
 def _draw_degrees(contacts: Contacts, mean: float, size: int, rng: Generator) -> Array:
@@ -128,7 +138,7 @@ def _configuration_model(society: Society, contacts: Contacts, degrees: Array, r
             edges[filled : filled + count, side], ends[group] = ends[group][:count], ends[group][count:]
         blocks.append((filled, filled := filled + count, g == h))
     listed = adjacency(edges, None, society.agents)[:2]
-    building.untangle(*_kernel_stream(rng), edges, np.array(blocks, np.int64).reshape(-1, 3), *listed)
+    edge_kernels.rewire(*_kernel_stream(rng), edges, np.array(blocks, np.int64).reshape(-1, 3), *listed)
     return edges if edges.min(initial=0) >= 0 else edges[edges[:, 0] >= 0]
 
 

@@ -11,19 +11,20 @@ from scenarios.resolved.course import Course
 from scenarios.resolved.society import Society
 from scenarios.resolved.states import PROTECTED
 
-from .kernel import world
+from .kernel import constants
+from .kernel.world import PERSON
 from .memory import zeros
 
 
 class State(IntEnum):
     """What a person's state amounts to, in any disease."""
 
-    SUSCEPTIBLE = world.SUSCEPTIBLE
-    INFECTIOUS = world.INFECTIOUS
-    RECOVERED = world.RECOVERED  # alive, and past infecting anyone
-    DEAD = world.DEAD
-    PROTECTED = world.PROTECTED  # by a vaccine
-    EXPOSED = world.EXPOSED  # not infectious now, and may yet become so
+    SUSCEPTIBLE = constants.SUSCEPTIBLE
+    INFECTIOUS = constants.INFECTIOUS
+    RECOVERED = constants.RECOVERED  # alive, and past infecting anyone
+    DEAD = constants.DEAD
+    PROTECTED = constants.PROTECTED  # by a vaccine
+    EXPOSED = constants.EXPOSED  # not infectious now, and may yet become so
 
 
 def roles(course: Course) -> Array:
@@ -36,8 +37,12 @@ def roles(course: Course) -> Array:
 
 def blank_records(agents: int) -> Array:
     """What the engines write down of each person, as it is before anything has happened."""
-    records = zeros(agents, world.PERSON)
-    records["infected_at"], records["infector"], records["layer"] = np.nan, world.NOBODY, world.NOWHERE
+    records = zeros(agents, PERSON)
+    records["infected_at"], records["infector"], records["layer"] = (
+        np.nan,
+        constants.NOBODY,
+        constants.NO_LAYER,
+    )
     return records
 
 

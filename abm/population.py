@@ -18,7 +18,7 @@ _STAGES = ("step", "advance")
 class Population(mesa.Model):
     """People can be neither added nor removed. Other agents come and go, and take no part in the epidemic.
 
-    A Person costs microseconds and hundreds of bytes, so none exists until `_give_birth`.
+    A Person costs microseconds and hundreds of bytes, so none exists until `_create_persons`.
     """
 
     # The agents' methods that are called after each day, each in a new random order. None stands for `step`
@@ -26,11 +26,11 @@ class Population(mesa.Model):
     stages: tuple[str, ...] | None = None
 
     def __init__(self, person: type[Person], count: int, rng: Generator) -> None:
-        self._person, self._unborn = person, 0
+        self._person, self._uncreated = person, 0
         self._persons: list[Person] = []
         self._others: set[mesa.Agent] = set()
         super().__init__(rng=rng)
-        self._unborn = self._last_id = count
+        self._uncreated = self._last_id = count
 
     def register_agent(self, agent: Any) -> None:
         is_person = isinstance(agent, Person)
@@ -55,12 +55,12 @@ class Population(mesa.Model):
     def remove_all_agents(self) -> None:
         raise _fixed("People cannot be removed", "Make a new model; one that is dropped frees its memory.")
 
-    def _give_birth(self) -> None:
-        if not (count := self._unborn):
+    def _create_persons(self) -> None:
+        if not (count := self._uncreated):
             return
         remedy = "Read the arrays in model.people, or lower population.agents."
         limits.require_memory(count * _BYTES_PER_PERSON, f"{count:,} Person objects", remedy)
-        self._unborn = 0
+        self._uncreated = 0
         # All exist before any is initialized, so that a subclass's `__init__` can look at its neighbors.
         self._persons += [self._person.__new__(self._person) for _ in range(count)]
         for index, person in enumerate(self._persons):
@@ -94,7 +94,7 @@ class Population(mesa.Model):
 
     def _call(self, stage: str, kinds: set[type]) -> None:
         if self._person in kinds:
-            self._give_birth()
+            self._create_persons()
         super().agents.select(lambda agent: type(agent) in kinds).shuffle_do(self._call_one, stage)
 
     def _call_one(self, agent: mesa.Agent, stage: str) -> None:

@@ -1,4 +1,9 @@
-"""The plain engine: the same process as the kernels, one `Person` at a time, written to be read."""
+"""The reference engine: the same process as the kernels, in plain Python, written to be read.
+
+In continuous time, contacts are proposed at one bounding rate and thinned (Lewis and Shedler 1979). Every
+stay is drawn as it starts, and its end waits in a priority queue. The daily clock is a chain-binomial model.
+Only this engine can run a user's own `Person`. Tests hold it and the kernels to exactly solved Markov chains.
+"""
 
 import heapq
 import math
@@ -18,7 +23,7 @@ from scenarios.resolved.timeline import Foresight
 from .agents import Epidemic, Person, View
 from .behavior.signals import Signals
 from .counts import INFECTED, in_layers, shape_of_counts
-from .kernel.world import NOBODY, NOWHERE, SUSCEPTIBLE
+from .kernel.constants import NO_LAYER, NOBODY, SUSCEPTIBLE
 from .people import People, roles
 
 _ROUNDING = 1e-9  # fixed durations that add up to a whole day end within that day
@@ -37,10 +42,10 @@ class Reference:
         self.cases: list[int] = []  # everyone in an infectious state
         self.exits: list[tuple[float, int, bool]] = []  # a heap: when, who, and whether their life ends
         self.time, self.phase = 0.0, 0
-        self.openings, self.course = self.timeline.openings(0), self.timeline.course(0)
+        self.transmission, self.course = self.timeline.openings(0), self.timeline.course(0)
         self.roles, self.protected = roles(self.course), self.course.states
         self.signals = Signals(self)
-        # A rule need only be asked if its answer can matter. A user's own `decide` may remember each day.
+        # A rule is asked only if its answer can matter. A user's `decide` may have a memory, so always is.
         self.asks_everyone = person.decide is not Person.decide
 
     def start(self, stream: SeedSequence) -> Array:
@@ -50,14 +55,14 @@ class Reference:
             variance = math.log1p(behavior.spread**2)
             self.people.trait[i] = self.random.lognormvariate(-variance / 2, math.sqrt(variance))
             self.people.taste[i] = _logistic(self.random) if behavior.fixed_taste else 0
-        self._place_the_first()
-        self.signals.start_watching()
+        self._place_initial_cases()
+        self.signals.start_observing()
         self._enter_phase(0)
         return self.counts.copy()
 
     def reseed(self, stream: SeedSequence) -> None:
         self.random, self.survey = (random.Random(int(seed)) for seed in stream.generate_state(2, np.uint64))
-        self._book_again()
+        self._reschedule_exits()
 
     def step(self) -> Array:
         midnight, changes = self.time + 1, [*self.timeline.start[1:], math.inf]
@@ -68,13 +73,13 @@ class Reference:
                 self._pass_a_day()
             else:
                 self._run_until(min(midnight, changes[self.phase]))
-        self.signals.turn_the_page(round(midnight))
+        self.signals.end_day(round(midnight))
         return self.counts.copy()
 
     def exposures(self, people: Array, groups: Array) -> Array:
         return np.array([self._exposure(i, self.survey) for i in people])
 
-    def _place_the_first(self) -> None:
+    def _place_initial_cases(self) -> None:
         seeding, everyone = self.society.seeding, range(self.society.agents)
         if seeding.placed is None:
             cases = self.random.sample(everyone, self.society.initial_cases)
@@ -83,63 +88,66 @@ class Reference:
             cases = [i for members, count in quotas for i in self.random.sample(members.tolist(), count)]
             self.random.shuffle(cases)
         for i, state in zip(cases, np.repeat(range(self.course.states), seeding.cases), strict=True):
-            self._infect(i, NOBODY, NOWHERE, state)
+            self._infect(i, NOBODY, NO_LAYER, state)
         for i in self.random.sample(self._susceptible(), self.society.initial_removed):
             self.counts[INFECTED, self.people.group[i]] += 1
             self._move(i, int(seeding.removed.argmax()))
 
     def _run_until(self, until: float) -> None:
-        """Every case proposes contacts at a common bound, which are then thinned. Exits come as booked."""
-        most_open, loudest = self.openings.max(), self.course.by_layer.max()
-        bound = self.greatest_reach * most_open * loudest
+        """Every case proposes contacts at a common bound, which are then thinned. Exits come as scheduled."""
+        max_transmission, max_infectiousness = self.transmission.max(), self.course.by_layer.max()
+        bound = self.max_contact_rate * max_transmission * max_infectiousness
         while True:
             rate = len(self.cases) * bound
             contact = self.time + (self.random.expovariate(rate) if rate else math.inf)
             if self.exits and self.exits[0][0] <= min(contact, until + _ROUNDING):
-                time, i, reborn = heapq.heappop(self.exits)
+                time, i, life_ends = heapq.heappop(self.exits)
                 self.time = min(time, until)
-                self._move(i, SUSCEPTIBLE if reborn else self._next_state(i))
+                self._move(i, SUSCEPTIBLE if life_ends else self._next_state(i))
             elif contact < until:
                 self.time, case = contact, self.random.choice(self.cases)
-                met, layer = self._met_by(case, self.random.random() * self.greatest_reach)
-                if met is not None and self._catches(met, case, layer, most_open * loudest):
+                met, layer = self._met_by(case, self.random.random() * self.max_contact_rate)
+                if met is not None and self._is_infected(
+                    met, case, layer, max_transmission * max_infectiousness
+                ):
                     self._infect(met, case, layer, self._next_state(met))
             else:
                 break
         self.time = until
 
     @cached_property
-    def crowd_reach(self) -> Array:
+    def mixed_contact_rates(self) -> Array:
         """[h, layer and g]: the running sum of the rates at which a case in h meets well-mixed people."""
         sizes, mixed = self.society.sizes, [[[not layer.wired]] for layer in self.society.layers]
         rates = self.society.rates * mixed * sizes[:, None] / np.maximum(sizes, 1)
         return rates.reshape(-1, len(sizes)).T.cumsum(axis=1)
 
     @cached_property
-    def greatest_reach(self) -> float:
+    def max_contact_rate(self) -> float:
         network = self.model.network
         along_edges = self.society.edge_rate * network.totals(network.weights).max() if network else 0
-        return float(along_edges + self.crowd_reach.max())
+        return float(along_edges + self.mixed_contact_rates.max())
 
     def _met_by(self, case: int, point: float) -> tuple[int | None, int]:
         """Whom a case meets, and in which layer, with their contact rates laid end to end; nobody if `point`
         is past them.
         """
-        crowd = self.crowd_reach[self.people.group[case]]
-        if point < crowd[-1]:
-            layer, group = divmod(int(np.searchsorted(crowd, point, side="right")), self.society.groups)
+        mixed = self.mixed_contact_rates[self.people.group[case]]
+        if point < mixed[-1]:
+            layer, group = divmod(int(np.searchsorted(mixed, point, side="right")), self.society.groups)
             return int(self.random.choice(self.members[group])), layer
         others, weights = self.model.neighbors_of(case)
-        edge = np.searchsorted(self.society.edge_rate * weights.cumsum(), point - crowd[-1], side="right")
+        edge = np.searchsorted(self.society.edge_rate * weights.cumsum(), point - mixed[-1], side="right")
         return (
-            (int(others[edge]), self.model._layers_of(case)[edge]) if edge < len(others) else (None, NOWHERE)
+            (int(others[edge]), self.model._layers_of(case)[edge]) if edge < len(others) else (None, NO_LAYER)
         )
 
-    def _catches(self, i: int, case: int, layer: int, bound: float) -> bool:
+    def _is_infected(self, i: int, case: int, layer: int, bound: float) -> bool:
+        """The thinning step: a contact infects with the chance (true rate) / `bound`."""
         if self.people.state_index[i] != SUSCEPTIBLE:
             return False
-        threat = self.signals.strength(case, layer) * self.openings[layer, self.people.group[i]]
-        return bool(threat and self.random.random() * bound < threat * self._exposure_by_layer(i)[layer])
+        rate = self.signals.infectiousness(case, layer) * self.transmission[layer, self.people.group[i]]
+        return bool(rate and self.random.random() * bound < rate * self._exposure_by_layer(i)[layer])
 
     def _exposure_by_layer(self, i: int) -> Array:
         capped = np.minimum(
@@ -150,20 +158,20 @@ class Reference:
     def _pass_a_day(self) -> None:
         """Everyone acts on the morning's state: a rate is the day's chance."""
         infections, exits = [], []
-        threats: dict[int, tuple[Array, Array, Array, float]] = {}  # a well-mixed group's members share them
+        found: dict[int, tuple[Array, Array, Array, float]] = {}  # a well-mixed group's members share them
         for i in self._within_reach():
-            if (kind := i if self.society.on_network else self.people.group[i]) not in threats:
-                threats[kind] = self._threats(i)
-            sources, layers, rates, most = threats[kind]
-            luck = self.random.random() if most else 1.0
-            asked = luck < most or (most and self.asks_everyone)
-            if asked and luck < (rates := rates * self._exposure_by_layer(i)[layers]).sum():
+            if (kind := i if self.society.on_network else self.people.group[i]) not in found:
+                found[kind] = self._sources_of_infection(i)
+            sources, layers, rates, most = found[kind]
+            draw = self.random.random() if most else 1.0
+            asked = draw < most or (most and self.asks_everyone)
+            if asked and draw < (rates := rates * self._exposure_by_layer(i)[layers]).sum():
                 k = self.random.choices(range(len(rates)), rates.tolist())[0]
                 infections.append((i, sources[k], layers[k]))
         for i in np.flatnonzero(self.people.state_index != SUSCEPTIBLE).tolist():
-            luck, mortality = self.random.random(), self._mortality(i)
-            if luck < mortality + 1 / self._duration(i).mean:
-                exits.append((i, SUSCEPTIBLE if luck < mortality else self._next_state(i)))
+            draw, mortality = self.random.random(), self._mortality(i)
+            if draw < mortality + 1 / self._duration(i).mean:
+                exits.append((i, SUSCEPTIBLE if draw < mortality else self._next_state(i)))
         self.time += 1
         for i, state in exits:
             self._move(i, state)
@@ -177,10 +185,10 @@ class Reference:
         near = {i for case in self.cases for i in self.model.neighbors_of(case)[0].tolist()}
         return [i for i in self._susceptible() if i in near]
 
-    def _threats(self, i: int) -> tuple[Array, Array, Array, float]:
+    def _sources_of_infection(self, i: int) -> tuple[Array, Array, Array, float]:
         """Who could infect a fully exposed person, in which layers and at what rates; and the rates' sum."""
         society, group, cases = self.society, self.people.group, np.array(self.cases)
-        ways = [
+        parts = [
             (
                 cases,
                 np.full(len(cases), index),
@@ -191,9 +199,9 @@ class Reference:
         ]
         if society.on_network:
             others, weights = self.model.neighbors_of(i)
-            ways.append((others, self.model._layers_of(i), society.edge_rate * weights))
-        sources, layers, rates = map(np.concatenate, zip(*ways, strict=True))
-        rates = rates * self.signals.strength(sources, layers) * self.openings[layers, group[i]]
+            parts.append((others, self.model._layers_of(i), society.edge_rate * weights))
+        sources, layers, rates = map(np.concatenate, zip(*parts, strict=True))
+        rates = rates * self.signals.infectiousness(sources, layers) * self.transmission[layers, group[i]]
         return sources, layers, rates, float(rates.sum())
 
     def _exposure(self, i: int, source: random.Random) -> float:
@@ -222,11 +230,11 @@ class Reference:
         return float(np.interp(self.time * self.foresight.per_day, np.arange(len(cost)), cost))
 
     def _enter_phase(self, phase: int) -> None:
-        self.signals.remember(self.time)
-        self.phase, self.openings = phase, self.timeline.openings(phase)
+        self.signals.update_lagged(self.time)
+        self.phase, self.transmission = phase, self.timeline.openings(phase)
         if self.course is not self.timeline.course(phase):
             self.course = self.timeline.course(phase)
-            self._book_again()
+            self._reschedule_exits()
         protected = self.timeline.protected[phase]
         for i in self._susceptible() if protected.any() else ():
             if self.random.random() < protected[self.people.group[i]]:
@@ -239,13 +247,13 @@ class Reference:
         self.people.infected_at[i], self.people.infector[i] = self.time, infector
         self.people.layer[i] = layer
         self.counts[INFECTED, self.people.group[i]] += 1
-        if layer != NOWHERE and len(self.society.layers) > 1:
+        if layer != NO_LAYER and len(self.society.layers) > 1:
             in_layers(self.counts, self.society)[layer, self.people.group[i]] += 1
         self._move(i, state)
 
     def _move(self, i: int, new: int) -> None:
         group, old = self.people.group[i], int(self.people.state_index[i])
-        self.signals.hear(i, old, new, self.time)
+        self.signals.before_change(i, old, new, self.time)
         self.people.state_index[i], self.people.state[i] = new, self.roles[new]
         for state, change, note in ((old, -1, self.cases.remove), (new, 1, self.cases.append)):
             if state != self.protected:
@@ -253,21 +261,21 @@ class Reference:
                 if self.course.infectious[state]:
                     note(i)
         if new != SUSCEPTIBLE and not self.model.spec.daily:
-            self._book(i)
+            self._schedule_exit(i)
 
-    def _book(self, i: int) -> None:
+    def _schedule_exit(self, i: int) -> None:
         """A state ends after its duration, or sooner with the person's life."""
         stay, mortality = _draw(self._duration(i), self.random), self._mortality(i)
         life = self.random.expovariate(mortality) if mortality else math.inf
         if min(stay, life) < math.inf:
             heapq.heappush(self.exits, (self.time + min(stay, life), i, life < stay))
 
-    def _book_again(self) -> None:
+    def _reschedule_exits(self) -> None:
         """An exponential duration has no memory, so what is left of it can be drawn afresh."""
-        self.exits = sorted(booked for booked in self.exits if not self._duration(booked[1]).memoryless)
+        self.exits = sorted(each for each in self.exits if not self._duration(each[1]).memoryless)
         for i in () if self.model.spec.daily else np.flatnonzero(self.people.state_index).tolist():
             if self._duration(i).memoryless:
-                self._book(i)
+                self._schedule_exit(i)
 
     def _duration(self, i: int) -> Duration:
         state = self.people.state_index[i]

@@ -17,9 +17,9 @@ from scenarios.resolved.timeline import Foresight
 
 from . import background, layout, streams, tabulation
 from .behavior import own_decisions
-from .behavior.records import check_foresight, connect
+from .behavior.records import check_foresight, link_decisions
 from .counts import shape_of_counts
-from .kernel import calendar
+from .kernel import run as kernels
 from .kernel.primitives.compiling import require_compiler
 from .networks import contact_network, varies
 
@@ -32,9 +32,9 @@ class Compounding(NamedTuple):
 
 
 class Simulator:
-    """Counts are as `counts.py` has them. One thread at a time may use a simulator.
+    """Runs one scenario, and returns counts as `counts.py` describes them. It is not thread-safe.
 
-    `people` are the records of one run, which it keeps up to date.
+    `people`, if given, is an array with a record for each person, which the run keeps up to date.
     """
 
     def __init__(
@@ -48,49 +48,49 @@ class Simulator:
         self.network: Network | None = None
         self._world = layout.build_world(scenario, foresight, people)
         self._network_seed: Any = None
-        self._drawn = [layer for layer in self._society.layers if varies(self._society, layer)]
+        self._random_layers = [layer for layer in self._society.layers if varies(self._society, layer)]
 
     def run(self, seed: int, runs: range) -> Array:
-        """These runs of an ensemble: counts by run and day."""
+        """Makes these runs of an ensemble, and returns their counts by run and day."""
         keys, days = streams.keys(seed, runs), self.scenario.days
         counts = np.empty((len(runs), days + 1, *shape_of_counts(self._society, surveyed=True)), np.int32)
-        together = 1 if self._drawn else len(runs)
+        together = 1 if self._random_layers else len(runs)
         for i in range(0, len(runs), together):
-            self._wire(streams.stream(seed, runs[i]))
-            self._call(calendar.simulate, keys[i : i + together], counts[i : i + together])
-        self._tell_of_failure()
+            self._use_network_of(streams.stream(seed, runs[i]))
+            self._call(kernels.simulate, keys[i : i + together], counts[i : i + together])
+        self._raise_if_a_rule_failed()
         return _within_range(counts)
 
     def start(self, stream: SeedSequence) -> Array:
-        """Day 0's counts, of a run that goes on with `step`. Nobody has decided anything yet."""
+        """Starts a run that goes on with `step`, and returns day 0's counts. Nobody has decided yet."""
         counts = np.empty((1, 1, *shape_of_counts(self._society)), np.int32)
-        self._wire(stream)
-        self._call(calendar.simulate, streams.key(stream)[None], counts)
+        self._use_network_of(stream)
+        self._call(kernels.simulate, streams.key(stream)[None], counts)
         return counts[0, 0]
 
     def step(self) -> Array:
-        """The next day's counts."""
+        """Advances one day, and returns its counts."""
         counts = np.empty((1, *shape_of_counts(self._society)), np.int32)
-        self._call(calendar.advance, counts)
-        self._tell_of_failure()
+        self._call(kernels.advance, counts)
+        self._raise_if_a_rule_failed()
         return _within_range(counts)[0]
 
     def compound(self, compounding: Compounding) -> None:
         self._world.now["compounds_infection"], self._world.now["compounds_exits"] = compounding
 
     def reseed(self, stream: SeedSequence) -> None:
-        calendar.reseed(self._world, streams.key(stream))
+        kernels.reseed(self._world, streams.key(stream))
 
     def exposures(self, people: Array, groups: Array) -> Array:
         chosen = np.empty(len(people))
-        self._call(calendar.survey, people.astype(np.int64), groups.astype(np.int64), chosen)
-        self._tell_of_failure()
+        self._call(kernels.survey, people.astype(np.int64), groups.astype(np.int64), chosen)
+        self._raise_if_a_rule_failed()
         return chosen
 
     @property
     def traits(self) -> Array:
         """Each person's trait and fixed taste; empty when the members of each group are alike."""
-        return self._world.minds.traits
+        return self._world.behavior.traits
 
     def _call(self, kernel: Callable[..., None], *arguments: Array) -> None:
         def call() -> None:
@@ -101,32 +101,34 @@ class Simulator:
 
         background.interruptibly(self._society, call)
 
-    def _wire(self, stream: SeedSequence) -> None:
+    def _use_network_of(self, stream: SeedSequence) -> None:
         society = self._society
-        seed = [(stream.entropy, stream.spawn_key * layer.keys.redraw) for layer in self._drawn]
+        seed = [
+            (stream.entropy, stream.spawn_key if layer.keys.redraw else ()) for layer in self._random_layers
+        ]
         if society.on_network and seed != self._network_seed:
-            # The last one is freed first.
+            # The previous network is freed first, so that two never take memory at once.
             self.network, self._world = None, self._world._replace(contacts=None, pools=None, clock=None)  # type: ignore[arg-type]
             self.network = contact_network(self.scenario, stream)
             assert self.network is not None
             self._world = background.interruptibly(
-                society, layout.wired, self._world, self.scenario, self.network
+                society, layout.with_network, self._world, self.scenario, self.network
             )
             self._network_seed = seed
 
-    def _tell_of_failure(self) -> None:
-        if (minds := self._world.minds.mind)["failed"].any():
-            raise own_decisions.failure(minds[minds["failed"].argmax()])
+    def _raise_if_a_rule_failed(self) -> None:
+        if (deciders := self._world.behavior.by_group)["failed"].any():
+            raise own_decisions.failure(deciders[deciders["failed"].argmax()])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        connect(self._world.minds, self.scenario)
+        link_decisions(self._world.behavior, self.scenario)
 
 
 def _within_range(counts: Array) -> Array:
-    if counts[..., -1, -1, :].max(initial=0) == calendar.MOST_COUNTED:
+    if counts[..., -1, -1, :].max(initial=0) == kernels.MAX_COUNT:
         raise InputError(
-            f"A run has passed {calendar.MOST_COUNTED:,} infections in one group, more than it can count. "
+            f"A run has passed {kernels.MAX_COUNT:,} infections in one group, more than it can count. "
             "Lower days or population.agents."
         )
     return counts
@@ -140,7 +142,7 @@ def engine_version() -> str:
 
 
 def require_memory(scenario: Scenario) -> None:
-    listed = tabulation.pooled(scenario).sum(axis=1) + (not scenario.society.on_network)
+    listed = tabulation.needs_pool(scenario).sum(axis=1) + (not scenario.society.on_network)
     if (places := int(scenario.society.sizes @ listed)) > limits.PLACES:
         raise InputError(
             f"population.agents: agents times the states that they leave is {places:,}, past the limit of "

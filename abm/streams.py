@@ -1,4 +1,8 @@
-"""Which random numbers a run gets."""
+"""Which random numbers a run gets.
+
+Run k of a seed has the stream `SeedSequence(seed, spawn_key=(k,))`, by NumPy's scheme for parallel streams.
+So it is the same run whichever thread or machine makes it.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -77,6 +81,5 @@ def branch(stream: SeedSequence, day: int) -> SeedSequence:
 
 def network_stream(run: SeedSequence, layer: int = 0, *, redraw: bool) -> SeedSequence:
     """A network that is not redrawn depends on the seed alone, and not on the run's number."""
-    return SeedSequence(
-        run.entropy, spawn_key=(*(run.spawn_key if redraw else ()), _NETWORK, *[layer][:layer])
-    )
+    of_run, of_layer = run.spawn_key if redraw else (), (layer,) if layer else ()
+    return SeedSequence(run.entropy, spawn_key=(*of_run, _NETWORK, *of_layer))

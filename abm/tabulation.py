@@ -8,12 +8,13 @@ from scenarios.resolved.course import Course
 from scenarios.resolved.durations import KINDS
 from scenarios.resolved.seeding import Seeding
 
-from .kernel import world as w
+from .kernel.constants import SEVERAL_STATES, SUSCEPTIBLE
+from .kernel.world import PARAMETERS, STATE, Disease, InitialCases
 from .people import roles
 
 
-def pooled(scenario: Scenario) -> Array:
-    """[group, state]: whether anyone there can ever infect or leave. The vaccinated come last."""
+def needs_pool(scenario: Scenario) -> Array:
+    """[group, state]: whether anyone there can ever infect or leave. The last state is the vaccinated."""
     course, timeline = scenario.society.course, scenario.timeline
     leaves = np.any([version.leaving > 0 for version in timeline.courses], axis=0)
     mortal = ~course.dead & (course.mean > 0) & bool(course.turnover)
@@ -22,9 +23,10 @@ def pooled(scenario: Scenario) -> Array:
 
 
 def versions(scenario: Scenario) -> tuple[Array, Array]:
-    """Each phase's version of the kernel's tables, and a phase that has each version.
+    """Returns each phase's version of the kernel's tables, and for each version one phase that has it.
 
-    They follow the disease; and, if anyone reacts to risk, the policies that are confined to some layers.
+    A new version starts when a policy changes the disease. If anyone reacts to risk, one also starts when a
+    policy changes transmission in some layers only.
     """
     society, timeline = scenario.society, scenario.timeline
     weighed = society.avoidable & any(behavior.signal == "risk" for behavior in society.behaviors)
@@ -33,46 +35,60 @@ def versions(scenario: Scenario) -> tuple[Array, Array]:
     return version.ravel(), phases
 
 
-def disease(scenario: Scenario) -> w.Disease:
-    """Pools are left for the layout to number."""
+def disease(scenario: Scenario) -> Disease:
+    """The tables of `Disease`. `layout.py` fills in each state's pool afterwards."""
     course, timeline = scenario.society.course, scenario.timeline
     order = timeline.version[versions(scenario)[1]]
-    numbers, ways = (np.array(each)[order] for each in zip(*map(_numbers, timeline.courses), strict=True))
+    parameters, cumulative = (
+        np.array(each)[order] for each in zip(*map(_parameters, timeline.courses), strict=True)
+    )
     levels = np.pad([each.by_layer for each in timeline.courses], [(0, 0)] * 3 + [(0, 1)])[order]
-    most = levels.max(axis=1, keepdims=True)
-    muffling = np.divide(levels, most, out=np.ones_like(levels), where=most > 0)
-    muffling = muffling[: len(order) * int((muffling < 1).any())]
-    states = np.zeros(numbers.shape[1:], w.STATE)
+    highest = levels.max(axis=1, keepdims=True)
+    shares = np.divide(levels, highest, out=np.ones_like(levels), where=highest > 0)
+    if (shares >= 1).all():
+        shares = shares[:0]
+    states = np.zeros(parameters.shape[1:], STATE)
     states["role"] = roles(course)
-    states["kind"][:, :-1] = [[KINDS.index(duration.kind) for duration in row] for row in course.durations]
-    return w.Disease(
-        states, numbers.view(w.NUMBERS), ways, muffling, course.states, course.turnover, timeline.replenishes
+    states["duration_kind"][:, :-1] = [
+        [KINDS.index(duration.kind) for duration in row] for row in course.durations
+    ]
+    return Disease(
+        states,
+        parameters.view(PARAMETERS),
+        cumulative,
+        shares,
+        course.states,
+        course.turnover,
+        timeline.replenishes,
     )
 
 
-def _numbers(course: Course) -> tuple[Array, Array]:
-    """Where a duration is exponential, the end of a life is one more way out of the state, to S."""
-    numbers = np.zeros((len(course.next), course.states + 1), w.NUMBERS)
-    own, rates = numbers[:, :-1], np.zeros((*numbers.shape, course.states))
+def _parameters(course: Course) -> tuple[Array, Array]:
+    """Returns one version of `Disease.parameters`, and of `Disease.next_cumulative`.
+
+    Where a stay is exponential, the end of a life is one more way out of the state, which leads to S.
+    """
+    parameters = np.zeros((len(course.next), course.states + 1), PARAMETERS)
+    own, rates = parameters[:, :-1], np.zeros((*parameters.shape, course.states))
     own["infectiousness"] = course.by_layer.max(axis=0)
     own["scale"] = [[duration.scale for duration in row] for row in course.durations]
     own["shape"] = [[duration.shape for duration in row] for row in course.durations]
     memoryless = ~np.pad(course.timed, ((0, 0), (0, 1)))
     rates[:, :-1] = course.leaving[:, :, None] * course.next
-    rates[:, :, w.SUSCEPTIBLE] += course.turnover * memoryless
-    numbers["leaving"] = rates.sum(axis=2) * memoryless
-    rates[:, w.SUSCEPTIBLE] = course.next[:, w.SUSCEPTIBLE]
-    numbers["next"] = np.where(np.count_nonzero(rates, axis=2) > 1, w.SEVERAL, rates.argmax(axis=2))
+    rates[:, :, SUSCEPTIBLE] += course.turnover * memoryless
+    parameters["exit_rate"] = rates.sum(axis=2) * memoryless
+    rates[:, SUSCEPTIBLE] = course.next[:, SUSCEPTIBLE]
+    parameters["next"] = np.where(np.count_nonzero(rates, axis=2) > 1, SEVERAL_STATES, rates.argmax(axis=2))
     onward = rates[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
-    return numbers, onward / np.maximum(onward[:, :, :1], 1e-300)
+    return parameters, onward / np.maximum(onward[:, :, :1], 1e-300)
 
 
-def seeds(seeding: Seeding) -> w.Seeds:
-    return w.Seeds(
+def initial_cases(seeding: Seeding) -> InitialCases:
+    return InitialCases(
         total=int(seeding.cases.sum()),
-        cases=seeding.cases.copy(),
-        left=np.zeros_like(seeding.cases),
-        until=np.zeros(0, np.int64) if seeding.placed is None else seeding.placed.cumsum(),
+        by_state=seeding.cases.copy(),
+        unplaced=np.zeros_like(seeding.cases),
+        cumulative_by_group=np.zeros(0, np.int64) if seeding.placed is None else seeding.placed.cumsum(),
         removed=int(seeding.removed.sum()),
         immune_state=int(seeding.removed.argmax()),
     )

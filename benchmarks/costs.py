@@ -14,7 +14,7 @@ import experiments
 import scenarios
 from abm import layout, streams
 from abm.counts import shape_of_counts
-from abm.kernel import calendar
+from abm.kernel import run as run_loop
 
 from .workloads import AGENTS, DAYS, NETWORK, fastest, prepare, sir, timed
 
@@ -105,7 +105,7 @@ def ensembles() -> Iterator[list[str]]:
         keys, shape = streams.keys(1, range(runs)), shape_of_counts(scenario.society, surveyed=True)
         world, counts = layout.build_world(scenario, None), np.empty((runs, DAYS + 1, *shape), np.int32)
         ways = [
-            partial(calendar.simulate, world, keys, counts),
+            partial(run_loop.simulate, world, keys, counts),
             *(partial(experiments.ensemble, scenario, runs, workers=n, progress=False) for n in (1, 2)),
         ]
         kernels, one, two = np.min([[timed(way)[0] for way in ways] for _ in range(7)], axis=0)  # in turns

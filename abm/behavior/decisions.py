@@ -1,6 +1,6 @@
-"""Each rule as one person's decision. These run as they stand in Python, and compiled in the kernels.
+"""Each rule as one person's decision. The reference engine runs them as Python, and the kernels compiled.
 
-`me` is a `MIND` record: the rule's keys, the `signal` that the person sees, the `day`, their `taste`,
+`me` is a `DECIDER` record: the rule's keys, the `signal` that the person sees, the `day`, their `taste`,
 and their `trait`, a multiplier of mean 1 on their own cost or sensitivity. No rule here gives
 more exposure for a higher signal or a higher anticipated cost: the kernels rely on that for their bounds.
 """
@@ -13,25 +13,40 @@ from typing import Any
 import numba
 import numpy as np
 
-from abm.kernel.world import record
+from abm.kernel.primitives.records import record
 from scenarios.caching import cached
 from scenarios.keys.behavior import RULES
 
 Decision = Callable[[Any], float]
 
 MOST_ARGUMENTS = 16
-_READ = "signal day taste trait anticipated fatality"  # by decisions, beside the rules' keys
-# For the kernels:
-_KEPT = (
-    "cap gain reporting lag fading log_spread loudest least_anticipated most_anticipated chosen to_activity"
-)
-_FLAGS = "alike bounded local counts_cases sees_risk redraws_taste keeps_taste failed"
 KEYS = sorted({key for rule in RULES.values() for key in rule.keys} - {"taste"})
-MIND = record(
+# One for each group. A member's own values are written into it just before they decide.
+DECIDER = record(
     decide=np.uint64,  # the address of the compiled decision
-    **dict.fromkeys([*_READ.split(), *_KEPT.split(), *KEYS], np.float64),
+    # What a decision reads, with the keys of all rules:
+    **dict.fromkeys(["signal", "day", "taste", "trait", "anticipated", "fatality", *KEYS], np.float64),
     arguments=(np.float64, MOST_ARGUMENTS),  # of a user's function
-    **dict.fromkeys(_FLAGS.split(), np.bool_),
+    # What the kernels need to know of the group:
+    cap=np.float64,  # the most exposure that a lockdown allows
+    gain=np.float64,  # the factor on the signal: `reporting`, and for risk any masks too
+    reporting=np.float64,
+    lag=np.float64,
+    fatigue_rate=np.float64,
+    log_spread=np.float64,  # the standard deviation of the trait's logarithm
+    max_level_per_person=np.float64,  # the most that one person adds to the level that the group watches
+    min_anticipated=np.float64,  # over the whole run
+    max_anticipated=np.float64,
+    chosen=np.float64,  # what a user's function last returned
+    activity_power=np.float64,  # activity is exposure to this power
+    alike=np.bool_,  # whether members differ at most by a taste that is redrawn
+    bounded=np.bool_,  # whether bounds on the group's signal give bounds on every member's exposure
+    local=np.bool_,  # whether members watch their neighbors
+    counts_cases=np.bool_,  # whether the signal is yesterday's new cases
+    sees_risk=np.bool_,  # whether the signal is one's own rate of infection
+    redraws_taste=np.bool_,
+    keeps_taste=np.bool_,
+    failed=np.bool_,  # whether a user's function raised an error, or left the range from 0 to 1
 )
 
 
@@ -93,10 +108,10 @@ def decision(rule: str) -> Decision:
 
 def as_pointer(**options: Any) -> Any:
     """Compiles a decision to machine code with an `address`."""
-    return numba.cfunc(numba.float64(numba.from_dtype(MIND)), error_model="numpy", **options)
+    return numba.cfunc(numba.float64(numba.from_dtype(DECIDER)), error_model="numpy", **options)
 
 
 @cache
 def compiled(rule: str) -> Any:
-    """It is kept alive for the kernels' sake."""
+    """The rule's machine code. It is cached for good, since kernels hold only its address."""
     return cached(as_pointer, decision(rule), "abm/kernel")

@@ -1,4 +1,8 @@
-"""A user's function as a decision: compiled, held to its plain self, and heard when it fails."""
+"""A user's own function as a decision.
+
+It is compiled by numba, and compared with the Python original on a grid of arguments. Compiled code cannot
+raise an error, so a failure sets a flag, and Python then repeats the call to say what went wrong.
+"""
 
 import math
 from collections.abc import Callable
@@ -30,7 +34,7 @@ def _plain(rule: OwnRule, me: Any) -> float:
 
 
 def address(function: Callable[..., float], scenario: Scenario) -> int:
-    """Of the machine code. numba freezes the values that a function reads, so new ones need new code."""
+    """Its machine code's address. numba freezes the globals that it reads, so new values recompile it."""
     rule = OwnRule(function)
     if (key := tuple(rule.read)) not in _compiled:
         _compiled[key] = _Compiled(function, rule)
@@ -40,10 +44,10 @@ def address(function: Callable[..., float], scenario: Scenario) -> int:
     return int(_compiled[key].pointer.address)
 
 
-def failure(mind: Any) -> InputError:
-    """Why the compiled decision of a mind has `failed`. Plain Python can say, given the same arguments."""
-    rule = next(code.rule for code in _compiled.values() if code.pointer.address == mind["decide"])
-    values = mind["arguments"][: len(rule.arguments)].tolist()
+def failure(decider: Any) -> InputError:
+    """Why a compiled decision has `failed`, found by calling it in Python with the same arguments."""
+    rule = next(code.rule for code in _compiled.values() if code.pointer.address == decider["decide"])
+    values = decider["arguments"][: len(rule.arguments)].tolist()
     try:
         rule(*values)
     except InputError as error:
@@ -82,7 +86,7 @@ class _Compiled:
 
 
 def _decision(names: list[str], function: Any) -> Decision:
-    """Reads the arguments from a mind, whose trait scales the signal. After a failure they stay there."""
+    """Wraps a function to read a `DECIDER`, whose trait scales the signal. Failing arguments stay in it."""
     count, unpack = len(names), cast(Any, to_fixed_tuple)
     day, cost = (names.index(name) if name in names else -1 for name in ("day", "cost"))
 

@@ -1,70 +1,76 @@
-"""One person's choice of exposure at one moment: their rule's decision, then fatigue, then any lockdown."""
+"""One person's choice of exposure at one moment: their rule's decision, then fatigue, then any lockdown.
+
+Exposure is the factor, from 0 to 1, by which a susceptible person's own behavior scales their rate of
+infection. It is not stored: a clock asks for it when it has to know. The rules are in `abm/behavior/`.
+"""
 
 import math
 from typing import Any
 
-from . import perception
-from .pools import at
+from . import signals
 from .primitives.compiling import inline
-from .primitives.machine import call
-from .primitives.randomness import CHOICES, logistic, uniform
-from .world import Minds, World
+from .primitives.machine import at, call
+from .primitives.randomness import DECISIONS, logistic, uniform
+from .world import BehaviorState, World
 
 
 @inline
-def exposure(world: World, person: int, group: int, time: float, shock: float) -> float:
-    minds = world.minds
-    me = minds.mind[at(group)]
-    me.signal = perception.signal(minds, me, group, time)
-    if me.local:  # then the group's level holds only the risk in the crowd
-        me.signal += perception.signal(minds, me, len(minds.mind) + person, time)
+def exposure_given(world: World, person: int, group: int, time: float, taste: float) -> float:
+    """The person's exposure, with this `taste` if theirs is redrawn for each decision."""
+    behavior = world.behavior
+    me = behavior.by_group[at(group)]  # which the group's members fill in turn
+    me.signal = signals.signal(behavior, me, group, time)
+    if me.local:  # the group's level then holds only the risk in well-mixed layers
+        me.signal += signals.signal(behavior, me, len(behavior.by_group) + person, time)
     me.day = time
-    if len(minds.traits):
-        me.trait, me.taste = minds.traits[at(person)].trait, minds.traits[at(person)].taste
+    if len(behavior.traits):
+        me.trait, me.taste = behavior.traits[at(person)].trait, behavior.traits[at(person)].taste
     if me.redraws_taste:
-        me.taste = shock
-    if len(minds.foresight):
-        me.anticipated = _anticipated(minds, group, time)
+        me.taste = taste
+    if len(behavior.foresight):
+        me.anticipated = _anticipated_cost(behavior, group, time)
     chosen = call(me.decide, me)
-    if me.fading:
-        chosen = 1 - (1 - chosen) * math.exp(-time * me.fading)
+    if me.fatigue_rate:
+        chosen = 1 - (1 - chosen) * math.exp(-time * me.fatigue_rate)
     return min(chosen, me.cap)
 
 
 @inline
-def decide(world: World, person: int, group: int, time: float) -> float:
-    """Their `exposure`, with a fresh taste if theirs is redrawn."""
-    if not world.minds.reacts:
+def choose_exposure(world: World, person: int, group: int, time: float) -> float:
+    if not world.behavior.reacts:
         return 1.0
-    shock = logistic(uniform(world.streams[CHOICES])) if world.minds.shocked else 0.0
-    return exposure(world, person, group, time, shock)
+    taste = logistic(uniform(world.streams[DECISIONS])) if world.behavior.redraws_taste else 0.0
+    return exposure_given(world, person, group, time, taste)
 
 
 @inline
-def openness(channel: Any, chosen: float) -> float:
-    """The share of a channel's force of infection that reaches someone with this exposure."""
-    return channel.transmission * (min(chosen, channel.cap) if channel.avoidable else 1.0)
+def share_transmitted(stratum: Any, exposure: float) -> float:
+    """The share of a stratum's force of infection that reaches someone with this exposure."""
+    return stratum.transmission * (min(exposure, stratum.cap) if stratum.avoidable else 1.0)
 
 
 @inline
-def extreme_exposure(world: World, group: int, swing: float, rising: bool) -> float:
-    """The least that anyone there chooses while the level that they see rises by no more than `swing`; or
-    the most, while it falls by no more.
+def exposure_bound(world: World, group: int, change: float, lower: bool) -> float:
+    """A bound on the exposure of everyone in a group, before any lockdown.
+
+    The `lower` bound holds until the group's level has risen by more than `change`, and the upper bound
+    until it has fallen by more. Both rely on exposure never rising with the signal. A group that is not
+    `bounded` gets 0 and 1.
     """
-    minds = world.minds
-    me = minds.mind[at(group)]
+    behavior = world.behavior
+    me = behavior.by_group[at(group)]
     if not me.bounded:
-        return 0.0 if rising else 1.0
-    now = perception.signal(minds, me, group, world.now[0].time)
-    furthest = max(minds.level[at(group)] + (swing if rising else -swing), 0.0) * me.gain
-    me.signal = max(now, furthest * (1 + 1e-9)) if rising else min(now, furthest * (1 - 1e-9))
-    me.anticipated = me.most_anticipated if rising else me.least_anticipated
+        return 0.0 if lower else 1.0
+    now = signals.signal(behavior, me, group, world.now[0].time)
+    furthest = max(behavior.level[at(group)] + (change if lower else -change), 0.0) * me.gain
+    me.signal = max(now, furthest * (1 + 1e-9)) if lower else min(now, furthest * (1 - 1e-9))
+    me.anticipated = me.max_anticipated if lower else me.min_anticipated
     return call(me.decide, me)
 
 
 @inline
-def _anticipated(minds: Minds, group: int, time: float) -> float:
-    place = time * minds.foresight_per_day
-    step = min(int(place), len(minds.foresight) - 2)
-    before, after = minds.foresight[at(step), at(group)], minds.foresight[at(step + 1), at(group)]
+def _anticipated_cost(behavior: BehaviorState, group: int, time: float) -> float:
+    place = time * behavior.foresight_per_day
+    step = min(int(place), len(behavior.foresight) - 2)
+    before, after = behavior.foresight[at(step), at(group)], behavior.foresight[at(step + 1), at(group)]
     return before + (after - before) * min(place - step, 1.0)

@@ -1,21 +1,51 @@
-"""Adding to, reading and taking from a pool, each in constant time."""
+"""Pools: unordered sets of people, from which one can be drawn at random in constant time.
 
-from typing import Any
+A pool holds the people of one group in one state; on a network, of one degree class too. Its members fill the
+first *slots* of its stretch of one shared array. To remove someone, the last member moves into their slot,
+which is known as swap-and-pop.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from abm.kernel.world import Pools
+from scenarios.arrays import Array
 
 from .primitives.compiling import inline
-from .primitives.machine import prefetch
+from .primitives.machine import at, prefetch
+from .primitives.records import record
 
-at: Any = np.uint64  # an index known not to be negative, which spares numba's test for wrapping
+POOL = record(
+    start=np.int64,  # where slot 0 is, in `Pools.members`
+    count=np.int64,
+    floor=np.int64,  # the continuous clock's bounds on its rates hold while floor ≤ count ≤ ceiling
+    ceiling=np.int64,
+    listed=np.uint8,  # 1; or 0 if nobody is ever drawn from it, so that its members are only counted
+    group=np.uint16,  # on a network, any of the groups that share this pool
+    state=np.uint8,
+    degree_class=np.uint8,
+    watched=np.bool_,  # whether anyone's signal falls as its members leave
+)
+EDGE_RANGE = record(first=np.uint32, end=np.uint32)
+
+
+class Pools(NamedTuple):
+    """Pool k's members are `members[start : start + count]`, with the start and count of `pool[k]`.
+
+    The first `active` pools hold those who can infect, or who leave their state by themselves. Well-mixed
+    people have more pools after those: one for each group's susceptible, and then one for every other state.
+    """
+
+    pool: Array
+    members: Array
+    active: int
+    edge_ranges: Array  # beside `members`: each one's edges; empty but on a network's continuous clock
 
 
 @inline
 def add(pools: Pools, k: int, person: int) -> None:
     pool = pools.pool[at(k)]
-    pools.members[at(pool.start + pool.count * pool.stride)] = person
+    pools.members[at(pool.start + pool.count * pool.listed)] = person
     pool.count += 1
 
 
@@ -26,18 +56,18 @@ def peek(pools: Pools, k: int, slot: int) -> int:
 
 @inline
 def take(pools: Pools, k: int, slot: int) -> int:
-    """Removes the person in `slot`. The pool's last member fills the gap."""
+    """Removes the person in `slot` of pool k, and returns them. The pool's last member fills the gap."""
     pool = pools.pool[at(k)]
     start, last = pool.start, pool.count - 1
     person = pools.members[at(start + slot)]
     pools.members[at(start + slot)] = pools.members[at(start + last)]
-    if len(pools.spans):
-        moved = pools.spans[at(start + last)]
-        pools.spans[at(start + slot)].first, pools.spans[at(start + slot)].end = moved.first, moved.end
+    if len(pools.edge_ranges):
+        gap, moved = pools.edge_ranges[at(start + slot)], pools.edge_ranges[at(start + last)]
+        gap.first, gap.end = moved.first, moved.end
     pool.count = last
     return person
 
 
 @inline
-def warm(pools: Pools, k: int, slot: int) -> None:
+def prefetch_slot(pools: Pools, k: int, slot: int) -> None:
     prefetch(pools.members, pools.pool[at(k)].start + slot)

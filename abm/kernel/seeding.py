@@ -1,46 +1,46 @@
-"""Day 0: everyone is susceptible, but for the initial cases and the initially removed."""
+"""Day 0: everyone is susceptible, except for the initial cases and the initially removed.
+
+Both are sampled from the susceptible without replacement, one person at a time.
+"""
 
 from scenarios.arrays import Array
 
-from . import mixed, wired
-from .primitives.compiling import chosen_by, inline, routine
-from .primitives.randomness import PLACES, Stream, below
-from .transitions import record_case
-from .world import ANY_GROUP, NOBODY, NOWHERE, SUSCEPTIBLE, Mixed, Wired, World
-
-reset = chosen_by("contacts", {Mixed: mixed.reset, Wired: wired.reset})
-take_at_random = chosen_by("contacts", {Mixed: mixed.take_at_random, Wired: wired.take_at_random})
-move = chosen_by("contacts", {Mixed: mixed.move, Wired: wired.move})
+from .by_contacts import make_all_susceptible, move, take_susceptible
+from .constants import ANY_GROUP, NO_LAYER, NOBODY, SUSCEPTIBLE
+from .primitives.compiling import inline, routine
+from .primitives.randomness import PLACEMENT, Stream, integer_below
+from .state_changes import record_case
+from .world import World
 
 
 @routine
 def populate(world: World) -> None:
-    seeds, wanted = world.seeds, 0
-    for state in range(len(seeds.cases)):
-        seeds.left[state] = seeds.cases[state]
-    reset(world)
-    for placed in range(seeds.total + seeds.removed):
-        while wanted < len(seeds.until) and placed >= seeds.until[wanted]:
-            wanted += 1
-        among = wanted if wanted < len(seeds.until) else ANY_GROUP
-        person, group = take_at_random(world, among, world.setting.agents - placed)
-        if placed < seeds.total:
-            record_case(world, person, group, NOBODY, NOWHERE, 0.0)
-            state = _deal(seeds.left, seeds.total - placed, world.streams[PLACES])
+    initial, filling = world.initial, 0  # the group whose quota of cases is being filled
+    for state in range(len(initial.by_state)):
+        initial.unplaced[state] = initial.by_state[state]
+    make_all_susceptible(world)
+    for placed in range(initial.total + initial.removed):
+        while filling < len(initial.cumulative_by_group) and placed >= initial.cumulative_by_group[filling]:
+            filling += 1
+        among = filling if filling < len(initial.cumulative_by_group) else ANY_GROUP
+        person, group = take_susceptible(world, among, world.agents - placed)
+        if placed < initial.total:
+            record_case(world, person, group, NOBODY, NO_LAYER, 0.0)
+            state = _draw_state(initial.unplaced, initial.total - placed, world.streams[PLACEMENT])
         else:
             world.groups[group].infected += 1
-            state = seeds.immune_state
+            state = initial.immune_state
         move(world, person, group, SUSCEPTIBLE, state, 0.0)
 
 
 @inline
-def _deal(left: Array, total: int, stream: Stream) -> int:
-    """Takes one of the `total` places that are `left` in the states, at random."""
+def _draw_state(unplaced: Array, total: int, stream: Stream) -> int:
+    """Takes one of the `total` cases that are still `unplaced`, at random, and returns its state."""
     state = 0
-    while not left[state]:
+    while not unplaced[state]:
         state += 1
-    point = below(stream, total) if left[state] < total else 0
-    while point >= left[state]:
-        state, point = state + 1, point - left[state]
-    left[state] -= 1
+    point = integer_below(stream, total) if unplaced[state] < total else 0
+    while point >= unplaced[state]:
+        state, point = state + 1, point - unplaced[state]
+    unplaced[state] -= 1
     return state

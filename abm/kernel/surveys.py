@@ -1,40 +1,41 @@
-"""What the susceptible of each group are doing today: their mean exposure, and their mean activity.
+"""The daily survey of each group's susceptible: their mean exposure, and their mean activity.
 
-Where people are alike, one decision speaks for all. Otherwise some are asked at random, which gives means
-without bias. The draws have a stream of their own, so a survey changes no run.
+Where people are alike, one decision speaks for all. Otherwise a random sample is asked, which gives the means
+without bias. The draws have their own stream, so a survey changes no run.
 """
 
 from scenarios.arrays import Array
 
-from . import choice, mixed, wired
-from .primitives.compiling import chosen_by, inline
+from .by_contacts import sample_susceptible
+from .choice import exposure_given
+from .constants import NOBODY, SUSCEPTIBLE
+from .primitives.compiling import inline
 from .primitives.randomness import SURVEY, logistic, uniform
-from .world import NOBODY, SUSCEPTIBLE, Mixed, Wired, World
+from .world import World
 
-ONE = 2**30  # a mean is kept among the counts, as a whole number of these parts
+FIXED_POINT_ONE = 2**30  # a mean is stored among the counts, which are integers, so it is scaled by this
 _ONE_IN, _MOST_ASKED = 2048, 256
-
-anyone_susceptible = chosen_by("contacts", {Mixed: mixed.anyone_susceptible, Wired: wired.anyone_susceptible})
 
 
 @inline
-def take(world: World, exposure: Array, activity: Array) -> None:
-    """A group in which nobody is found to ask keeps yesterday's means."""
-    minds = world.minds
-    differ = len(minds.traits) > 0 or minds.local or minds.shocked
+def record_means(world: World, exposure: Array, activity: Array) -> None:
+    """Writes the means by group. A group in which nobody is found to ask keeps yesterday's."""
+    behavior = world.behavior
+    people_differ = len(behavior.traits) > 0 or behavior.local or behavior.redraws_taste
     for g in range(len(world.groups)):
-        group, power = world.groups[g], minds.mind[g].to_activity
-        asked = min(1 + group.size // _ONE_IN, _MOST_ASKED) if differ else 1
+        group, power = world.groups[g], behavior.by_group[g].activity_power
+        asked = min(1 + group.size // _ONE_IN, _MOST_ASKED) if people_differ else 1
         found, exposures, activities = 0, 0.0, 0.0
-        for i in range(asked if world.disease.states[g, SUSCEPTIBLE].people or not differ else 0):
-            person = anyone_susceptible(world, g) if differ else 0
+        for i in range(asked if world.disease.states[g, SUSCEPTIBLE].people or not people_differ else 0):
+            person = sample_susceptible(world, g) if people_differ else 0
             if person == NOBODY:
                 break
-            # One taste from each of `asked` equal slices, which is far less noisy than as many at random.
-            shock = logistic((i + uniform(world.streams[SURVEY])) / asked) if minds.shocked else 0.0
-            chosen = choice.exposure(world, person, g, float(world.now[0].day), shock)
+            # Tastes are stratified, one from each of `asked` equal slices, which removes most of their noise.
+            taste = logistic((i + uniform(world.streams[SURVEY])) / asked) if behavior.redraws_taste else 0.0
+            chosen = exposure_given(world, person, g, float(world.now[0].day), taste)
             found, exposures = found + 1, exposures + chosen
             activities += chosen if power == 1 else chosen**power
         if found == asked:
             group.exposure, group.activity = exposures / found, activities / found
-        exposure[g], activity[g] = round(group.exposure * ONE), round(group.activity * ONE)
+        exposure[g] = round(group.exposure * FIXED_POINT_ONE)
+        activity[g] = round(group.activity * FIXED_POINT_ONE)

@@ -1,6 +1,7 @@
 """What sets the members of a group apart: a log-normal trait of mean 1, and a logistic taste for distancing.
 
-Standard values are drawn for everyone in batches, which vectorize, and then fitted to each person's group.
+Standard normal and logistic values are first drawn for everyone, in batches that the processor vectorizes.
+`fit_to_group` then scales them to each person's group.
 """
 
 import math
@@ -10,55 +11,68 @@ import numpy as np
 
 from scenarios.arrays import Array
 
-from .pools import at
-from .primitives.compiling import inline, left_out, routine
-from .primitives.randomness import TRAITS, Stream, antilogarithm, fill, logistic, seed_lanes, turn_normal
-from .world import LENGTH, Windows, World
+from .primitives.compiling import inline, left_out_if, routine
+from .primitives.machine import at
+from .primitives.randomness import (
+    LANES,
+    TRAITS,
+    Stream,
+    fill_uniforms,
+    inline_exp,
+    logistic,
+    seed_lanes,
+    to_normals,
+)
+from .primitives.records import record
+from .world import World
+
+_BATCH = 1024
+TRAIT_SCRATCH = record(lanes=(np.uint64, (4, LANES)), values=(np.float64, _BATCH))
 
 
-@left_out("clock", Windows)
+@left_out_if("clock", "draws_no_times")
 @routine
-def draw_standard(world: World) -> None:
-    minds, stream = world.minds, world.streams[TRAITS]
-    spread = tastes = False
-    for me in minds.mind:
-        spread, tastes = spread or me.log_spread > 0, tastes or me.keeps_taste
-    if spread:
-        _draw_normals(minds.traits, minds.batch[0], stream)
-    if tastes:
-        _draw_tastes(minds.traits, minds.batch[0], stream)
+def draw_standard_values(world: World) -> None:
+    behavior, stream = world.behavior, world.streams[TRAITS]
+    any_spread = any_fixed_taste = False
+    for me in behavior.by_group:
+        any_spread, any_fixed_taste = any_spread or me.log_spread > 0, any_fixed_taste or me.keeps_taste
+    if any_spread:
+        _draw_normals(behavior.traits, behavior.trait_scratch[0], stream)
+    if any_fixed_taste:
+        _draw_tastes(behavior.traits, behavior.trait_scratch[0], stream)
 
 
-@left_out("clock", Windows)
+@left_out_if("clock", "draws_no_times")
 @inline
 def fit_to_group(world: World, group: int, first: int, count: int) -> None:
-    """For `count` consecutive members. With no spread, any finite value in the array becomes 1."""
-    minds = world.minds
-    sigma, keeps_taste = minds.mind[at(group)].log_spread, minds.mind[at(group)].keeps_taste
+    """Scales the values of `count` people from `first` on. Without spread, any finite value becomes 1."""
+    behavior = world.behavior
+    sigma, keeps_taste = behavior.by_group[at(group)].log_spread, behavior.by_group[at(group)].keeps_taste
     for i in range(count):
-        own = minds.traits[at(first + i)]
-        own.trait = antilogarithm(sigma * (own.trait - sigma / 2))
+        own = behavior.traits[at(first + i)]
+        own.trait = inline_exp(sigma * (own.trait - sigma / 2))
         own.taste = own.taste if keeps_taste else np.float32(0)
 
 
 @inline
-def _draw_normals(traits: Array, batch: Any, stream: Stream) -> None:
-    seed_lanes(batch.lanes, stream)
+def _draw_normals(traits: Array, scratch: Any, stream: Stream) -> None:
+    seed_lanes(scratch.lanes, stream)
     person = 0
     while person < len(traits):
-        fill(batch.lanes, batch.values, LENGTH)
-        turn_normal(batch.values)
-        for i in range(min(LENGTH, len(traits) - person)):
-            traits[at(person)].trait = batch.values[i]
-            person += not math.isnan(batch.values[i])
+        fill_uniforms(scratch.lanes, scratch.values, _BATCH)
+        to_normals(scratch.values)
+        for i in range(min(_BATCH, len(traits) - person)):
+            traits[at(person)].trait = scratch.values[i]
+            person += not math.isnan(scratch.values[i])  # a rejected value is overwritten by the next
 
 
 @inline
-def _draw_tastes(traits: Array, batch: Any, stream: Stream) -> None:
-    seed_lanes(batch.lanes, stream)
-    for first in range(0, len(traits), LENGTH):
-        fill(batch.lanes, batch.values, LENGTH)
-        for i in range(LENGTH):
-            batch.values[i] = logistic(batch.values[i])
-        for i in range(min(LENGTH, len(traits) - first)):
-            traits[at(first + i)].taste = batch.values[i]
+def _draw_tastes(traits: Array, scratch: Any, stream: Stream) -> None:
+    seed_lanes(scratch.lanes, stream)
+    for first in range(0, len(traits), _BATCH):
+        fill_uniforms(scratch.lanes, scratch.values, _BATCH)
+        for i in range(_BATCH):
+            scratch.values[i] = logistic(scratch.values[i])
+        for i in range(min(_BATCH, len(traits) - first)):
+            traits[at(first + i)].taste = scratch.values[i]

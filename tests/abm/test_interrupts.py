@@ -10,7 +10,7 @@ import pytest
 import abm
 import experiments
 from abm import background
-from abm.kernel import calendar
+from abm.kernel import run as kernels
 from abm.simulator import Simulator
 from tests.abm.running import network, scenario
 from tests.command import MAIN
@@ -59,14 +59,14 @@ def test_work_is_left_behind_and_told_so():
     ids=["threads", "main thread", "model"],
 )
 def test_a_run_stops_where_it_stands(kernel, start, monkeypatch):
-    compiled, running = getattr(calendar, kernel), []
+    compiled, running = getattr(kernels, kernel), []
 
     def interrupted(world, *arguments):
         running.append((threading.current_thread(), world))
         ctrl_c()
         compiled(world, *arguments)
 
-    monkeypatch.setattr(calendar, kernel, interrupted)
+    monkeypatch.setattr(kernels, kernel, interrupted)
     with pytest.raises(KeyboardInterrupt):
         start()
     [(thread, world)] = running

@@ -1,1 +1,6 @@
-"""What kernels are made of, and which knows nothing of epidemics: compiling, and random draws."""
+"""What the kernels are built from: ways to compile, machine instructions and random draws.
+
+Nothing here knows about epidemics. Two idioms recur in all compiled code. `at(i)` marks an index as not
+negative. `x + 0` widens a narrow integer that was read from an array to 64 bits, so that a
+variable keeps one type.
+"""

@@ -1,6 +1,9 @@
-"""How kernels are compiled: without the GIL, without reference counts, and cached on disk."""
+"""How kernels are compiled: without the GIL, without reference counts, and cached on disk.
 
-from collections import defaultdict
+A *kernel* is a compiled function that Python calls, marked `@entry`. A *step* is one that only compiled code
+calls, marked `@inline` or `@routine`.
+"""
+
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -50,12 +53,12 @@ def inline(function: F) -> F:
 
 
 def routine(function: F) -> F:
-    """A step off the hot path."""
+    """A step that stays a function of its own, so that its caller's hot loop stays small."""
     return cast(F, _compiled_once(numba.njit(**_INNER)(function)))
 
 
 def _compiled_once(step: Any) -> Any:
-    """numba would compile a step again for each width of integer that it is given, and for each constant."""
+    """Widens arguments' types, or numba would compile the step for each integer width and each constant."""
     if DISABLED or not available("widening"):
         return step
     template = step.get_call_template
@@ -72,18 +75,15 @@ def _widened(kind: Any) -> Any:
 
 
 def chosen_by(field: str, variants: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """A step whose variant follows from the class of `world.<field>`, when it is compiled."""
+    """A step with one variant for each class of `world.<field>`. The choice is made as it is compiled."""
+    return _dispatch(field, variants.__getitem__)
 
-    def step(world: Any, *args: Any) -> Any:
-        raise TypeError("only compiled code can call this")
 
-    @overload(step, jit_options=cast(Any, {"forceinline": True, **_INNER}), strict=False)
-    def _choose(world: Any, *args: Any) -> Callable[..., Any]:
-        whole = getattr(world, "target", world)  # the tuple's own type, if `world` is a handle
-        variant = variants[whole[whole.fields.index(field)].instance_class]
-        return lambda world, *args: variant(world, *args)
-
-    return step
+def left_out_if(field: str, flag: str) -> Callable[[F], F]:
+    """Marks a step that has nothing to do, and so is not compiled, if `world.<field>`'s class sets `flag`."""
+    return lambda step: cast(
+        F, _dispatch(field, lambda kind: nothing if getattr(kind, flag, False) else step)
+    )
 
 
 @inline
@@ -91,9 +91,17 @@ def nothing(*_: Any) -> None:
     """The variant of a step that has nothing to do."""
 
 
-def left_out(field: str, kind: type) -> Callable[[F], F]:
-    """A step that has nothing to do where `world.<field>` is of this class, and so is not compiled there."""
-    return lambda step: cast(Any, chosen_by(field, defaultdict(lambda: step, {kind: nothing})))
+def _dispatch(field: str, variant_for: Callable[[type], Callable[..., Any]]) -> Callable[..., Any]:
+    def step(world: Any, *args: Any) -> Any:
+        raise TypeError("only compiled code can call this")
+
+    @overload(step, jit_options=cast(Any, {"forceinline": True, **_INNER}), strict=False)
+    def _choose(world: Any, *args: Any) -> Callable[..., Any]:
+        whole = getattr(world, "target", world)  # the tuple's own type, if `world` is a handle
+        variant = variant_for(whole[whole.fields.index(field)].instance_class)
+        return lambda world, *args: variant(world, *args)
+
+    return step
 
 
 if available("handles"):

@@ -1,7 +1,8 @@
-"""A named tuple by address, for compiled code.
+"""Passing a named tuple by reference in compiled code, as a numba extension type.
 
-numba passes a tuple field by field, and a world has some 600 of them. Every step would be mostly code that
-packs and unpacks it, which takes minutes to compile. A handle is one word, and reads as the tuple does.
+numba passes a tuple by value, field by field, and a `World` comes to some 600 machine words. Every step would
+be mostly code that packs and unpacks them, which takes minutes to compile. A *handle* is a pointer to the
+tuple, and its fields are read with the same syntax.
 """
 
 import hashlib

@@ -1,7 +1,7 @@
-"""Steps that only other compiled code calls.
+"""A numba pipeline that compiles a step only as far as linking needs, as in link-time optimization.
 
-numba would optimize each one and turn it into machine code, and do so again in every caller that inlines it.
-Here a step is only tidied, and all that is done once, for the kernel that Python calls.
+numba would optimize each step and turn it into machine code, and then do both again in every caller that
+inlines it. Here both are done once, for the whole kernel that Python calls.
 """
 
 from typing import Any

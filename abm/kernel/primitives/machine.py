@@ -1,11 +1,15 @@
-"""Machine instructions that numba has no name for."""
+"""Machine instructions that numba has no name for, written as LLVM intrinsics."""
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+# at(i) is an index that is known not to be negative. numba then skips its test for counting from the end.
+at: Any = np.uint64
 
 
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:
@@ -22,8 +26,8 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), generate
 
 
-def _scale(typing: Any, word: Any, size: Any) -> Any:
-    """scale(word, size): ⌊word · size / 2⁶⁴⌋, which turns a random word into an index below `size`."""
+def _to_index(typing: Any, word: Any, size: Any) -> Any:
+    """to_index(word, size): ⌊word · size / 2⁶⁴⌋, which turns a random word into an index below `size`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         wide = ir.IntType(128)
@@ -33,8 +37,8 @@ def _scale(typing: Any, word: Any, size: Any) -> Any:
     return types.int64(types.uint64, types.int64), generate
 
 
-def _either(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """either(condition, yes, no): one of two integers, with no branch for the processor to guess."""
+def _select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """select(condition, yes, no): one of two integers, with no branch for the processor to mispredict."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         word = ir.IntType(64)
@@ -65,7 +69,7 @@ def _call(typing: Any, address: Any, record: Any) -> Any:
 
 
 prefetch: Any = intrinsic(_prefetch)
-scale: Any = intrinsic(_scale)
-either: Any = intrinsic(_either)
+to_index: Any = intrinsic(_to_index)
+select: Any = intrinsic(_select)
 trailing_zeros: Any = intrinsic(_trailing_zeros)
 call: Any = intrinsic(_call)

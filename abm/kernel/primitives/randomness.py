@@ -1,6 +1,7 @@
-"""Random draws that inline into a kernel. A call out to numpy's generator would cost more than an event.
+"""Random draws that inline into a kernel. A call out to NumPy's generator would cost more than an event.
 
-The generator is SFC64, word for word as numpy has it. A stream is a record of its four state words.
+The generator is SFC64, and gives the same numbers as NumPy's. A *stream* is a record of one generator's
+state, and a *word* is 64 random bits. *Lanes* are many generators side by side, which step together.
 """
 
 import math
@@ -10,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiling import inline, routine
-from .machine import scale
+from .machine import to_index
 
 STREAM = np.dtype([(name, np.uint64) for name in ("a", "b", "c", "count")], align=True)
 Stream = Any
 
 # One stream for each purpose, so that changing one thing (a fatality, say) leaves the other draws alone.
-EVENTS, CHOICES, FATES, PLACES, TRAITS, SURVEY, DURATIONS, TRACING = range(PURPOSES := 8)
+EVENTS, DECISIONS, NEXT_STATES, PLACEMENT, TRAITS, SURVEY, DURATIONS, TRACING = range(PURPOSES := 8)
 
 LANES = 64
 
@@ -38,25 +39,25 @@ def _step(a: Any, b: Any, c: Any, count: Any) -> tuple[Any, Any, Any, Any, Any]:
 
 
 @inline
-def word(stream: Stream) -> Any:
+def random_word(stream: Stream) -> Any:
     result, stream.a, stream.b, stream.c, stream.count = _step(stream.a, stream.b, stream.c, stream.count)
     return result
 
 
 @inline
-def fill(lanes: NDArray[np.uint64], uniforms: NDArray[np.float64], count: int) -> None:
-    """At least `count` uniforms, from generators side by side, which the processor steps together."""
+def fill_uniforms(lanes: NDArray[np.uint64], uniforms: NDArray[np.float64], count: int) -> None:
+    """Writes at least `count` uniforms, one from each lane in turn."""
     for row in range((count + LANES - 1) // LANES):
         for j in range(LANES):
             bits, a, b, c, counter = _step(lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j])
             lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j] = a, b, c, counter
-            # 52 bits under the exponent of 1: unlike a conversion from an integer, that vectorizes.
+            # 52 random bits with the exponent of 1.0 lie in [1, 2). A cast to float would not vectorize.
             uniforms[_U(row * LANES + j)] = _U(bits >> _U(12) | _ONE).view(np.float64) - 1
 
 
 @inline
 def fill_words(stream: Stream, words: NDArray[np.uint64], count: int) -> None:
-    """`count` words from one stream, which stays in registers meanwhile."""
+    """Writes `count` words from one stream, whose state stays in registers meanwhile."""
     a, b, c, counter = stream.a, stream.b, stream.c, stream.count
     for i in range(count):
         words[_U(i)], a, b, c, counter = _step(a, b, c, counter)
@@ -67,7 +68,12 @@ def fill_words(stream: Stream, words: NDArray[np.uint64], count: int) -> None:
 def seed_lanes(lanes: NDArray[np.uint64], stream: Stream) -> None:
     """The stream's words are already well mixed, so the lanes need no warming up."""
     for j in range(LANES):
-        lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j] = word(stream), word(stream), word(stream), _U(1)
+        lanes[0, j], lanes[1, j], lanes[2, j], lanes[3, j] = (
+            random_word(stream),
+            random_word(stream),
+            random_word(stream),
+            _U(1),
+        )
 
 
 @routine
@@ -75,44 +81,45 @@ def seed(stream: Stream, key: NDArray[np.uint64], purpose: int) -> None:
     """SFC64's own seeding from three words. Each purpose counts from its own start, 2⁵⁶ from the next."""
     stream.a, stream.b, stream.c, stream.count = key[0], key[1], key[2], _U(1 + (purpose << 56))
     for _ in range(12):
-        word(stream)
+        random_word(stream)
 
 
 @inline
-def fraction(bits: Any) -> float:
+def to_uniform(bits: Any) -> float:
     """A word as a uniform number in [0, 1)."""
     return np.int64(bits >> _U(11)) * 2.0**-53  # type: ignore[return-value]
 
 
 @inline
 def uniform(stream: Stream) -> float:
-    return fraction(word(stream))
+    return to_uniform(random_word(stream))
 
 
 @inline
-def below(stream: Stream, size: int) -> int:
-    return scale(word(stream), size)
+def integer_below(stream: Stream, size: int) -> int:
+    return to_index(random_word(stream), size)
 
 
 @inline
 def logistic(uniform: float) -> float:
+    """Turns a uniform into a standard logistic value, by inversion."""
     u = max(uniform, 2.0**-54)
-    return logarithm(u / (1 - u))
+    return inline_log(u / (1 - u))
 
 
 @inline
-def turn_normal(values: NDArray[np.float64]) -> None:
+def to_normals(values: NDArray[np.float64]) -> None:
     """Turns uniforms into normals by Marsaglia's polar method. The pairs that it rejects become NaN."""
     half = len(values) // 2
     for i in range(half):
         x, y = 2 * values[i] - 1, 2 * values[_U(half + i)] - 1
         square = x * x + y * y
-        stretch = math.sqrt(-2 * logarithm(square) / square)
+        stretch = math.sqrt(-2 * inline_log(square) / square)
         values[i], values[_U(half + i)] = x * stretch, y * stretch
 
 
 @inline
-def logarithm(x: float) -> float:
+def inline_log(x: float) -> float:
     """ln x for x > 0, to the last digit or so. Unlike `math.log` it inlines, and loops over it vectorize.
 
     With x = 2^k·m and m near 1, ln m = 2·(s + s³/3 + s⁵/5 + …), where s = (m − 1)/(m + 1).
@@ -129,8 +136,8 @@ def logarithm(x: float) -> float:
 
 
 @inline
-def antilogarithm(x: float) -> float:
-    """eˣ for |x| < 700, to about 13 digits. Like `logarithm`, it is here so that loops vectorize.
+def inline_exp(x: float) -> float:
+    """eˣ for |x| < 700, to about 13 digits. Like `inline_log`, it is here so that loops vectorize.
 
     With x = k·ln 2 + r and r near 0, eˣ = 2^k·(1 + r + r²/2! + …).
     """
@@ -148,12 +155,12 @@ def exponential(stream: Stream) -> float:
 
 
 @inline
-def spacing(chance: float) -> float:
-    """For `trials`: the scale that turns an exponential into trials with this chance of success."""
+def geometric_scale(chance: float) -> float:
+    """The scale at which an exponential, rounded up, is geometric with this chance of success."""
     return 0.0 if chance >= 1 else -1 / math.log1p(-max(chance, 1e-300))
 
 
 @inline
-def trials(stream: Stream, spacing: float) -> int:
-    """Trials up to and including the next success, so that a loop can skip straight to it."""
-    return 1 + int(min(exponential(stream) * spacing, 2.0**61))
+def geometric(stream: Stream, scale: float) -> int:
+    """The number of trials up to and including the next success, so that a loop can skip straight to it."""
+    return 1 + int(min(exponential(stream) * scale, 2.0**61))

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import abm.streams
-from abm.kernel.primitives import alias, durations, randomness
+from abm.kernel.primitives import alias, distributions, randomness
 from tests.abm.chain import chi_square
 from tests.abm.running import LEVEL
 
@@ -18,7 +18,7 @@ KEY = SEED.generate_state(3, np.uint64)
 def words(streams, key, purpose, out):
     randomness.seed(streams[0], key, purpose)
     for i in range(len(out)):
-        out[i] = randomness.word(streams[0])
+        out[i] = randomness.random_word(streams[0])
 
 
 @numba.njit
@@ -26,17 +26,17 @@ def side_by_side(streams, key, lanes, uniforms):
     randomness.seed(streams[0], key, 0)
     randomness.seed_lanes(lanes, streams[0])
     for batch in uniforms:
-        randomness.fill(lanes, batch, len(batch))
+        randomness.fill_uniforms(lanes, batch, len(batch))
 
 
 @numba.njit
 def logarithms(values):
-    return np.array([randomness.logarithm(value) for value in values])
+    return np.array([randomness.inline_log(value) for value in values])
 
 
 @numba.njit
 def antilogarithms(values):
-    return np.array([randomness.antilogarithm(value) for value in values])
+    return np.array([randomness.inline_exp(value) for value in values])
 
 
 @numba.njit
@@ -49,10 +49,10 @@ def draw(streams, key, table, out):
         out[1, i] = randomness.uniform(stream)
         out[2, i] = randomness.uniform(stream)
         out[3, i] = randomness.logistic(randomness.uniform(stream))
-        out[4, i] = randomness.below(stream, 7)
-        out[5, i] = randomness.trials(stream, randomness.spacing(0.3))
-        out[6, i] = alias.choose(table, randomness.word(stream))
-    randomness.turn_normal(out[2])
+        out[4, i] = randomness.integer_below(stream, 7)
+        out[5, i] = randomness.geometric(stream, randomness.geometric_scale(0.3))
+        out[6, i] = alias.choose(table, randomness.random_word(stream))
+    randomness.to_normals(out[2])
 
 
 def first_words(purpose):
@@ -62,7 +62,7 @@ def first_words(purpose):
 
 def draws(size, weights=(1.0,)):
     table, out = np.zeros(len(weights), alias.COLUMN), np.empty((7, size))
-    table["keep"] = weights
+    table["weight"] = weights
     draw(np.zeros(1, randomness.STREAM), KEY, table, out)
     names = ("exponential", "uniform", "normal", "logistic", "below", "trials", "alias")
     return {name: values[~np.isnan(values)] for name, values in zip(names, out, strict=True)}
@@ -160,7 +160,7 @@ def test_an_alias_table_chooses_by_weight(weights):
 def poissons(streams, key, mean, out):
     randomness.seed(streams[0], key, 0)
     for i in range(len(out)):
-        out[i] = durations.poisson(streams[0], mean)
+        out[i] = distributions.poisson(streams[0], mean)
 
 
 @pytest.mark.parametrize("mean", [0.3, 9.9, 10.0, 31.5, 448.0])
@@ -174,7 +174,7 @@ def test_counts_are_poisson(mean):
 def stays(streams, key, shape, out):
     randomness.seed(streams[0], key, 0)
     for i in range(len(out)):
-        out[i] = durations.standard(streams[0], durations.GAMMA, shape)
+        out[i] = distributions.unit_duration(streams[0], distributions.GAMMA, shape)
 
 
 @pytest.mark.parametrize("shape", [0.3, 2.0, 2.5, 12.0, 13.0])

@@ -1,18 +1,21 @@
-"""Drawing how long a person stays in a state, and how many events fall in a stretch of time."""
+"""Draws of how long a person stays in a state, and of how many events fall in a stretch of time.
+
+Each function names its algorithm.
+"""
 
 import math
 
 from scenarios.resolved.durations import KINDS
 
 from .compiling import inline, routine
-from .randomness import Stream, exponential, logarithm, uniform
+from .randomness import Stream, exponential, inline_log, uniform
 
 EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL = map(KINDS.index, ("exponential", "gamma", "lognormal", "weibull"))
 
 
 @routine
-def standard(stream: Stream, kind: int, shape: float) -> float:
-    """A duration of scale 1."""
+def unit_duration(stream: Stream, kind: int, shape: float) -> float:
+    """A duration with scale 1. A fixed duration is exactly that."""
     if kind == GAMMA:
         return _erlang(stream, int(shape)) if 12 >= shape == int(shape) else gamma(stream, shape)
     if kind == LOGNORMAL:
@@ -28,7 +31,7 @@ def _erlang(stream: Stream, stages: int) -> float:
     product = 1.0
     for _ in range(stages):
         product *= 1 - uniform(stream)
-    return -logarithm(product)
+    return -inline_log(product)
 
 
 @inline
@@ -38,12 +41,12 @@ def _normal(stream: Stream) -> float:
         x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
         square = x * x + y * y
         if 0 < square < 1:
-            return x * math.sqrt(-2 * logarithm(square) / square)
+            return x * math.sqrt(-2 * inline_log(square) / square)
 
 
 @routine
 def gamma(stream: Stream, shape: float) -> float:
-    """Marsaglia and Tsang (2000). A shape below 1 is raised by 1, and a uniform's power makes up for it."""
+    """Marsaglia and Tsang (2000). A shape below 1 is raised by 1, and corrected with U^(1/shape)."""
     d = shape + (shape < 1) - 1 / 3
     while True:
         x, u = _normal(stream), 1 - uniform(stream)

@@ -1,0 +1,71 @@
+"""Choosing the clock that runs a scenario, and allocating its scratch space."""
+
+import numpy as np
+
+from scenarios import Scenario
+
+from .kernel.clocks.daily import scratch as daily
+from .kernel.clocks.network import scratch as network
+from .kernel.clocks.well_mixed import scratch as well_mixed
+from .kernel.primitives.alias import COLUMN
+from .kernel.world import World
+from .memory import zeros
+from .networks import has_weights
+
+Clock = well_mixed.TimedClock | well_mixed.UntimedClock | network.NetworkClock | daily.DailyClock
+
+
+def clock_for(world: World, scenario: Scenario) -> Clock:
+    """`world` must have its pools already."""
+    if scenario.daily:
+        return _daily(scenario)
+    if scenario.society.on_network:
+        pools = world.pools.active
+        return network.NetworkClock(
+            zeros(1, network.BATCH), np.zeros(pools, network.POOL_RATES), np.zeros(pools, COLUMN)
+        )
+    return _well_mixed(world, scenario)
+
+
+def _well_mixed(world: World, scenario: Scenario) -> Clock:
+    society, behavior, strata = scenario.society, world.behavior, len(world.mixed.codes)
+    transitions = (
+        world.pools.active + 2 * strata
+    )  # an exit for each pool, and two infections for each stratum
+    bounds = well_mixed.Bounds(
+        forces=np.zeros((2, strata)),
+        level_changes=np.zeros((2, society.groups)),
+        transitions=zeros(transitions, well_mixed.TRANSITION),
+        alias_table=np.zeros(transitions, COLUMN),
+    )
+    needs_times = (
+        society.course.timed.any()
+        or behavior.lagged
+        or len(behavior.foresight)
+        or not behavior.by_group["bounded"].all()
+    )
+    kind = well_mixed.TimedClock if needs_times else well_mixed.UntimedClock
+    return kind(zeros(1, well_mixed.BATCH), bounds)
+
+
+def _daily(scenario: Scenario) -> daily.DailyClock:
+    society = scenario.society
+    nodes = society.agents if society.on_network else 0
+    unequally_infectious = any(set(course.by_layer.flat) - {0, 1} for course in scenario.timeline.courses)
+    return daily.DailyClock(
+        today=np.zeros(1, daily.TODAY),
+        moves=zeros(society.agents, daily.MOVE),
+        forces=np.zeros((society.groups, len(society.layers))),
+        max_mixed_chance=np.zeros(society.groups),
+        cumulative_chances=np.zeros(len(society.layers)),
+        slots=zeros(daily.SKIP_BATCH, np.int64),
+        gaps=zeros(daily.SKIP_BATCH, float),
+        neighborhoods=daily.Neighborhoods(
+            weighted=has_weights(society) or unequally_infectious,
+            infectious=zeros(nodes, np.int32),
+            pressure=zeros(nodes, float),
+            first_bytes=zeros(daily.BLOCK, np.uint8),
+            flags=zeros(daily.BLOCK, np.uint8),
+            candidates=zeros(daily.BLOCK, np.uint32),
+        ),
+    )

@@ -1,0 +1,59 @@
+"""Exact continuous time, by thinning (Lewis and Shedler 1979) a batch of proposals that is drawn ahead.
+
+Each pool gets a *floor* and a *ceiling*, a little below and above its count. While every pool stays between
+its two, each rate has a constant upper bound. Events are *proposed* at those bounds: every slot below a
+pool's ceiling proposes them as a Poisson process, whether or not anyone is in it. A proposal from an empty
+slot is rejected. Any other is accepted with the chance (true rate) / (bound), so that each person's events
+come at exactly their true rate.
+
+Proposals do not depend on which earlier ones were accepted. So a whole batch is drawn at once, in loops that
+vectorize, and the memory that each will touch is prefetched. When a pool passes its floor or its ceiling, the
+rest of the batch is discarded, and a new one starts from that moment under new bounds. That adds no error,
+since the waiting times of a Poisson process have no memory.
+"""
+
+import math
+
+import numpy as np
+
+from abm.kernel.primitives.compiling import inline
+from abm.kernel.primitives.randomness import LANES, fill_uniforms, inline_log
+from abm.kernel.world import World
+
+MAX_BATCH = 1024
+
+# The fields that every clock's batch has. A batch is one record with a column for each field, and not several
+# arrays, so that the compiler can see that the columns do not overlap.
+COMMON_FIELDS = {
+    "lanes": (np.uint64, (4, LANES)),  # the generators that draw the times
+    "words": (np.uint64, 2 * MAX_BATCH),  # two random words for each proposal
+    "time": (np.float64, MAX_BATCH),
+    "pool": (np.uint32, MAX_BATCH),
+    "slot": (np.uint32, MAX_BATCH),
+    "place": (np.uint32, MAX_BATCH),  # where that slot is, in `Pools.members`
+    "next": np.int64,  # the first proposal that has not been tried yet
+    "end": np.int64,
+    # How many more proposals may be drawn before the bounds are renewed. A network renews them every batch.
+    "until_new_bounds": np.int64,
+}
+
+
+@inline
+def draw_times(world: World, total_rate: float, length: int) -> int:
+    """Starts a batch from the present, with the times of a Poisson process of this rate.
+
+    Returns the number of proposals to fill in. If nothing can happen that is 0, and the batch never ends.
+    """
+    batch = world.clock.batch[0]
+    if not total_rate:
+        batch.next, batch.end, batch.time[0] = 0, 1, math.inf
+        return 0
+    batch.next, batch.end = 0, length
+    fill_uniforms(batch.lanes, batch.time, length)
+    time, mean_wait = world.now[0].time, 1 / total_rate
+    for i in range(length):
+        batch.time[i] = -inline_log(1 - batch.time[i]) * mean_wait
+    for i in range(length):
+        time += batch.time[i]
+        batch.time[i] = time
+    return length

@@ -1,0 +1,84 @@
+"""The event loop of continuous time, for well-mixed people and for networks.
+
+Events come from two sources, which the loop merges in the order of time. Infections, and exits from
+exponential stays, are proposed in batches and thinned, as `batches.py` explains. Exits from any other stay
+were scheduled when the stay began, and come from the calendar queue.
+"""
+
+from abm.kernel import calendar_queue, pools
+from abm.kernel.by_contacts import move, variants
+from abm.kernel.constants import NOBODY
+from abm.kernel.primitives.compiling import inline, nothing, routine
+from abm.kernel.primitives.machine import at
+from abm.kernel.primitives.randomness import EVENTS, seed_lanes
+from abm.kernel.state_changes import take_scheduled
+from abm.kernel.world import World
+
+from .network import events as on_network
+from .network.proposals import bound_contact_rates
+from .well_mixed import timed as well_mixed
+
+_draw_batch = variants(well_mixed.draw_batch, on_network.draw_batch)
+_prefetch_ahead = variants(well_mixed.prefetch_ahead, on_network.prefetch_ahead)
+_try_proposal = variants(well_mixed.try_proposal, on_network.try_proposal)
+_bound_contact_rates = variants(nothing, bound_contact_rates)
+
+_ROUNDING = 1e-9  # so that fixed durations that add up to a whole day end within that day
+
+
+@inline
+def run_until(world: World, until: float) -> None:
+    """A batch can reach past `until`. The next call goes on with the proposals that are left."""
+    batch, head = world.clock.batch[0], world.queue.head[0]
+    while not world.abandoned[0]:
+        if batch.next == batch.end:
+            _draw_batch(world)
+        if _try_proposals(world, until):
+            continue
+        if head.due > until + _ROUNDING:
+            return
+        time = min(head.due, until)
+        if _make_scheduled_exit(world, time):  # the bounds no longer hold, so the batch ends here
+            batch.end, batch.until_new_bounds, world.now[0].time = batch.next, 0, time
+
+
+@inline
+def _try_proposals(world: World, until: float) -> bool:
+    """Tries the proposals that come before `until` and before the next scheduled exit.
+
+    Returns whether the batch has ended, because it ran out or because a pool left its bounds.
+    """
+    batch, head = world.clock.batch[0], world.queue.head[0]
+    i, end = at(batch.next), at(batch.end)
+    while i < end:
+        if batch.time[i] >= min(until, head.due):
+            batch.next = i
+            return False
+        _prefetch_ahead(world, i)
+        if _try_proposal(world, i):
+            end, batch.until_new_bounds = i + at(1), 0
+        i += at(1)
+    batch.next, batch.end, world.now[0].time = end, end, batch.time[end - at(1)]
+    return True
+
+
+@inline
+def _make_scheduled_exit(world: World, time: float) -> bool:
+    """Moves the person whose exit is due on to their next state. Returns whether a pool left its bounds."""
+    person = calendar_queue.pop_due(world.queue)
+    if person == NOBODY:
+        return False
+    for _ in range(2):  # twice for each exit, since a coming bucket may hold more than this one
+        soon = world.queue.exits[at(calendar_queue.prefetch_next(world.queue))]
+        pools.prefetch_slot(world.pools, soon.pool, soon.slot)
+    pool = world.pools.pool[world.queue.exits[at(person)].pool]
+    new = take_scheduled(world, person)
+    return move(world, person, pool.group, pool.state, new, time) or pool.count < pool.floor
+
+
+@routine
+def discard_proposals(world: World) -> None:
+    batch = world.clock.batch[0]
+    batch.next = batch.end = batch.until_new_bounds = 0
+    seed_lanes(batch.lanes, world.streams[EVENTS])
+    _bound_contact_rates(world)

@@ -1,0 +1,136 @@
+"""Bounds on the rates at which well-mixed people leave their pools, as a list of transitions.
+
+An exit and an infection are the same kind of move: one person goes from one pool to another. So both are
+transitions in one list, and the processor has no branch to mispredict between them.
+
+An exit has a constant rate for each person, and is one transition. The rate of infection varies with the
+number of cases and with exposure, so each stratum has two. The first stands for the rate up to its lower
+bound, and needs no test. The second stands for the narrow band between the two bounds, and only its proposals
+need the rejection test.
+"""
+
+import math
+
+from abm.kernel import mixed_layers
+from abm.kernel.choice import exposure_bound, share_transmitted
+from abm.kernel.constants import NO_STRATUM, SEVERAL_STATES, SUSCEPTIBLE
+from abm.kernel.primitives import alias
+from abm.kernel.primitives.compiling import inline, routine
+from abm.kernel.primitives.machine import at
+from abm.kernel.state_changes import infectiousness_in, parameters_of
+from abm.kernel.well_mixed_people import susceptible_pool
+from abm.kernel.world import World
+
+from .scratch import FALL, LOWER, NEEDS_TEST, RISE, UPPER
+
+
+@routine
+def set_bounds(world: World) -> None:
+    """Sets the bounds around the pools' present counts, and lists every transition that has any rate."""
+    batch = world.clock.batch[0]
+    margins = _bound_pools(world)
+    # About so many proposals take a pool out of its bounds. With many groups the bounds are costly to set,
+    # so they are then kept for longer, for as long as they hold.
+    batch.until_new_bounds = 8 + max(2 * margins, world.mixed.rate.size)
+    batch.transitions, batch.branches = 0, False
+    for k in range(world.pools.active):
+        pool = world.pools.pool[k]
+        exit_rate = parameters_of(world, pool.group, pool.state).exit_rate
+        _add_transition(world, k, NO_STRATUM, 0.0, exit_rate, needs_test=False)
+    for group in range(len(world.groups)):
+        _add_infections(world, group)
+    batch.total_rate = alias.build(world.clock.bounds.alias_table[: batch.transitions])
+
+
+@inline
+def _bound_pools(world: World) -> int:
+    """Bounds each pool's count by ± a margin, and returns the sum of the margins that affect infection.
+
+    Wider margins allow longer batches, but more proposals then need the rejection test. A margin of about
+    the square root of the count balances the two.
+    """
+    bounds, anyone_active, margins = world.clock.bounds, 0, 0
+    bounds.forces[:], bounds.level_changes[:] = 0, 0
+    for pool in world.pools.pool[: world.pools.active]:
+        anyone_active |= pool.count > 0
+    for k in range(len(world.pools.pool)):
+        pool = world.pools.pool[k]
+        margin = anyone_active + int(math.sqrt(3.0 * min(pool.count, 2**16)))
+        pool.floor, pool.ceiling = max(pool.count - margin, 0), pool.count + margin
+        has_exits = k < world.pools.active and parameters_of(world, pool.group, pool.state).exit_rate > 0
+        infects, is_watched = _add_to_forces(world, k), _add_to_level_changes(world, k)
+        if infects or is_watched:
+            margins += margin
+            continue
+        # No other pool's rate depends on this one. It needs no floor, and a ceiling only to number its slots.
+        pool.floor = 0
+        if pool.state == SUSCEPTIBLE:
+            pool.ceiling = pool.count + (margin if world.disease.replenishes else 0)
+        elif not has_exits:
+            pool.ceiling = world.agents
+        elif not pool.count:
+            pool.ceiling = 0
+    return margins
+
+
+@inline
+def _add_to_forces(world: World, k: int) -> bool:
+    """Adds pool k's part to the bounds on each force of infection. Returns whether the pool infects."""
+    pool, forces, groups = world.pools.pool[k], world.clock.bounds.forces, len(world.groups)
+    if k >= world.pools.active or not parameters_of(world, pool.group, pool.state).infectiousness:
+        return False
+    rate = world.mixed.rate[pool.group]
+    for first in range(0, len(rate), groups):  # the first stratum of each layer
+        layer = mixed_layers.layer_of(world.mixed.codes[first])
+        infectiousness = infectiousness_in(world, layer, pool.group, pool.state)
+        lower, upper = infectiousness * pool.floor, infectiousness * pool.ceiling
+        for stratum in range(first, first + groups):
+            forces[LOWER, at(stratum)] += rate[at(stratum)] * lower
+            forces[UPPER, at(stratum)] += rate[at(stratum)] * upper
+    return True
+
+
+@inline
+def _add_to_level_changes(world: World, k: int) -> bool:
+    """Adds how far pool k can move each group's level. Returns whether a bound on exposure relies on it."""
+    pool, behavior, changes = world.pools.pool[k], world.behavior, world.clock.bounds.level_changes
+    is_watched = False
+    for group in range(len(world.groups) if behavior.reacts else 0):
+        each = behavior.on_entry[world.now[0].version, pool.group, pool.state, group]
+        changes[FALL, group] += each * (pool.count - pool.floor)
+        changes[RISE, group] += each * (pool.ceiling - pool.count)
+        is_watched |= (each > 0) & behavior.by_group[group].bounded
+    return is_watched
+
+
+@inline
+def _add_infections(world: World, group: int) -> None:
+    bounds, pool = world.clock.bounds, susceptible_pool(world, group)
+    min_exposure = max_exposure = 1.0
+    if world.behavior.reacts:
+        min_exposure = exposure_bound(world, group, bounds.level_changes[RISE, group], lower=True)
+        max_exposure = exposure_bound(world, group, bounds.level_changes[FALL, group], lower=False)
+    for index in range(group, len(world.mixed.codes), len(world.groups)):
+        stratum = world.strata[mixed_layers.layer_of(world.mixed.codes[index]), group]
+        lower = bounds.forces[LOWER, index] * share_transmitted(stratum, min_exposure)
+        upper = bounds.forces[UPPER, index] * share_transmitted(stratum, max_exposure)
+        _add_transition(world, pool, index, 0.0, lower, needs_test=False)
+        _add_transition(world, pool, index, lower, upper, needs_test=True)
+
+
+@routine
+def _add_transition(
+    world: World, k: int, stratum: int, rate_from: float, rate_to: float, needs_test: bool
+) -> None:
+    """One with no rate is left out of the list, so that an unused state or layer changes no random draw."""
+    batch, bounds, pool = world.clock.batch[0], world.clock.bounds, world.pools.pool[k]
+    rate = (rate_to - rate_from) * pool.ceiling
+    if rate > 0:
+        bounds.alias_table[batch.transitions].weight = rate
+        added, states = bounds.transitions[batch.transitions], world.disease.states[pool.group]
+        added.pool, added.start, added.slots = k, pool.start, pool.ceiling
+        added.next_pool = states[max(states[pool.state].next, 0)].pool  # drawn later, if there are several
+        added.rate_from, added.rate_to, added.test_flag = rate_from, rate_to, NEEDS_TEST if needs_test else 0
+        added.stratum, added.layer = stratum, mixed_layers.layer_of(world.mixed.codes[max(stratum, 0)])
+        batch.transitions += 1
+        batch.branches = batch.branches or states[pool.state].next == SEVERAL_STATES

@@ -1,0 +1,57 @@
+"""The steps of `../event_loop.py` for well-mixed people, with a time for each proposal.
+
+This clock serves whenever `untimed.py` cannot: if a stay is not exponential, if people in a group differ, or
+if their behavior depends on the time or on the past.
+"""
+
+from abm.kernel import mixed_layers, pools, well_mixed_people
+from abm.kernel.clocks.batches import MAX_BATCH, draw_times
+from abm.kernel.constants import NO_STRATUM
+from abm.kernel.primitives.compiling import inline
+from abm.kernel.primitives.machine import at, prefetch
+from abm.kernel.state_changes import count_cases, record_case
+from abm.kernel.world import World
+
+from .bounds import set_bounds
+from .proposals import PREFETCH_DISTANCE, passes_rejection_test, propose
+from .scratch import NEEDS_TEST
+
+
+@inline
+def draw_batch(world: World) -> None:
+    batch = world.clock.batch[0]
+    if batch.until_new_bounds <= 0:
+        set_bounds(world)
+    propose(world, draw_times(world, batch.total_rate, min(batch.until_new_bounds, MAX_BATCH)))
+
+
+@inline
+def try_proposal(world: World, i: int) -> bool:
+    """Moves the person in proposal i's slot, if it is accepted. Returns whether a pool left its bounds."""
+    batch = world.clock.batch[0]
+    pool, slot, time = world.pools.pool[batch.pool[i]], batch.slot[i] % NEEDS_TEST, batch.time[i]
+    accepted_at_once = batch.slot[i] < pool.count  # the slot is occupied, and needs no test
+    if not (accepted_at_once or (slot < pool.count and passes_rejection_test(world, i, time))):
+        return False
+    person = pools.take(world.pools, batch.pool[i], slot)
+    transition = world.clock.bounds.transitions[batch.transition[i]]
+    is_infection, layer = transition.stratum != NO_STRATUM, transition.layer
+    if len(world.people) and is_infection:
+        infector = mixed_layers.draw_infector(world, pool.group, layer)
+        record_case(world, person, pool.group, infector, layer, time)
+    else:  # an exit adds 0 cases, which spares a branch
+        count_cases(world, pool.group, layer, int(is_infection))
+    new = world.pools.pool[batch.next_pool[i]].state
+    return well_mixed_people.move(world, person, pool.group, pool.state, new, time) or pool.count < pool.floor
+
+
+@inline
+def prefetch_ahead(world: World, i: int) -> None:
+    """Prefetches a later proposal's slot, and a nearer one's person. A stale one is harmless."""
+    batch, traits, exits = world.clock.batch[0], world.behavior.traits, world.queue.exits
+    prefetch(world.pools.members, batch.place[(i + at(PREFETCH_DISTANCE)) % at(MAX_BATCH)])
+    if len(traits) or len(world.people) or len(exits):
+        person = world.pools.members[batch.place[(i + at(PREFETCH_DISTANCE // 2)) % at(MAX_BATCH)]]
+        prefetch(traits, person if len(traits) else 0)
+        prefetch(world.people, person if len(world.people) else 0)
+        prefetch(exits, person if len(exits) else 0)

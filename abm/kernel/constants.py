@@ -1,0 +1,8 @@
+"""Numbers with a special meaning, for both engines."""
+
+# A person's *state* is a row of the scenario's table of states, or the row after those, for the vaccinated.
+# Each state has one of these *roles*. State 0 is always the susceptible, so `SUSCEPTIBLE` also names it.
+SUSCEPTIBLE, INFECTIOUS, RECOVERED, DEAD, PROTECTED, EXPOSED = range(6)
+
+# Each stands where an index is expected, and says that there is none, or no single one.
+NOBODY = NO_POOL = NO_LAYER = NO_STRATUM = ANY_GROUP = SEVERAL_STATES = -1

@@ -1,0 +1,78 @@
+"""Infection in the layers in which anyone can meet anyone: mass action, between groups.
+
+Here a stratum is one group in one of those layers. Its number is its place in `world.mixed.codes`, and its
+*code* packs its layer and its group into one integer.
+"""
+
+from . import pools
+from .primitives import alias
+from .primitives.compiling import inline, routine
+from .primitives.machine import at
+from .primitives.randomness import EVENTS, TRACING, integer_below, random_word, uniform
+from .state_changes import infectiousness_in
+from .world import World
+
+GROUP_BITS = 16  # of a code; the layer is in the bits above them
+
+
+@inline
+def group_of(code: int) -> int:
+    return code & (2**GROUP_BITS - 1)
+
+
+@inline
+def layer_of(code: int) -> int:
+    return code >> GROUP_BITS
+
+
+@inline
+def _force_from_pool(world: World, k: int, stratum: int) -> float:
+    pool, layer = world.pools.pool[at(k)], layer_of(world.mixed.codes[at(stratum)])
+    each = world.mixed.rate[pool.group, at(stratum)] * infectiousness_in(world, layer, pool.group, pool.state)
+    return each * pool.count
+
+
+@inline
+def force_of_infection(world: World, stratum: int) -> float:
+    """The rate at which one susceptible person in the stratum is infected now, without behavior or policy."""
+    total = 0.0
+    for k in range(world.pools.active):
+        total += _force_from_pool(world, k, stratum)
+    return total
+
+
+@routine
+def draw_infector(world: World, group: int, layer: int) -> int:
+    """Picks a case in proportion to their part of the force of infection.
+
+    Only a Mesa model records infectors. The draws have their own stream, so that it runs as an ensemble does.
+    """
+    stream, stratum, source = world.streams[TRACING], group, 0
+    while layer_of(world.mixed.codes[stratum]) != layer:
+        stratum += len(world.groups)
+    point = uniform(stream) * force_of_infection(world, stratum)
+    for k in range(world.pools.active):
+        force = _force_from_pool(world, k, stratum)
+        if point >= 0 and force:
+            source, point = k, point - force
+    return pools.peek(world.pools, source, integer_below(stream, world.pools.pool[source].count)) + 0
+
+
+@routine
+def weigh_targets(world: World) -> None:
+    """Builds the tables for `draw_target`, from each stratum's size and the policies now in force."""
+    mixed = world.mixed
+    for source in range(len(world.groups)):
+        for stratum in range(len(mixed.codes)):
+            layer, group = layer_of(mixed.codes[stratum]), group_of(mixed.codes[stratum])
+            reachable = world.groups[group].size * world.strata[layer, group].max_transmission
+            column = mixed.targets[source, stratum]
+            column.weight, column.alias = mixed.rate[source, stratum] * reachable, stratum
+        mixed.contact_rate[source] = alias.build(mixed.targets[source])
+
+
+@inline
+def draw_target(world: World, source: int) -> int:
+    """The code of the stratum in which a case from group `source` meets someone."""
+    stratum = alias.choose(world.mixed.targets[at(source)], random_word(world.streams[EVENTS]))
+    return world.mixed.codes[at(stratum)]

@@ -1,0 +1,110 @@
+"""The bookkeeping when a person changes state, for any kind of contacts and any clock.
+
+A clock takes the person out of their old pool, and then calls `change_state`, which updates the counts, the
+signals and the new pool. If the stay in the new state is not exponential, its length is drawn there and then,
+and its end is scheduled in the calendar queue. An exponential stay needs nothing of the kind, since the clock
+proposes exits from that pool at a constant rate.
+"""
+
+from typing import Any
+
+from . import calendar_queue, pools
+from .constants import NO_LAYER, NO_POOL, SEVERAL_STATES, SUSCEPTIBLE
+from .primitives import distributions
+from .primitives.compiling import inline, left_out_if
+from .primitives.machine import at, prefetch
+from .primitives.randomness import DURATIONS, NEXT_STATES, exponential, uniform
+from .signals import update_group_levels
+from .world import World
+
+
+@inline
+def parameters_of(world: World, group: int, state: int) -> Any:
+    """This state's `PARAMETERS` for this group, under the policies now in force."""
+    return world.disease.parameters[at(world.now[0].version), at(group), at(state)]
+
+
+@inline
+def next_state(world: World, group: int, state: int) -> int:
+    """Draws where someone goes who leaves `state`. From `SUSCEPTIBLE`, that is where an infection leads."""
+    chosen = world.disease.states[at(group), at(state)].next + 0
+    if chosen == SEVERAL_STATES:
+        cumulative = world.disease.next_cumulative[at(world.now[0].version), at(group), at(state)]
+        chosen, point = len(cumulative) - 1, uniform(world.streams[NEXT_STATES])
+        while point >= cumulative[at(chosen)]:
+            chosen -= 1
+    return chosen
+
+
+@inline
+def infectiousness_in(world: World, layer: int, group: int, state: int) -> float:
+    highest, shares = parameters_of(world, group, state).infectiousness, world.disease.share_in_layer
+    if len(shares):
+        return highest * shares[at(world.now[0].version), at(layer), at(group), at(state)]
+    return highest
+
+
+@inline
+def count_cases(world: World, group: int, layer: int, cases: int) -> None:
+    world.groups[at(group)].infected += cases
+    if len(world.strata) > 1 and layer != NO_LAYER:
+        world.strata[at(layer), at(group)].infected += cases
+
+
+@inline
+def record_case(world: World, person: int, group: int, infector: int, layer: int, time: float) -> None:
+    count_cases(world, group, layer, 1)
+    if len(world.people):
+        case = world.people[at(person)]
+        case.infected_at, case.infector, case.layer = time, infector, layer
+
+
+@inline
+def change_state(
+    world: World, person: int, group: int, degree_class: int, old: int, new: int, time: float
+) -> bool:
+    """Moves someone who is in no pool into state `new`. Returns whether its pool is now above its ceiling."""
+    states = world.disease.states[at(group)]
+    state = states[at(new)]
+    states[at(old)].people -= 1
+    state.people += 1
+    if len(world.people):
+        world.people[at(person)].state, world.people[at(person)].role = new, state.role
+    if world.behavior.reacts:
+        update_group_levels(world.behavior, world.now[0].version, group, old, new, time)
+    if state.pool == NO_POOL:
+        return False
+    pool = world.pools.pool[at(state.pool + degree_class)]
+    if state.duration_kind != distributions.EXPONENTIAL:
+        _schedule_exit(world, person, state.duration_kind, state.pool + degree_class, time)
+    pools.add(world.pools, state.pool + degree_class, person)
+    return pool.count > pool.ceiling
+
+
+@left_out_if("clock", "draws_no_times")
+@inline
+def _schedule_exit(world: World, person: int, duration_kind: int, k: int, time: float) -> None:
+    """Draws the stay of someone who is about to take the next free slot of pool k.
+
+    With turnover their life may end first. Lifetimes are exponential, so each stay can draw one afresh.
+    """
+    scheduled, stream = world.queue.exits[at(person)], world.streams[DURATIONS]
+    pool = world.pools.pool[at(k)]
+    parameters = parameters_of(world, pool.group, pool.state)
+    stay = parameters.scale * distributions.unit_duration(stream, duration_kind, parameters.shape)
+    life = exponential(stream) / world.disease.turnover if world.disease.turnover else stay
+    scheduled.pool, scheduled.slot, scheduled.life_ends = k, pool.count, life < stay
+    calendar_queue.schedule(world.queue, person, time, time + min(stay, life))
+
+
+@inline
+def take_scheduled(world: World, person: int) -> int:
+    """Takes someone whose scheduled exit is due out of their pool. Returns the state that they go to."""
+    exits = world.queue.exits
+    scheduled = exits[at(person)]
+    pool = world.pools.pool[scheduled.pool]
+    pools.take(world.pools, scheduled.pool, scheduled.slot)
+    # The pool's last member has moved into that slot, and their own exit must find them there.
+    exits[pools.peek(world.pools, scheduled.pool, scheduled.slot)].slot = scheduled.slot
+    prefetch(exits, pools.peek(world.pools, scheduled.pool, max(pool.count - 3, 0)))  # who will move soon
+    return SUSCEPTIBLE if scheduled.life_ends else next_state(world, pool.group, pool.state)

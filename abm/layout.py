@@ -48,7 +48,7 @@ def bytes_needed(scenario: Scenario) -> float:
     if society.degrees is not None:
         poisson = all(layer.keys.degrees == "poisson" for layer in society.layers)
         per_end = 8 if poisson and not has_weights(society) else 20
-        per_end += 24 if len(society.wired) > 1 else 0
+        per_end += 24 if len(society.network_layers) > 1 else 0
         per_person += EDGE_RANGE.itemsize * pooled_states
         per_person += 45 + per_end * float(society.shares @ society.degrees.sum(axis=1))
     tables = len(tabulation.versions(scenario)[1]) * (1 + (len(society.layers) if local else 0))
@@ -117,7 +117,7 @@ def with_network(world: World, scenario: Scenario, network: Network) -> World:
         weights=weights,
         cumulative_weights=cumulative,
         max_degree=max_degree,
-        layers=np.array(list(society.wired)),
+        layers=np.array(list(society.network_layers)),
         edge_layers=layers_by_end(network),
         by_group=np.argsort(network.group if needs_list else [], kind="stable").astype(np.uint32),
     )
@@ -171,7 +171,7 @@ def _degree_classes(degree: Array) -> tuple[Array, Array]:
 
 
 def _mixed_layers(society: Society) -> MixedLayers:
-    mixed = np.flatnonzero([not layer.wired for layer in society.layers])
+    mixed = np.flatnonzero([not layer.has_edges for layer in society.layers])
     codes = (mixed[:, None] << mixed_layers.GROUP_BITS | np.arange(society.groups)).ravel()
     rate = (society.rates[mixed] / np.maximum(society.sizes, 1)).reshape(-1, society.groups).T
     return MixedLayers(codes, rate.copy(), np.zeros(rate.shape, COLUMN), np.zeros(society.groups))

@@ -180,9 +180,9 @@ class EpidemicModel(Population):
     def _layers_of(self, index: int) -> Array:
         """The layer of each of the edges that `neighbors_of` gives."""
         first = self._adjacency[0]
-        if len(self._society.wired) > 1:
+        if len(self._society.network_layers) > 1:
             return self._layers_by_end[first[index] : first[index + 1]]
-        return np.full(first[index + 1] - first[index], min(self._society.wired))
+        return np.full(first[index + 1] - first[index], min(self._society.network_layers))
 
     def mind(self, person: Person) -> Any:
         """The record that a built-in rule reads for this person's group."""

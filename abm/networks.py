@@ -35,18 +35,18 @@ class Layered(Network):
 def contact_network(scenario: Scenario, run: SeedSequence) -> Network | None:
     """The edges that a run with this stream takes place on; None when people are only well mixed."""
     society = scenario.society
-    parts = {index: _of_layer(society, index, run) for index in society.wired}
+    parts = {index: _of_layer(society, index, run) for index in society.network_layers}
     if len(parts) < 2:
         return next(iter(parts.values()), None)
     weights = [np.ones(len(part.edges)) if part.weights is None else part.weights for part in parts.values()]
-    rates = [layer.edge_rate / (society.edge_rate or 1) for layer in society.wired.values()]
+    rates = [layer.edge_rate / (society.edge_rate or 1) for layer in society.network_layers.values()]
     edges, first = np.concatenate([part.edges for part in parts.values()]), parts[min(parts)]
     merged = np.concatenate(list(map(np.multiply, weights, rates)))
     return Layered(first.ids, edges, merged, first.group, first.group_names, parts=parts)
 
 
 def by_layer(society: Society, network: Network) -> dict[int, Network]:
-    return network.parts if isinstance(network, Layered) else dict.fromkeys(society.wired, network)
+    return network.parts if isinstance(network, Layered) else dict.fromkeys(society.network_layers, network)
 
 
 def layers_by_end(network: Network) -> Array:
@@ -60,12 +60,12 @@ def layers_by_end(network: Network) -> Array:
 def has_weights(society: Society) -> bool:
     """Whether edges can differ in weight, because a file says so or because several layers have edges."""
     given = (layer.network for layer in society.layers if layer.network)
-    return len(society.wired) > 1 or any(network.weights is not None for network in given)
+    return len(society.network_layers) > 1 or any(network.weights is not None for network in given)
 
 
 def varies(society: Society, layer: Layer) -> bool:
     """Whether it matters which edges are drawn. Households need no draw among people who are all alike."""
-    alike = layer.households is not None and society.groups == len(society.wired) == 1
+    alike = layer.households is not None and society.groups == len(society.network_layers) == 1
     return layer.drawn and not alike
 
 
@@ -84,7 +84,9 @@ def _of_layer(society: Society, index: int, run: SeedSequence) -> Network:
     else:
         edges = interruptibly(society, _configuration_model, society, layer.keys, degrees, rng)
     group = people.group if people else np.repeat(np.arange(society.groups, dtype=np.int16), society.sizes)
-    if len(society.wired) > 1 and layer.households is None:  # so that degrees are independent across layers
+    if (
+        len(society.network_layers) > 1 and layer.households is None
+    ):  # so that degrees are independent across layers
         edges = np.lexsort((rng.random(society.agents), group)).astype(np.int32)[edges]
     return Network(people.ids if people else range(society.agents), edges, None, group, society.names)
 

@@ -42,7 +42,7 @@ class Reference:
         self.cases: list[int] = []  # everyone in an infectious state
         self.exits: list[tuple[float, int, bool]] = []  # a heap: when, who, and whether their life ends
         self.time, self.phase = 0.0, 0
-        self.transmission, self.course = self.timeline.openings(0), self.timeline.course(0)
+        self.transmission, self.course = self.timeline.transmission_by_layer(0), self.timeline.course(0)
         self.roles, self.protected = roles(self.course), self.course.states
         self.signals = Signals(self)
         # A rule is asked only if its answer can matter. A user's `decide` may have a memory, so always is.
@@ -118,7 +118,7 @@ class Reference:
     @cached_property
     def mixed_contact_rates(self) -> Array:
         """[h, layer and g]: the running sum of the rates at which a case in h meets well-mixed people."""
-        sizes, mixed = self.society.sizes, [[[not layer.wired]] for layer in self.society.layers]
+        sizes, mixed = self.society.sizes, [[[not layer.has_edges]] for layer in self.society.layers]
         rates = self.society.rates * mixed * sizes[:, None] / np.maximum(sizes, 1)
         return rates.reshape(-1, len(sizes)).T.cumsum(axis=1)
 
@@ -180,7 +180,7 @@ class Reference:
 
     def _within_reach(self) -> list[int]:
         """The susceptible whom any case can meet."""
-        if len(self.society.wired) < len(self.society.layers):
+        if len(self.society.network_layers) < len(self.society.layers):
             return self._susceptible() if self.cases else []
         near = {i for case in self.cases for i in self.model.neighbors_of(case)[0].tolist()}
         return [i for i in self._susceptible() if i in near]
@@ -195,7 +195,7 @@ class Reference:
                 society.rates[index, group[i], group[cases]] / society.sizes[group[cases]],
             )
             for index, layer in enumerate(society.layers)
-            if not layer.wired
+            if not layer.has_edges
         ]
         if society.on_network:
             others, weights = self.model.neighbors_of(i)
@@ -231,7 +231,7 @@ class Reference:
 
     def _enter_phase(self, phase: int) -> None:
         self.signals.update_lagged(self.time)
-        self.phase, self.transmission = phase, self.timeline.openings(phase)
+        self.phase, self.transmission = phase, self.timeline.transmission_by_layer(phase)
         if self.course is not self.timeline.course(phase):
             self.course = self.timeline.course(phase)
             self._reschedule_exits()

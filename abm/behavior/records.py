@@ -153,7 +153,7 @@ def _state_weights(scenario: Scenario, group: int, phase: int) -> Array:
             course.dying if behavior.signal == "deaths" else seen
         )
     risk = (scenario.timeline.within[phase, :, group] * society.avoidable)[:, None, None] * course.by_layer
-    near = np.array([layer.wired and behavior.information == "neighbors" for layer in society.layers])
+    near = np.array([layer.has_edges and behavior.information == "neighbors" for layer in society.layers])
     mixed = np.einsum("lh,lhk->hk", society.rates[~near, group] / np.maximum(society.sizes, 1), risk[~near])
     return np.concatenate([mixed[None], society.edge_rate * near[:, None, None] * risk])
 

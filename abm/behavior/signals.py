@@ -101,12 +101,12 @@ class Signals:
             others, weights = self.engine.model.neighbors_of(i)
             groups, new = self.people.group[others], self.yesterday[others]
             shares = self.people.state_index[others, None] == np.arange(course.states)
-            layers, wired = self.engine.model._layers_of(i), list(society.wired)
+            layers, with_edges = self.engine.model._layers_of(i), list(society.network_layers)
             along = np.bincount(
                 layers, society.edge_rate * weights * self.infectiousness(others, layers), len(risks)
             )
             risks = risks.copy()
-            risks[wired] = along[wired]
+            risks[with_edges] = along[with_edges]
         else:
             groups, shares, new = np.arange(society.groups), everyone, self.new_by_group / self.sizes
             weights = society.sizes if behavior.information == "global" else 1.0 * (groups == group)

@@ -297,7 +297,9 @@ def _simplifications(
         yield PERSONAL, (scenario := trials.with_people_alike(scenario))
     society = scenario.society
     # The layer that says who exists must outlast the others.
-    for place, layer in sorted(society.wired.items(), key=lambda entry: entry[1].network is society.network):
+    for place, layer in sorted(
+        society.network_layers.items(), key=lambda entry: entry[1].network is society.network
+    ):
         if layer.matrix.any() and not held & {NETWORK, HOUSEHOLDS}:
             cause = f"the {layer.name} layer" if scenario.layers else NETWORK
             yield cause, (scenario := trials.well_mixed(scenario, place))

@@ -52,16 +52,70 @@ def check(
     person: "type[abm.Person] | None" = None,
     **compute: Unpack[Compute],
 ) -> "Check":
-    """Says whether the agents follow a built-in `model`, or your own.
+    """Says whether the mean of many runs of a scenario's agents follows an aggregate model.
 
-    `assume` changes keys for the built-in model alone, as `Scenario.replace` does.
-    `against` is a table (a path, with its `sheet`, or a DataFrame) or a function `f(t, y)` that gives
-    the change in y: the scenario's states, by name or in order, or (S, I, R). Without `runs`, they
-    double from 50 until the verdict is settled or `max_runs` is reached. After `differs`, `explain` looks
-    for the cause.
+    Parameters
+    ----------
+    scenario : Scenario
+        The people, the disease and the policies, from `load` or `Scenario`.
+    runs : int, optional
+        A fixed number of runs. By default they double from 50, until the verdict is settled or there are
+        `max_runs`.
+    seed : int, default 1
+        The same scenario and seed give the same runs, on any machine and with any number of workers.
+    model : str, default "classic"
+        The built-in model to check. `solve` lists them.
+    assume : dict, optional
+        Keys that the built-in model has otherwise than the agents, such as `{"behavior.rule": "none"}`.
+    against : path, DataFrame or callable, optional
+        Your own model, in place of a built-in one. A table has a column of days, and one for each state that
+        it predicts. A function `f(t, y)` returns dy/dt, where y holds the shares in the scenario's states, by
+        name or in order, or (S, I, R).
+    sheet : str, optional
+        The sheet to read, if `against` is a workbook.
+    ensemble : path, DataFrame, list of those, or callable, optional
+        Another simulator's runs, in place of ours. A function `(scenario, seed)` returns one run's table.
+    tolerance : float, default 0.02
+        The largest gap that counts as agreement, as a share of the model's own peak or total.
+    max_runs : int, optional
+        The most runs to make. By default, between 200 and 51,200: about a minute's work on two cores.
+    explain : bool, default True
+        Whether to look for the cause if the verdict is "differs". That takes more runs.
+    person : subclass of Person, optional
+        Agents with a decision of your own. They run in plain Python, which is far slower.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    scheduler : dask.distributed.Client or str, optional
+        A Dask client, or a scheduler's address, on which to make the runs.
+    store : path, optional
+        A folder in which finished runs are saved, so that an interrupted call can go on from them.
+    progress : bool, optional
+        Whether to show progress on stderr. By default, only if that is a terminal.
 
-    `ensemble` takes the runs from another simulator: tables (files or DataFrames), or a function
-    `(scenario, seed)` that returns one run's table.
+    Returns
+    -------
+    Check
+        The verdict, with each gap and its interval. Print it for one sentence.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 20_000, "population.initial_cases": 400})
+    >>> print(ec.check(scenario))
+    The classic model agrees with 20,000 agents: every gap is within 2%.
+
+    Your own equations, with recovery that is too quick:
+
+    >>> def sir(t, y):
+    ...     s, i, r = y
+    ...     return [-0.25 * s * i, 0.25 * s * i - 0.12 * i, 0.12 * i]
+    >>> ec.check(scenario, against=sir, explain=False).verdict
+    'differs'
     """
     require_scenario(scenario)
     prediction = predict(scenario, model, against, sheet, assume=assume, own_people=person is not None)

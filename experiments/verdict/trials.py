@@ -132,7 +132,7 @@ def with_exponential_durations(scenario: Scenario) -> Scenario:
 def well_mixed(scenario: Scenario, *places: int) -> Scenario:
     """The same groups with the same contact rates, and no edges in these layers; by default, in any."""
     society, keys = scenario.society, scenario.to_dict()
-    layers, mixed = [], places or tuple(society.wired)
+    layers, mixed = [], places or tuple(society.network_layers)
     for place, (table, layer) in enumerate(zip(keys.get("layers") or [{}], society.layers, strict=True)):
         kept = {key: value for key, value in table.items() if key not in MIXING}
         if place in mixed:

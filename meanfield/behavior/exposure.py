@@ -71,7 +71,7 @@ class MeanExposure:
     def _policies(self, phase: int) -> tuple[Floats, Floats]:
         if (known := self._known)[0] != phase:
             caps, group = np.maximum(self.timeline.caps(phase), self.unavoidable), self.cells.group
-            known = self._known = phase, self.timeline.openings(phase)[:, group], caps[:, group]
+            known = self._known = phase, self.timeline.transmission_by_layer(phase)[:, group], caps[:, group]
         return known[1:]
 
     def _choices(self, signal: Floats, time: float, phase: int) -> tuple[Floats, Floats, Floats]:

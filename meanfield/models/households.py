@@ -47,7 +47,7 @@ class Households(Equations):
         super().__init__(scenario, group_cells(scenario.society))
         self._refuse_what_the_equations_cannot_hold()
         society, course, groups = self.society, self.society.course, self.society.groups
-        ((self.home, self.layer),) = society.wired.items()
+        ((self.home, self.layer),) = society.network_layers.items()
         assert self.layer.households is not None
         living = ~course.dead & (np.arange(course.states) > 0)
         self.kept = (living if self.timeline.replenishes else course.active) & course.mean.any(axis=0)
@@ -72,7 +72,7 @@ class Households(Equations):
         self._future = lru_cache(4)(self._infectiousness_to_come)
 
     def _refuse_what_the_equations_cannot_hold(self) -> None:
-        wired = list(self.society.wired.values())
+        wired = list(self.society.network_layers.values())
         if not any(layer.households is not None for layer in wired):
             raise self.refuse("there are no households", instead=("edge-based",))
         if len(wired) > 1:

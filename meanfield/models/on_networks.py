@@ -35,12 +35,12 @@ class RandomNetwork(Equations):
         super().__init__(scenario, trait_cells(scenario.society))
         self._refuse_what_the_closure_cannot_hold()
         society, group, self.size = self.society, self.cells.group, len(self.cells.group)
-        self.wired = list(society.wired)
-        self.degrees = [Degrees(society, layer) for layer in society.wired.values()]
-        self.rate = np.array([[self._edge_rate(layer)] for layer in society.wired.values()])
+        self.wired = list(society.network_layers)
+        self.degrees = [Degrees(society, layer) for layer in society.network_layers.values()]
+        self.rate = np.array([[self._edge_rate(layer)] for layer in society.network_layers.values()])
         self.partner = np.array([degrees.partner for degrees in self.degrees])
         self.mean_degree = np.maximum([degrees.mean[group] for degrees in self.degrees], _TINY)
-        self.crowd = society.rates * np.array([[[not layer.wired]] for layer in society.layers])
+        self.crowd = society.rates * np.array([[[not layer.has_edges]] for layer in society.layers])
         self.courses, self.kind = np.unique(self.timeline.alike, return_inverse=True)
         self.cell = np.repeat(np.arange(self.size), len(self.courses))  # of each row
         self.edges = Stages(

@@ -114,7 +114,7 @@ class _Planner:
             path = np.vstack(states)
             pressure = dynamics.equations.pressure(
                 dynamics.infectivity(path, phase)
-            ) * self.timeline.openings(phase)
+            ) * self.timeline.transmission_by_layer(phase)
             unavoidable = pressure[:, ~self.scenario.society.avoidable].sum(axis=1) * self.reporting
             risks.append(np.stack([dynamics.signal(path, phase), unavoidable], axis=1) * self.plans)
         return risks

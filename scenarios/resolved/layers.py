@@ -44,13 +44,13 @@ class Layer:
         return self.households is None if stated is None else stated
 
     @property
-    def wired(self) -> bool:
+    def has_edges(self) -> bool:
         return self.degrees is not None
 
     @property
     def drawn(self) -> bool:
         """Whether its edges are made at random."""
-        return self.wired and self.network is None
+        return self.has_edges and self.network is None
 
 
 def stated_layers(scenario: Tables) -> tuple[Contacts, ...]:

@@ -93,7 +93,7 @@ class Society:
     @property
     def on_network(self) -> bool:
         """Whether anyone has fixed contacts, in a network or a household."""
-        return bool(self.wired)
+        return bool(self.network_layers)
 
     @property
     def how_to_get_a_network(self) -> str:
@@ -102,9 +102,9 @@ class Society:
         return f'set {where}.kind = "network" and {where}.mean_degree = 10'
 
     @cached_property
-    def wired(self) -> dict[int, Layer]:
+    def network_layers(self) -> dict[int, Layer]:
         """The layers that are not well mixed, by their places."""
-        return {index: layer for index, layer in enumerate(self.layers) if layer.wired}
+        return {index: layer for index, layer in enumerate(self.layers) if layer.has_edges}
 
     @property
     def degrees(self) -> Floats | None:

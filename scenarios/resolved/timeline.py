@@ -46,7 +46,7 @@ class Timeline:
     def course(self, phase: int) -> Course:
         return self.courses[self.version[phase]]
 
-    def openings(self, phase: int) -> Floats:
+    def transmission_by_layer(self, phase: int) -> Floats:
         """[layer, g]: all that multiplies beta, besides exposure."""
         return self.transmission[phase] * self.within[phase]
 

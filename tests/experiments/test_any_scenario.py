@@ -151,7 +151,7 @@ def refusals_of(model, spec):
         "stages in all groups|unknowns": model in ("refined", "households") and spec.disease.states,
         "steps a day to follow": model != "classic" and fixed,
         "there are no households": model == "households" and not homes,
-        "one layer of households": model == "households" and len(society.wired) > 1,
+        "one layer of households": model == "households" and len(society.network_layers) > 1,
         "share one chance a day": (on_edges or model == "households") and spec.daily,
         "watch their neighbors": (on_edges or model == "households") and watching,
         "it describes a network": on_edges and not society.on_network,

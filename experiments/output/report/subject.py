@@ -164,7 +164,7 @@ def _meeting(layer: Layer, groups: str) -> str:
             if contacts.matrix is not None
             else f" with homophily {contacts.homophily:g}"
         )
-    if not layer.wired:
+    if not layer.has_edges:
         return f"mixed at random{groups}"
     matched = "R0" if contacts.match == "r0" else "contact rate"
     rate = f"; transmission along edges was matched to the well-mixed {matched}"

@@ -14,6 +14,7 @@ import numpy as np
 import meanfield
 from experiments.effects import outcomes
 from experiments.predictions.prediction import Prediction
+from experiments.predictions.scales import scale_of
 from experiments.predictions.takeoff import Takeoff
 from experiments.runs.sampling import effort
 from scenarios import InputError, Scenario
@@ -148,7 +149,7 @@ def _model_holds(scenario: Scenario, tolerance: float) -> bool:
     classic, refined = _both_models(scenario)
     return all(
         np.abs(refined.at(classic.days, *key) - classic.at(classic.days, *key)).max()
-        <= tolerance / 4 * classic.scale(*key)
+        <= tolerance / 4 * scale_of(classic, *key)
         for key in [*classic.claims, ("infected", -1)]
     )
 

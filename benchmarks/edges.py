@@ -17,6 +17,7 @@ import experiments
 import meanfield
 from experiments.effects.outcomes import FLOOR
 from experiments.predictions.prediction import Prediction
+from experiments.predictions.scales import scale_of
 
 from .edge_cases import EDGES, TOLERANCES, Case, draw
 
@@ -52,7 +53,7 @@ def _model_table(case: Case, step: int, error: float = 0.0, wrong: str = "I") ->
     table = solution.table.filter(regex=r"^(day|S|E|I|R|deaths|state\.H)$").copy()
     later = table[wrong].where((table["day"] > 0), 0)
     largest = later.iloc[:: case.step].max()
-    table[wrong] += error * Prediction.of(solution).scale(wrong) * later / largest
+    table[wrong] += error * scale_of(Prediction.of(solution), wrong) * later / largest
     return table.iloc[::step]
 
 

@@ -1,25 +1,32 @@
-"""One quantity over time, as a share of one group or of everyone: the common ground of both sides."""
+"""What is compared between agents and a model.
+
+A *quantity* is a curve over time, such as prevalence, as a share of one group or of everyone. This file alone
+says which quantities there are, which of them a scenario is judged on, and how each is read from the agents'
+counts and from a model's solution. A `Prediction` only holds a model's curves for them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.counts import INFECTED, MEANS, among, surveyed_mean
+from meanfield.models import dynamics
 from scenarios import Scenario
 from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
 from scenarios.resolved.society import Society
 
 EVERYONE = -1  # in place of a group's number
+Key = tuple[str, int]  # a quantity, and a group or `EVERYONE`
 
 
 class Quantity(NamedTuple):
-    """How a quantity is called, and what its gaps are relative to."""
+    """What a quantity is called, and what its gaps are relative to."""
 
-    words: str
-    label: str
-    yardstick: str
-    curve: str
+    words: str  # in a sentence
+    label: str  # on an axis
+    yardstick: str  # the model's value that a gap is divided by
+    curve: str  # the name of its row in the table of gaps
     total: str = ""  # for a flow, the quantity of which it is each day's rise
 
 
@@ -38,7 +45,7 @@ QUANTITIES = {
 
 
 def about(quantity: str) -> Quantity:
-    """One of the `QUANTITIES`, or the share in one state."""
+    """The definition of one of the `QUANTITIES`, or of the share in one state, such as `state.H`."""
     if not quantity.startswith(STATE):
         return QUANTITIES[quantity]
     name = quantity.removeprefix(STATE)
@@ -50,7 +57,7 @@ def all_quantities(society: Society) -> list[str]:
 
 
 def of_states(scenario: Scenario) -> dict[str, str]:
-    """For each state after S, its quantity. A state that is all of I, of the dead or of E goes by that."""
+    """The quantity of each state but S. A lone infectious state is `I`, and likewise `deaths` and `E`."""
     course = scenario.society.course
     wholes = ("I", "deaths") if scenario.disease.states else ("I", "deaths", "E")
     return {
@@ -61,7 +68,7 @@ def of_states(scenario: Scenario) -> dict[str, str]:
 
 
 def shown_states(scenario: Scenario) -> dict[str, str]:
-    """`of_states`, for those that ever hold anyone; and none for an SIR in the short form."""
+    """`of_states`, for the states that ever hold anyone. A plain SIR, stated in the short form, has none."""
     course = scenario.society.course
     if not (scenario.disease.states or course.exposed.any() or scenario.timeline.replenishes):
         return {}
@@ -72,13 +79,67 @@ def shown_states(scenario: Scenario) -> dict[str, str]:
     }
 
 
+def compared_quantities(scenario: Scenario) -> list[str]:
+    """What a built-in model is judged on, on every day: prevalence, each state, and any deaths.
+
+    If the disease is stated in the short form and nobody becomes susceptible again, R is left out, since it
+    follows from prevalence and the final size.
+    """
+    states = shown_states(scenario)
+    if not scenario.disease.states and not scenario.timeline.replenishes:
+        states.pop("R", None)
+    deaths = ["deaths"] if scenario.timeline.deadly.any() else []
+    return list(dict.fromkeys(["I", *(key for key in states.values() if key != "deaths"), *deaths]))
+
+
+def compared_keys(scenario: Scenario, curves: dict[Key, Array]) -> list[Key]:
+    """Those of a built-in model's `curves` that are judged. A group's is skipped if it is always 0."""
+    wanted = compared_quantities(scenario)
+    return [
+        (name, group)
+        for (name, group), curve in curves.items()
+        if name in wanted and (name == "I" or group == EVERYONE or curve.any())
+    ]
+
+
+class Observed(NamedTuple):
+    """All that another simulator's runs show: these curves, on these days."""
+
+    keys: frozenset[Key]
+    days: Array
+
+    def has(self, key: Key) -> bool:
+        """Whether the runs give this curve, or the curves from which it is worked out."""
+        name, group = key
+        parts = ("S", "active", "R") if "protected" in name else (about(name).total or name,)
+        return all((part, group) in self.keys for part in parts)
+
+
+def by_group(shares: Array, society: Society) -> dict[str, Array]:
+    """Each quantity by time and group, from the shares that a mean-field solver gives."""
+    states = np.concatenate([shares[:, [dynamics.SUSCEPTIBLE]], shares[:, dynamics.STATES]], axis=1)
+    curves = {name: members @ states for name, members in society.course.curves.items()}
+    protected = np.maximum(1 - states.sum(axis=1), 0)
+    return curves | {"infected": shares[:, dynamics.INFECTED], "protected": protected}
+
+
+def of_solution(shares: Array, society: Society) -> dict[Key, Array]:
+    """The same curves by key: first everyone's, and then each group's."""
+    grouped = by_group(shares, society)
+    curves: dict[Key, Array] = {(name, EVERYONE): values @ society.shares for name, values in grouped.items()}
+    for g in range(society.groups):
+        curves |= {(name, g): values[:, g] for name, values in grouped.items()}
+    return curves
+
+
 def people(society: Society, group: int = EVERYONE) -> int:
     return society.agents if group == EVERYONE else int(society.sizes[group])
 
 
-def as_records(curves: dict[tuple[str, int], Array]) -> Array:
-    """Runs of which only these shares are known, by run and day. They index as counts do, and stand for
-    them in `of_runs` and `compared`.
+def as_records(curves: dict[Key, Array]) -> Array:
+    """Packs another simulator's curves, each by run and day, into one structured array.
+
+    It can be indexed by run and day as our own counts can, and can take their place in the functions below.
     """
     return np.rec.fromarrays(list(curves.values()), [(f"{g} {name}", float) for name, g in curves]).view(
         np.ndarray
@@ -86,8 +147,10 @@ def as_records(curves: dict[tuple[str, int], Array]) -> Array:
 
 
 def of_runs(counts: Array, society: Society, quantity: str, group: int = EVERYONE) -> Array:
-    """`quantity` is one of the course's curves, `infected`, `active`, which is E and I together, or the
-    susceptible's mean `exposure` or `activity`. The result has the shape of `counts` less its last two axes.
+    """A share of people as it was counted, with the shape of `counts` less its last two axes.
+
+    `quantity` is one of the course's curves; `infected`; `active`, which is E and I together; or the
+    susceptible's mean `exposure` or `activity`.
     """
     if counts.dtype.names:
         return counts[f"{group} {quantity}"]
@@ -95,7 +158,7 @@ def of_runs(counts: Array, society: Society, quantity: str, group: int = EVERYON
     if group != EVERYONE:
         counts = counts[..., group : group + 1]
     if quantity in MEANS:
-        weights = counts[..., 0, :] + 1e-9 * (society.sizes if group == EVERYONE else 1)  # once none are left
+        weights = counts[..., 0, :] + 1e-9 * (society.sizes if group == EVERYONE else 1)  # never all 0
         return np.asarray(np.average(surveyed_mean(counts, quantity), axis=-1, weights=weights))
     if quantity == "infected":
         counted = counts[..., INFECTED, :]
@@ -106,7 +169,7 @@ def of_runs(counts: Array, society: Society, quantity: str, group: int = EVERYON
 
 
 def compared(counts: Array, scenario: Scenario, quantity: str, group: int = EVERYONE) -> Array:
-    """Any quantity, by run and day."""
+    """Any quantity, by run and day, as it is compared. Where possible, deaths are the expected ones."""
     society = scenario.society
     if quantity in QUANTITIES and (total := about(quantity).total):
         totals = compared(counts, scenario, total, group)
@@ -119,7 +182,7 @@ def compared(counts: Array, scenario: Scenario, quantity: str, group: int = EVER
 
 
 def _is_deaths(society: Society, quantity: str) -> bool:
-    """By that name, or as the one dead state."""
+    """Whether the quantity is `deaths`, or is the only state of the dead."""
     course = society.course
     return (
         np.array_equal(course.curves[quantity], course.dead)
@@ -129,7 +192,7 @@ def _is_deaths(society: Society, quantity: str) -> bool:
 
 
 def expects_deaths(scenario: Scenario) -> bool:
-    """Whether a case's chance of dying depends on nothing but its group and state."""
+    """Whether deaths can be expected: a case's chance of dying depends only on group and state."""
     return len(scenario.timeline.courses) == 1 and not scenario.society.course.turnover
 
 
@@ -140,9 +203,10 @@ def is_counted(scenario: Scenario, quantity: str) -> bool:
 
 
 def _expected_deaths(counts: Array, society: Society, group: int) -> Array:
-    """Every case's chance of dying, less the chances still open for those who are ill.
+    """The sum of every case's chance of dying, less the chances that remain for those who are still ill.
 
-    That has the mean of the count of deaths, without the noise of each fate.
+    This is a conditional expectation (Rao-Blackwellization). It has the same mean as the count of deaths, and
+    far less noise.
     """
     chance = np.zeros(counts.shape[-2:])
     chance[1 : society.course.states], chance[INFECTED] = -society.course.fatality[:, 1:].T, society.fatality

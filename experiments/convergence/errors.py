@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from experiments.outside.source import Outside
 from experiments.predictions.prediction import Prediction
+from experiments.predictions.scales import scale_of
 from experiments.quantities import compared, grain, of_runs
 from experiments.runs.sampling import Sampler, bytes_per_run, effort
 from experiments.verdict import intervals
@@ -88,8 +89,10 @@ def _gaps(counts: Array, prediction: Prediction, group: int, alpha: float) -> tu
     curves = [(quantity, slice(None)) for quantity in prediction.held]
     for quantity, days in (*curves, ("infected", slice(-1, None))):
         own, runs = prediction.at(prediction.days[days], quantity, group), counts[:, days]
-        columns.append((compared(runs, scenario, quantity, group) - own) / prediction.scale(quantity, group))
-    residuals, person = np.hstack(columns), grain(scenario, "I", group) / prediction.scale("I", group)
+        columns.append(
+            (compared(runs, scenario, quantity, group) - own) / scale_of(prediction, quantity, group)
+        )
+    residuals, person = np.hstack(columns), grain(scenario, "I", group) / scale_of(prediction, "I", group)
     return intervals.of_mean(residuals, alpha, person), residuals.std(axis=0, ddof=1)
 
 

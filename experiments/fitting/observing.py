@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from experiments.predictions.prediction import by_group
-from experiments.quantities import of_runs
+from experiments.quantities import by_group, of_runs
 from meanfield.solver.quick import daily_shares
 from scenarios import InputError, Scenario
 from scenarios.arrays import Array, Floats

@@ -1,11 +1,11 @@
-"""From the curves that a table gives, to all that follow from them."""
+"""From the curves that another simulator's table gives, to all the others that follow from them."""
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from experiments.predictions.columns import left_out_of_a_total
-from experiments.predictions.prediction import Key, Prediction
-from experiments.quantities import EVERYONE, about
+from experiments.predictions.prediction import Prediction
+from experiments.quantities import EVERYONE, Key, about
 from scenarios.arrays import Array
 
 _DIGITS = 12  # so that a difference of shares is 0 where nobody is left
@@ -13,7 +13,7 @@ _ROUNDS = 8
 
 
 def completed(given: dict[Key, Array], basis: Prediction) -> dict[Key, Array]:
-    """Flows are given as their running totals."""
+    """The `given` curves with all that follow, by group and for everyone. A flow is given as its total."""
     society, curves = basis.scenario.society, dict[Key, Array]()
     for group in sorted({group for _, group in given}):
         own = {name: curve for (name, whose), curve in given.items() if whose == group}
@@ -27,7 +27,7 @@ def completed(given: dict[Key, Array], basis: Prediction) -> dict[Key, Array]:
 
 
 def _of_one_part(given: dict[str, Array], basis: Prediction, group: int) -> dict[str, Array]:
-    """Each curve is a sum of states, so those that can be had are the sums of the given ones."""
+    """The same for one group. Each curve is a sum of states, so some are combinations of the given ones."""
     course, timeline = basis.scenario.society.course, basis.scenario.timeline
     occupied = (course.mean > 0).any(axis=0) | (np.arange(course.states) == 0)
     occupied &= ~course.dead | timeline.deadly.any() | ("deaths" in given)
@@ -53,7 +53,10 @@ def _of_one_part(given: dict[str, Array], basis: Prediction, group: int) -> dict
 
 
 def _combination(states: Array, known: list[tuple[Array, Array]], occupied: Array) -> Array | None:
-    """The sum of everyone comes last, and is used only if it must be: a simulator may lose people."""
+    """The sum of these `states` as a linear combination of the `known` sums, if there is one.
+
+    The last known sum is everyone's, and is used only if it must be, since a simulator may lose people.
+    """
     for some in (known[:-1], known) if known else ():
         members = np.array([each[occupied] for each, _ in some], float).reshape(len(some), occupied.sum())
         weights = np.linalg.lstsq(members.T, states[occupied].astype(float))[0]
@@ -63,10 +66,10 @@ def _combination(states: Array, known: list[tuple[Array, Array]], occupied: Arra
 
 
 def stand_ins(curves: dict[Key, Array], days: Array, basis: Prediction) -> dict[Key, Array]:
-    """What tells of take-off and of an epidemic's end, where the table does not. These are not compared.
+    """Estimates of the active cases and of the infections, for a table that lacks them.
 
-    The table has rows on these `days`. Its infections are taken to be the model's, at the time when the model
-    has come as far.
+    They serve only to judge take-off and an epidemic's end, and are never compared. The table has rows on
+    these `days`. A run's infections are taken to be the model's, at the time when the model has come as far.
     """
     given = {name: curve for (name, group), curve in curves.items() if group == EVERYONE}
     found, everything = {}, np.array(list(given.values()))

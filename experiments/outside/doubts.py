@@ -1,12 +1,12 @@
-"""What would make another simulator's runs false evidence: copies, runs cut short, and other people."""
+"""Signs that another simulator's runs are false evidence: copies, runs cut short, another population."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from experiments.predictions.prediction import Key, Prediction
-from experiments.quantities import EVERYONE, about, people
+from experiments.predictions.prediction import Prediction
+from experiments.quantities import EVERYONE, Key, about, people
 from experiments.words import counted
 from scenarios.arrays import Array
 
@@ -23,9 +23,9 @@ def copies(curves: Array, agents: int) -> tuple[Array, bool]:
     first: dict[bytes, int] = {}
     again = np.array([first.setdefault(run.tobytes(), k) != k for k, run in enumerate(curves)])
     changes = np.diff(curves).any(axis=1).sum(axis=1)
-    telling = again & (changes >= _EVENTFUL) & (agents >= _FEW_PEOPLE)
-    reused = bool(len(first) == 1 < len(curves) or 10 * telling.sum() > (changes >= _EVENTFUL).sum())
-    return (again if reused else telling), reused
+    beyond_chance = again & (changes >= _EVENTFUL) & (agents >= _FEW_PEOPLE)
+    reused = bool(len(first) == 1 < len(curves) or 10 * beyond_chance.sum() > (changes >= _EVENTFUL).sum())
+    return (again if reused else beyond_chance), reused
 
 
 def cut_off(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> Array:
@@ -45,7 +45,7 @@ def cut_off(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> Array:
 
 def of_the_cut(cut: Array, last: Array, days: int) -> str:
     day = math.floor(last[cut].min() + 1e-6)
-    remedy = "run them on to a row with nobody infectious" + f", or --set days={day}" * (day > 2)
+    remedy = "run them on to a row with nobody infectious" + (f", or --set days={day}" if day > 2 else "")
     return f"{how_many(cut)} cut off while people are still infectious, from day {day} of {days}; {remedy}"
 
 
@@ -54,6 +54,7 @@ def how_many(flags: Array) -> str:
 
 
 def of_the_people(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> Iterator[str]:
+    """A doubt, if the runs have another population than the scenario, or other initial cases."""
     agents = basis.scenario.society.agents
     if (size := _population(daily, basis)) and abs(size - agents) > 0.5 + 0.002 * agents:
         yield f"the runs have a population of {size:,.0f}, and the scenario of {agents:,}; set --agents"
@@ -62,16 +63,16 @@ def of_the_people(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> 
         and (first := curves.get(("active", EVERYONE), curves.get(("I", EVERYONE)))) is not None
     ):
         cases = first[:, 0] * agents
-        due = agents * sum(
+        expected = agents * sum(
             float(basis.at(0, name)) for name in ("IE" if ("active", EVERYONE) in curves else "I")
         )
-        if abs(cases.mean() - due) > 0.01 * due + 0.25 + 4 * cases.std() / math.sqrt(len(cases)):
+        if abs(cases.mean() - expected) > 0.01 * expected + 0.25 + 4 * cases.std() / math.sqrt(len(cases)):
             found = counted(cases.mean(), "case", ",.4g")
-            yield f"the runs start from {found}, and the scenario from {due:,.0f}"
+            yield f"the runs start from {found}, and the scenario from {expected:,.0f}"
 
 
 def assumptions(daily: Daily, basis: Prediction) -> Iterator[str]:
-    """What was taken on trust, to be said if the runs differ."""
+    """Sentences on what was taken on trust, to be shown if the verdict is `differs`."""
     days, agents = basis.scenario.days, basis.scenario.society.agents
     if daily.last.max() >= 1.9 * days:
         remedy = "if steps are shorter, add a column 'day'"
@@ -81,13 +82,14 @@ def assumptions(daily: Daily, basis: Prediction) -> Iterator[str]:
 
 
 def _population(daily: Daily, basis: Prediction) -> float | None:
-    """From the first row of counts, or from the steps in which shares move."""
+    """The runs' population, from their first row of counts or from the steps in which shares move."""
     society = basis.scenario.society
     groups = [EVERYONE] if ("S", EVERYONE) in daily.curves else np.flatnonzero(society.sizes).tolist()
     if all(("S", g) in daily.curves and daily.wholes["S", g] > 100 for g in groups):
-        immune = society.immune * all(name not in ("R", "state.R") for name, _ in daily.curves)
+        immune = society.immune if all(name not in ("R", "state.R") for name, _ in daily.curves) else 0
         unseen = sum(float(basis.at(0, name)) for name in "EI" if not _holds(daily, name, basis))
-        unseen += float(basis.at(0, "protected")) * all(name != "protected" for name, _ in daily.curves)
+        if all(name != "protected" for name, _ in daily.curves):
+            unseen += float(basis.at(0, "protected"))
         held = sum(_first_total(daily, g) for g in groups)
         return min((held, held + (immune + unseen) * society.agents), key=lambda n: abs(n - society.agents))
     key = next(key for key in daily.curves)
@@ -111,7 +113,7 @@ def _holds(daily: Daily, name: str, basis: Prediction) -> bool:
 
 
 def _first_total(daily: Daily, group: int) -> float:
-    """A state that is given beside its kind's total is counted once."""
+    """The people in a group on the first row. A state given beside its kind's total counts once."""
     own = {
         name: curve[:, 0].mean() * daily.wholes[name, g]
         for (name, g), curve in daily.curves.items()
@@ -119,4 +121,4 @@ def _first_total(daily: Daily, group: int) -> float:
     }
     kinds = sum(own.get(name, 0) for name in ("S", "E", "I", "R", "protected"))
     states = sum(value for name, value in own.items() if name.startswith("state.") and not about(name).total)
-    return float(kinds + states * (not {"I", "R"} <= set(own)))
+    return float(kinds if {"I", "R"} <= set(own) else kinds + states)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from experiments.predictions.own_model import read_against
-from experiments.predictions.prediction import Key, Prediction
-from experiments.quantities import EVERYONE, about
+from experiments.predictions.prediction import Prediction
+from experiments.quantities import EVERYONE, Key, about
 from experiments.words import listing
 from scenarios import InputError
 from scenarios.arrays import Array
@@ -68,12 +68,14 @@ def by_day(runs: Runs, basis: Prediction) -> Daily:
         raise InputError(
             f"{runs.name}: none of the columns that change was understood. Name them S, I and R."
         )
-    told = [note for note in read.notes if "starts at time" not in note and "I + R is" not in note]
-    return Daily(curves, days, time[np.r_[np.diff(run) > 0, True]], events, wholes, [*notes, *told], unused)
+    kept_notes = [note for note in read.notes if "starts at time" not in note and "I + R is" not in note]
+    return Daily(
+        curves, days, time[np.r_[np.diff(run) > 0, True]], events, wholes, [*notes, *kept_notes], unused
+    )
 
 
 def _without_settings(frame: pd.DataFrame, source: Runs, notes: list[str]) -> pd.DataFrame:
-    """A column that is constant within each run is a parameter, and all runs must have the same."""
+    """Drops the columns that are constant within each run. They are parameters, which runs must share."""
     values, runs = frame.drop(columns=[RUN, DAY]), frame[RUN].iloc[-1] + 1
     name, by_run = source.name, values.groupby(frame[RUN])
     lowest, highest = by_run.min(), by_run.max()
@@ -111,6 +113,7 @@ def _without_prefix(values: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_its_shape(curve: pd.Series, run: Array, name: str, notes: list[str]) -> str:
+    """Guesses which quantity an unnamed curve is, from whether it falls, rises or does both."""
     steps = np.diff(curve)[np.diff(run) == 0]
     rising = "R" if not curve.iloc[0] else "cumulative infections"
     quantity = "S" if not (steps > 0).any() else "I" if (steps < 0).any() else rising
@@ -119,7 +122,7 @@ def _by_its_shape(curve: pd.Series, run: Array, name: str, notes: list[str]) -> 
 
 
 def _fullest_run(values: pd.DataFrame, run: Array, time: Array, name: str) -> pd.DataFrame:
-    """The one in which most happens, as `--against` would be given it."""
+    """The run in which most happens, as a table for the reader of `--against` to find the columns in."""
     ranges = values.groupby(run).max() - values.groupby(run).min()
     rows = np.flatnonzero(run == (ranges / ranges.max()).sum(axis=1).idxmax())
     rows = rows[np.unique(time[rows], return_index=True)[1]]
@@ -130,7 +133,7 @@ def _fullest_run(values: pd.DataFrame, run: Array, time: Array, name: str) -> pd
 
 
 def _complete(column: pd.Series, run: Array, time: Array, quantity: str, name: str) -> Array:
-    """A flow becomes its running total, and may lack values. Nothing else may."""
+    """A column with no gaps. A flow may lack values, and becomes its running total; no other column may."""
     if about(quantity).total:
         return column.fillna(0).groupby(run).cumsum().to_numpy()
     for row in np.flatnonzero(column.isna() | (column < 0))[:1]:

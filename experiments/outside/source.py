@@ -1,4 +1,4 @@
-"""Another simulator's runs, which stand where a `Sampler` does."""
+"""Another simulator's runs, offered to a check in the same way as a `Sampler` offers ours."""
 
 import glob
 import math
@@ -11,11 +11,12 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from experiments.predictions.prediction import Key, Prediction, Seen
-from experiments.quantities import EVERYONE, about, as_records
+from experiments.predictions import left_out
+from experiments.predictions.prediction import Prediction
+from experiments.quantities import EVERYONE, Key, Observed, about, as_records
 from experiments.runs import progress
 from experiments.runs.sampling import Compute, Sampler, whole_number
-from experiments.words import counted, listing
+from experiments.words import counted
 from scenarios import InputError, Scenario, files, limits
 from scenarios.arrays import Array
 
@@ -31,7 +32,7 @@ _INSTEAD = ("S", "R", "infected", "deaths")  # compared by day where prevalence 
 
 
 def paths_of(ensemble: Any) -> list[Path] | None:
-    """Each file, if that is all that `ensemble` holds. A folder stands for its files, and a pattern too."""
+    """The files that `ensemble` names, with folders and patterns expanded; None if it holds no paths."""
     named = [ensemble] if isinstance(ensemble, str | PathLike) else ensemble
     if not isinstance(named, list | tuple) or not all(isinstance(each, str | PathLike) for each in named):
         return None
@@ -46,9 +47,10 @@ def paths_of(ensemble: Any) -> list[Path] | None:
 
 
 class Outside:
-    """Runs are records by run and day, as `quantities.as_records` makes them.
+    """The runs, as records by run and day: see `quantities.as_records`.
 
-    `doubts` keep a verdict from `agrees`. `size` is the number of runs in a table, and None for a function.
+    `doubts` are reasons why the runs cannot be trusted, each of which rules out the verdict `agrees`.
+    `size` is the number of runs in a table, and None for a function.
     """
 
     def __init__(
@@ -75,7 +77,7 @@ class Outside:
         return list(self._doubts.values())
 
     def first(self, runs: int) -> Array:
-        """Fewer, if some were copies."""
+        """The first `runs` runs, less any that were copies of an earlier one."""
         runs = whole_number(runs, "runs", 1, limits.RUNS)
         if self._simulate and runs > max(self._made, len(self._records) if self._made else 0):
             label, wanted = (
@@ -88,7 +90,7 @@ class Outside:
         return self._records[:runs]
 
     def restrict(self, model: Prediction) -> Prediction:
-        """The model, held only to what the runs show. Some must have been made."""
+        """The model, cut down to the curves and days that the runs show. Call `first` before this."""
         days = np.intersect1d(model.days, self._seen.days)
         if len(days) < 3:
             reason = self._doubts.get("cut", "give time in days from the start")
@@ -101,6 +103,7 @@ class Outside:
             ]
         if not claims:
             raise InputError("--ensemble: the runs and the model have no curve in common. Give both an I.")
+        not_covered = left_out.phrases(self._not_shown(model), "the runs do not give", "their", self._unused)
         inside = model.times <= max(self._seen.days)
         return replace(
             model,
@@ -110,22 +113,20 @@ class Outside:
             days=days,
             seen=self._seen,
             hints=[*model.hints, *self.hints],
-            left_out=[*model.left_out, *self._left_out(model)],
+            left_out=[*model.left_out, *not_covered],
         )
 
-    def _left_out(self, model: Prediction) -> list[str]:
+    def _not_shown(self, model: Prediction) -> list[str]:
+        """What the model claims, and the runs do not show."""
         missing = [key for key in model.claims if not self._seen.has(key)]
         absent = [f"the {about(name).words}" for name, group in missing if group == EVERYONE]
-        absent += ["the final size"] * (("infected", EVERYONE) not in self._seen.keys)
-        grouped = any(g != EVERYONE and self._seen.has((name, EVERYONE)) for name, g in missing)
-        absent += ["groups"] * (grouped and self.scenario.society.groups > 1)
-        unused = [f"their column{'s' * (len(self._unused) > 1)} {listing(self._unused[:6])}"] * bool(
-            self._unused
-        )
-        return [f"{listing(dict.fromkeys(absent))}, which the runs do not give"] * bool(absent) + unused
+        if ("infected", EVERYONE) not in self._seen.keys:
+            absent.append("the final size")
+        only_overall = any(g != EVERYONE and self._seen.has((name, EVERYONE)) for name, g in missing)
+        return [*absent, "groups"] if only_overall and self.scenario.society.groups > 1 else absent
 
     def _one(self, run: int, advance: Callable[[int], None]) -> pd.DataFrame:
-        """Its seed has 31 bits, which any generator takes."""
+        """Calls the user's function for one run, with a seed of 31 bits, which any generator accepts."""
         assert self._simulate
         seed = int(np.random.SeedSequence(self.seed, spawn_key=(run,)).generate_state(1)[0] >> 1)
         table = _frame(self._simulate(self.scenario, seed))
@@ -143,7 +144,7 @@ class Outside:
             )
         days = self._days_of(daily, curves)
         if not self._made:
-            self._seen, self._unused = Seen(frozenset(curves), days), daily.unused
+            self._seen, self._unused = Observed(frozenset(curves), days), daily.unused
             self.hints = list(doubts.assumptions(daily, self._basis))
             self.notes += [*daily.notes, *_notes(self._seen, self.scenario), *self.hints]
         elif set(curves) != self._seen.keys or days[-1] < self._seen.days[-1]:
@@ -161,7 +162,7 @@ class Outside:
         self._records = as_records(self._curves)[~self._copies()]
 
     def _days_of(self, daily: reading.Daily, curves: dict[Key, Array]) -> Array:
-        """Up to the first run that is cut off. To be one row short is a way of counting, and no doubt."""
+        """The days to compare: up to the first run that is cut off. Being one row short raises no doubt."""
         if not (cut := doubts.cut_off(daily, curves, self._basis)).any():
             return daily.days
         last = math.floor(daily.last[cut].min() + 1e-6)
@@ -173,19 +174,22 @@ class Outside:
     def _copies(self) -> Array:
         shown = np.stack([self._curves[key][:, self._seen.days] for key in sorted(self._seen.keys)], axis=1)
         again, reused = doubts.copies(shown, self.scenario.society.agents)
-        told = f"{doubts.how_many(again)} identical to an earlier one"
+        copied = f"{doubts.how_many(again)} identical to an earlier one"
         self.notes = [note for note in self.notes if "identical to an earlier" not in note]
         if reused:
-            self._doubts["copies"] = f"{told}, as from a reused seed; give each run its own"
+            self._doubts["copies"] = f"{copied}, as from a reused seed; give each run its own"
         elif again.any():
-            self.notes.append(f"WARNING: {told}, as from a reused seed, and went unused.")
+            self.notes.append(f"WARNING: {copied}, as from a reused seed, and went unused.")
         return again
 
 
 def sampler_of(
     ensemble: Simulate | None, model: Prediction, seed: int, runs: int, **compute: Unpack[Compute]
 ) -> tuple[Sampler | Outside, Prediction]:
-    """For a command that makes runs of many scenarios, and so needs a function and can bear no doubt."""
+    """The source of runs for `converge` or `sweep`, and the model to judge them by.
+
+    Those commands run many scenarios, so they need a function and not tables, and they refuse doubtful runs.
+    """
     if ensemble is None:
         return Sampler(model.scenario, seed, **compute), model
     if not callable(ensemble):
@@ -203,7 +207,7 @@ def sampler_of(
     return outside, outside.restrict(model)
 
 
-def _notes(seen: Seen, scenario: Scenario) -> list[str]:
+def _notes(seen: Observed, scenario: Scenario) -> list[str]:
     notes = []
     if len(seen.days) <= scenario.days:
         days = f"{counted(len(seen.days), 'day')} from {seen.days[0]} to {seen.days[-1]}"
@@ -214,7 +218,7 @@ def _notes(seen: Seen, scenario: Scenario) -> list[str]:
 
 
 def _frames(tables: Any) -> list[pd.DataFrame]:
-    """Rows as Mesa's `batch_run` gives them are one table, and so are columns side by side."""
+    """The tables in what the user gave. A list of rows, as from Mesa's `batch_run`, or of columns is one."""
     if isinstance(tables, pd.DataFrame | Mapping) or not isinstance(tables, Iterable):
         return [_frame(tables)]
     if not (listed := list(tables)):
@@ -231,7 +235,7 @@ def _are_columns(items: Sequence[Any]) -> bool:
 
 
 def _frame(table: Any) -> pd.DataFrame:
-    """Also from a dict of columns, as GillesPy2 gives; or from times, S, I and R, as EoN does."""
+    """One table, from a DataFrame, a dict of columns (GillesPy2) or arrays of times, S, I and R (EoN)."""
     try:
         if isinstance(table, pd.DataFrame | Mapping):
             return pd.DataFrame(dict(table) if isinstance(table, Mapping) else table)

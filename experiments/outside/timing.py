@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from experiments.predictions.prediction import Key
+from experiments.quantities import Key
 from scenarios.arrays import Array
 
 _EXACT = 1e-6  # of a day

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import meanfield
-from experiments.quantities import EVERYONE, about
+from experiments.quantities import EVERYONE, about, compared_quantities
 from experiments.words import listing
 from scenarios import InputError, Scenario
 from scenarios.loading import is_file_key, located
 
+from . import left_out
 from .own_model import closest_solution
-from .prediction import Prediction, claimed
+from .prediction import Prediction
 
 Assume: TypeAlias = Mapping[str, Any] | None
 
@@ -22,7 +23,7 @@ _SAME_BETA = 0.002  # rounding the groups to whole people moves it by less
 
 
 def checked(assume: Assume) -> dict[str, Any]:
-    """With whole paths, so that it repeats from any folder."""
+    """The assumptions, validated, and with absolute paths so that they can be repeated from any folder."""
     if assume is not None and not (isinstance(assume, Mapping) and all(isinstance(k, str) for k in assume)):
         raise InputError("assume: give each dotted key its value, as in {'behavior.rule': 'none'}.")
     if "days" in (assume or {}):
@@ -34,6 +35,7 @@ def checked(assume: Assume) -> dict[str, Any]:
 
 
 def modellers(scenario: Scenario, assume: Assume) -> Scenario:
+    """The scenario as the modeller believes it to be."""
     changes = checked(assume)
     try:
         return scenario.replace(changes) if changes else scenario
@@ -42,7 +44,7 @@ def modellers(scenario: Scenario, assume: Assume) -> Scenario:
 
 
 def in_words(assume: Assume) -> str:
-    """What follows the name of a model."""
+    """The assumptions, as words to follow a model's name in a sentence."""
 
     def shown(value: Any) -> str:
         text = getattr(value, "__name__", None) or getattr(value, "name", None) or value
@@ -73,7 +75,10 @@ def warnings(scenario: Scenario, assume: Assume) -> list[str]:
 
 
 def built_in(scenario: Scenario, model: str, assume: Assume = None) -> Prediction:
-    """Under assumptions it is held to what both scenarios have. Chance at take-off is the agents' own."""
+    """A built-in model's prediction.
+
+    With `assume`, only what both scenarios have is compared, and take-off is still judged by the agents' one.
+    """
     believed = Prediction.of(meanfield.solve(modellers(scenario, assume), model))
     if not assume:
         return believed
@@ -89,9 +94,12 @@ def built_in(scenario: Scenario, model: str, assume: Assume = None) -> Predictio
         if name in known and (same_groups or group == EVERYONE)
     }
     claims = [key for key in believed.claims if key in curves]
-    unshared = {*claimed(scenario), *(name for name, _ in believed.claims)} - {name for name, _ in claims}
+    unshared = {*compared_quantities(scenario), *(name for name, _ in believed.claims)} - {
+        name for name, _ in claims
+    }
     absent = [f"the {about(name).words}" for name in sorted(unshared - {"state.R"})]
-    absent += ["groups"] * (not same_groups)
+    if not same_groups:
+        absent.append("groups")
     return replace(
         believed,
         curves=curves,
@@ -99,5 +107,5 @@ def built_in(scenario: Scenario, model: str, assume: Assume = None) -> Predictio
         basis=basis,
         assumes=in_words(assume),
         warnings=warnings(scenario, assume),
-        left_out=[f"{listing(absent)}, which the two scenarios do not share"] * bool(absent),
+        left_out=left_out.phrases(absent, "the two scenarios do not share"),
     )

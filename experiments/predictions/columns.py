@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import Akima1DInterpolator
 
-from experiments.quantities import EVERYONE, about, all_quantities, people
+from experiments.quantities import EVERYONE, Key, about, all_quantities, people
 from scenarios import InputError, Scenario
 from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
 
-from .prediction import Key, Prediction
+from .prediction import Prediction
+from .scales import scale_of
 
-_COARSE = 0.01  # of a column's scale; a rounding that could hide more is told
+_COARSE = 0.01  # of a column's scale; a rounding that could hide more gets a note
 
 
 def as_curves(
     table: pd.DataFrame, basis: Prediction, times: Array, notes: list[str]
 ) -> tuple[dict[Key, Array], list[Key], list[str]]:
-    """The curves at `times`, those of them that the table gives itself, and its coarsely rounded columns."""
+    """Returns the curves at `times`, the keys that the table gives, and its coarsely rounded columns."""
     scenario, curves, claims, coarse = basis.scenario, {}, [], []
     table = table[table.index <= basis.times[-1] + 0.5]
     vaccinates = scenario.timeline.protected[scenario.timeline.start <= table.index[-1]].any()
@@ -49,7 +50,7 @@ def as_curves(
             given["infected"] = infected
         for name, column in given.items():
             key, slack = (name, group), rounding(column, people(scenario.society, group)) / 2
-            if key in claims and slack > _COARSE * max(basis.scale(*key), np.ptp(column)):
+            if key in claims and slack > _COARSE * max(scale_of(basis, *key), np.ptp(column)):
                 coarse.append(name + suffix)
             if total := about(name).total:
                 departure = _departure_by_day(column, slack, given.get(total), basis, key, notes)
@@ -61,18 +62,18 @@ def as_curves(
 
 
 def rounding(column: pd.Series, people: int) -> float:
-    """What the column is rounded to, if to whole people or to three decimals or more."""
+    """The unit to which the column is rounded, if to whole people or to three decimals or more; else 0."""
     units = sorted([1 / max(people, 1), *10.0 ** -np.arange(3, 9)], reverse=True) if np.ptp(column) else []
     return next((u for u in units if np.allclose(column / u, np.round(column / u), rtol=0, atol=1e-4)), 0.0)
 
 
 def _beyond(departure: Any, slack: Any) -> Any:
-    """The part that rounding cannot explain."""
+    """The part of a departure that rounding, by up to `slack`, cannot explain."""
     return departure - np.clip(departure, -slack, slack)
 
 
 def with_wholes(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """With I and deaths, where the table gives all their states. A state that is all of one goes by that."""
+    """Adds I and deaths to a table that gives all their states. A lone such state is renamed instead."""
     course, columns = scenario.society.course, dict(table.items())
     for suffix, whole in product(["", *(f"[{name}]" for name in scenario.society.names)], ("I", "deaths")):
         if found := _sum_of_states(columns, scenario, whole, suffix):
@@ -91,7 +92,10 @@ def _sum_of_states(
 
 
 def _infected(given: dict[str, pd.Series], scenario: Scenario, *, vaccinates: bool) -> pd.Series | None:
-    """Once people become susceptible again, only a running total tells how many infections there were."""
+    """The share ever infected, from whichever columns tell it.
+
+    Once people become susceptible again, only a running total does.
+    """
     if "infected" in given or scenario.timeline.replenishes:
         return given.get("infected")
     if "S" in given and not vaccinates:
@@ -119,10 +123,10 @@ def _keeps_the_protected_in_r(given: dict[str, pd.Series], basis: Prediction, gr
 
 
 def left_out_of_a_total(basis: Prediction, quantity: str, group: int, day: float, value: float) -> float:
-    """A running total may start with or without the initial cases and the immune."""
-    society, due = basis.scenario.society, float(basis.at(0, quantity, group))
+    """What to add to a running total that leaves out the initial cases, the immune or neither."""
+    society, initial = basis.scenario.society, float(basis.at(0, quantity, group))
     short = basis.at(day, quantity, group) - value
-    return min((0.0, min(society.immune, due), due), key=lambda start: abs(short - start))
+    return min((0.0, min(society.immune, initial), initial), key=lambda start: abs(short - start))
 
 
 def _departure_by_day(
@@ -178,11 +182,11 @@ def _mean_rate(times: Array, total: Array, start: Array, span: Any) -> Array:
 
 
 def _resample(departure: pd.Series, basis: Prediction, key: Key, times: Array) -> Array:
-    """It is the departure from the scenario's own solution that is interpolated, so that a coarse grid adds
-    no error.
+    """The table's curve at `times`, from its `departure` from the scenario's own solution at its rows.
 
-    Before a table's first row the departure grows with the epidemic. That stretch is never compared, but a
-    run's delay may have to be measured in it.
+    The departure is interpolated, and not the curve, so that a coarse grid adds no error. Before the table's
+    first row, the departure is taken to grow with the epidemic. That stretch is never compared, but a run's
+    delay may have to be measured in it.
     """
     knots = departure.index.to_numpy(float)
     between = Akima1DInterpolator(knots, departure.to_numpy(float), method="makima")

@@ -14,16 +14,20 @@ from .prediction import Prediction
 
 
 class Compartments(NamedTuple):
-    """A function's states, S first. The quantity of one that the scenario does not have is empty."""
+    """The states of a user's function, with S first, and the quantity that each stands for.
+
+    That quantity is the empty string if the scenario has no such state.
+    """
 
     names: tuple[str, ...] = ("S", "I", "R")
     quantities: tuple[str, ...] = ("S", "I", "R")
-    ill: int = 1  # an infectious one
+    ill: int = 1  # the index of an infectious state
     removed: int = 2
     by_name: bool = False
 
     @classmethod
     def among(cls, scenario: Scenario, names: list[str], *, by_name: bool = False) -> "Compartments":
+        """Matches these `names` to the scenario's states."""
         course, known = scenario.society.course, {"S": "S"} | of_states(scenario)
         meant = [state_of(name, course) for name in names]
         if not scenario.disease.states and "D" not in meant:
@@ -34,13 +38,13 @@ class Compartments(NamedTuple):
             return next((k for k, name in enumerate(meant) if name in chosen), len(names) - 1)
 
         quantities = tuple(known.get(name, "") for name in meant)
-        loudest = course.infectiousness.max(axis=0) == course.infectiousness.max()
+        most_infectious = course.infectiousness.max(axis=0) == course.infectiousness.max()
         immune = course.removed & ~course.dead & ~course.next[:, :, 1:].any(axis=(0, 2))
-        return cls(tuple(names), quantities, first(loudest), first(immune), by_name)
+        return cls(tuple(names), quantities, first(most_infectious), first(immune), by_name)
 
     @property
     def known(self) -> Array:
-        """For each, whether the scenario has it."""
+        """For each of the function's states, whether the scenario has it."""
         return np.array(self.quantities) != ""
 
     @property
@@ -48,9 +52,10 @@ class Compartments(NamedTuple):
         return [name for name, quantity in zip(self.names, self.quantities, strict=True) if not quantity]
 
     def at(self, basis: Prediction, time: float) -> Array:
-        """The scenario's own solution, by state and group, in the first of each state's stages.
+        """The scenario's own solution at this time, by the function's state and by group.
 
-        In a model with no E, the exposed are in I.
+        If a state has several stages, everyone is in the first. If the function has no E, the exposed are in
+        I.
         """
         groups, course = range(basis.scenario.society.groups), basis.scenario.society.course
         shares = np.zeros((len(self.names), len(groups)))

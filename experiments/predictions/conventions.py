@@ -33,7 +33,7 @@ class _ByName(dict[str, Any]):
 
 
 class Convention(NamedTuple):
-    """The defaults are the documented way."""
+    """One way to call a user's function. The defaults are the documented way."""
 
     own: Compartments = Compartments()
     counts: bool = False
@@ -42,22 +42,20 @@ class Convention(NamedTuple):
     returns_by_group: bool = False
 
     def ask(self, function: Function, society: Society, time: float, state: Array) -> Any:
+        """Calls the function on a flat `state` in shares, and returns its answer as it stands."""
         y: Any = state.reshape(len(self.own.names), -1) * self._people(society)
-        y = (
-            y.ravel()
-            if society.groups == 1 or self.takes == "flat"
-            else y.T
-            if self.takes == _BY_GROUP
-            else y
-        )
+        if society.groups == 1 or self.takes == "flat":
+            y = y.ravel()
+        elif self.takes == _BY_GROUP:
+            y = y.T
         y = _ByName(zip(self.own.names, y, strict=True)) if self.own.by_name else y
         with np.errstate(all="ignore"):
             return function(y, time) if self.state_first else function(time, y)
 
     def call(self, function: Function, society: Society, time: float, state: Array) -> Array:
-        """The change in `state`. Both are flat, and in shares."""
+        """Calls the function, checks its answer, and returns that as a flat change in shares."""
         names = self.own.names
-        shape = (len(names),) + (society.groups,) * (society.groups > 1)
+        shape = (len(names), society.groups) if society.groups > 1 else (len(names),)
         try:
             answer = self.ask(function, society, time, state)
             if self.own.by_name:
@@ -83,32 +81,45 @@ class Convention(NamedTuple):
 
     def notes(self, scenario: Scenario) -> list[str]:
         unusual = self.own != Compartments() if scenario.timeline.is_sir else True
-        found = (
-            [f"take y = ({', '.join(self.own.names)})"] * (unusual and not self.own.by_name)
-            + ["work in counts of people"] * self.counts
-            + ["take (y, t), as for odeint"] * self.state_first
-            + [f"take y {'as one row' if self.takes == 'flat' else 'with a row for each group'}"]
-            * (self.takes != _BY_STATE)
-            + ["return a row for each group"] * self.returns_by_group
-        )
+        layout = "as one row" if self.takes == "flat" else "with a row for each group"
+        departures = {
+            f"take y = ({', '.join(self.own.names)})": unusual and not self.own.by_name,
+            "work in counts of people": self.counts,
+            "take (y, t), as for odeint": self.state_first,
+            f"take y {layout}": self.takes != _BY_STATE,
+            "return a row for each group": self.returns_by_group,
+        }
+        found = [words for words, applies in departures.items() if applies]
         return [f"Your function was found to {' and to '.join(found)}."] if found else []
 
 
 def understand(function: Function, basis: Prediction) -> tuple[Change, Compartments, list[str]]:
-    """Tries each convention early on, and takes the one whose infections are most like the scenario's."""
+    """Finds how to call the function: the convention under which it infects most as the scenario does.
+
+    Returns the function in our own convention, its states, and notes on anything unusual.
+    """
     scenario, society = basis.scenario, basis.scenario.society
-    owns = _compartments(function, basis)
-    speeds = {way: speed for own in owns for way, speed in _speeds(function, own, basis)}
-    believable = [way for way, speed in speeds.items() if 1 / _BELIEVABLE < speed < _BELIEVABLE]
+    candidates = _compartments(function, basis)
+    speeds = {convention: speed for own in candidates for convention, speed in _speeds(function, own, basis)}
+    believable = [convention for convention, speed in speeds.items() if 1 / _BELIEVABLE < speed < _BELIEVABLE]
     if believable:
-        believable = [way for way in believable if way.own == believable[0].own]
-        best = min(believable, key=lambda way: round(abs(math.log(speeds[way]))))
+        believable = [convention for convention in believable if convention.own == believable[0].own]
+        best = min(believable, key=lambda convention: round(abs(math.log(speeds[convention]))))
         # A function that divides by S + I + R starts alike in either unit, but its people react in only one.
-        units = [way for way in (best, best._replace(counts=not best.counts)) if way in believable]
-        best = max(units, key=lambda way: _reacts(partial(way.call, function, society), way.own, scenario))
+        units = [
+            convention
+            for convention in (best, best._replace(counts=not best.counts))
+            if convention in believable
+        ]
+        best = max(
+            units,
+            key=lambda convention: _reacts(
+                partial(convention.call, function, society), convention.own, scenario
+            ),
+        )
     else:
-        answering = (Convention(own) for own in owns if _answers(function, Convention(own), basis))
-        best = next(iter(speeds), None) or next(answering, Convention(owns[0]))
+        answering = (Convention(own) for own in candidates if _answers(function, Convention(own), basis))
+        best = next(iter(speeds), None) or next(answering, Convention(candidates[0]))
         _refuse_other_unit(
             speeds.get(best, 0), society, "" if scenario.timeline.is_sir else _taken_as(best.own)
         )
@@ -140,9 +151,9 @@ def _compartments(function: Function, basis: Prediction) -> list[Compartments]:
         return [Compartments.among(scenario, named, by_name=True)]
     names, lasts = np.array(course.names), course.mean.any(axis=0)
     orders = [names[kept].tolist() for kept in (lasts & ~course.dead, lasts, np.ones_like(lasts))]
-    owns = [Compartments.among(scenario, order) for order in orders]
+    candidates = [Compartments.among(scenario, order) for order in orders]
     plain = scenario.timeline.is_sir and not scenario.disease.states
-    return list(dict.fromkeys([Compartments(), *owns] if plain else [*owns, Compartments()]))
+    return list(dict.fromkeys([Compartments(), *candidates] if plain else [*candidates, Compartments()]))
 
 
 def _named_states(function: Function, basis: Prediction) -> list[str]:
@@ -168,30 +179,30 @@ def _named_states(function: Function, basis: Prediction) -> list[str]:
     return []
 
 
-def _answers(function: Function, way: Convention, basis: Prediction) -> bool:
+def _answers(function: Function, convention: Convention, basis: Prediction) -> bool:
     try:
-        way.call(function, basis.scenario.society, 0.0, way.own.at(basis, 0).ravel())
+        convention.call(function, basis.scenario.society, 0.0, convention.own.at(basis, 0).ravel())
     except InputError:
         return False
     return True
 
 
 def _speeds(function: Function, own: Compartments, basis: Prediction) -> Iterator[tuple[Convention, float]]:
-    """Infections over those that are due, for each convention under which S falls and R rises.
+    """Each convention under which S falls and R rises, with the ratio of its infections to the scenario's.
 
-    They are taken as soon as a fair part of the first cases can infect. Births and waning are taken out.
+    The ratio is taken as soon as a fair part of the first cases can infect. Births and waning are taken out.
     """
     scenario, society = basis.scenario, basis.scenario.society
     step, prevalence = 1.0 if scenario.daily else basis.times[1], basis.outline[0]
     time = float(basis.times[np.argmax(prevalence >= min(basis.active[0], prevalence.max()) / 4)])
-    due = float(basis.at(time + step, "infected") - basis.at(time, "infected")) / step
+    expected = float(basis.at(time + step, "infected") - basis.at(time, "infected")) / step
     state = own.at(basis, time)
     healthy = state * (np.arange(len(state)) == own.removed)[:, None] * (own.removed != own.ill)
     healthy[0] = 1 - healthy[1:].sum(axis=0)
     several = society.groups > 1 and not own.by_name
     shapes = (_BY_STATE, _BY_GROUP, "flat") if several else (_BY_STATE,)
     for choices in product((False, True), (False, True), shapes, (False, True)[: len(shapes)]):
-        change = partial((way := Convention(own, *choices)).call, function, society, time)
+        change = partial((convention := Convention(own, *choices)).call, function, society, time)
         try:
             moved = change(state.ravel()).reshape(state.shape)
             if scenario.timeline.replenishes:
@@ -199,21 +210,23 @@ def _speeds(function: Function, own: Compartments, basis: Prediction) -> Iterato
         except InputError:
             continue
         if moved[0].max() <= 0 and (moved[own.removed].min() >= 0 or scenario.timeline.replenishes):
-            yield way, float(-moved[0] @ society.shares / due) if due > 1e-14 else 1.0
+            yield convention, float(-moved[0] @ society.shares / expected) if expected > 1e-14 else 1.0
 
 
 def _infections(
     change: Change, own: Compartments, time: float, ill: float, total: float, groups: int
 ) -> float:
-    """Over S·I, if every group had this prevalence among this many in all. NaN if there is no answer.
+    """The function's infections divided by S·I, with `ill` of `total` infectious in each group.
 
-    Births and waning drop out of the difference that it makes to halve S, with the ill and without them.
+    It is NaN if the function fails there. S is halved, both with the ill and without them, so that births and
+    waning cancel out.
     """
 
     def falling(susceptible: float, ill: float) -> float:
         shares = np.zeros((len(own.names), groups))
         shares[0], shares[own.ill] = susceptible, ill
-        shares[own.removed] += (total - susceptible - ill) * (own.removed != own.ill)
+        if own.removed != own.ill:
+            shares[own.removed] += total - susceptible - ill
         return float(-change(time, shares.ravel())[:groups].sum())
 
     try:
@@ -233,6 +246,7 @@ def _reacts(change: Change, own: Compartments, scenario: Scenario) -> bool:
 
 
 def divides_by_the_total(change: Change, own: Compartments, groups: int) -> bool:
+    """Whether the function divides its infections by the sum of its states."""
     whole, doubled = (_infections(change, own, 0.0, 1e-4, total, groups) for total in (1, 2))
     return abs(doubled - whole / 2) < 0.01 * whole
 

@@ -16,6 +16,7 @@ from scenarios.files.curves.balance import adding_up_to
 from .compartments import Compartments
 from .conventions import Change
 from .prediction import Prediction
+from .scales import scale_of
 
 _MANY = 0.01  # of those whom the epidemic reaches: half of the usual tolerance
 _SAMPLED_DAYS = 50
@@ -23,8 +24,8 @@ _FEW_CASES = 1e-4  # of everyone, to see whom they infect
 
 
 def refuse_many_held(source: str, names: Sequence[str], held: float, basis: Prediction) -> None:
-    """`held` is the largest share of everyone that these keys or columns hold together."""
-    if names and held > _MANY * min(basis.scale("infected"), 1):
+    """Refuses keys or columns that hold many people. `held` is the most of everyone that they hold."""
+    if names and held > _MANY * min(scale_of(basis, "infected"), 1):
         holds, it = ("hold", "them") if len(names) > 1 else ("holds", "it")
         raise InputError(
             f"{source}: {listing(names)} {holds} people for whom the scenario has no state, up to "
@@ -35,7 +36,7 @@ def refuse_many_held(source: str, names: Sequence[str], held: float, basis: Pred
 
 
 def refuse_renamed_states(change: Change, own: Compartments, basis: Prediction) -> None:
-    """People go to a key that names no state, while a state has no key: most likely, it has another name."""
+    """Refuses a function that moves people into an unknown key while one of the states has no key."""
     lacking = [
         name for name, quantity in shown_states(basis.scenario).items() if quantity not in own.quantities
     ]
@@ -74,7 +75,7 @@ def extra_states(change: Change, own: Compartments, path: Array, basis: Predicti
 
 
 def _holders(change: Change, own: Compartments, path: Array, basis: Prediction) -> Array:
-    """For each key, whether it is one of those that gain just what the scenario's states lose.
+    """For each key, whether it holds people: whether such keys gain just what the known states lose.
 
     A function may leave out the recovered or the dead, or name them as it likes. Its states then lose people
     anyway, so only the flows that depend on S are counted.

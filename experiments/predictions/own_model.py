@@ -10,40 +10,41 @@ import numpy as np
 import pandas as pd
 
 import meanfield
-from experiments.quantities import EVERYONE
+from experiments.quantities import EVERYONE, Key, compared_quantities
 from experiments.words import counted, listing
 from scenarios import InputError, Scenario, files
 from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
 
-from . import contradictions
+from . import contradictions, left_out
 from .columns import as_curves, with_wholes
 from .extra_states import refuse_many_held
-from .prediction import Key, Prediction, claimed
+from .prediction import Prediction
 from .right_hand_side import integrate
 
 Against: TypeAlias = str | PathLike[str] | pd.DataFrame | Callable[[float, Array], Any]
-
-_MOST_NAMED = 3
 
 
 def own_prediction(
     scenario: Scenario, against: Against, sheet: str | None = None, *, own_people: bool = False
 ) -> Prediction:
-    """`own_people` decide by the user's code, so that the scenario does not say how their epidemic starts."""
+    """Reads the table, or solves the function.
+
+    `own_people` says that the agents decide by the user's code. No built-in model then knows their take-off.
+    """
     society, basis = scenario.society, Prediction.of(closest_solution(scenario))
     unused: Sequence[str] = ()
     extra: list[str] = []
-    strangers = contradiction = ""
+    unknown_states = contradiction = ""
     if callable(against):
         if sheet is not None:
             raise InputError("sheet goes with a spreadsheet, and `against` is a function. Leave it out.")
         name = getattr(against, "__name__", "function")
         table, notes, unused, extra = integrate(against, basis)
         if extra:
-            strangers = f"It spreads through {listing(extra)}, and the scenario lacks those states."
+            unknown_states = f"It spreads through {listing(extra)}, and the scenario lacks those states."
         elif unused:
-            strangers = f"The scenario has no state for its {listing(unused)}."
+            unknown_states = f"The scenario has no state for its {listing(unused)}."
     else:
         source = against if isinstance(against, pd.DataFrame) else Path(against)
         read = read_against(source, basis, sheet)
@@ -62,12 +63,15 @@ def own_prediction(
         or basis.name == "households"
         or (basis.name == "edge-based" and not society.network)
     )
-    hints = (contradiction, _other_start(table, basis), _no_fatality(scenario, curves), strangers)
+    not_covered = left_out.phrases(_not_given(scenario, claims), "it does not give", "its", unused)
+    if coarse:
+        not_covered.append(f"what rounding hides in its {left_out.named('column', coarse)}")
+    hints = (contradiction, _other_start(table, basis), _no_fatality(scenario, curves), unknown_states)
     return Prediction(
         *(name, times, curves, claims, days, basis.basis),
         notes=notes + _notes(scenario, days, curves),
         hints=[hint for hint in hints if hint],
-        left_out=_left_out(scenario, claims, unused, coarse),
+        left_out=not_covered,
         knows_takeoff=exact and not own_people,
         has_extra_states=bool(extra),
     )
@@ -91,37 +95,25 @@ def read_against(source: Path | pd.DataFrame, basis: Prediction, sheet: str | No
     )
 
 
-def _left_out(
-    scenario: Scenario, claims: list[Key], unused: Sequence[str], coarse: Sequence[str]
-) -> list[str]:
-    """What the scenario has and the model does not give; and what the model gives and agents do not have."""
+def _not_given(scenario: Scenario, claims: list[Key]) -> list[str]:
+    """What the scenario has, and the user's model makes no claim about."""
     society, absent = scenario.society, []
     grouped = society.groups > 1 and any(group != EVERYONE for _, group in claims)
-    for words, names, due in (
+    for words, names, expected in (
         ("prevalence", ("I",), society.sizes),
         ("deaths", ("deaths", "new deaths"), society.sizes * scenario.timeline.deadly),
     ):
         given = {group for name, group in claims if name in names}
-        missing = [f"'{society.names[g]}'" for g in np.flatnonzero(due) if g not in given]
+        missing = [f"'{society.names[g]}'" for g in np.flatnonzero(expected) if g not in given]
         if missing and not given:
             absent.append(words)
         elif missing and grouped:
-            absent.append(f"{words} in {_named('group', missing)}")
+            absent.append(f"{words} in {left_out.named('group', missing)}")
     given_states = {name for name, _ in claims} | {"I", "deaths"}
     given_states |= {STATE + "R"} if "R" in given_states and not scenario.disease.states else set()
-    states = [name.removeprefix(STATE) for name in claimed(scenario) if name not in given_states]
-    absent += [_named("state", states)] if states else []
-    absent += ["groups"] * (society.groups > 1 and not grouped)
-    left_out = [f"{listing(absent)}, which it does not give"] * bool(absent)
-    left_out += [f"its {_named('column', unused)}"] * bool(unused)
-    return left_out + [f"what rounding hides in its {_named('column', coarse)}"] * bool(coarse)
-
-
-def _named(kind: str, names: Sequence[str]) -> str:
-    shown = (
-        [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED + 1 else names
-    )
-    return f"{kind}{'s' * (len(names) > 1)} {listing(shown)}"
+    states = [name.removeprefix(STATE) for name in compared_quantities(scenario) if name not in given_states]
+    absent += [left_out.named("state", states)] if states else []
+    return [*absent, "groups"] if society.groups > 1 and not grouped else absent
 
 
 def _no_fatality(scenario: Scenario, curves: dict[Key, Array]) -> str:
@@ -136,21 +128,21 @@ def _other_start(table: pd.DataFrame, basis: Prediction) -> str:
     """What to say if the table's first row is not where the scenario starts."""
     if "I" not in table or not basis.at(0, "I"):
         return ""
-    day, given, due = table.index[0], table["I"].iloc[0], float(basis.at(0, "I"))
-    if day > 0 and abs(given / due - 1) < 1e-3 < abs(given / basis.at(day, "I") - 1):
+    day, given, expected = table.index[0], table["I"].iloc[0], float(basis.at(0, "I"))
+    if day > 0 and abs(given / expected - 1) < 1e-3 < abs(given / basis.at(day, "I") - 1):
         return f"Its first row, at time {day:g}, holds the scenario's day 0: subtract {day:g} from its times."
-    if day == 0 and abs(given / due - 1) > 0.01:
+    if day == 0 and abs(given / expected - 1) > 0.01:
         return (
-            f"It starts from I = {given:.3g}, where the scenario has {due:.3g}: check its units and "
+            f"It starts from I = {given:.3g}, where the scenario has {expected:.3g}: check its units and "
             "its first day."
         )
     return ""
 
 
 def closest_solution(scenario: Scenario) -> meanfield.Solution:
-    """Under the model that holds the most of the scenario. It tells of take-off, as a table cannot."""
+    """The solution of the most detailed built-in model that applies, to serve as a prediction's `basis`."""
     nearest = ("edge-based", "households") if scenario.society.on_network else ("classes",)
-    for model in (*nearest, *["stages"] * bool(scenario.society.course.timed.any())):
+    for model in (*nearest, "stages") if scenario.society.course.timed.any() else nearest:
         with suppress(InputError):
             return meanfield.solve(scenario, model)
     return meanfield.solve(scenario)

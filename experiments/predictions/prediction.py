@@ -2,45 +2,37 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from experiments.quantities import EVERYONE, about, is_counted, people, shown_states
+from experiments.quantities import (
+    EVERYONE,
+    Key,
+    Observed,
+    about,
+    compared_keys,
+    compared_quantities,
+    of_solution,
+)
 from meanfield import Solution
-from meanfield.models.dynamics import INFECTED, STATES, SUSCEPTIBLE
 from scenarios import Scenario
 from scenarios.arrays import Array
-from scenarios.resolved.society import Society
-
-Key = tuple[str, int]  # a quantity, and a group or `EVERYONE`
 
 _STEPS_A_DAY = 8
 FEW_CASES = 50  # with more people infectious than this, an epidemic does not end by chance
 _NEAR_THE_TOP = 0.9
-_FEW_PEOPLE = 50  # at the usual tolerance, a gap of one person
-
-
-class Seen(NamedTuple):
-    """All that another simulator's runs show: these curves, on these days."""
-
-    keys: frozenset[Key]
-    days: Array
-
-    def has(self, key: Key) -> bool:
-        name, group = key
-        parts = ("S", "active", "R") if "protected" in name else (about(name).total or name,)
-        return all((part, group) in self.keys for part in parts)
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`curves[quantity, group]` at `times`, which are close enough for linear interpolation.
+    """The curves of the model under test, and what follows from them, such as its peak and its troughs.
 
-    `claims` are the curves to compare on every day; the others follow from them.
-    `basis` solves the agents' scenario, and gives the early growth and the chance of a minor outbreak.
-    `solution` is the model's own, if it is built in: `basis` itself, unless the modeller `assumes` otherwise.
-    `days` are the whole days on which the model has a say: a coarse table is not held to the others.
+    `curves[quantity, group]` are given at `times`, which are close enough for linear interpolation.
+    `claims` are the keys of the curves that are compared on every day. The other curves follow from those.
+    `days` are the whole days on which the model is compared. For a coarse table, that is not every day.
+    `basis` is a built-in solution of the agents' scenario. It supplies what a user's table cannot, such as
+    the early growth rate and the chance of a minor outbreak.
+    `solution` is the model's own solution, if it is built in. It is `basis`, unless the model `assumes` keys.
     """
 
     name: str
@@ -56,7 +48,7 @@ class Prediction:
     warnings: list[str] = field(default_factory=list)  # sentences that go with any verdict on it
     left_out: list[str] = field(default_factory=list)  # what a verdict on it does not cover
     knows_takeoff: bool = True  # whether the early growth and the minor outbreaks of `basis` are this model's
-    seen: Seen | None = None  # if the runs are another simulator's
+    seen: Observed | None = None  # if the runs are another simulator's
     has_extra_states: bool = False  # whether it spreads through states that the scenario lacks
 
     @classmethod
@@ -68,18 +60,8 @@ class Prediction:
 
             fine = np.arange(scenario.days * _STEPS_A_DAY + 1) / _STEPS_A_DAY
             times, shares = fine, PchipInterpolator(times, shares)(fine)
-        kinds = by_group(shares, society)
-        curves: dict[Key, Array] = {
-            (name, EVERYONE): values @ society.shares for name, values in kinds.items()
-        }
-        for g in range(society.groups):
-            curves |= {(name, g): values[:, g] for name, values in kinds.items()}
-        wanted = claimed(scenario)
-        claims = [
-            (name, group)
-            for (name, group), curve in curves.items()
-            if name in wanted and (name == "I" or group == EVERYONE or curve.any())
-        ]
+        curves = of_solution(shares, society)
+        claims = compared_keys(scenario, curves)
         days = np.arange(scenario.days + 1)
         return cls(solution.model, times, curves, claims, days, solution, solution, notes=solution.notes)
 
@@ -102,10 +84,11 @@ class Prediction:
 
     @cached_property
     def built_in(self) -> "Prediction":
-        """The scenario's own solution, which stands in for what a table does not say."""
+        """The curves of `basis`, which stand in for any that a user's model does not give."""
         return self if self.solution is self.basis else Prediction.of(self.basis)
 
     def at(self, times: Array | float, quantity: str, group: int = EVERYONE) -> Array:
+        """A curve's values at any times. One that the model lacks is derived, or taken from `basis`."""
         if (quantity, group) in self.curves:
             return np.asarray(np.interp(times, self.times, self.curves[quantity, group]))
         if total := about(quantity).total:
@@ -120,51 +103,19 @@ class Prediction:
 
     @property
     def held(self) -> list[str]:
-        """Its claims for everyone that a built-in model makes too, with prevalence first and deaths last."""
-        return [name for name in claimed(self.scenario) if (name, EVERYONE) in self.claims]
+        """Those of `compared_quantities` that this model claims for everyone, in that order."""
+        return [name for name in compared_quantities(self.scenario) if (name, EVERYONE) in self.claims]
 
     def cumulative(self, group: int = EVERYONE) -> str | None:
-        """The quantity that stands for the epidemic's size."""
+        """The quantity from which the final size is read: the best that both the model and the runs give."""
         names = ("infected", "S", "R", "R with protected")
         return next((name for name in names if self.meets((name, group))), None)
 
-    def scale(self, quantity: str, group: int = EVERYONE) -> float:
-        """What a gap is relative to: the model's own peak or total, in the group itself.
-
-        A small group or a rare state may hold only a handful of people. Its scale is then raised to what the
-        epidemic comes to among everyone, but to no more than `_FEW_PEOPLE`.
-        """
-        society, deadly = self.scenario.society, "deaths" in quantity
-        own, overall = self._extent(quantity, group), self._extent(quantity, EVERYONE)
-        if is_counted(self.scenario, quantity) or (self.seen and not about(quantity).total):
-            weight, epidemic = 1.0, max(overall, float(self.active.max()))
-        else:  # each case counts only for its chance of dying
-            weight, usual = (fatality(self.scenario, g) if deadly else 1.0 for g in (group, EVERYONE))
-            epidemic = overall / (usual or 1)
-        few = min(epidemic, _FEW_PEOPLE / max(people(society, group), 1))
-        return max(own, (weight or 1) * max(few * bool(weight), 1 / society.agents))
-
-    def is_small(self, quantity: str, group: int = EVERYONE) -> bool:
-        """Whether it holds so few people that its gaps are relative to more than that."""
-        return self.scale(quantity, group) > 1.001 * self._extent(quantity, group)
-
-    def _extent(self, quantity: str, group: int) -> float:
-        """For S and R it is those whom the epidemic reaches, and nobody who was immune before it did."""
-        if about(quantity).yardstick != "final size":
-            return float(self.at(self.days, quantity, group).max())
-        if self.scenario.timeline.replenishes and quantity != "infected":  # no running total, then
-            level = self.at(self.days, quantity, group)
-            return float((1 - level if quantity == "S" else level).max())
-        given = self.cumulative(group) or "infected"
-        reached = self.at(self.days, given, group)
-        if given in ("S", "R with protected"):
-            reached = (1 - reached if given == "S" else reached) - self.at(self.days, "protected", group)
-        return float(reached.max() - self.scenario.society.immune)
-
     @cached_property
     def outline(self) -> tuple[Array, Array]:
-        """Prevalence and the share whom the epidemic has reached, at `times`. What a table lacks follows
-        from γ in plain SIR, or else from the scenario's own solution.
+        """Prevalence, and the share whom the epidemic has infected so far, at `times`.
+
+        If a user's table lacks one of them, it is derived from γ in plain SIR, or else taken from `basis`.
         """
         society, given, daily = self.scenario.society, self.curves, self.scenario.daily
         prevalence, infected = (self.at(self.times, name) for name in ("I", "infected"))
@@ -188,7 +139,7 @@ class Prediction:
 
     @cached_property
     def summit(self) -> int:
-        """The peak's place in `times`. An endemic level is only approached, so there near will do."""
+        """The peak's index in `times`. An endemic level is never quite reached, so then 90% of it counts."""
         prevalence = self.outline[0]
         near = _NEAR_THE_TOP if self.scenario.timeline.replenishes else 1
         return int(np.argmax(prevalence >= near * prevalence.max()))
@@ -202,8 +153,9 @@ class Prediction:
 
     @cached_property
     def persists(self) -> bool:
-        """Whether the model's disease has settled or come back within the days, so that a run in which it has
-        ended contradicts it.
+        """Whether the model's disease has become endemic, or has come back, within the days.
+
+        If so, a run in which the disease has died out contradicts the model.
         """
         if not self.scenario.timeline.replenishes:
             return False
@@ -233,28 +185,3 @@ class Prediction:
         returns = np.flatnonzero(later >= 2 * np.minimum.accumulate(later))
         lowest = after + int(later[: returns[0] if len(returns) and returns[0] else None].argmin())
         return float(self.times[lowest]), float(self.active[lowest])
-
-
-def by_group(shares: Array, society: Society) -> dict[str, Array]:
-    """Each quantity by time and group, from the shares that a solver gives."""
-    states = np.concatenate([shares[:, [SUSCEPTIBLE]], shares[:, STATES]], axis=1)
-    kinds = {name: members @ states for name, members in society.course.curves.items()}
-    return kinds | {"infected": shares[:, INFECTED], "protected": np.maximum(1 - states.sum(axis=1), 0)}
-
-
-def fatality(scenario: Scenario, group: int) -> float:
-    """A group's, under the policy that makes it highest; or for everyone, the mean."""
-    highest = np.max([course.fatality[:, 0] for course in scenario.timeline.courses], axis=0)
-    return float(highest @ scenario.society.shares if group == EVERYONE else highest[group])
-
-
-def claimed(scenario: Scenario) -> list[str]:
-    """What a built-in model is held to on every day: prevalence, any deaths, and each state.
-
-    Where the short form has no way back to S, R adds nothing to prevalence and the final size.
-    """
-    states = shown_states(scenario)
-    if not scenario.disease.states and not scenario.timeline.replenishes:
-        states.pop("R", None)
-    deaths = ["deaths"] * bool(scenario.timeline.deadly.any())
-    return list(dict.fromkeys(["I", *(key for key in states.values() if key != "deaths"), *deaths]))

@@ -62,7 +62,7 @@ def _path(given: Change, own: Compartments, basis: Prediction) -> Array:
     counts_everyone = divides_by_the_total(given, own, society.groups)
 
     def change(time: float, flat: Array) -> Array:
-        """What the function does to the vaccinated is taken out, but for the end of their lives."""
+        """The function's change, less anything that it does to the vaccinated except to end their lives."""
         hidden = protected * np.exp(-society.course.turnover * (time - now))
         moved = given(time, flat + hidden.ravel())
         if not (timeline.replenishes and hidden.any()):
@@ -79,7 +79,8 @@ def _path(given: Change, own: Compartments, basis: Prediction) -> Array:
     for now, then in pairwise(dates):
         spared = state[0] * doses.get(now, 0)
         state = np.vstack([state[0] - spared, state[1:]])
-        protected[own.removed] += spared * counts_everyone
+        if counts_everyone:
+            protected[own.removed] += spared
         if now == 0:
             states.append(state)
         flat, atol = state.ravel(), 1e-9 * society.initial_cases / society.agents
@@ -93,6 +94,7 @@ def _path(given: Change, own: Compartments, basis: Prediction) -> Array:
 
 
 def _flow(change: Change, now: float, then: float, state: Array, atol: float, own: Compartments) -> Array:
+    """Integrates from `now` to `then`, by the Runge-Kutta method of Dormand and Prince."""
     solver = RK45(change, now, state, then, max_step=_LONGEST_STEP, rtol=1e-8, atol=atol)
     for _ in range(_MOST_STEPS):
         solver.step()
@@ -110,7 +112,7 @@ def _flow(change: Change, now: float, then: float, state: Array, atol: float, ow
 
 
 def _refuse_runaway(time: float, state: Array, own: Compartments) -> None:
-    """A state that the scenario does not have may be anything, such as a running total."""
+    """Refuses shares far outside 0 to 1. A key that is no state may be anything, such as a total."""
     if -1 < state.min() <= state.max() < 2:
         return
     for name, quantity, row in zip(own.names, own.quantities, state.reshape(len(own.names), -1), strict=True):

@@ -1,4 +1,11 @@
-"""Chance at take-off: which runs became major outbreaks, how late, and whether that must be allowed for."""
+"""Chance at take-off: which runs became major outbreaks, how late, and whether that must be allowed for.
+
+From a few cases an epidemic is a branching process (Whittle 1955). It dies out with some chance, and
+otherwise follows the model after a random time shift (Barbour and Reinert 2013). The plain mean of all runs
+then misses even a true model. *Conditioning* leaves out the runs that died out, and *alignment* removes each
+run's shift. Both are measured at the *crossing*: a number of new infections by which chance is spent, while
+the epidemic still grows.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +18,7 @@ from scenarios.arrays import Array
 from scenarios.resolved.society import Society
 
 from .prediction import FEW_CASES, Prediction
+from .scales import scale_of
 
 _FEWEST_CASES = 10  # fewer new infections in all are no epidemic
 _MAJOR_WITHOUT_A_MODEL = 0.05  # of everyone, where the model has no epidemic to take a crossing from
@@ -25,7 +33,7 @@ _LATEST = 7.0  # growth times: all but one major outbreak in a thousand is less 
 
 
 class Outbreaks(NamedTuple):
-    """By run. A run that is still under way on the last day is not minor, however small."""
+    """What became of each run. One that still has cases on the last day is major, however small."""
 
     major: Array
     delay: Array  # days behind the model at the crossing
@@ -33,12 +41,12 @@ class Outbreaks(NamedTuple):
 
 @dataclass(frozen=True)
 class Takeoff:
-    """`crossing` is a fifth of the new infections that the model has by its peak, as a share of everyone."""
+    """How a check treats chance at take-off. It follows from the model alone, before any run is seen."""
 
     prediction: Prediction
-    crossing: float
-    crossing_day: float
-    epidemic: bool
+    crossing: float  # a fifth of the model's new infections by its peak, as a share of everyone
+    crossing_day: float  # when the model has that many
+    epidemic: bool  # whether the model has one at all
     minor_share: float | None  # from the branching process, if one holds up to the crossing
     conditioned: bool = False
     aligned: bool = False
@@ -47,6 +55,7 @@ class Takeoff:
 
     @classmethod
     def of(cls, prediction: Prediction, tolerance: float = np.inf) -> "Takeoff":
+        """Conditions and aligns only if chance would move the mean by over a quarter of the `tolerance`."""
         basis, active = prediction.basis, prediction.active
         scenario, new = basis.scenario, _new_infections(prediction)
         crossing = min(new[prediction.summit], 1) / 5
@@ -54,6 +63,7 @@ class Takeoff:
         grows = active.max() > 1.001 * active[0] and new[-1] * scenario.society.agents >= _FEWEST_CASES
         if not grows:
             return cls(prediction, _MAJOR_WITHOUT_A_MODEL, day, False, None)
+        # Early growth is a plain branching process only if nothing changes with the date.
         drifts = scenario.timeline.erodes(scenario.society.seeding) or any(
             b.reads_calendar and (b.rule == "logit" or callable(b.rule)) for b in scenario.society.behaviors
         )
@@ -61,9 +71,10 @@ class Takeoff:
             return cls(prediction, crossing, day, True, None)
         # The refined model predicts the plain mean, with chance at take-off in it.
         matters = bool(_effect_on_the_mean(prediction) > tolerance / 4) and basis.model != "refined"
-        settled = crossing * scenario.society.agents * (1 - basis.extinction) ** 2
+        # The cases at the crossing, each counted by the square of its chance of taking off.
+        effective_cases = crossing * scenario.society.agents * (1 - basis.extinction) ** 2
         minor_share = basis.minor_share if prediction.knows_takeoff else None
-        if matters and prediction.rising and settled * tolerance / 2 < _MOST_BIAS:
+        if matters and prediction.rising and effective_cases * tolerance / 2 < _MOST_BIAS:
             return cls(prediction, crossing, day, True, minor_share, cut_short=True)
         aligned = matters and not prediction.reads_calendar
         conditioned = aligned or (matters and basis.minor_share > tolerance / 4)
@@ -74,7 +85,7 @@ class Takeoff:
 
     @cached_property
     def takeoff_day(self) -> float:
-        """When the model's initial cases are lost among their descendants, or else the crossing."""
+        """The day by which a run has forgotten how it started; or the crossing's, if that is sooner."""
         society = self.prediction.scenario.society
         enough = max(FEW_CASES, _DESCENDANTS * society.initial_cases) / society.agents
         return self._day_of(min(enough, self.crossing))
@@ -93,17 +104,18 @@ class Takeoff:
 
     @property
     def compares_totals(self) -> bool:
-        """Without their delays, runs can be compared only at an end that even the late ones have reached."""
+        """Whether totals are compared. If delays are unknown, even late runs must have finished."""
         prediction = self.prediction
         if not self.untimed:
             return True
         late = prediction.times >= prediction.days[-1] - _LATEST / prediction.basis.growth_rate
-        return bool(np.ptp(_new_infections(prediction)[late]) < _SLIGHT * prediction.scale("infected"))
+        return bool(np.ptp(_new_infections(prediction)[late]) < _SLIGHT * scale_of(prediction, "infected"))
 
     @property
     def widest_rows(self) -> int:
-        """The most days between rows from which a run's delay can be told. One row must then fall after
-        take-off, and before the epidemic has slowed.
+        """The most days between rows at which a run's delay can still be measured.
+
+        For that, one row must fall after take-off and before the peak.
         """
         return max(int(self.prediction.times[self.prediction.summit] - self.takeoff_day), 1)
 
@@ -137,6 +149,10 @@ class Takeoff:
         """When another model has as many new infections as this one at the crossing."""
         return float(np.interp(self.crossing, _new_infections(other), other.times))
 
+    def shifts(self, outbreaks: Outbreaks) -> Array:
+        """By run: the days by which it is shifted before it is compared."""
+        return outbreaks.delay if self.aligned else np.zeros_like(outbreaks.delay)
+
     @property
     def too_fast_to_align(self) -> bool:
         basis = self.prediction.basis
@@ -153,7 +169,7 @@ class Takeoff:
         )
 
     def outbreaks(self, counts: Array, society: Society | None = None) -> Outbreaks:
-        """`society` is that of the runs, if it is not the model's."""
+        """Finds the major outbreaks, and their delays. Give the runs' `society` if it is not the model's."""
         society, times = society or self.prediction.scenario.society, self.prediction.times
         infected = of_runs(counts, society, "infected")
         days = seen.days if (seen := self.prediction.seen) else np.arange(counts.shape[1])
@@ -171,9 +187,9 @@ class Takeoff:
         return Outbreaks(major, np.where(reached, np.average(delays, 0, weights), delays[1]))
 
     def _precision(self, model_days: Array, counted: Array) -> Array:
-        """How well a count of new infections tells the time: its squared slope over its variance.
+        """The weight of a row in a run's delay: the model's squared slope there, over the count's variance.
 
-        A row from before take-off tells little, and so does one from the end of the epidemic.
+        A row from before take-off says little about the time, and so does one from the end of the epidemic.
         """
         society, times = self.prediction.scenario.society, self.prediction.times
         curve = _new_infections(self.prediction)

@@ -1,4 +1,8 @@
-"""Why a model differs: its worst gap split by cause, and the simplest built-in model that agrees."""
+"""Why a model differs: its worst gap split by cause, and the simplest built-in model that agrees.
+
+This is an ablation. One feature at a time is removed from the agents, and is credited with the change in the
+gap. What remains is put down to chance only if more agents or more cases are seen to shrink it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,6 +12,7 @@ import numpy as np
 
 import meanfield
 from experiments.predictions.prediction import FEW_CASES, Prediction
+from experiments.predictions.scales import scale_of
 from experiments.predictions.takeoff import Takeoff
 from experiments.runs import progress
 from experiments.runs.sampling import Sampler
@@ -28,8 +33,8 @@ EQUATIONS, OWN_DECISION = "the model's own equations", "your agents' own decisio
 ASSUMED, EXTRA_STATES = "the model's assumptions", "states that the scenario lacks"
 UNEXPLAINED, NOISE = "unexplained", "sampling noise"
 
-# What each model already holds, and so cannot be the cause of its gap.
-_HOLDS = {
+# The features that each model accounts for, which therefore cannot be the cause of its gap.
+_ACCOUNTS_FOR = {
     "stages": {DURATIONS},
     "refined": {DURATIONS},
     "classes": {DURATIONS, PERSONAL},
@@ -47,7 +52,7 @@ _MORE_OF_BOTH = "more agents cure, with initial cases in proportion"
 
 
 class Part(NamedTuple):
-    """A cause's part of the gap, with its margin of error. It is `shown` if noise cannot account for it."""
+    """One cause's part of the gap, with its margin of error. It is `shown` if noise cannot explain it."""
 
     cause: str
     gap: float
@@ -58,10 +63,11 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`parts` add up to the gap in `target`. `tried` gives the verdict on each other model that applies.
+    """The `parts` add up to the gap in `target`, and `tried` has the verdict on each other model.
 
-    `evidence` says what became of the gap with more agents or more cases. Of another simulator's runs,
-    `exact_agents` is the verdict on ours, `suspects` says which shortcuts reproduce them, and `told` sums up.
+    `evidence` has sentences on what became of the gap with more agents or more cases. The next three are set
+    only for another simulator's runs: `exact_agents` is the verdict on our own agents, `suspects` says which
+    shortcuts reproduce the runs, and `sentence` sums that up.
     """
 
     target: Gap
@@ -70,17 +76,17 @@ class Diagnosis:
     evidence: list[str]
     exact_agents: str | None = None
     suspects: dict[str, bool] = field(default_factory=dict)
-    told: str = ""
+    sentence: str = ""
     better: Prediction | None = None  # the model that agrees
 
     @property
     def cause(self) -> str:
-        """That of the largest part, unless that part is itself in doubt."""
+        """The cause of the largest part, unless noise could explain that part."""
         return self.largest.cause if self.largest.shown else UNEXPLAINED
 
     @property
     def largest(self) -> Part:
-        """In the gap's own direction."""
+        """The part that adds the most in the direction of the gap."""
         return max(self.parts, key=lambda part: part.gap * np.sign(self.target.gap))
 
     @property
@@ -90,7 +96,7 @@ class Diagnosis:
 
 @progress.stage("Looking for the cause")
 def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int], limit: int | None) -> Diagnosis:
-    """No scenario is run more than `limit` times, if the user set one."""
+    """Finds the cause of a verdict of `differs`. No scenario is run more than `limit` times, if given."""
     prediction, target = judgement.takeoff.prediction, judgement.worst
     assert target
     candidates = list(_candidates(sampler.scenario))
@@ -117,13 +123,14 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int], limit: in
 
 
 def _candidates(scenario: Scenario) -> Iterator[Prediction]:
-    idle = {
+    """The built-in models that apply and that differ from a simpler one here, simplest first."""
+    adds_nothing = {
         "stages": not scenario.society.course.timed.any(),
         "classes": not trials.has_traits(scenario),
         "refined": scenario.society.on_network,
     }
     for model in MODELS:
-        if idle.get(model):
+        if adds_nothing.get(model):
             continue
         try:
             yield Prediction.of(meanfield.solve(scenario, model))
@@ -132,17 +139,17 @@ def _candidates(scenario: Scenario) -> Iterator[Prediction]:
 
 
 def _counterpart(own: Prediction, candidates: list[Prediction], tolerance: float) -> Prediction:
-    """The built-in limit that a user's model amounts to, and so shares its omissions with.
+    """The built-in model that a user's model amounts to, and whose omissions it therefore shares.
 
-    That is the one that holds the most, unless a simpler one is within tolerance, or is far nearer.
+    That is the most detailed one, unless a simpler one is within the tolerance of the user's, or far nearer.
     """
 
     def distance(limit: Prediction) -> float:
         gaps = {key: limit.at(own.days, *key) - own.at(own.days, *key) for key in own.curves}
-        return max(float(np.abs(gap).max()) / own.scale(*key) for key, gap in gaps.items())
+        return max(float(np.abs(gap).max()) / scale_of(own, *key) for key, gap in gaps.items())
 
     limits = [candidate for candidate in candidates if candidate.name != "refined"]
-    richest = max(limits, key=lambda limit: len(_HOLDS.get(limit.name, ())))
+    richest = max(limits, key=lambda limit: len(_ACCOUNTS_FOR.get(limit.name, ())))
     near = max(tolerance, distance(richest) / _FAR_NEARER)
     return next((limit for limit in limits if distance(limit) <= near), richest)
 
@@ -151,14 +158,16 @@ def _split(
     sampler: Sampler, judgement: Judgement, target: Gap, nearest: Prediction, budget: Budget
 ) -> tuple[list[Part], list[str]]:
     """Removes one cause at a time from the agents, and credits each with the change in the gap."""
-    scenario, held = sampler.scenario, _HOLDS.get(nearest.name, set())
+    scenario, accounted_for = sampler.scenario, _ACCOUNTS_FOR.get(nearest.name, set())
     runs = min(max(judgement.runs, 100), _MOST_RUNS, budget.runs)
     parts, (gap, margin) = [], read_gap(judgement, target)
-    for cause, simpler in _simplifications(scenario, held, own_decision=sampler.person is not None):
+    for cause, simpler in _simplifications(scenario, accounted_for, own_decision=sampler.person is not None):
         scenario, counts = simpler, Sampler(simpler, sampler.seed, **sampler.compute).first(runs)
-        left, doubt = read_gap(judge(counts, judgement.takeoff, judgement.tolerance), target)
-        parts.append(Part(cause, gap - left, float(np.hypot(margin, doubt)), abs(gap - left) > doubt))
-        gap, margin = left, doubt
+        left, left_margin = read_gap(judge(counts, judgement.takeoff, judgement.tolerance), target)
+        parts.append(
+            Part(cause, gap - left, float(np.hypot(margin, left_margin)), abs(gap - left) > left_margin)
+        )
+        gap, margin = left, left_margin
     if (model := judgement.takeoff.prediction) is not nearest:
         cause = EXTRA_STATES if model.has_extra_states else EQUATIONS if model.own else ASSUMED
         parts.append(Part(cause, _gap_of_equations(nearest, judgement, target), 0.0))
@@ -178,9 +187,10 @@ def _split_the_rest(
     judgement: Judgement,
     budget: Budget,
 ) -> tuple[list[Part], list[str]]:
-    """What is left is put down to a cause only if taking that cause away leaves under half of it.
+    """Tries more agents and more cases on the part of the gap that no feature has explained.
 
-    More agents with as many more cases have the same limit, so a gap that stays there is no kind of chance.
+    A cause is named only if removing it leaves under half of that part. More agents with as many more cases
+    have the same mean-field limit, so a gap that remains among them is not due to chance.
     """
     target = judgement.worst
     assert target
@@ -188,33 +198,33 @@ def _split_the_rest(
     lowest *= scenario.society.agents
     if target.quantity == "fade-outs" and nearest.persists and lowest < FEW_CASES:
         people = counted(lowest, "person", ".2g", plural="people")
-        told = (
+        evidence = (
             f"On day {day:.0f} the model has only {people} who can infect, "
             "so chance ends the epidemic. `converge` finds the size from which it persists."
         )
-        return [rest._replace(cause=FINITE, cure=_cure_of_a_trough(scenario, nearest))], [told]
+        return [rest._replace(cause=FINITE, cure=_cure_of_a_trough(scenario, nearest))], [evidence]
     bound = min(
         abs(rest.gap) / 2, judgement.tolerance if target.guard or target.quantity == "fade-outs" else 1
     )
 
-    made: list[Trial] = []
+    tried: list[Trial] = []
 
     def cures(variant: Scenario | None, model: str = nearest.name) -> bool:
         trial = trials.trial(variant, model, sampler, judgement.tolerance, bound, budget) if variant else None
-        made.extend([trial] if trial else [])
+        tried.extend([trial] if trial else [])
         return bool(trial and trial.cured)
 
     def fails(variant: Scenario | None) -> bool:
-        """Whether it was tried, and left the gap. An uncertain gap may neither cure nor fail."""
-        before = len(made)
-        return not cures(variant) and len(made) > before and made[-1].size >= bound
+        """Whether the variant was run, and the gap remained. An uncertain gap neither cures nor fails."""
+        before = len(tried)
+        return not cures(variant) and len(tried) > before and tried[-1].size >= bound
 
     cause, remedy = UNEXPLAINED, ""
     shrinks = cures(trials.larger(scenario, nearest.basis.final_size))
-    if shrinks or not made:
-        early, known = judgement.takeoff.leaves_chance_in, len(made)
+    if shrinks or not tried:
+        early, known = judgement.takeoff.leaves_chance_in, len(tried)
         cases_fail = early and fails(trials.with_more_cases(scenario))
-        if any(trial.cured for trial in made[known:]):
+        if any(trial.cured for trial in tried[known:]):
             cause, remedy = TAKEOFF, _MORE_CASES
         elif shrinks and not (early and fails(trials.with_more_agents(scenario))):
             cause, remedy = FINITE, _cure_of_a_trough(scenario, nearest)
@@ -224,20 +234,23 @@ def _split_the_rest(
             cause, remedy = TAKEOFF, _MORE_CASES
         elif scenario.society.network and cures(trials.well_mixed(scenario), "classes"):
             cause = NETWORK  # a given network has no larger version, so its size is part of its structure
-    evidence = [_told(trial) for trial in made]
+    evidence = [_evidence_of(trial) for trial in tried]
     if cause == UNEXPLAINED:
-        untried = all(trial.scenario.society.agents == scenario.society.agents for trial in made)
-        return [rest], evidence + [_TOO_COSTLY] * (untried and not scenario.society.network)
-    cure = next(trial for trial in made if trial.cured)
-    left, doubt = read_gap(cure.judgement, target, absent=(0.0, bound))
+        untried = all(trial.scenario.society.agents == scenario.society.agents for trial in tried)
+        return [rest], [*evidence, _TOO_COSTLY] if untried and not scenario.society.network else evidence
+    cure = next(trial for trial in tried if trial.cured)
+    left, left_margin = read_gap(cure.judgement, target, absent=(0.0, bound))
     return [
-        Part(cause, rest.gap - left, float(np.hypot(rest.margin, doubt)), cure=remedy),
-        Part(UNEXPLAINED, left, doubt),
+        Part(cause, rest.gap - left, float(np.hypot(rest.margin, left_margin)), cure=remedy),
+        Part(UNEXPLAINED, left, left_margin),
     ], evidence
 
 
 def _cure_of_a_trough(scenario: Scenario, model: Prediction) -> str:
-    """A lockdown that comes early leaves as few cases among many agents as among few."""
+    """The remedy for a finite population.
+
+    An early lockdown leaves as few cases among many agents as among few, so more agents alone may not help.
+    """
     if not model.near_extinction or scenario.society.network:
         return _MORE_AGENTS
     try:
@@ -248,7 +261,7 @@ def _cure_of_a_trough(scenario: Scenario, model: Prediction) -> str:
     return _MORE_OF_BOTH if stays else _MORE_AGENTS
 
 
-def _told(trial: Trial) -> str:
+def _evidence_of(trial: Trial) -> str:
     society, worst = trial.scenario.society, trial.judgement.worst
     mixed = "" if society.on_network else "well-mixed "
     start = f"Among {society.agents:,} {mixed}agents, from {counted(society.initial_cases, 'case')},"
@@ -274,7 +287,7 @@ def read_gap(
 
 
 def _gap_of_equations(limit: Prediction, judgement: Judgement, target: Gap) -> float:
-    """The gap that would remain among infinitely many agents, who follow `limit` exactly."""
+    """The gap that would remain among infinitely many agents, who follow the model `limit` exactly."""
     if target.quantity == "minor outbreaks":
         return limit.basis.minor_share - target.model
     society = limit.basis.scenario.society
@@ -287,21 +300,25 @@ def _gap_of_equations(limit: Prediction, judgement: Judgement, target: Gap) -> f
 
 
 def _simplifications(
-    scenario: Scenario, held: set[str], *, own_decision: bool
+    scenario: Scenario, accounted_for: set[str], *, own_decision: bool
 ) -> Iterator[tuple[str, Scenario]]:
+    """Each cause that applies, with the scenario that lacks it and all the causes before it.
+
+    `accounted_for` are the causes that the model accounts for already.
+    """
     if own_decision:
         yield OWN_DECISION, scenario
     if any(behavior.information == "neighbors" for behavior in scenario.society.behaviors):
         yield LOCAL, (scenario := trials.with_global_information(scenario))
-    if trials.has_traits(scenario) and PERSONAL not in held:
+    if trials.has_traits(scenario) and PERSONAL not in accounted_for:
         yield PERSONAL, (scenario := trials.with_people_alike(scenario))
     society = scenario.society
-    # The layer that says who exists must outlast the others.
+    # A given network says who the people are, so its layer is removed last.
     for place, layer in sorted(
         society.network_layers.items(), key=lambda entry: entry[1].network is society.network
     ):
-        if layer.matrix.any() and not held & {NETWORK, HOUSEHOLDS}:
+        if layer.matrix.any() and not accounted_for & {NETWORK, HOUSEHOLDS}:
             cause = f"the {layer.name} layer" if scenario.layers else NETWORK
             yield cause, (scenario := trials.well_mixed(scenario, place))
-    if scenario.society.course.timed.any() and DURATIONS not in held:
+    if scenario.society.course.timed.any() and DURATIONS not in accounted_for:
         yield DURATIONS, trials.with_exponential_durations(scenario)

@@ -1,4 +1,4 @@
-"""The main job: agents against a model, with a verdict."""
+"""`check`, which judges a model against its agents, and `Check`, its result."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -157,7 +157,7 @@ def check(
 
 
 def _looks_at(outside: Outside, runs: int | None, max_runs: int | None) -> list[int]:
-    """Tables are looked at once, whole."""
+    """The looks to plan. Tables hold a fixed number of runs, and so get a single look at all of them."""
     if outside.size is None:
         return planned_looks(runs, max_runs, MOST_RUNS)
     if max_runs is not None or (runs or 0) > outside.size:
@@ -177,6 +177,7 @@ def predict(
     assume: Assume = None,
     own_people: bool = False,
 ) -> Prediction:
+    """The model under test: the user's own if `against` is given, and otherwise a built-in one."""
     if against is None:
         if sheet is not None:
             raise InputError("--sheet goes with --against. For a matrix or a network, set contacts.sheet.")
@@ -195,7 +196,49 @@ def checked_tolerance(tolerance: float) -> float:
 
 
 class Check:
-    """`verdict` is "agrees", "differs" or "inconclusive". `solution` is None for a model of your own."""
+    """The result of `check`. Printing it gives the verdict in a sentence.
+
+    Attributes
+    ----------
+    verdict : str
+        "agrees", "differs" or "inconclusive".
+    table : DataFrame
+        Each gap with its interval and its status.
+    notes : list of str
+        How the input was read, and what was conditioned, aligned or left out.
+    tolerance : float
+        The largest gap that counted as agreement.
+    runs_needed : int or None
+        After "inconclusive", a number of runs that would probably settle the verdict.
+    conditioned, aligned : bool
+        Whether minor outbreaks were left out, and whether each run's delay was removed.
+    cause : str or None
+        After "differs", the main cause of the gap.
+    causes : DataFrame
+        After "differs", each cause's part of the worst gap.
+    agreeing_model : str or None
+        After "differs", the simplest built-in model that agrees, if any does.
+    scenario : Scenario
+        The scenario that was run.
+    ensemble : Ensemble
+        The runs.
+    solution : Solution or None
+        The model's solution. It is None for a model of your own.
+    model_table : DataFrame
+        The model's curves by day.
+    request : dict
+        The arguments, as an output folder records them.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 20_000, "population.initial_cases": 400})
+    >>> result = ec.check(scenario)
+    >>> result.verdict
+    'agrees'
+    >>> result.table["quantity"].tolist()[:3]
+    ['final size', 'peak', 'curve']
+    """
 
     def __init__(
         self,
@@ -274,6 +317,13 @@ class Check:
         ]
 
     def summary(self) -> dict[str, Any]:
+        """The result in plain numbers and text, as `summary.json` has it.
+
+        Returns
+        -------
+        dict
+            With the keys `verdict`, `meanfield`, `ensemble` and `check`, and `diagnosis` if there was one.
+        """
         judgement, takeoff = self._judgement, self._judgement.takeoff
         delays = judgement.outbreaks.delay[judgement.outbreaks.major]
         summary = {
@@ -325,13 +375,35 @@ class Check:
         return f"<Check: {self}>"
 
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
-        """The agents' band and the model's line; after `differs`, also that of any model that agrees."""
+        """Draws the agents as a band and the model as a line; after "differs", also any model that agrees.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return figures.overlay(
             style.axes(ax), self._judgement, self.ensemble, wording.headline(self._judgement), self._better
         )
 
     def plot_gap(self, ax: style.Axes | None = None) -> style.Axes:
-        """The gap between them by day, with its interval, against the tolerance."""
+        """Draws the gap between agents and model by day, with its interval and the tolerance.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return figures.gap(style.axes(ax), self._judgement)
 
     def _repr_html_(self) -> str:

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from epicheck_figures import style
-from experiments.predictions.prediction import Key, Prediction
-from experiments.quantities import EVERYONE, about, compared, shown_states
+from experiments.predictions.prediction import Prediction
+from experiments.quantities import EVERYONE, Key, about, compared, shown_states
 from experiments.runs.ensemble import Ensemble
 
 from .causes import NOISE, Diagnosis
@@ -41,12 +41,12 @@ def _zoom(ax: style.Axes, curve: Curve) -> None:
 
 
 def _draw_better(ax: style.Axes, judgement: Judgement, better: Prediction | None, key: Key) -> None:
-    """The model that agrees. Where the runs were shifted to take off with the first model, so is it."""
+    """Draws the model that agrees. If runs were aligned with the checked model, this one is too."""
     if better is None or key not in better.curves:
         return
     takeoff, times = judgement.takeoff, better.times
     late = takeoff.day_reached_by(better) - takeoff.crossing_day if takeoff.aligned else 0.0
-    label = f"{better.name} model{', aligned' * takeoff.aligned}: agrees"
+    label = f"{better.name} model{', aligned' if takeoff.aligned else ''}: agrees"
     ax.plot(times - late, better.at(times, *key), "--", color="black", lw=1.2, label=label, scalex=False)
 
 
@@ -152,7 +152,11 @@ def _panels(
         _zoom(ax, curve)
         draw_better(ax, key=(curve.quantity, gaps[name].group))
         style.dress(
-            ax, "Day", ylabel * style.starts_a_row(ax), f"{name}: {gaps[name].gap:+.1%}", legend=False
+            ax,
+            "Day",
+            ylabel if style.starts_a_row(ax) else "",
+            f"{name}: {gaps[name].gap:+.1%}",
+            legend=False,
         )
     return style.legend_below(figure)
 

@@ -1,23 +1,32 @@
-"""The gaps between agents and a model: in totals, peaks and curves, for everyone and for each group."""
+"""The gaps between agents and a model: in totals, peaks and curves, for everyone and for each group.
+
+A gap is the agents' mean less the model's value, divided by the model's scale (see `predictions/scales.py`).
+A curve has a gap on each day, with a band that holds on all days at once. It is reported by its worst day.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from experiments.predictions.prediction import Key, Prediction
+from experiments.predictions.prediction import Prediction
+from experiments.predictions.scales import scale_of
 from experiments.predictions.takeoff import Takeoff
-from experiments.quantities import EVERYONE, about, all_quantities, compared, grain, people
+from experiments.quantities import EVERYONE, Key, about, all_quantities, compared, grain, people
 from scenarios.arrays import Array
 
 from . import intervals
 from .intervals import Interval
 
-_FEWEST_THERE = 10
+_FEWEST_REACHING = 10  # runs
 
 
 class Curve(NamedTuple):
-    """A compared curve by day. `gap` is agents less model, over `scale`; `spread` holds 90% of the runs."""
+    """One quantity's gap on each compared day.
+
+    `model` is the model's curve, and `gap` is already divided by `scale`. `spread` is a pair of curves
+    between which 90% of the runs lie, for figures.
+    """
 
     quantity: str
     days: Array
@@ -33,7 +42,11 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Gap:
-    """Agents less model, over `scale`, with its interval. `agrees` does not wait for a guard to narrow."""
+    """One row of the verdict's table.
+
+    `gap` is (`agents` − `model`) / `scale`, with the interval `low` to `high`. A `guard` can make the verdict
+    `differs`, but `agrees` does not wait for its interval to narrow.
+    """
 
     quantity: str
     group: int
@@ -59,6 +72,7 @@ class Gap:
 
 
 def compared_groups(prediction: Prediction) -> list[int]:
+    """`EVERYONE`, and each group with any members, if both the model and the runs give curves for it."""
     society = prediction.scenario.society
     given = sorted({key[1] for key in prediction.curves if prediction.meets(key)})
     alone = society.groups == 1 and EVERYONE in given
@@ -72,18 +86,21 @@ def _curves(prediction: Prediction, group: int) -> list[str]:
 
 
 def _totals(prediction: Prediction, group: int) -> list[str]:
-    """What is compared on the last day too, where an interval for one day is narrower than a curve's."""
+    """The totals that get a gap of their own on the last day, where one day's interval is narrower."""
     deaths = "deaths" if ("deaths", group) in prediction.claims else None
     return [name for name in (prediction.cumulative(group), deaths) if name]
 
 
 def count_tests(prediction: Prediction) -> int:
-    """A peak's interval follows from its curve's, and spends none of the error rate."""
+    """The number of intervals that share the error rate. The peak's follows from its curve's."""
     return sum(len(_totals(prediction, g) + _curves(prediction, g)) for g in compared_groups(prediction))
 
 
 def measure(counts: Array, delay: Array, takeoff: Takeoff, alpha: float) -> list[Gap]:
-    """Each run is set against the model `delay` days earlier. Each interval fails with chance `alpha`."""
+    """All gaps of these runs. Each interval misses its true gap with a chance of at most `alpha`.
+
+    A run that is `delay` days late is compared on its day t + `delay` with the model on day t.
+    """
     prediction, days, gaps = takeoff.prediction, takeoff.days, list[Gap]()
     for group in compared_groups(prediction):
         for quantity in _totals(prediction, group) if takeoff.compares_totals else ():
@@ -98,13 +115,13 @@ def measure(counts: Array, delay: Array, takeoff: Takeoff, alpha: float) -> list
 
 def _curve(counts: Array, delay: Array, takeoff: Takeoff, key: Key, days: Array, alpha: float) -> Curve:
     prediction, (quantity, group) = takeoff.prediction, key
-    scale, model = prediction.scale(*key), prediction.at(days, *key)
+    scale, model = scale_of(prediction, *key), prediction.at(days, *key)
     person = 1 / people(prediction.scenario.society, group)
-    residuals, there = _residuals(counts, delay, prediction, key, days)
+    residuals, reached = _residuals(counts, delay, prediction, key, days)
     unseen = scale * intervals.for_unseen_outbreaks(takeoff.dispersion, len(counts), alpha)
     smallest = person if prediction.seen else grain(prediction.scenario, *key)
     bounds = intervals.of_mean(
-        _among_those_there(residuals, there),
+        _without_late_runs(residuals, reached),
         alpha,
         np.maximum(smallest, _cluster_size(residuals, model, person)),
         (unseen, 0) if quantity in ("S", "protected") else (0, unseen),
@@ -118,9 +135,10 @@ def _curve(counts: Array, delay: Array, takeoff: Takeoff, key: Key, days: Array,
 def _residuals(
     counts: Array, delay: Array, prediction: Prediction, key: Key, days: Array
 ) -> tuple[Array, Array]:
-    """Runs less model on the model's `days`, and whether each run got that far.
+    """By run and day of the model: the run less the model, and whether the run reached that day.
 
-    The model is the one interpolated, since only it is smooth.
+    A delay is seldom a whole number of days. The model is interpolated to make up the rest, since it is
+    smooth and a run is not.
     """
     first, last = prediction.times[0], prediction.times[-1]
     earliest, latest = np.ceil(first + delay - 1e-9)[:, None], np.floor(last + delay + 1e-9)[:, None]
@@ -146,15 +164,16 @@ def _cluster_size(residuals: Array, model: Array, person: float) -> Array:
     return np.where(sparse, size, 0.0)
 
 
-def _among_those_there(residuals: Array, there: Array) -> Array:
-    """A late run never reaches the model's last days. These samples have the mean, and the standard
-    error, of the runs that do.
+def _without_late_runs(residuals: Array, reached: Array) -> Array:
+    """Leaves out of each day the late runs, which end before they reach it.
+
+    The result keeps its shape, and is scaled to have the mean and the standard error of the other runs.
     """
-    if there.all():
+    if reached.all():
         return residuals
-    there = there | (there.sum(axis=0) < _FEWEST_THERE)  # then each run's own last day stands in
-    mean = residuals.mean(axis=0, where=there)
-    return mean + there * (residuals - mean) / there.mean(axis=0)
+    reached = reached | (reached.sum(axis=0) < _FEWEST_REACHING)  # then each run's own last day stands in
+    mean = residuals.mean(axis=0, where=reached)
+    return mean + reached * (residuals - mean) / reached.mean(axis=0)
 
 
 def _total(last: Curve, group: int) -> Gap:
@@ -165,18 +184,26 @@ def _total(last: Curve, group: int) -> Gap:
 
 
 def _peak(curve: Curve, group: int) -> Gap:
-    """The peak of the mean curve. The mean of each run's peak is too high on a noisy plateau."""
+    """The gap between the peaks of the mean curve and of the model.
+
+    The mean of each run's own peak would be too high on a noisy plateau.
+    """
     peak = float(curve.model.max())
     gap, low, high = (float(((curve.model - peak) / curve.scale + bound).max()) for bound in curve.gap)
     return Gap("peak", group, peak, peak + gap * curve.scale, gap, low, high, scale=curve.scale)
 
 
 def _worst_day(curve: Curve, group: int) -> Gap:
-    """The largest gap on any day, with the sign that it has."""
+    """The curve's largest gap on any day, with its sign.
+
+    Its interval lies within the tolerance only if the band does on every day, and outside it if the band does
+    on some day.
+    """
     mean, low, high = curve.gap
     day = int(np.abs(mean).argmax())
-    least, most = max(low.max(), -high.min(), 0.0), max(high.max(), -low.min())
-    bounds = (low.min(), high.max()) if not least else (least, most) if mean[day] >= 0 else (-most, -least)
+    least, most = max(low.max(), -high.min(), 0.0), max(high.max(), -low.min())  # bounds on its size
+    signed = (least, most) if mean[day] >= 0 else (-most, -least)
+    bounds = signed if least else (low.min(), high.max())  # if the band always holds 0, the sign is unknown
     model, gap = float(curve.model[day]), float(mean[day])
     name, agents = about(curve.quantity).curve, model + gap * curve.scale
     return Gap(name, group, model, agents, gap, float(bounds[0]), float(bounds[1]), False, curve, curve.scale)

@@ -1,4 +1,9 @@
-"""Guards: tests for the failures that conditioning, alignment or too few runs could hide."""
+"""Guards: tests for the failures that conditioning, alignment or too few runs could hide.
+
+Conditioning drops the minor outbreaks, so their share is tested against a branching process. Alignment
+removes each run's delay, so the delays are tested too. And a few runs that fade out midway hardly move the
+mean, so they are counted.
+"""
 
 import math
 
@@ -16,14 +21,20 @@ FEWEST_RUNS = 100  # for the timing, whose interval rests on a skewed mean. Thos
 _MIDWAY = 0.25  # the least share of its final size that the model still has to come
 
 
+def count_tests(takeoff: Takeoff) -> int:
+    """The most guards that can apply: on fade-outs, on minor outbreaks and on timing."""
+    return sum((takeoff.epidemic, takeoff.conditioned, takeoff.aligned))
+
+
 def guards(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> list[Gap]:
+    """The guards that apply, each as a `Gap` whose interval misses with a chance of at most `alpha`."""
     if not takeoff.epidemic:
         return []
     persists = takeoff.prediction.persists and not takeoff.cut_short
     found = (
         [_dying_out(counts[outbreaks.major], takeoff, alpha)] if persists and outbreaks.major.any() else []
     )
-    # A run that ends soon after so early a crossing never took off. The plain mean already counts it.
+    # If the crossing is at very few cases, a run that ends soon after it never took off, and is no fade-out.
     cases = takeoff.crossing * takeoff.prediction.scenario.society.agents
     early = takeoff.cut_short or (cases < FEW_CASES and not takeoff.conditioned)
     if outbreaks.major.any() and not early and not persists:
@@ -46,11 +57,11 @@ def _minor_outbreaks(outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> Ga
 
 
 def _fade_outs(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> Gap:
-    """The share of major outbreaks that ended by chance, well short of the model's and before it did."""
+    """The share of major outbreaks that ended while the model still had a quarter of its size to come."""
     prediction, society = takeoff.prediction, takeoff.prediction.scenario.society
     infected = prediction.outline[1]
     midway = prediction.times[np.searchsorted(np.maximum.accumulate(infected), (1 - _MIDWAY) * infected[-1])]
-    day = np.clip(midway + outbreaks.delay * takeoff.aligned, 0, counts.shape[1] - 1).astype(int)
+    day = np.clip(midway + takeoff.shifts(outbreaks), 0, counts.shape[1] - 1).astype(int)
     then = counts[np.arange(len(counts)), day][outbreaks.major]
     faded = (of_runs(then, society, "active") == 0) & (
         of_runs(then, society, "infected") - society.immune < (1 - _MIDWAY) * infected[-1]
@@ -60,9 +71,9 @@ def _fade_outs(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: flo
 
 
 def _dying_out(counts: Array, takeoff: Takeoff, alpha: float) -> Gap:
-    """The share of major outbreaks that have ended, where the model's disease stays.
+    """The share of major outbreaks that have ended by the last day, although the model's disease persists.
 
-    Once any has, it is no mere guard, and `agrees` waits for it to be shown small.
+    Once any run has ended, this counts as a gap and not as a guard: `agrees` waits for it to be shown small.
     """
     day = takeoff.prediction.days[-1]
     ended = int((of_runs(counts[:, day], takeoff.prediction.scenario.society, "active") == 0).sum())
@@ -71,7 +82,7 @@ def _dying_out(counts: Array, takeoff: Takeoff, alpha: float) -> Gap:
 
 
 def gap_per_day(takeoff: Takeoff) -> float:
-    """The gap in the curve that one day's delay makes, which puts timing on the tolerance's scale."""
+    """The gap in prevalence that one day's delay would make. It converts days to the tolerance's scale."""
     prediction = takeoff.prediction
     prevalence = np.interp(
         np.arange(prediction.days[0], prediction.days[-1] + 1), prediction.times, prediction.outline[0]
@@ -80,7 +91,11 @@ def gap_per_day(takeoff: Takeoff) -> float:
 
 
 def _timing(outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> Gap:
-    """Under a true model exp(−r·delay) has mean 1, with minor outbreaks counting 0. `agents` is days late."""
+    """Tests the delays, by the martingale limit of a branching process that grows at the rate r.
+
+    If the model is right, exp(−r·delay) has mean 1, with minor outbreaks counting as 0. The result's `agents`
+    is the common delay in days that would explain the mean that was found.
+    """
     rate = takeoff.prediction.basis.growth_rate
     exponents = np.where(outbreaks.major, -rate * outbreaks.delay, -np.inf)
     offset = exponents.max()
@@ -96,8 +111,8 @@ def _timing(outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> Gap:
 def runs_to_agree(takeoff: Takeoff, tolerance: float) -> int:
     """The fewest runs on which `agrees` can rest.
 
-    Where few are infectious while much is still to come, rare runs die out, and move the mean by what
-    they miss. Seeing none in n runs bounds their share only by 3/n.
+    Where few people are infectious while much of the epidemic is still to come, a rare run dies out, and
+    lowers the mean by all that it misses. Seeing no such run among n bounds their share only by 3/n.
     """
     prediction, infected = takeoff.prediction, takeoff.prediction.outline[1]
     fragile = prediction.active * prediction.scenario.society.agents < FEW_CASES
@@ -106,4 +121,4 @@ def runs_to_agree(takeoff: Takeoff, tolerance: float) -> int:
     at_stake = 1 - infected[fragile].min(initial=infected[-1]) / (infected[-1] or 1.0)
     if prediction.persists and fragile.any():
         at_stake = 1
-    return max(math.ceil(3 * at_stake / tolerance), FEWEST_RUNS * takeoff.conditioned)
+    return max(math.ceil(3 * at_stake / tolerance), FEWEST_RUNS if takeoff.conditioned else 0)

@@ -1,4 +1,9 @@
-"""Confidence intervals that hold for skewed runs, and for whole curves at once."""
+"""Confidence intervals that hold for skewed runs, and for whole curves at once.
+
+A mean gets a t-interval with a Cornish-Fisher correction for skew. A curve gets a simultaneous band, from the
+expected number of times that its error crosses a level (the Kac-Rice formula). A share gets the exact
+interval of Clopper and Pearson (1934).
+"""
 
 from typing import NamedTuple
 
@@ -21,11 +26,11 @@ class Interval(NamedTuple):
 def of_mean(
     samples: Array, alpha: float, grain: Array | float = 0.0, unseen: tuple[float, float] = (0, 0)
 ) -> Interval:
-    """For `samples[run, point]`: bounds on the mean that fail, at any point at all, with chance `alpha`.
+    """The means of `samples[run, point]`, with bounds that all hold but for a chance of `alpha`.
 
-    A t-interval, widened on the side of the skew by the Cornish-Fisher term. It also allows for an event
-    of size `grain` too rare to have been seen, so that identical runs do not give a width of zero.
-    `unseen` is the least widening for skew, below and above: see `for_unseen_outbreaks`.
+    It is a t-interval, widened on the side of the skew by the Cornish-Fisher term. It also allows for an
+    event of size `grain` that is too rare to have been seen, so that identical runs do not give a width of
+    zero. `unseen` is the least widening for skew, below and above: see `for_unseen_outbreaks`.
     """
     runs, mean = len(samples), samples.mean(axis=0)
     centred = samples - mean
@@ -34,9 +39,9 @@ def of_mean(
     quantile = _simultaneous_quantile(scores, alpha)
     error = spread / np.sqrt(runs - 1)
     skew = np.einsum("ij,ij,ij->j", scores, scores, scores) / runs
-    lean = error * skew * (2 * min(quantile, 4) ** 2 + 1) / (6 * np.sqrt(runs))
+    skew_term = error * skew * (2 * min(quantile, 4) ** 2 + 1) / (6 * np.sqrt(runs))
     margin = quantile * error - np.log(alpha) * grain / runs
-    below, above = np.maximum(-lean, unseen[0]), np.maximum(lean, unseen[1])
+    below, above = np.maximum(-skew_term, unseen[0]), np.maximum(skew_term, unseen[1])
     return Interval(mean, mean - margin - below, mean + margin + above)
 
 
@@ -51,10 +56,11 @@ def for_unseen_outbreaks(dispersion: float, runs: int, alpha: float) -> float:
 
 
 def _simultaneous_quantile(scores: Array, alpha: float) -> float:
-    """The q beyond which a t-process strays, at any point, with chance at most `alpha`.
+    """The level q that the t-statistic exceeds, at any point at all, with a chance of at most `alpha`.
 
-    That chance is bounded by the first point's and the expected number of crossings; or, if that is less, as
-    it is for a handful of runs, by the sum over the points (Bonferroni).
+    That chance is at most the first point's chance plus the expected number of crossings of ±q. That number
+    follows from the correlation between successive points. With a handful of runs, the plain sum over the
+    points (Bonferroni) can be smaller, and is then used instead.
     """
     runs, scores = len(scores), scores[:, scores.any(axis=0)]
     correlation = np.einsum("ij,ij->j", scores[:, 1:], scores[:, :-1]) / runs

@@ -1,4 +1,10 @@
-"""From runs to a verdict, adding runs until it is settled."""
+"""From runs to a verdict, adding runs until it is settled.
+
+This is a sequential equivalence test. The model *agrees* if every gap's interval lies within ± the tolerance,
+and *differs* if any interval lies wholly outside that range. Otherwise the check is *inconclusive*, and the
+runs are doubled for another *look*. A Bonferroni correction divides the error rate equally among all the
+intervals and all the planned looks, so stopping at the first settled look cannot inflate it.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -29,14 +35,16 @@ _CAPS = (200, 51_200)
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
+    """The outcome of one look at the runs. `gaps` includes the guards."""
+
     verdict: Verdict
     gaps: list[Gap]
     runs: int
-    runs_needed: int | None  # to settle an inconclusive verdict, roughly
+    runs_needed: int | None  # an estimate of how many would settle an inconclusive verdict
     takeoff: Takeoff
     outbreaks: Outbreaks
     tolerance: float
-    doubt: str = ""  # why no number of these runs could agree
+    doubt: str = ""  # the reason, if no number of these runs could agree
 
     @property
     def worst(self) -> Gap | None:
@@ -47,15 +55,15 @@ class Judgement:
 
 
 def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> Judgement:
-    """One look at the runs, out of at most `looks`."""
+    """Judges these runs, as one of at most `looks` looks that share the error rate."""
     prediction, outbreaks = takeoff.prediction, takeoff.outbreaks(counts)
-    tests = count_tests(prediction) + takeoff.conditioned + takeoff.aligned + takeoff.epidemic
-    alpha = ALPHA / (tests * looks)
+    alpha = ALPHA / ((count_tests(prediction) + guards.count_tests(takeoff)) * looks)
     kept = outbreaks.major if takeoff.conditioned else slice(None)
-    compared, delay = counts[kept], outbreaks.delay[kept] * takeoff.aligned
-    gaps = measure(compared, delay, takeoff, alpha) if len(compared) >= _FEWEST_COMPARED else []
-    everything = gaps + guards.guards(counts, outbreaks, takeoff, alpha)
-    gaps += [gap for gap in everything[len(gaps) :] if gaps and not gap.guard]
+    compared, delay = counts[kept], takeoff.shifts(outbreaks)[kept]
+    measured = measure(compared, delay, takeoff, alpha) if len(compared) >= _FEWEST_COMPARED else []
+    everything = measured + guards.guards(counts, outbreaks, takeoff, alpha)
+    # These must be within the tolerance. They include the fade-outs, once those are more than a guard.
+    gaps = [gap for gap in everything if not gap.guard] if measured else []
     least = guards.runs_to_agree(takeoff, tolerance)
     verdict, needed = decide(gaps, everything, len(counts), tolerance, least), None
     if verdict == "inconclusive":
@@ -64,7 +72,10 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
 
 
 def decide(gaps: list[Gap], with_guards: list[Gap], runs: int, tolerance: float, least: int) -> Verdict:
-    """It takes `least` runs to agree."""
+    """The verdict. A guard can make it `differs`, but need not be within the tolerance for `agrees`.
+
+    `agrees` also takes at least `least` runs, however narrow the intervals are.
+    """
     if any(gap.outside(tolerance) for gap in with_guards):
         return "differs"
     if gaps and all(gap.within(tolerance) for gap in gaps) and runs >= least:
@@ -80,7 +91,7 @@ def run_cap(prediction: Prediction) -> int:
 
 
 def looks_up_to(cap: int) -> list[int]:
-    """50 runs, 100, 200 and so on."""
+    """The numbers of runs at which to look: 50, 100, 200 and so on, and last `cap`."""
     doublings = max(math.ceil(math.log2(cap / FIRST_LOOK)), 0)
     return [min(FIRST_LOOK * 2**k, cap) for k in range(doublings + 1)]
 
@@ -93,6 +104,7 @@ def planned_looks(runs: int | None, max_runs: int | None, cap: int) -> list[int]
 
 
 def settle(sampler: Sampler | Outside, takeoff: Takeoff, tolerance: float, looks: list[int]) -> Judgement:
+    """Looks at more and more runs, and returns the first judgement that is settled, or else the last."""
     for runs in looks:
         judgement = judge(sampler.first(runs), takeoff, tolerance, len(looks))
         if judgement.verdict != "differs" and (doubt := _doubt(sampler, takeoff)):
@@ -103,7 +115,7 @@ def settle(sampler: Sampler | Outside, takeoff: Takeoff, tolerance: float, looks
 
 
 def _doubt(sampler: Sampler | Outside, takeoff: Takeoff) -> str:
-    """Why no number of another simulator's runs could agree, if that is so."""
+    """The reason why another simulator's runs could not agree, however many there were; or nothing."""
     if isinstance(sampler, Outside) and sampler.doubts:
         return sampler.doubts[0]
     if takeoff.untimed:

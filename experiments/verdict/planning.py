@@ -20,9 +20,9 @@ _LEAST_ROOM = 1 / 4  # of the tolerance, or of a smaller margin: a true gap is s
 def runs_needed(
     gaps: list[Gap], runs: int, compared: int, tolerance: float, least: int, takeoff: Takeoff
 ) -> int:
-    """`compared` of the `runs` gave these `gaps`, and it takes `least` to agree.
+    """An estimate, from the `gaps` that `compared` of the `runs` gave. It is never under `least`.
 
-    If too few were compared to give any, the spread comes from the theory of `takeoff`.
+    If too few runs were compared to give any gap, their spread is taken from the theory in `takeoff`.
     """
     if gaps:
         needed = _for_the_gaps(gaps, runs, compared, tolerance)
@@ -35,9 +35,10 @@ def runs_needed(
 
 
 def _for_the_gaps(gaps: list[Gap], runs: int, compared: int, tolerance: float) -> float:
-    """One gap that is outside the tolerance settles a verdict, and otherwise all must be shown within it.
+    """The runs at which either one gap would be shown outside the tolerance, or all would be shown within.
 
-    Margins narrow as 1/√runs, once they have lost the width that a t-interval has from few `compared` runs.
+    A gap's *room* is its distance from the tolerance, and its margin must shrink to fit in that. Margins
+    narrow as 1/√runs, once they have lost the extra width that a t-interval has from few `compared` runs.
     """
     bounds = np.hstack([gap.curve.gap if gap.curve else [[gap.gap], [gap.low], [gap.high]] for gap in gaps])
     size = np.abs(bounds[0])

@@ -1,4 +1,7 @@
-"""Whether a gap lies in another simulator, and which of the usual shortcuts reproduces its runs."""
+"""Whether a gap lies in another simulator, and which of the usual shortcuts reproduces its runs.
+
+A *suspect* is our own engine with one such shortcut: a daily time step, other durations, or a shifted start.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -41,9 +44,9 @@ class Suspect(NamedTuple):
 
 @progress.stage("Looking for the cause")
 def of_the_simulator(outside: Outside, theirs: Judgement, limit: int | None) -> Diagnosis:
-    """Sets our exact agents, and then each suspect, against the same model as the user's runs.
+    """Judges our exact agents, and then each suspect, against the same model as the user's runs.
 
-    None is run more than `limit` times, if the user set one.
+    None of them is run more than `limit` times, if that is given.
     """
     sampler, target = Sampler(outside.scenario, outside.seed, **outside.compute), theirs.worst
     assert target
@@ -63,28 +66,28 @@ def of_the_simulator(outside: Outside, theirs: Judgement, limit: int | None) -> 
         distances += [_distance(suspect.runs, theirs) for suspect in suspects[len(distances) :]]
     fitting = sorted((d, k) for k, d in enumerate(distances) if d is not None)
     named = suspects[fitting[0][1]] if len({suspects[k].cause for _, k in fitting}) == 1 else None
-    (gap, margin), (left, doubt) = (read_gap(each, target) for each in (theirs, ours))
+    (gap, margin), (left, left_margin) = (read_gap(each, target) for each in (theirs, ours))
     own = Part(
         named.cause if named else SIMULATOR,
         gap - left,
-        float(np.hypot(margin, doubt)),
-        abs(gap - left) > doubt,
+        float(np.hypot(margin, left_margin)),
+        abs(gap - left) > left_margin,
     )
     tried = {
         suspect.words: distance is not None for suspect, distance in zip(suspects, distances, strict=True)
     }
     return Diagnosis(
         target,
-        [own, Part(UNEXPLAINED, left, doubt), Part(NOISE, 0.0, margin, False)],
+        [own, Part(UNEXPLAINED, left, left_margin), Part(NOISE, 0.0, margin, False)],
         tried={},
         evidence=[_evidence(tried)],
         exact_agents=ours.verdict,
         suspects=tried,
-        told=_told(ours.verdict, named, bool(outside.doubts or outside.hints)),
+        sentence=_sentence(ours.verdict, named, bool(outside.doubts or outside.hints)),
     )
 
 
-def _told(exact: str, named: Suspect | None, doubted: bool) -> str:
+def _sentence(exact: str, named: Suspect | None, doubted: bool) -> str:
     ours = {
         "agrees": "Our exact agents agree with it, so the gap lies in the other simulator",
         "differs": "Our exact agents differ from it too, but in another way",
@@ -92,7 +95,8 @@ def _told(exact: str, named: Suspect | None, doubted: bool) -> str:
     }[exact]
     if named:
         return f"{ours}: its runs are those of {named.words}."
-    ours += ", or in how it was run" * (doubted and exact == "agrees")
+    if doubted and exact == "agrees":
+        ours += ", or in how it was run"
     return f"{ours}; no single suspect reproduces its runs."
 
 
@@ -103,7 +107,7 @@ def _evidence(tried: dict[str, bool]) -> str:
 
 
 def _records(sampler: Sampler, runs: int, theirs: Judgement) -> Array:
-    """Our runs, showing only what theirs do, and with their take-off judged in the same way."""
+    """Our runs, reduced to the curves that the user's show, so that take-off is judged alike in both."""
     prediction, counts, society = theirs.takeoff.prediction, sampler.first(runs), sampler.scenario.society
     seen, known = prediction.seen, {*society.course.curves, "infected", "active"}
     assert seen
@@ -122,6 +126,7 @@ def _suspects(sampler: Sampler, runs: int, theirs: Judgement) -> Iterator[Suspec
 
 
 def _variants(scenario: Scenario) -> Iterator[tuple[str, str, dict[str, Any], Compounding | None]]:
+    """Each suspect's cause and description, its changes to the scenario, and how it compounds rates."""
     society, disease = scenario.society, scenario.disease
     same = {"disease.beta": society.beta}
     if society.course.timed.any():
@@ -136,7 +141,7 @@ def _variants(scenario: Scenario) -> Iterator[tuple[str, str, dict[str, Any], Co
     if scenario.daily:
         yield TIME_STEP, "continuous time", continuous, None
     stays = [f"states.{name}.days" for name, row in (disease.states or {}).items() if row.days or row.rates]
-    stays = stays or ["infectious", *["latent"] * bool(disease.latent)]
+    stays = stays or (["infectious", "latent"] if disease.latent else ["infectious"])
     yield STAYS, "fixed durations", continuous | {f"disease.{stay}.kind": "fixed" for stay in stays}, None
     if chain := _counted_days(scenario):
         for compounding in (Compounding(False, False), Compounding(True, False)):
@@ -150,7 +155,7 @@ def _variants(scenario: Scenario) -> Iterator[tuple[str, str, dict[str, Any], Co
 
 
 def _counted_days(scenario: Scenario) -> dict[str, Any] | None:
-    """SIR or SEIR in which each stay is a whole number of days: one state for each."""
+    """The disease with one state for each day of illness, as in a simulator that counts down days."""
     society, disease = scenario.society, scenario.disease
     if disease.states or scenario.timeline.replenishes or scenario.population.initial_state:
         return None
@@ -171,13 +176,15 @@ def _shifted(suspect: Suspect) -> Iterator[Suspect]:
 
 
 def _distance(runs: Array, theirs: Judgement) -> float | None:
-    """How far these runs' gaps are from the user's, in margins of error. None unless they reproduce them:
-    they must be alike in every gap and on every day, and leave under half of the worst.
+    """How far these runs' gaps are from those of the user's runs, in squared margins of error.
+
+    It is None unless they reproduce the user's runs. For that they must be alike in every gap and on every
+    day, and explain over half of the worst gap.
     """
     ours, target = judge(runs, theirs.takeoff, theirs.tolerance), theirs.worst
     assert target
-    (gap, _), (own, doubt) = (read_gap(each, target) for each in (theirs, ours))
-    if not np.isfinite(doubt) or abs(gap - own) > abs(gap) / 2:
+    (gap, _), (own, own_margin) = (read_gap(each, target) for each in (theirs, ours))
+    if not np.isfinite(own_margin) or abs(gap - own) > abs(gap) / 2:
         return None
     twins, distances = {(each.quantity, each.group): each for each in ours.gaps}, []
     for each in theirs.gaps:

@@ -1,4 +1,4 @@
-"""A scenario with one thing changed, run again to see what becomes of a gap."""
+"""Trials for a diagnosis: the scenario with one thing changed, run again to see what becomes of a gap."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,8 +15,8 @@ from scenarios.keys.contacts import MIXING
 
 from .judgement import FIRST_LOOK, Judgement, judge, looks_up_to
 
-_FACTORS = (100, 30, 10)  # for agents and cases: the largest that keeps a run's `effort` easy, or the least
-_EASY, _HARD = 3e5, 1e7
+_FACTORS = (100, 30, 10)  # on agents and cases: the first that keeps a run easy, or else the last
+_EASY, _HARD = 3e5, 1e7  # a run's `effort`; no trial is made of a harder one
 _USUAL_WORK, _LEAST_WORK = 1e9, 2e8  # of one trial, in units of `effort`: about 10 and 2 seconds
 _MOST_RUNS, _FEWEST_RUNS = 3200, 10
 _MORE_CASES, _MORE_AGENTS = 100, 10
@@ -39,20 +39,20 @@ class Budget(NamedTuple):
         return cls(min(limit, _MOST_RUNS), min(max(2 * limit * each, _LEAST_WORK), usual))
 
     def runs_of(self, prediction: Prediction) -> int:
-        """0, if too few can be afforded to show anything."""
+        """The most runs to make of this scenario; 0 if too few can be afforded to show anything."""
         affordable = int(self.work / effort(prediction.scenario, prediction.basis.final_size))
         return min(affordable, self.runs) if affordable >= min(_FEWEST_RUNS, self.runs) else 0
 
 
 class Trial(NamedTuple):
-    """A variant of the scenario, against its own solution. `cured` says that every gap is under the bound."""
+    """A variant of the scenario, judged against its own solution. It is `cured` if all gaps are small."""
 
     judgement: Judgement
     cured: bool
 
     @property
     def size(self) -> float:
-        """Of the worst gap, which may be small and yet too uncertain for a cure."""
+        """The size of the worst gap, which may be small and yet too uncertain to count as a cure."""
         return abs(worst.gap) if (worst := self.judgement.worst) else math.inf
 
     @property
@@ -63,7 +63,10 @@ class Trial(NamedTuple):
 def trial(
     scenario: Scenario, model: str, sampler: Sampler, tolerance: float, bound: float, budget: Budget
 ) -> Trial | None:
-    """Adds runs until the gaps are shown to be under `bound`, or not to be. None if it cannot be run."""
+    """Adds runs until every gap is shown to be under `bound`, or one to be over it.
+
+    Returns None if the variant cannot be afforded, or the model does not apply to it.
+    """
     try:
         prediction = Prediction.of(meanfield.solve(scenario, model))
         if not (most := budget.runs_of(prediction)):
@@ -130,7 +133,7 @@ def with_exponential_durations(scenario: Scenario) -> Scenario:
 
 
 def well_mixed(scenario: Scenario, *places: int) -> Scenario:
-    """The same groups with the same contact rates, and no edges in these layers; by default, in any."""
+    """The same groups and contact rates, without edges in the layers at `places`; by default, in any."""
     society, keys = scenario.society, scenario.to_dict()
     layers, mixed = [], places or tuple(society.network_layers)
     for place, (table, layer) in enumerate(zip(keys.get("layers") or [{}], society.layers, strict=True)):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from experiments.predictions.prediction import Prediction
+from experiments.predictions.scales import is_small, scale_of
 from experiments.quantities import EVERYONE, about, is_counted, people
 from experiments.runs.ensemble import Ensemble
 from experiments.words import counted, listing, percent
@@ -18,7 +19,8 @@ from .judgement import Judgement
 def headline(judgement: Judgement) -> str:
     prediction = judgement.takeoff.prediction
     title, agents = prediction.title, counted(prediction.scenario.society.agents, "agent")
-    agents = "the other simulator's " * bool(prediction.seen) + agents
+    if prediction.seen:
+        agents = f"the other simulator's {agents}"
     if judgement.verdict == "inconclusive":
         return f"The check of {title} against {agents} is inconclusive"
     verb = "agrees with" if judgement.verdict == "agrees" else "differs from"
@@ -40,16 +42,14 @@ def _finding(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
         made = counted(judgement.runs, "run")
         return f"{start} after {made}: about {judgement.runs_needed:,} runs would settle it."
     if judgement.verdict == "agrees":
-        span = f" up to day {prediction.days[-1]}" * bool(prediction.days[-1] < prediction.scenario.days)
-        among = (
-            " among major outbreaks" * judgement.takeoff.conditioned
-            + ", aligned in time" * judgement.takeoff.aligned
-        )
-        left_out = f" Left out: {'; and '.join(prediction.left_out)}." * bool(prediction.left_out)
+        span = f" up to day {prediction.days[-1]}" if prediction.days[-1] < prediction.scenario.days else ""
+        among = " among major outbreaks" if judgement.takeoff.conditioned else ""
+        among += ", aligned in time" if judgement.takeoff.aligned else ""
+        left_out = f" Left out: {'; and '.join(prediction.left_out)}." if prediction.left_out else ""
         return f"{start}{span}: every gap is within {percent(judgement.tolerance)}{among}.{left_out}"
     assert judgement.worst
-    why = _why(diagnosis, prediction.assumes) if diagnosis and not diagnosis.told else ""
-    told = [diagnosis.told] if diagnosis and diagnosis.told else []
+    why = _why(diagnosis, prediction.assumes) if diagnosis and not diagnosis.sentence else ""
+    on_the_simulator = [diagnosis.sentence] if diagnosis and diagnosis.sentence else []
     faded = [
         f"Also, {describe(gap, judgement)}."
         for gap in judgement.gaps
@@ -59,13 +59,18 @@ def _finding(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
         and gap.outside(judgement.tolerance)
     ]
     return " ".join(
-        [f"{start}: {describe(judgement.worst, judgement)}{why}.", *told, *faded, *prediction.hints]
+        [
+            f"{start}: {describe(judgement.worst, judgement)}{why}.",
+            *on_the_simulator,
+            *faded,
+            *prediction.hints,
+        ]
     )
 
 
 def _why(diagnosis: Diagnosis, assumes: str) -> str:
     if diagnosis.agreeing_model:
-        remedy = f"the {diagnosis.agreeing_model} model agrees" + ", with nothing assumed" * bool(assumes)
+        remedy = f"the {diagnosis.agreeing_model} model agrees{', with nothing assumed' if assumes else ''}"
     elif unsettled := [model for model, verdict in diagnosis.tried.items() if verdict == "inconclusive"]:
         remedy = f"no built-in model is shown to agree ({' and '.join(unsettled)}: inconclusive)"
     else:
@@ -96,7 +101,7 @@ def describe(gap: Gap, judgement: Judgement) -> str:
         whose = "its own" if gap.curve.quantity == "E" or gap.curve.quantity.startswith(STATE) else "the"
         quantity = about(gap.curve.quantity)
         by = f"{abs(gap.gap):.1%} of {whose} {quantity.yardstick}"
-        if judgement.takeoff.prediction.is_small(gap.curve.quantity, gap.group):
+        if is_small(judgement.takeoff.prediction, gap.curve.quantity, gap.group):
             by = counted(
                 abs(gap.gap) * gap.scale * people(society, gap.group), "person", ".2g", plural="people"
             )
@@ -110,7 +115,7 @@ def describe(gap: Gap, judgement: Judgement) -> str:
 
 
 def scope(judgement: Judgement) -> list[str]:
-    """What the gaps rest on, where a reader might expect otherwise."""
+    """Notes on what the gaps rest on, where a reader might expect otherwise."""
     prediction, notes = judgement.takeoff.prediction, []
     if prediction.seen and prediction.left_out and judgement.verdict != "agrees":
         notes.append(f"Left out: {'; and '.join(prediction.left_out)}.")
@@ -122,7 +127,7 @@ def scope(judgement: Judgement) -> list[str]:
     if (immune := prediction.scenario.society.immune) and not prediction.scenario.timeline.replenishes:
         notes.append(
             f"Final size and R count the {percent(immune)} who were immune at the start, but gaps are "
-            f"relative to the {percent(prediction.scale('infected'))} whom the model's epidemic reaches."
+            f"relative to the {percent(scale_of(prediction, 'infected'))} whom the model's epidemic reaches."
         )
     if any(gap.quantity == "peak" for gap in judgement.gaps) and prediction.rising:
         notes.append("Prevalence is still rising when the days end, so the peak compared is its last value.")
@@ -135,7 +140,7 @@ def _small_states(judgement: Judgement) -> list[str]:
         f"the {about(gap.curve.quantity).words}": gap.scale * prediction.scenario.society.agents
         for gap in judgement.gaps
         if gap.curve and gap.group == EVERYONE and gap.curve.model.any()
-        if prediction.is_small(gap.curve.quantity) and is_counted(prediction.scenario, gap.curve.quantity)
+        if is_small(prediction, gap.curve.quantity) and is_counted(prediction.scenario, gap.curve.quantity)
     }
     if not scales:
         return []
@@ -146,7 +151,7 @@ def _small_states(judgement: Judgement) -> list[str]:
 
 
 def cure_of_chance(prediction: Prediction) -> str:
-    """The sentence that follows one on runs that die out or take off late."""
+    """The remedy, as a sentence to follow one on runs that die out or take off late."""
     if not prediction.near_extinction:
         return "More initial cases would remove it."
     day, cases = prediction.near_extinction
@@ -157,7 +162,7 @@ def cure_of_chance(prediction: Prediction) -> str:
 
 
 def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
-    """What was done about chance at take-off."""
+    """Notes on what was done about chance at take-off."""
     takeoff, notes = judgement.takeoff, []
     if not takeoff.epidemic:
         return [f"The model has no epidemic by day {takeoff.prediction.days[-1]}, so all runs were compared."]
@@ -194,10 +199,8 @@ def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
         "the mean curve peaks at": ensemble.curves("I").mean(axis=0).max(),
     }
     known = " and ".join(f"{words} {value:.3g}" for words, value in plain.items() if value >= 0)
-    yield (
-        f"Only major outbreaks were compared: {len(delays):,}."
-        + f" Over all runs, unshifted, {known}." * bool(known)
-    )
+    overall = f" Over all runs, unshifted, {known}." if known else ""
+    yield f"Only major outbreaks were compared: {len(delays):,}." + overall
     if judgement.takeoff.untimed:
         yield "They were not aligned in time, since their rows are too far apart, and no curve was compared."
     elif not judgement.takeoff.aligned:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import scenarios
+from experiments.predictions.scales import scale_of
 from experiments.verdict.check import predict
 from scenarios import InputError
 
@@ -83,7 +84,7 @@ def test_what_cannot_be_understood_is_refused_by_cause(function, words):
 def test_a_jump_is_followed(rule):
     scenario = sir(behavior={"rule": rule}, days=15)
     prediction = predict(scenario, "classic", lambda t, y: change(t, y, rule(y[1], t)))
-    assert gap(prediction) < 0.002 * prediction.scale("I")
+    assert gap(prediction) < 0.002 * scale_of(prediction, "I")
 
 
 def normalized(exposure):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
+from experiments.predictions.scales import scale_of
 from experiments.quantities import EVERYONE
 from experiments.verdict.gaps import compared_groups
 from scenarios.arrays import Array
@@ -35,7 +36,8 @@ def is_structural(samples: Sequence[Sample]) -> bool:
     level = allowed * gap - before > quantile * np.hypot(allowed * noise, noise_before)
     spread = noise * np.sqrt(last.runs)
     narrow = gap > spread or last.spread[0, weights.any(axis=0)].max() < _NARROW
-    least = max(RESOLUTION, _FEW_PEOPLE / (last.agents * min(map(last.prediction.scale, _living(last)))))
+    smallest = min(scale_of(last.prediction, name) for name in _living(last))
+    least = max(RESOLUTION, _FEW_PEOPLE / (last.agents * smallest))
     clear = np.maximum(last.gaps.low, -last.gaps.high)[weights > 0].max() > least
     return bool(level and narrow and clear)
 

@@ -1,10 +1,9 @@
 """Chance at take-off: which runs became major outbreaks, how late, and whether that must be allowed for.
 
-From a few cases an epidemic is a branching process (Whittle 1955). It dies out with some chance, and
-otherwise follows the model after a random time shift (Barbour and Reinert 2013). The plain mean of all runs
-then misses even a true model. *Conditioning* leaves out the runs that died out, and *alignment* removes each
-run's shift. Both are measured at the *crossing*: a number of new infections by which chance is spent, while
-the epidemic still grows.
+From a few cases an epidemic is a branching process. It dies out with some chance, and otherwise follows the
+model after a random time shift. The plain mean of all runs then misses even a true model. *Conditioning*
+leaves out the runs that died out, and *alignment* removes each run's shift. Both are measured at the
+*crossing*: a number of new infections by which chance is spent, while the epidemic still grows.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +19,7 @@ from scenarios.resolved.society import Society
 from .prediction import FEW_CASES, Prediction
 from .scales import scale_of
 
+_CROSSING_PARTS = 5  # the crossing is one such part of the model's new infections by its peak
 _FEWEST_CASES = 10  # fewer new infections in all are no epidemic
 _MAJOR_WITHOUT_A_MODEL = 0.05  # of everyone, where the model has no epidemic to take a crossing from
 # If the days end before the peak, only early runs reach the last ones, and those tend to have more infectious
@@ -58,7 +58,7 @@ class Takeoff:
         """Conditions and aligns only if chance would move the mean by over a quarter of the `tolerance`."""
         basis, active = prediction.basis, prediction.active
         scenario, new = basis.scenario, _new_infections(prediction)
-        crossing = min(new[prediction.summit], 1) / 5
+        crossing = min(new[prediction.summit], 1) / _CROSSING_PARTS
         day = float(np.interp(crossing, new, prediction.times))
         grows = active.max() > 1.001 * active[0] and new[-1] * scenario.society.agents >= _FEWEST_CASES
         if not grows:
@@ -92,7 +92,7 @@ class Takeoff:
 
     @property
     def days(self) -> Array:
-        """The model's days on which curves are compared.
+        """The model's days on which the kept runs are compared with it, after any shift.
 
         Every run starts on day 0 from the same cases, however late it takes off. A shift in time puts that
         start beside other days of the model, so the days before take-off are not comparable.
@@ -101,6 +101,27 @@ class Takeoff:
         if self.untimed:
             return days[:0]
         return days[days >= min(max(self.takeoff_day, 2), days[-1])] if self.aligned else days
+
+    @property
+    def early_days(self) -> Array:
+        """Before an aligned comparison starts: the days on which all runs are compared as they are.
+
+        While an epidemic is still a branching process, the plain mean of its runs follows the model. It falls
+        behind once the largest runs start to slow: by about 2·u² times a run's variance, as a share of the
+        peak, when the model has had a share u of its infections by the peak. These days end before that
+        matters.
+        """
+        days = self.prediction.days
+        if not self.aligned:
+            return days[:0]
+        share = np.sqrt(_SLIGHT / 4 / self.early_dispersion)
+        last = self._day_of(share * self.crossing * _CROSSING_PARTS)
+        return days[(days < self.days[0]) & (days <= last)]
+
+    @property
+    def early_dispersion(self) -> float:
+        """The variance of an early run over its squared mean, counting the runs that die out."""
+        return _variance_of_growth(self.prediction)
 
     @property
     def compares_totals(self) -> bool:
@@ -148,6 +169,10 @@ class Takeoff:
     def day_reached_by(self, other: Prediction) -> float:
         """When another model has as many new infections as this one at the crossing."""
         return float(np.interp(self.crossing, _new_infections(other), other.times))
+
+    def kept(self, outbreaks: Outbreaks) -> Array | slice:
+        """An index that selects the runs to compare: the major outbreaks, if the check is conditioned."""
+        return outbreaks.major if self.conditioned else slice(None)
 
     def shifts(self, outbreaks: Outbreaks) -> Array:
         """By run: the days by which it is shifted before it is compared."""
@@ -203,16 +228,24 @@ def _new_infections(prediction: Prediction) -> Array:
     return np.maximum.accumulate(np.maximum(new, 0))
 
 
+def _variance_of_growth(prediction: Prediction) -> float:
+    """The variance of W, where early on a run is W times the model.
+
+    One case gives W = 0 with the chance q of dying out, and otherwise about an exponential, so that W has the
+    variance (1 + q)/(1 − q). Several cases average their values.
+    """
+    dies = min(prediction.basis.extinction, 1 - 1e-9)
+    return (1 + dies) / (1 - dies) / prediction.scenario.society.initial_cases
+
+
 def _effect_on_the_mean(prediction: Prediction) -> float:
     """How far chance at take-off would by itself move the plain mean, relative to the peak.
 
-    Early on a run is W times the model. One case gives W = 0 with chance q, and otherwise about an
-    exponential, so that W has variance (1 + q)/(1 − q). The run is then −ln(W)/r days late.
+    A run that starts as W times the model is later −ln(W)/r days behind it, where r is the growth rate. This
+    averages the shifted curves over a log-normal W.
     """
     basis, times, prevalence = prediction.basis, prediction.times, prediction.outline[0]
-    cases = basis.scenario.society.initial_cases
-    dies = min(basis.extinction, 1 - 1e-9)
-    variance = np.log1p((1 + dies) / (1 - dies) / cases)
+    variance = np.log1p(_variance_of_growth(prediction))  # of ln W
     nodes, weights = np.polynomial.hermite_e.hermegauss(15)
     delays = (variance / 2 + np.sqrt(variance) * nodes) / basis.growth_rate
     mean = sum(

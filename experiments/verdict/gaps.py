@@ -11,13 +11,14 @@ import numpy as np
 
 from experiments.predictions.prediction import Prediction
 from experiments.predictions.scales import scale_of
-from experiments.predictions.takeoff import Takeoff
+from experiments.predictions.takeoff import Outbreaks, Takeoff
 from experiments.quantities import EVERYONE, Key, about, all_quantities, compared, grain, people
 from scenarios.arrays import Array
 
 from . import intervals
 from .intervals import Interval
 
+_EARLY_SHARE = 0.1  # of a curve's error rate, for the days before take-off, whose gaps are small
 _FEWEST_REACHING = 10  # runs
 
 
@@ -96,40 +97,71 @@ def count_tests(prediction: Prediction) -> int:
     return sum(len(_totals(prediction, g) + _curves(prediction, g)) for g in compared_groups(prediction))
 
 
-def measure(counts: Array, delay: Array, takeoff: Takeoff, alpha: float) -> list[Gap]:
-    """All gaps of these runs. Each interval misses its true gap with a chance of at most `alpha`.
+class _Sample(NamedTuple):
+    """Runs to compare. A run's day t + `delay` is compared with the model's day t."""
 
-    A run that is `delay` days late is compared on its day t + `delay` with the model on day t.
-    """
-    prediction, days, gaps = takeoff.prediction, takeoff.days, list[Gap]()
+    counts: Array
+    delay: Array
+    dispersion: float  # theory's variance of a run over its squared mean
+    alpha: float
+    is_early: bool = False  # whether it serves before take-off, when little of the epidemic has happened
+
+
+def measure(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> list[Gap]:
+    """All gaps of these runs. Each interval misses its true gap with a chance of at most `alpha`."""
+    prediction, days, early_days = takeoff.prediction, takeoff.days, takeoff.early_days
+    kept = takeoff.kept(outbreaks)
+    sample = _Sample(counts[kept], takeoff.shifts(outbreaks)[kept], takeoff.dispersion, alpha)
+    unshifted = _Sample(counts, np.zeros(len(counts)), takeoff.early_dispersion, _EARLY_SHARE * alpha, True)
+
+    def whole_curve(key: Key) -> Curve:
+        if not len(early_days):
+            return _curve(sample, prediction, key, days)
+        later = sample._replace(alpha=alpha - unshifted.alpha)
+        return _joined(_curve(unshifted, prediction, key, early_days), _curve(later, prediction, key, days))
+
+    gaps = []
     for group in compared_groups(prediction):
         for quantity in _totals(prediction, group) if takeoff.compares_totals else ():
-            last = _curve(counts, delay, takeoff, (quantity, group), prediction.days[-1:], alpha)
-            gaps.append(_total(last, group))
+            gaps.append(_total(_curve(sample, prediction, (quantity, group), prediction.days[-1:]), group))
         for quantity in _curves(prediction, group) if len(days) else ():
-            curve = _curve(counts, delay, takeoff, (quantity, group), days, alpha)
+            curve = whole_curve((quantity, group))
             gaps += [_peak(curve, group)] if quantity == "I" else []
             gaps.append(_worst_day(curve, group))
     return gaps
 
 
-def _curve(counts: Array, delay: Array, takeoff: Takeoff, key: Key, days: Array, alpha: float) -> Curve:
-    prediction, (quantity, group) = takeoff.prediction, key
+def _curve(sample: _Sample, prediction: Prediction, key: Key, days: Array) -> Curve:
+    quantity, group = key
     scale, model = scale_of(prediction, *key), prediction.at(days, *key)
     person = 1 / people(prediction.scenario.society, group)
-    residuals, reached = _residuals(counts, delay, prediction, key, days)
-    unseen = scale * intervals.for_unseen_outbreaks(takeoff.dispersion, len(counts), alpha)
+    residuals, reached = _residuals(sample.counts, sample.delay, prediction, key, days)
+    # Large outbreaks that the sample lacks would lower these curves, and raise any other.
+    falls = quantity in ("S", "protected")
+    at_stake = min(scale, float(np.abs(model - prediction.at(0, *key)).max())) if sample.is_early else scale
+    unseen = at_stake * intervals.for_unseen_outbreaks(sample.dispersion, len(residuals), sample.alpha)
     smallest = person if prediction.seen else grain(prediction.scenario, *key)
     bounds = intervals.of_mean(
         _without_late_runs(residuals, reached),
-        alpha,
+        sample.alpha,
         np.maximum(smallest, _cluster_size(residuals, model, person)),
-        (unseen, 0) if quantity in ("S", "protected") else (0, unseen),
+        (unseen, 0) if falls else (0, unseen),
     )
     spread = None
     if group == EVERYONE:
         spread = np.maximum(model + np.quantile(residuals[:2000], [0.05, 0.95], axis=0), 0)
     return Curve(quantity, days, model, Interval(*(bound / scale for bound in bounds)), scale, spread)
+
+
+def _joined(first: Curve, second: Curve) -> Curve:
+    return first._replace(
+        days=np.r_[first.days, second.days],
+        model=np.r_[first.model, second.model],
+        gap=Interval(*np.hstack([first.gap, second.gap])),
+        spread=None
+        if first.spread is None or second.spread is None
+        else np.hstack([first.spread, second.spread]),
+    )
 
 
 def _residuals(

@@ -58,16 +58,15 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
     """Judges these runs, as one of at most `looks` looks that share the error rate."""
     prediction, outbreaks = takeoff.prediction, takeoff.outbreaks(counts)
     alpha = ALPHA / ((count_tests(prediction) + guards.count_tests(takeoff)) * looks)
-    kept = outbreaks.major if takeoff.conditioned else slice(None)
-    compared, delay = counts[kept], takeoff.shifts(outbreaks)[kept]
-    measured = measure(compared, delay, takeoff, alpha) if len(compared) >= _FEWEST_COMPARED else []
+    compared = len(outbreaks.major[takeoff.kept(outbreaks)])
+    measured = measure(counts, outbreaks, takeoff, alpha) if compared >= _FEWEST_COMPARED else []
     everything = measured + guards.guards(counts, outbreaks, takeoff, alpha)
     # These must be within the tolerance. They include the fade-outs, once those are more than a guard.
     gaps = [gap for gap in everything if not gap.guard] if measured else []
     least = guards.runs_to_agree(takeoff, tolerance)
     verdict, needed = decide(gaps, everything, len(counts), tolerance, least), None
     if verdict == "inconclusive":
-        needed = runs_needed(gaps, len(counts), len(compared), tolerance, least, takeoff)
+        needed = runs_needed(gaps, len(counts), compared, tolerance, least, takeoff)
     return Judgement(verdict, everything, len(counts), needed, takeoff, outbreaks, tolerance)
 
 

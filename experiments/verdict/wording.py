@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from experiments.predictions.prediction import Prediction
 from experiments.predictions.scales import is_small, scale_of
+from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE, about, is_counted, people
 from experiments.runs.ensemble import Ensemble
 from experiments.words import counted, listing, percent
@@ -192,6 +193,14 @@ def _plain(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
         )
 
 
+def _before_takeoff(takeoff: Takeoff) -> str:
+    first, early = takeoff.days[0], takeoff.early_days
+    start = f"That holds from the model's take-off, on day {first}"
+    if not len(early):
+        return f"{start}, and no earlier day was compared."
+    return f"{start}. Up to day {early[-1]}, all runs were compared as they are."
+
+
 def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
     delays = judgement.outbreaks.delay[judgement.outbreaks.major]
     plain = {
@@ -211,7 +220,7 @@ def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
     elif len(delays):
         yield (
             f"They were aligned in time, by delays of {delays.mean():z.1f} days (s.d. {delays.std():.1f}). "
-            f"Curves were compared from the model's take-off, on day {judgement.takeoff.days[0]}."
+            + _before_takeoff(judgement.takeoff)
         )
     if judgement.takeoff.too_fast_to_align:
         yield (

@@ -91,7 +91,8 @@ def _treatment(check: Check) -> str:
 
 
 def _comparison(check: Check, model: str) -> Iterator[str]:
-    gaps, days = [gap for gap in check._judgement.gaps if not gap.guard], check._judgement.takeoff.days
+    gaps, takeoff = [gap for gap in check._judgement.gaps if not gap.guard], check._judgement.takeoff
+    days = [*takeoff.early_days, *takeoff.days]
     if not gaps:
         yield f"Too few runs were left to compare with {model}."
         return

@@ -32,7 +32,15 @@ def test_a_state_that_only_the_first_cases_are_in_has_no_gap_from_alignment():
     scenario = scenario_of({"beta": 1.5, "states": states}, 100, initial_cases=5, initial_state="P")
     result = experiments.check(scenario, 400)
     assert (result.verdict, result.aligned) == ("agrees", True)
-    assert min(gap.curve.days[0] for gap in result._judgement.gaps if gap.curve) > 1
+    gap = next(gap.curve.gap for gap in result._judgement.gaps if gap.quantity == "state.P curve")
+    assert gap.mean[0] == pytest.approx(0, abs=1e-9)
+    assert gap.low[1] < 0 < gap.high[1]
+    # Those days are still compared, without a shift: here the model's first cases stay twice as long in P.
+    table = meanfield.solve(scenario).table[["day", "I", "state.P"]]
+    table.loc[1, "state.P"] = 5 * np.exp(-1) / 20_000
+    assert (
+        experiments.check(scenario, 1600, against=table, tolerance=0.015, explain=False).verdict == "differs"
+    )
 
 
 class TestARareState:

@@ -198,11 +198,11 @@ def _split_the_rest(
     lowest *= scenario.society.agents
     if target.quantity == "fade-outs" and nearest.persists and lowest < FEW_CASES:
         people = counted(lowest, "person", ".2g", plural="people")
-        evidence = (
+        trough = (
             f"On day {day:.0f} the model has only {people} who can infect, "
             "so chance ends the epidemic. `converge` finds the size from which it persists."
         )
-        return [rest._replace(cause=FINITE, cure=_cure_of_a_trough(scenario, nearest))], [evidence]
+        return [rest._replace(cause=FINITE, cure=_cure_of_a_trough(scenario, nearest))], [trough]
     bound = min(
         abs(rest.gap) / 2, judgement.tolerance if target.guard or target.quantity == "fade-outs" else 1
     )

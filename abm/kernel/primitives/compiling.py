@@ -79,11 +79,9 @@ def chosen_by(field: str, variants: dict[type, Callable[..., Any]]) -> Callable[
     return _dispatch(field, variants.__getitem__)
 
 
-def left_out_if(field: str, flag: str) -> Callable[[F], F]:
-    """Marks a step that has nothing to do, and so is not compiled, if `world.<field>`'s class sets `flag`."""
-    return lambda step: cast(
-        F, _dispatch(field, lambda kind: nothing if getattr(kind, flag, False) else step)
-    )
+def left_out_if(field: str, mark: str) -> Callable[[F], F]:
+    """For a step that has nothing to do, and is not compiled, where `world.<field>` has this attribute."""
+    return lambda step: cast(Any, _dispatch(field, lambda kind: nothing if hasattr(kind, mark) else step))
 
 
 @inline

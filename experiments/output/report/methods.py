@@ -56,7 +56,7 @@ def _check(check: Check, opening: str) -> Iterator[str]:
     yield from _comparison(check, model)
     if guards := [_GUARDS[gap.quantity] for gap in check._judgement.gaps if gap.guard]:
         yield f"We also tested {listing(guards)}."
-    if check._diagnosis and check._diagnosis.told:
+    if check._diagnosis and check._diagnosis.sentence:
         yield (
             "Our own exact agents were then checked likewise, and so were common shortcuts. One was named "
             "only if its runs matched the other simulator's in every gap and on every day."

@@ -117,7 +117,7 @@ def _causes(check: Check) -> Section:
     if diagnosis.suspects:
         answers = [(words, "yes" if fits else "no") for words, fits in diagnosis.suspects.items()]
         tables.append(pd.DataFrame(answers, columns=["suspect", "reproduces the runs"]))
-        return Section("Why it differs", diagnosis.told, tables)
+        return Section("Why it differs", diagnosis.sentence, tables)
     main = "No cause is shown." if diagnosis.cause == UNEXPLAINED else f"The main cause is {diagnosis.cause}."
     lead = (
         f"{main} The worst gap ({target.quantity}{where}, {target.gap:+.1%}) "

@@ -56,4 +56,7 @@ class UntimedClock(NamedTuple):
     batch: Array
     bounds: Bounds
 
-    draws_no_times = True  # type: ignore[misc]
+    @property
+    def draws_no_times(self) -> bool:
+        """The mark that `left_out_if` looks for."""
+        return True

@@ -1,4 +1,7 @@
-"""What a paper's formulas take for granted. Outside that they would give a wrong number, so they refuse."""
+"""Checks that a scenario meets the assumptions of a paper's formulas.
+
+Outside those assumptions a formula would give a wrong number, so each check raises `InputError`.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +11,10 @@ from scenarios.scenario import require_scenario
 
 
 class OneGroup(NamedTuple):
-    """The numbers of a population of identical people. `cost` and `infection_cost` are the rule's."""
+    """The parameters of a population of identical people.
+
+    `susceptible` and `infectious` are the shares on day 0. `cost` and `infection_cost` are keys of the rule.
+    """
 
     beta: float
     gamma: float
@@ -30,10 +36,11 @@ def assume_plain_sir(scenario: Scenario) -> None:
 
 
 def assume_mass_action(scenario: Scenario) -> None:
-    """Plain SIR among well-mixed people, in continuous time."""
+    """Requires plain SIR among well-mixed people, in continuous time."""
     require_scenario(scenario)
     assume_plain_sir(scenario)
-    alike, seeding = (scenario.society.susceptibility == 1).all(), scenario.society.seeding
+    alike = (scenario.society.susceptibility == 1).all()
+    seeding = scenario.society.seeding
     assume(alike, "groups.susceptibility", "that all are as susceptible", "Remove it")
     assume(seeding.placed is None, "population.initial_group", "cases seeded at random", "Remove it")
     assume(not scenario.society.on_network, "contacts.kind", "well-mixed people", "Set it to 'mixed'")
@@ -41,7 +48,7 @@ def assume_mass_action(scenario: Scenario) -> None:
 
 
 def assume_undisturbed(scenario: Scenario, *rules: str) -> None:
-    """Mass action with no policy, where everyone follows one of `rules` to the letter."""
+    """Requires mass action with no policy, and that everyone follows one of `rules` with no options."""
     assume_mass_action(scenario)
     assume(not scenario.policies, "policies", "no policy", "Remove them")
     named = " or ".join(map(repr, rules))
@@ -53,13 +60,17 @@ def assume_undisturbed(scenario: Scenario, *rules: str) -> None:
 
 
 def one_group(scenario: Scenario, *rules: str) -> OneGroup:
-    """The numbers of an undisturbed scenario with one group, whose rule has the two costs."""
+    """Returns the parameters of a scenario that has one group and passes `assume_undisturbed`.
+
+    Each of `rules` must have the keys `cost` and `infection_cost`.
+    """
     assume_undisturbed(scenario, *rules)
     society = scenario.society
     assume(society.groups == 1, "groups", "one group", "Remove them")
     assume(abs(society.matrix[0, 0] - 1) < 1e-12, "groups.activity", "activity 1", "Move it into beta")
     assume(not society.initial_removed, "population.initial_removed", "no one immune at first", "Remove it")
     assume(society.beta > 0, "disease.beta", "a disease that spreads", "Raise it above 0")
-    seed, keys = society.initial_cases / society.agents, society.behaviors[0].keys
+    seed = society.initial_cases / society.agents
+    keys = society.behaviors[0].keys
     assume(seed < 1, "population", "someone susceptible", "Lower the initial cases")
     return OneGroup(society.beta, society.gamma, 1 - seed, seed, keys["cost"], keys["infection_cost"])

@@ -1,7 +1,7 @@
-"""Di Guilmi, Galanis and Baskozos (2020): the BeSIR model, in which people distance or do not.
+"""Di Guilmi, Galanis and Baskozos (2020): the BeSIR model, in which people distance fully or not at all.
 
 The share who distance is P = 1 / (1 + exp(cost − intensity·x)), where x is yesterday's new cases as a share
-of everyone, and the rate of contact is β·(1 − P).
+of everyone. The rate of contact is β·(1 − P). This is rule "logit".
 """
 
 import math
@@ -20,7 +20,25 @@ __all__ = ["Calibration", "calibrate", "share_distancing", "steady_states"]
 
 
 class Calibration(NamedTuple):
-    """The values of `disease.beta`, `behavior.cost` and `behavior.intensity`."""
+    """The parameters of the BeSIR model, as `calibrate` returns them.
+
+    Attributes
+    ----------
+    beta : float
+        The value for `disease.beta`: the rate of transmission per day if no one distances.
+    cost : float
+        The value for `behavior.cost`: the cost of distancing.
+    intensity : float
+        The value for `behavior.intensity`: how strongly people react to new cases.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> beta, cost, intensity = ec.di_guilmi.calibrate(r0=2.0)
+    >>> keys = {"disease.beta": beta, "behavior.cost": cost, "behavior.intensity": intensity}
+    >>> round(ec.load("besir", keys).disease.beta, 3)
+    0.317
+    """
 
     beta: float
     cost: float
@@ -35,12 +53,35 @@ def calibrate(
     alarmed_share: float = 0.9,
     alarming_cases: float = 0.05,
 ) -> Calibration:
-    """The paper's appendix, with its targets as the defaults.
+    """Computes the model's parameters from observable targets, as the paper's appendix does.
 
-    Without an epidemic `usual_share` = P₀ of people distance, and `r0` is measured with them doing so.
-    `alarmed_share` = P₁ do when yesterday's new cases are `alarming_cases` = x₁ of everyone:
+    The defaults are the paper's targets. The formulas are
 
         β = r0·γ / (1 − P₀),    cost = ln((1 − P₀) / P₀),    intensity = (ln(P₁ / (1 − P₁)) + cost) / x₁
+
+    Parameters
+    ----------
+    r0 : float, default 2.7
+        The reproduction number, as measured while `usual_share` of people distance.
+    gamma : float, default 1/7
+        γ, the rate of recovery per day.
+    usual_share : float, default 0.1
+        P₀, the share who distance when there is no epidemic.
+    alarmed_share : float, default 0.9
+        P₁, the share who distance when yesterday's new cases are `alarming_cases`.
+    alarming_cases : float, default 0.05
+        x₁, a day's new cases as a share of everyone.
+
+    Returns
+    -------
+    Calibration
+        The values of `beta`, `cost` and `intensity`.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> [round(value, 2) for value in ec.di_guilmi.calibrate()]
+    [0.43, 2.2, 87.89]
     """
     if not 0 < usual_share <= alarmed_share < 1:
         raise InputError("calibrate: give shares with 0 < usual_share ≤ alarmed_share < 1.")
@@ -54,10 +95,27 @@ def calibrate(
 
 
 def share_distancing(solution: Solution) -> pd.Series:
-    """P by day, among the susceptible: 1 − their mean exposure.
+    """Computes the share of the susceptible who distance on each day, which is 1 − their mean exposure.
 
-    With daily tastes that is P for everyone. With fixed tastes, solved by the `classes` model, it is
-    higher, since those who do not distance are the ones who leave S.
+    With daily tastes, this equals the share P of everyone who would distance. With fixed tastes, solved by
+    the "classes" model, it is higher than P, because those who do not distance are the ones who leave S.
+
+    Parameters
+    ----------
+    solution : Solution
+        From `solve`, for a scenario with rule "logit" in every group, and no lockdown or fatigue.
+
+    Returns
+    -------
+    Series
+        The share by day.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> distancing = ec.di_guilmi.share_distancing(ec.solve(ec.load("besir")))
+    >>> round(float(distancing[0]), 2), round(float(distancing.max()), 2)
+    (0.1, 0.81)
     """
     scenario = solution.scenario
     _require_logit(scenario)
@@ -77,10 +135,35 @@ def steady_states(
     intensities: Iterable[float] | None = None,
     model: str = "classic",
 ) -> pd.DataFrame:
-    """R as t → ∞ when the cost of distancing changes for good: the paper's figures 3 and 5.
+    """Computes the final size after a lasting change in the cost of distancing: the paper's figures 3 and 5.
 
-    A row for each `start`, `cost` and `intensity` (by default the scenario's), with its `final_size`; that is
-    NaN if the epidemic smoulders too long to follow. The measure replaces any distancing-cost policy.
+    The change replaces any "distancing-cost" policy that the scenario has.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        A scenario with rule "logit" in every group, and one intensity for everyone.
+    starts : iterable of float
+        The days on which the change may start.
+    costs : iterable of float
+        The values that `behavior.cost` may take from then on.
+    intensities : iterable of float, optional
+        The values of `behavior.intensity` to try. By default, only the scenario's.
+    model : str, default "classic"
+        The mean-field model. `solve` lists them.
+
+    Returns
+    -------
+    DataFrame
+        A row for each combination of `start`, `cost` and `intensity`, with its `final_size` as t → ∞. That is
+        NaN if the epidemic smoulders too long to follow.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> table = ec.di_guilmi.steady_states(ec.load("besir"), starts=[20], costs=[0, 2])
+    >>> table["final_size"].round(2).tolist()
+    [0.45, 0.82]
     """
     _require_logit(scenario)
     if any(group.behavior and "intensity" in group.behavior.keys for group in scenario.groups):
@@ -90,7 +173,7 @@ def steady_states(
     rows = []
     for start, cost, intensity in product(starts, costs, levels):
         measure = {"kind": "distancing-cost", "start": start, "cost": cost}
-        # One day, since the limit is solved on from there without the cost of a table.
+        # One day is enough: `final_size_limit` solves on from there, without recording a trajectory.
         changes = {"days": 1, "policies": [*others, measure], "behavior.intensity": intensity}
         rows.append((start, cost, intensity, solve(scenario.replace(changes), model).final_size_limit))
     return pd.DataFrame(rows, columns=["start", "cost", "intensity", "final_size"], dtype=float)

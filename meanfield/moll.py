@@ -1,7 +1,8 @@
 """Moll (2020), "Behavioral SIR Models": the phase diagram, and lives against livelihoods.
 
-The model is one group with activity Y = min(1 − lockdown, e^(−σI)), infected at the rate β·(1 − masks)·Y^α·I.
-Rule `none` is the case σ = 0, α = 1.
+The model is plain SIR in one well-mixed group. Its economic activity is Y = min(1 − lockdown, e^(−σI)), and
+its susceptible are infected at the rate β·(1 − masks)·Y^α·I. This is rule "activity". Rule "none" is the case
+σ = 0, α = 1.
 """
 
 import math
@@ -26,25 +27,64 @@ _NEGLIGIBLE = 1e-8  # of the discounted value
 
 
 def r1_locus(scenario: Scenario, prevalence: ArrayLike, day: float = 0.0) -> Floats:
-    """The susceptible share at which R = 1, under the policies of `day`: S̃(I) = γ / (β·(1 − masks)·Y^α).
+    """Computes the curve in the (S, I) plane on which the effective R is 1.
 
-    Prevalence rises where S > S̃(I) and falls elsewhere. S̃(0) is the herd-immunity threshold. It is
-    infinite where nobody can be infected.
+    The curve is S̃(I) = γ / (β·(1 − masks)·Y^α), where Y is activity at prevalence I. Prevalence rises where
+    S > S̃(I), and falls elsewhere. S̃(0) is the herd-immunity threshold.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Plain SIR in one well-mixed group, under rule "activity" or "none".
+    prevalence : float or array
+        The values of I, from 0 to 1.
+    day : float, default 0.0
+        The day whose policies apply.
+
+    Returns
+    -------
+    ndarray
+        S̃(I), in the shape of `prevalence`. It is infinite where no one can be infected.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> ec.moll.r1_locus(ec.load("moll"), [0, 0.02]).round(3).tolist()
+    [0.4, 0.729]
     """
-    _, alpha = _keys(scenario)
+    _, alpha = _sigma_and_alpha(scenario)
     shares = np.asarray(prevalence, float)
     if not ((shares >= 0) & (shares <= 1)).all() or not day >= 0:
         raise InputError("r1_locus: give prevalence as shares from 0 to 1, and a day from 0 on.")
-    society, phase = scenario.society, scenario.timeline.phase_at(day)
+    society = scenario.society
+    phase = scenario.timeline.phase_at(day)
     beta = society.beta * society.matrix[0, 0] * scenario.timeline.transmission[phase, 0]
     with np.errstate(divide="ignore", over="ignore"):
         return society.gamma / (beta * _activity(scenario, shares, phase) ** alpha)
 
 
 def overshoot(solution: Solution) -> float:
-    """The share infected past the herd-immunity threshold: S̃(0) − S(∞), counted from S(0) if that is lower.
+    """Computes the share of everyone who is infected past the herd-immunity threshold.
 
-    The threshold is the one under the policies that never end. No temporary policy can spare more people.
+    The threshold S̃(0) is that under the policies that never end (see `r1_locus`). No temporary policy can
+    spare more people than the overshoot.
+
+    Parameters
+    ----------
+    solution : Solution
+        From `solve`, for plain SIR in one well-mixed group under rule "activity" or "none", with no
+        vaccination.
+
+    Returns
+    -------
+    float
+        S̃(0) − S(∞), or S(0) − S(∞) if S(0) is already below the threshold.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> round(ec.moll.overshoot(ec.solve(ec.load("moll"))), 3)
+    0.031
     """
     scenario = solution.scenario
     threshold = float(r1_locus(scenario, 0.0, math.inf))
@@ -54,18 +94,54 @@ def overshoot(solution: Solution) -> float:
 
 
 def first_year_gdp(solution: Solution) -> float:
-    """GDP = ∫₀³⁶⁵ Y dt, in days of normal activity: 365 without an epidemic."""
+    """Computes the first year's GDP, as the integral of activity Y over days 0 to 365.
+
+    Parameters
+    ----------
+    solution : Solution
+        From `solve`, for plain SIR in one well-mixed group under rule "activity" or "none". If it has fewer
+        than 365 days, it is solved again for a year.
+
+    Returns
+    -------
+    float
+        GDP in days of normal activity, which is 365 with no epidemic and no lockdown.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> round(ec.moll.first_year_gdp(ec.solve(ec.load("moll"))))
+    309
+    """
     times, activity = _by_interval(_solved_to(solution, _YEAR))
     return float(np.diff(np.minimum(times, _YEAR)) @ activity)
 
 
 def discounted_value(solution: Solution, discount: float) -> float:
-    """V₀ = ρ ∫₀^∞ e^(−ρt) Y dt, which is 1 without an epidemic. `discount` is ρ, a rate per day.
+    """Computes the discounted value of all future activity Y: V₀ = ρ ∫₀^∞ e^(−ρt) Y dt.
 
     The equations are solved on past the scenario's last day, until the rest no longer matters.
+
+    Parameters
+    ----------
+    solution : Solution
+        From `solve`, for plain SIR in one well-mixed group under rule "activity" or "none".
+    discount : float
+        ρ, the discount rate per day.
+
+    Returns
+    -------
+    float
+        V₀, which is 1 with no epidemic and no lockdown.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> round(ec.moll.discounted_value(ec.solve(ec.load("moll")), discount=0.05 / 365), 4)
+    0.9921
     """
     scenario = solution.scenario
-    _keys(scenario)
+    _sigma_and_alpha(scenario)
     if not 0 < discount < math.inf:
         raise InputError(f"discount: {discount!r} cannot be used. Give a rate a day above 0, as 0.05 / 365.")
     while _loss_to_come(solution, discount) > _NEGLIGIBLE:
@@ -80,14 +156,39 @@ def discounted_value(solution: Solution, discount: float) -> float:
 def frontier(
     scenario: Scenario, policies: Iterable[Mapping[str, Any]], fatality: float | None = None
 ) -> pd.DataFrame:
-    """The pandemic possibility frontier: a row for each of `policies`, added alone to the scenario.
+    """Compares policies by lives and livelihoods: the pandemic possibility frontier.
 
-    After the policy's keys come `livelihoods` = GDP / 365, `infected` as t → ∞, `lives_saved` = 1 − D(∞),
-    and `efficient`: whether no other row is better on one count and as good on the other.
-    D = π·R, where π is `fatality`, by default the group's.
+    Parameters
+    ----------
+    scenario : Scenario
+        Plain SIR in one well-mixed group, under rule "activity" or "none".
+    policies : iterable of dict
+        The policies to compare, each with the keys of a scenario's policy. Each is added alone to the
+        scenario's own.
+    fatality : float, optional
+        The share of cases who die. By default, the group's.
+
+    Returns
+    -------
+    DataFrame
+        A row for each policy, with the policy's keys and then these columns:
+
+        - `livelihoods`: the first year's GDP, as a share of a normal year's.
+        - `infected`: the final size as t → ∞.
+        - `lives_saved`: the share of everyone who never dies of the disease.
+        - `efficient`: whether no other row is better on one count and as good on the other.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> masks = [{"kind": "masks", "start": 20, "strength": strength} for strength in (0.1, 0.3)]
+    >>> table = ec.moll.frontier(ec.load("moll"), masks, fatality=0.01)
+    >>> table["livelihoods"].round(2).tolist(), table["efficient"].tolist()
+    ([0.86, 0.89], [False, True])
     """
-    _keys(scenario)
-    society, given = scenario.society, list(policies)
+    _sigma_and_alpha(scenario)
+    society = scenario.society
+    given = list(policies)
     fatality = float(society.fatality[0]) if fatality is None else fatality
     if not 0 < fatality <= 1:
         raise InputError("fatality: lives are counted with a share above 0 and up to 1. Pass fatality=0.01.")
@@ -99,15 +200,15 @@ def frontier(
     table["livelihoods"] = [first_year_gdp(solution) / _YEAR for solution in solutions]
     table["infected"] = [_ever_infected(solution) for solution in solutions]
     table["lives_saved"] = 1 - fatality * (table["infected"] - society.immune)
-    goods = np.c_[table["livelihoods"], -table["infected"]]
-    gain = goods[None] - goods[:, None]
+    outcomes = np.c_[table["livelihoods"], -table["infected"]]
+    gain = outcomes[None] - outcomes[:, None]
     tie = 1e-7  # the solver's error must not decide
     table["efficient"] = ~((gain > -tie).all(axis=2) & (gain > tie).any(axis=2)).any(axis=1)
     return table
 
 
-def _keys(scenario: Scenario) -> tuple[float, float]:
-    """σ, as applied to true prevalence, and α."""
+def _sigma_and_alpha(scenario: Scenario) -> tuple[float, float]:
+    """Checks that the scenario is Moll's model. Returns σ, as it applies to true prevalence, and α."""
     society, behavior = scenario.society, scenario.society.behaviors[0]
     if society.groups > 1 or society.on_network:
         raise InputError("Moll's analysis is of one well-mixed group. Remove the groups and the network.")
@@ -121,12 +222,12 @@ def _keys(scenario: Scenario) -> tuple[float, float]:
 
 
 def _activity(scenario: Scenario, prevalence: Floats, phase: ArrayLike) -> Floats:
-    sigma, alpha = _keys(scenario)
+    sigma, alpha = _sigma_and_alpha(scenario)
     return np.minimum(scenario.timeline.cap[np.asarray(phase), 0] ** (1 / alpha), np.exp(-sigma * prevalence))
 
 
 def _by_interval(solution: Solution) -> tuple[Floats, Floats]:
-    """The solver's times, and mean activity between them. No interval spans a policy's jump in activity."""
+    """Returns the solution's times, and mean activity between them. No interval spans a change of policy."""
     scenario, times = solution.scenario, solution.trajectory.times
     prevalence = solution.trajectory.shares[:, INFECTIOUS, 0]
     phase = np.searchsorted(scenario.timeline.start, times[:-1], side="right") - 1
@@ -135,7 +236,7 @@ def _by_interval(solution: Solution) -> tuple[Floats, Floats]:
 
 
 def _loss_to_come(solution: Solution, discount: float) -> float:
-    """A bound on the discounted activity that is lost to infection after the last day."""
+    """Returns a bound on the discounted activity that is lost to infection after the last day."""
     scenario = solution.scenario
     weight = math.exp(-discount * scenario.days)
     if scenario.days < scenario.timeline.start[-1] or solution.final_size_limit is None:
@@ -144,7 +245,7 @@ def _loss_to_come(solution: Solution, discount: float) -> float:
     cases = (
         abs(solution.final_size_limit - solution.final_size) + solution.trajectory.shares[-1, INFECTIOUS, 0]
     )
-    return weight * min(discount * _keys(scenario)[0] * float(cases) / scenario.society.gamma, 1)
+    return weight * min(discount * _sigma_and_alpha(scenario)[0] * float(cases) / scenario.society.gamma, 1)
 
 
 def _solved_to(solution: Solution, days: int) -> Solution:

@@ -1,4 +1,8 @@
-"""From what groups see to the mean exposure of each cell."""
+"""Turns the signal that each cell sees into its mean exposure, and into the factor on its rate of infection.
+
+The *beta factor* is the mean, over a cell's people, of everything that multiplies beta: their exposure, their
+susceptibility, and policies such as masks.
+"""
 
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -11,89 +15,101 @@ from scenarios.arrays import Floats
 from scenarios.own_rules import OwnRule
 
 from .cells import Cells
-from .jumps import Survey
+from .jumps import RuleJumps
 from .responses import Split, response
 
 Anticipation = Callable[[float, int], Floats]  # the cost of an infection by group, at a time in a phase
 
-# The width of `threshold`'s switch, which bounds the relative error of its plateau. A lag makes
-# prevalence ring inside the band, and a large system has an explicit solver: both need it wider.
+# Rule `threshold` switches smoothly over a band of signals. The band's relative width bounds the error of the
+# plateau in prevalence. It must be wider with a lag, which makes prevalence oscillate inside the band, and in
+# a large system, whose solver is explicit.
 _BAND, _WIDE_BAND = 1e-6, 3e-4
 
 
 class MeanExposure:
+    """Applies each group's rule to its cells, and then fatigue and the policies.
+
+    `anticipation` is needed only for rule `forward`. `large` says that the system has an explicit solver.
+    """
+
     def __init__(
         self, scenario: Scenario, cells: Cells, anticipation: Anticipation | None, *, large: bool
     ) -> None:
-        society, self.timeline, self.cells, self.anticipation = (
-            scenario.society,
-            scenario.timeline,
-            cells,
-            anticipation,
-        )
-        self.fading = np.array([1 / (behavior.fatigue or np.inf) for behavior in society.behaviors])[
-            cells.group
-        ]
+        society = scenario.society
+        self.timeline = scenario.timeline
+        self.cells = cells
+        self.anticipation = anticipation
+        fatigue_rates = np.array([1 / (behavior.fatigue or np.inf) for behavior in society.behaviors])
+        self.fatigue_rate = fatigue_rates[cells.group]
         self.unavoidable = 1.0 * ~society.avoidable[:, None]
-        self._known: tuple[int, Floats, Floats] = (-1, np.empty(0), np.empty(0))  # the last phase asked for
-        self.fades = bool(self.fading.any())
+        self._last_policies: tuple[int, Floats, Floats] = (-1, np.empty(0), np.empty(0))
+        self.has_fatigue = bool(self.fatigue_rate.any())
         band = _WIDE_BAND if large or any(behavior.lag for behavior in society.behaviors) else _BAND
         rules = dict.fromkeys(behavior.rule for behavior in society.behaviors)
         own = {rule: OwnRule(rule) for rule in rules if callable(rule)}
-        self.survey = Survey(scenario, own)
-        self.switches = "threshold" in rules or self.survey.switches  # whether a group can jump as one
+        self.jumps = RuleJumps(scenario, own)
+        self.switches = "threshold" in rules or self.jumps.switches  # whether exposure can jump at a signal
+        # Whether some rule may divide a cell between two exposures.
         self.splits = bool(own or rules.keys() & {"threshold", "logit"})
-        self.parts = [self._part(scenario, rule, own.get(rule, rule), band) for rule in rules]  # type: ignore[arg-type]
+        self.by_rule = [self._cells_with_rule(scenario, rule, own.get(rule, rule), band) for rule in rules]  # type: ignore[arg-type]
 
     def exposure(self, signal: Floats, time: float, phase: int) -> Floats:
-        """By cell, after fatigue and any lockdown that holds in all layers."""
+        """Returns each cell's mean exposure, after fatigue and any lockdown that holds in all layers."""
         share, *levels = self._choices(signal, time, phase)
         chosen, otherwise = np.minimum(levels, self.timeline.cap[phase][self.cells.group])
         return share * chosen + (1 - share) * otherwise
 
-    def openness(self, signal: Floats, time: float, phase: int, pressure: Floats | None = None) -> Floats:
-        """By layer and cell: the mean of all that multiplies beta.
+    def beta_factor(self, signal: Floats, time: float, phase: int, pressure: Floats | None = None) -> Floats:
+        """Returns the beta factor by layer and cell.
 
-        Under a day's `pressure`, nobody's chance of infection passes 1.
+        On the daily clock, pass the day's `pressure` (see `Equations.pressure`). The factors are then scaled
+        down wherever a person's chance of infection that day would pass 1.
         """
-        (openings, caps), (share, *levels) = self._policies(phase), self._choices(signal, time, phase)
+        transmission, caps = self._policies(phase)
+        share, *levels = self._choices(signal, time, phase)
 
-        def at(exposure: Floats) -> Floats:
-            each = np.minimum(np.maximum(exposure[..., None, :], self.unavoidable), caps) * openings
+        def factor_at(exposure: Floats) -> Floats:
+            each = np.minimum(np.maximum(exposure[..., None, :], self.unavoidable), caps) * transmission
             return (
                 each if pressure is None else each / np.maximum((each * pressure).sum(-2, keepdims=True), 1)
             )
 
         if not self.splits:
-            return at(levels[0])
-        return share[..., None, :] * at(levels[0]) + (1 - share[..., None, :]) * at(levels[1])
+            return factor_at(levels[0])
+        return share[..., None, :] * factor_at(levels[0]) + (1 - share[..., None, :]) * factor_at(levels[1])
 
     def _policies(self, phase: int) -> tuple[Floats, Floats]:
-        if (known := self._known)[0] != phase:
-            caps, group = np.maximum(self.timeline.caps(phase), self.unavoidable), self.cells.group
-            known = self._known = phase, self.timeline.transmission_by_layer(phase)[:, group], caps[:, group]
-        return known[1:]
+        """Returns the factor on transmission and the cap on exposure, by layer and cell."""
+        if (cached := self._last_policies)[0] != phase:
+            caps = np.maximum(self.timeline.caps(phase), self.unavoidable)
+            group = self.cells.group
+            cached = self._last_policies = (
+                phase,
+                self.timeline.transmission_by_layer(phase)[:, group],
+                caps[:, group],
+            )
+        return cached[1:]
 
     def _choices(self, signal: Floats, time: float, phase: int) -> tuple[Floats, Floats, Floats]:
-        """This share of each cell want one exposure, and the rest another."""
+        """Returns by cell the share who choose one exposure, that exposure, and the exposure of the rest."""
         share, chosen, otherwise = np.ones((3, *signal.shape))
-        for where, respond, k in self.parts:
-            k.day, k.cost = time, self.timeline.cost[phase][k.group]
-            k.keys["cost"] = k.cost
+        for where, respond, params in self.by_rule:
+            params.day, params.cost = time, self.timeline.cost[phase][params.group]
+            params.keys["cost"] = params.cost
             if self.anticipation:
-                k.anticipated = self.anticipation(time, phase)[k.group]
-            choice = respond(signal[..., where], k)
+                params.anticipated = self.anticipation(time, phase)[params.group]
+            choice = respond(signal[..., where], params)
             if isinstance(choice, Split):
                 share[..., where], choice, otherwise[..., where] = choice
             chosen[..., where] = choice
-        if self.fades:
-            chosen, otherwise = 1 - (1 - np.array([chosen, otherwise])) * np.exp(-time * self.fading)
+        if self.has_fatigue:
+            chosen, otherwise = 1 - (1 - np.array([chosen, otherwise])) * np.exp(-time * self.fatigue_rate)
         return share, chosen, otherwise
 
-    def _part(
-        self, scenario: Scenario, rule: Any, copy: Any, band: float
+    def _cells_with_rule(
+        self, scenario: Scenario, rule: Any, callable_or_name: Any, band: float
     ) -> tuple[Any, Any, SimpleNamespace]:
-        """The cells that follow one rule, its response, and their parameters."""
+        """Returns the cells that follow `rule`, its mean response, and the `params` for that response."""
         society = scenario.society
         follows = np.array([behavior.rule == rule for behavior in society.behaviors])
         where = slice(None) if follows.all() else np.flatnonzero(follows[self.cells.group])
@@ -103,5 +119,9 @@ class MeanExposure:
             for key in society.behaviors[int(follows.argmax())].keys
         }
         given = {"fatality": society.fatality[cells.group], "band": np.maximum(band, cells.trait_step / 2)}
-        given["own_band"] = np.maximum(band * (not scenario.daily), cells.trait_step / 2)
-        return where, response(copy), SimpleNamespace(**(keys | cells._asdict() | given), keys=keys)
+        given["own_band"] = np.maximum(0.0 if scenario.daily else band, cells.trait_step / 2)
+        return (
+            where,
+            response(callable_or_name),
+            SimpleNamespace(**(keys | cells._asdict() | given), keys=keys),
+        )

@@ -1,5 +1,7 @@
-"""Where a user's rule jumps. A solver that was not told would step over a jump in time, and chatter at a
-jump in the signal.
+"""Finds the discontinuities of a rule that the user wrote as a function.
+
+The solver needs to know them. It would otherwise step over a jump in time, and at a jump in the signal it
+would chatter: switch back and forth in ever smaller steps.
 """
 
 import math
@@ -14,11 +16,11 @@ from scenarios import Scenario
 from scenarios.arrays import Floats
 from scenarios.own_rules import OwnRule, refuse_memory, uses
 
-_LOOKS_A_DAY, _MOST_LOOKS = 48, 50_000
+_SAMPLES_A_DAY, _MAX_SAMPLES = 48, 50_000
 _SOME_SIGNALS = (0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3)
 _ALL_SIGNALS = np.geomspace(1e-7, 1, 4001)  # 0.4% apart
-_LEAST_JUMP = 1e-6
-_DATED_STEP = 0.5  # days; a smooth dip that lasts a day is then seen too
+_MIN_JUMP = 1e-6
+_MAX_STEP_IF_READS_DAY = 0.5  # days; the solver then also sees a smooth dip that lasts a day
 
 
 class Jump(NamedTuple):
@@ -30,7 +32,10 @@ class Jump(NamedTuple):
 
 
 def locate(function: Callable[[float], float], low: float, high: float) -> Jump:
-    """Bisects to the last bit, towards the larger change. Where nothing jumps, `before` equals `after`."""
+    """Finds a jump by bisection, to the last bit, always keeping the half with the larger change.
+
+    If the function is continuous there, the result's `before` and `after` are equal but for rounding.
+    """
     before, after = function(low), function(high)
     for _ in range(64):
         if (middle := (low + high) / 2) in (low, high):
@@ -44,58 +49,67 @@ def locate(function: Callable[[float], float], low: float, high: float) -> Jump:
 
 
 def _scan(function: Callable[[float], float], grid: Floats) -> list[Jump]:
-    """Looks wherever the change from one point to the next stands out from a neighboring change."""
+    """Returns a function's jumps. It searches each interval of the grid that changes more than a neighbor."""
     points = grid.tolist()
     change = np.abs(np.diff(np.nan_to_num([function(point) for point in points], posinf=0, neginf=0)))
     usual = np.minimum(np.r_[0, change[:-1]], np.r_[change[1:], 0])
-    found = (locate(function, *points[i : i + 2]) for i in np.flatnonzero(change > 2 * usual + _LEAST_JUMP))
-    return [jump for jump in found if abs(jump.after - jump.before) > _LEAST_JUMP]
+    found = (locate(function, *points[i : i + 2]) for i in np.flatnonzero(change > 2 * usual + _MIN_JUMP))
+    return [jump for jump in found if abs(jump.after - jump.before) > _MIN_JUMP]
 
 
-class Survey:
-    """What the solver must know of a scenario's own rules. With none, it has nothing to say."""
+class RuleJumps:
+    """What the solver must know about the jumps in a scenario's user-written rules, if there are any.
+
+    `switches` says whether some rule jumps at a value of the signal. `longest_step` is the longest step, in
+    days, that cannot pass over a brief response.
+    """
 
     def __init__(self, scenario: Scenario, rules: dict[Callable[..., float], OwnRule]) -> None:
         refuse_memory(scenario)
-        self.switches, narrowest = False, math.inf
+        self.switches = False
+        narrowest = math.inf
         probes = [(rules[function], rules[function].probe(keys)) for function, keys in uses(scenario)]
-        self._dated = [exposure for rule, exposure in probes if rule.dated]
+        self._day_dependent = [exposure for rule, exposure in probes if rule.dated]
         for rule, exposure in probes:
-            for day in self._telling_days(scenario.days) if rule.dated else [0.0]:
-                jumps = _in_the_signal(exposure, day)
+            for day in self._sample_days(scenario.days) if rule.dated else [0.0]:
+                jumps = _jumps_in_signal(exposure, day)
                 self.switches |= bool(jumps)
-                narrowest = min([narrowest, *_windows(jumps)])
+                narrowest = min([narrowest, *_window_widths(jumps)])
         society = scenario.society
-        fastest = max(  # of a signal, in logs
+        fastest = max(  # the highest rate at which the log of a signal can change
             course.leaving.max() + society.beta * (society.matrix @ course.by_layer.max(axis=(0, 2))).max()
             for course in scenario.timeline.courses
         )
-        self.longest_step = min(_DATED_STEP if self._dated else math.inf, narrowest / fastest)
+        self.longest_step = min(
+            _MAX_STEP_IF_READS_DAY if self._day_dependent else math.inf, narrowest / fastest
+        )
 
     @property
-    def dated(self) -> bool:
-        return bool(self._dated)
+    def reads_day(self) -> bool:
+        return bool(self._day_dependent)
 
-    def _telling_days(self, days: int) -> list[float]:
-        """Some at even steps, and some from the stretches between jumps in time."""
-        middles = np.convolve([0, *self.dates(0, days), days], [0.5, 0.5], "valid")
+    def _sample_days(self, days: int) -> list[float]:
+        """Returns days on which to look for jumps in the signal: some evenly spaced, some between jumps."""
+        middles = np.convolve([0, *self.times(0, days), days], [0.5, 0.5], "valid")
         return [*np.linspace(0, days, 5).tolist(), *middles[:: math.ceil(len(middles) / 15)].tolist()]
 
-    def dates(self, start: float, end: float) -> list[float]:
-        """The times between these two at which a rule jumps."""
-        if not self._dated or end <= start:
+    def times(self, start: float, end: float) -> list[float]:
+        """Returns the times from `start` to `end` at which a rule jumps."""
+        if not self._day_dependent or end <= start:
             return []
-        grid = np.linspace(start, end, math.ceil(min((end - start) * _LOOKS_A_DAY, _MOST_LOOKS)) + 1)
-        scans = (_scan(partial(rule, signal), grid) for rule in self._dated for signal in _SOME_SIGNALS)
+        grid = np.linspace(start, end, math.ceil(min((end - start) * _SAMPLES_A_DAY, _MAX_SAMPLES)) + 1)
+        scans = (
+            _scan(partial(rule, signal), grid) for rule in self._day_dependent for signal in _SOME_SIGNALS
+        )
         return sorted({jump.place for jumps in scans for jump in jumps})
 
 
-def _in_the_signal(exposure: Callable[[float, float], float], day: float) -> list[Jump]:
+def _jumps_in_signal(exposure: Callable[[float, float], float], day: float) -> list[Jump]:
     return _scan(lambda signal: exposure(signal, day), _ALL_SIGNALS)
 
 
-def _windows(jumps: list[Jump]) -> list[float]:
-    """The width, in logs, of each stretch of signals between a jump and a jump back."""
+def _window_widths(jumps: list[Jump]) -> list[float]:
+    """Returns the width, in logs, of each range of signals between a jump and a jump back."""
     return [
         math.log(second.place / first.place)
         for first, second in pairwise(jumps)

@@ -1,1 +1,1 @@
-"""The course of a disease as linear equations: each state is a chain of stages, or a belt."""
+"""The course of a disease as linear equations, with a chain of stages or a delay line for each state."""

@@ -1,7 +1,12 @@
 """Ellison (2021), "Epidemiological Models: Heterogeneity and Endogeneity".
 
-Well-mixed groups of unequal activity, and people who distance of their own accord. The slides have groups
-of equal size; here each group is weighted by its share n_g. Its own R0 is R_g = β·activity_g / γ.
+These slides study well-mixed groups of unequal activity, and people who distance of their own accord. The
+slides have groups of equal size; here each group g is weighted by its share n_g. A group's own R0 is R_g =
+β·activity_g / γ. *Uniform matching* means that people meet in proportion to their activity, with no
+homophily.
+
+The functions need plain SIR among well-mixed people, in continuous time. Each raises `InputError` for a
+scenario that is outside its assumptions.
 """
 
 from .distancing import growth_contributions, indifference_prevalence

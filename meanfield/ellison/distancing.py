@@ -12,10 +12,28 @@ from .groups import Groups, assume_uniform_matching
 
 
 def indifference_prevalence(scenario: Scenario) -> float:
-    """cost / ((1 − floor)·β·infection_cost): no one distances below this under rule `threshold`, all above.
+    """Computes the prevalence at which people under rule "threshold" are indifferent to distancing.
 
-    An epidemic that reaches it stays on it while floor·β·S < γ < β·S, with a share
-    (1 − γ/(β·S)) / (1 − floor) of the susceptible distancing. It is infinite if distancing never pays.
+    It is cost / ((1 − floor)·β·infection_cost). No one distances below it, and everyone does above it. An
+    epidemic that reaches it stays there while floor·β·S < γ < β·S, with a share (1 − γ/(β·S)) / (1 − floor)
+    of the susceptible distancing.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        One group under rule "threshold", with no policy.
+
+    Returns
+    -------
+    float
+        The share of everyone who is infectious on the plateau. It is infinite if distancing never pays.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> behavior = {"rule": "threshold", "cost": 1, "infection_cost": 200}
+    >>> round(ec.ellison.indifference_prevalence(ec.load("sir", {"behavior": behavior})), 4)
+    0.02
     """
     people = one_group(scenario, "threshold")
     averted = (1 - scenario.society.behaviors[0].keys["floor"]) * people.beta * people.infection_cost
@@ -23,9 +41,27 @@ def indifference_prevalence(scenario: Scenario) -> float:
 
 
 def growth_contributions(scenario: Scenario) -> pd.DataFrame:
-    """By day and group, w_g·(S_g·ε_g·R_g − 1) under uniform matching. A row sums to the effective R less 1.
+    """Splits the effective R, less 1, into each group's contribution on each day.
 
-    w_g is the group's share of all contacts, so a group of low activity counts for little whatever it does.
+    Group g contributes w_g·(S_g·ε_g·R_g − 1), where w_g is its share of all contacts, ε_g its exposure and
+    R_g its own R0. A group of low activity therefore counts for little, whatever it does.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Well-mixed groups with no homophily, and no policy that changes the rate of transmission.
+
+    Returns
+    -------
+    DataFrame
+        A row for each day and a column for each group. A row sums to the effective R less 1.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> table = ec.ellison.growth_contributions(ec.load("ellison", {"contacts.homophily": 0}))
+    >>> table.loc[0, ["very high", "low A"]].round(2).tolist()
+    [1.25, -0.04]
     """
     assume_mass_action(scenario)
     assume_uniform_matching(scenario)

@@ -1,4 +1,4 @@
-"""A scenario's groups in the slides' terms."""
+"""A scenario's groups, in the terms of Ellison's slides."""
 
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -17,7 +17,11 @@ ByGroup: TypeAlias = ArrayLike | Mapping[str, float] | pd.Series
 
 
 class Groups:
-    """Groups with nobody in them are left out. `cases[g, h]` is β·C[g, h] / γ, and `r0` its row sums."""
+    """The groups that have anyone in them.
+
+    `cases[g, h]` is the next-generation matrix β·C[g, h] / γ, and `r0` holds each group's own R0. `weights`
+    holds each group's share of all contacts.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         society = scenario.society
@@ -27,11 +31,11 @@ class Groups:
         contacts = society.matrix[np.ix_(self._present, self._present)]
         self.cases = society.beta / society.gamma * contacts
         self.r0 = society.beta / society.gamma * society.matrix.sum(axis=1)[self._present]
-        self.weights = self.shares * self.r0 / (self.shares @ self.r0 or 1.0)  # its share of all contacts
+        self.weights = self.shares * self.r0 / (self.shares @ self.r0 or 1.0)
 
     @classmethod
     def unresponsive(cls, scenario: Scenario) -> "Groups":
-        """Of a scenario in which neither people nor policy respond, and no one starts immune."""
+        """Returns the groups. The scenario must have no behavior, no policy and no one immune at first."""
         assume_undisturbed(scenario, "none")
         immune = scenario.society.initial_removed
         assume(not immune, "population.initial_removed", "no one immune at first", "Remove it")
@@ -41,7 +45,7 @@ class Groups:
         return spectral_radius(self.cases * susceptible, self.shares)
 
     def susceptible(self, given: ByGroup) -> Floats:
-        """One share for all, a share for each group in order, or shares by name."""
+        """Returns each group's susceptible share, given one for all, a list in order, or shares by name."""
         names = self._everyone
         remedy = f"Give one share from 0 to 1, or one for each of: {', '.join(names)}."
         if isinstance(given, Mapping | pd.Series):

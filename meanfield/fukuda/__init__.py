@@ -1,6 +1,8 @@
 """Fukuda, Kos and Wolf (2021), "Epidemics with Behavior": distancing as an equilibrium.
 
-One well-mixed group, with no policy. The paper's c is the key `cost`, and its η is −`infection_cost`.
+The paper's c is the key `cost`, its η is −`infection_cost`, and ε is exposure. The functions that take a
+scenario need plain SIR in one well-mixed group, in continuous time and with no policy. They raise
+`InputError` for any other.
 """
 
 from .closed_form import final_susceptible, peak_prevalence, phase_path

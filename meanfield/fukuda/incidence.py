@@ -18,14 +18,41 @@ _ROUNDING = 1e-9
 def implied_distancing_cost(
     incidence: Callable[[float], float], prevalence: ArrayLike, *, beta: float, infection_cost: float
 ) -> pd.DataFrame:
-    """Columns I, exposure and cost: at each `prevalence`, what people choose and what it must cost them.
+    """Finds the cost of distancing under which people would choose a given incidence function.
 
-    `incidence` is g in Ṡ = −g(I)·S, so exposure is ε(I) = g(I) / (β·I). That choice is the best when
-    the marginal cost of distancing is −η·β·I, so, with no cost at I = 0,
+    If Ṡ = −g(I)·S, then exposure is ε(I) = g(I) / (β·I). That exposure is a person's best choice when the
+    marginal cost of distancing is −η·β·I. With no cost at I = 0, this gives
 
         cost(ε(I)) = −η·β·∫ (ε(x) − ε(I)) dx,    x from 0 to I.
 
-    Capasso and Serio's g = β·I / (1 + I/α) gives −η·β·α·(ε − ln ε − 1).
+    For example, Capasso and Serio's g = β·I / (1 + I/α) gives −η·β·α·(ε − ln ε − 1).
+
+    Parameters
+    ----------
+    incidence : callable
+        The function g, from prevalence to the force of infection per day. It must lie between 0 and β·I, and
+        g(I)/I must never rise.
+    prevalence : float or array
+        The values of I at which to find the cost: above 0, and at most 1.
+    beta : float
+        β, the rate of transmission per day at full exposure.
+    infection_cost : float
+        −η, the cost of an infection.
+
+    Returns
+    -------
+    DataFrame
+        A row for each prevalence, with the columns `I`, the `exposure` that people choose there, and the
+        `cost` per day of keeping to that exposure.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> def saturating(i):
+    ...     return 0.4 * i / (1 + i / 0.01)
+    >>> table = ec.fukuda.implied_distancing_cost(saturating, [0.01], beta=0.4, infection_cost=1000)
+    >>> table.iloc[0].round(3).to_dict()
+    {'I': 0.01, 'exposure': 0.5, 'cost': 0.773}
     """
     if not (0 < beta < math.inf and 0 < infection_cost < math.inf):
         raise InputError("beta and infection_cost must be finite and above 0. Change them.")
@@ -36,7 +63,7 @@ def implied_distancing_cost(
     def exposure(level: float) -> float:
         return float(incidence(level)) / (beta * level)
 
-    # Knots that are close on a log scale too, since the response may be over at a tiny prevalence.
+    # The knots are dense on a log scale, since exposure may do all its falling at a tiny prevalence.
     knots = np.unique([*levels, *np.geomspace(1e-9 * levels.min(), levels.max(), 400)])
     chosen = np.array([exposure(level) for level in knots])
     _refuse_irrational(knots, chosen)

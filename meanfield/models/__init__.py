@@ -1,4 +1,4 @@
-"""The mean fields: how infection reaches the susceptible in each, and the dynamics that all share."""
+"""The mean-field models. Each says how the susceptible are infected, and `dynamics.py` adds the rest."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +15,7 @@ from .well_mixed import Classes, Classic, Staged
 MODELS: dict[str, Callable[[Scenario], Equations]] = {
     "classic": Classic,
     "stages": Staged,
-    "refined": Staged,  # with `Refined` around it
+    "refined": Staged,  # the solver wraps these equations in `Refined`
     "classes": Classes,
     "households": Households,
     "edge-based": EdgeBased,
@@ -25,7 +25,7 @@ MODELS: dict[str, Callable[[Scenario], Equations]] = {
 
 
 def equations_of(scenario: Scenario, model: str) -> Equations:
-    """A model's equations. If it does not apply, the error names the nearest model that does."""
+    """Returns a model's equations. If it does not apply, the error names the nearest model that does."""
     try:
         return MODELS[model](scenario)
     except Inapplicable as refusal:

@@ -1,4 +1,8 @@
-"""A model's whole state and its motion: infection from the `Equations`, then all that models share."""
+"""A model's whole state and its rate of change.
+
+The model's `Equations` say how people are infected. This module adds what all models share: the course of the
+disease, behavior, policies and the clock. A *phase* is a period in which no policy changes.
+"""
 
 from itertools import accumulate, pairwise
 from typing import Protocol
@@ -15,18 +19,18 @@ from scenarios.arrays import Floats
 from .equations import Equations
 
 SUSCEPTIBLE, INFECTIOUS, INFECTED, STATES = 0, 1, 2, slice(3, None)  # the rows of `Process.shares`
-LARGE = 500  # more unknowns than this, and a stiff solver's dense Jacobian costs too much
+LARGE = 500  # with more unknowns than this, a stiff solver's dense Jacobian costs too much
 FLOOR = 1e-95  # the least prevalence that the solver follows; its error norm would overflow far below this
 
 
 class Process(Protocol):
-    """What the solver steps through time. A state is one vector."""
+    """What the solver steps through time. Its state is one vector. `Dynamics` describes the methods."""
 
     scenario: Scenario
     behavior: MeanExposure
-    ticks: int  # how often a day the state jumps, as belts move or the day's new cases come out
+    ticks: int  # jumps of the state in a day, as delay lines shift or the day's new cases are published
     fastest: float  # the highest rate at which anything decays
-    stiff: bool
+    stiff: bool  # whether to use a solver for stiff equations
 
     def initial(self) -> Floats: ...
     def drift(self, time: float, state: Floats, phase: int) -> Floats: ...
@@ -38,9 +42,17 @@ class Process(Protocol):
 
 
 class Dynamics:
-    """The state holds everyone who has been ill, by unit and stage; each group's infections so far, and
-    each layer's if there are several; the model's own state; and, where behavior needs them, the lagged
-    signals and two days' new cases.
+    """The `Process` of every model but `refined`.
+
+    These attributes are slices of the state vector, in order:
+
+    - `ill`: everyone in a state other than S, by unit and compartment (see `Stages`).
+    - `infected`: each group's infections so far.
+    - `in_layers`: each layer's infections so far, if there are several layers.
+    - `model_state`: the part that the `Equations` define. In a model where people can become susceptible
+      again, it starts with the slice `susceptible`.
+    - `lagged_signal`: the signal that each observer perceives, if behavior has a lag.
+    - `yesterday` and `today`: the counts of new cases, if a rule reacts to them.
     """
 
     def __init__(self, equations: Equations, anticipation: Anticipation | None) -> None:
@@ -51,127 +63,162 @@ class Dynamics:
             self.timeline, equations.ticks, equations.unit_group, np.arange(course.states) > 0
         )
         self.signals = Signals(self.society, self.stages, equations.by_group.matrix, equations.neighbors)
-        self.watcher = self.cells.group
+        self.observer = self.cells.group
         if equations.neighbors is not None:
             local = np.array([behavior.information == "neighbors" for behavior in self.society.behaviors])
-            self.watcher = np.where(local[self.watcher], groups + np.arange(self.stages.rows), self.watcher)
-        self.lag, self.replenishes = self.signals.lag, self.timeline.replenishes
-        self.lagged, self.ticks = bool(self.lag.any()), max(equations.ticks, int(self.signals.counts_cases))
-        self._catching_up = 1 / np.where(self.lag > 0, self.lag, np.inf)
+            self.observer = np.where(
+                local[self.observer], groups + np.arange(self.stages.rows), self.observer
+            )
+        self.lag = self.signals.lag
+        self.lagged = bool(self.lag.any())
+        self.replenishes = self.timeline.replenishes
+        self.ticks = max(equations.ticks, 1 if self.signals.counts_cases else 0)
+        self._lag_rate = 1 / np.where(self.lag > 0, self.lag, np.inf)
         sizes = [
             self.stages.size,
             groups,
-            layers * (layers > 1),
+            layers if layers > 1 else 0,
             len(equations.initial()),
-            len(self.lag) * self.lagged,
+            len(self.lag) if self.lagged else 0,
+            self.signals.counters,
+            self.signals.counters,
         ]
-        parts = [slice(*ends) for ends in pairwise(accumulate(sizes + [self.signals.tallies] * 2, initial=0))]
-        self.ill, self.infected, self.in_layers, self.own, self.memory, self.yesterday, self.today = parts
-        self.size, self.returning = self.today.stop, slice(self.own.start, self.own.start + self.stages.rows)
+        parts = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+        (
+            self.ill,
+            self.infected,
+            self.in_layers,
+            self.model_state,
+            self.lagged_signal,
+            self.yesterday,
+            self.today,
+        ) = parts
+        self.size = self.today.stop
+        self.susceptible = slice(self.model_state.start, self.model_state.start + self.stages.rows)
         self.stiff = self.size <= LARGE
         flows = map(self.stages.under, np.unique(self.timeline.version, return_index=True)[1])
-        self.fastest = max(self._catching_up.max(), *(-flow.motion.matrix.diagonal().min() for flow in flows))
+        self.fastest = max(
+            self._lag_rate.max(), *(-flow.progression.matrix.diagonal().min() for flow in flows)
+        )
         self.behavior = MeanExposure(self.scenario, self.cells, anticipation, large=not self.stiff)
         by_group = sparse.kron(equations.by_group.matrix, sparse.eye_array(course.states), "csr")
         self._census = Linear(by_group @ self.stages.occupancy.matrix)
 
     def initial(self) -> Floats:
-        state, shares = np.zeros(self.size), self.society.seeding.shares
+        state = np.zeros(self.size)
+        shares = self.society.seeding.shares
         state[self.ill] = self.stages.enter_at_once(shares[self.stages.group].ravel())
-        state[self.infected], state[self.own] = shares[:, 1:].sum(axis=1), self.equations.initial()
+        state[self.infected] = shares[:, 1:].sum(axis=1)
+        state[self.model_state] = self.equations.initial()
         if self.lagged:
-            state[self.memory] = self.signal(state, 0)
+            state[self.lagged_signal] = self.signal(state, 0)
         return state
 
     def signal(self, state: Floats, phase: int) -> Floats:
-        """By watcher, before any lag."""
+        """Returns the signal of each observer (see `Signals`), before any lag."""
         return self.signals.now(state[..., self.ill], state[..., self.yesterday], phase)
 
     def seen(self, state: Floats, phase: int) -> Floats:
-        """By cell, after any lag."""
+        """Returns the signal that each cell sees, after any lag."""
         signal = self.signal(state, phase)
         if self.lagged:
-            signal = np.where(self.lag > 0, np.maximum(state[..., self.memory], 0), signal)
-        return signal[..., self.watcher]
+            signal = np.where(self.lag > 0, np.maximum(state[..., self.lagged_signal], 0), signal)
+        return signal[..., self.observer]
 
     def infectivity(self, state: Floats, phase: int) -> Floats:
         return self.stages.under(phase).infectivity(state[..., self.ill])
 
-    def openness(self, time: float, state: Floats, phase: int) -> Floats:
-        """By layer and cell."""
+    def beta_factor(self, time: float, state: Floats, phase: int) -> Floats:
+        """Returns the mean of everything that multiplies beta, by layer and cell."""
         pressure = self.equations.pressure(self.infectivity(state, phase)) if self.scenario.daily else None
-        return self.behavior.openness(self.seen(state, phase), time, phase, pressure)
+        return self.behavior.beta_factor(self.seen(state, phase), time, phase, pressure)
 
-    def unalarmed(self, time: float, phase: int) -> Floats:
-        """The openness when people see no sign of an epidemic."""
-        return self.behavior.openness(np.zeros(len(self.cells.group)), time, phase)
+    def baseline_beta_factor(self, time: float, phase: int) -> Floats:
+        """Returns the beta factor when people see no sign of an epidemic."""
+        return self.behavior.beta_factor(np.zeros(len(self.cells.group)), time, phase)
 
     def drift(self, time: float, state: Floats, phase: int) -> Floats:
-        """The rate of change; on the daily clock, the day's change. `state` may have a leading axis."""
-        flow, ill, own = self.stages.under(phase), state[..., self.ill], state[..., self.own]
-        openness = self.openness(time, state, phase)
-        own_change, by_layer = self.equations.infect(own, flow.infectivity(ill), openness, phase)
+        """Returns the rate of change, or on the daily clock the day's change. `state` may have a leading
+        axis.
+        """
+        flow = self.stages.under(phase)
+        ill, model_state = state[..., self.ill], state[..., self.model_state]
+        beta_factor = self.beta_factor(time, state, phase)
+        model_change, by_layer = self.equations.infect(model_state, flow.infectivity(ill), beta_factor, phase)
         incidence = by_layer.sum(axis=-2)
-        change = self.receive(flow.arrivals(ill, incidence), incidence, self.stages.enter)
-        change[..., self.ill] += flow.motion(ill)
-        change[..., self.own] += own_change
+        change = self.from_arrivals(flow.arrivals(ill, incidence), incidence, self.stages.enter)
+        change[..., self.ill] += flow.progression(ill)
+        change[..., self.model_state] += model_change
         if turnover := self.society.course.turnover:
-            change[..., self.returning] += turnover * (1 - state[..., self.returning] - flow.dead(ill))
+            change[..., self.susceptible] += turnover * (1 - state[..., self.susceptible] - flow.dead(ill))
         if len(self.society.layers) > 1:
             change[..., self.in_layers] = self.equations.by_group(by_layer) @ self.society.shares
         if self.lagged:
-            speed = -np.expm1(-self._catching_up) if self.scenario.daily else self._catching_up
-            change[..., self.memory] = (self.signal(state, phase) - state[..., self.memory]) * speed
+            speed = -np.expm1(-self._lag_rate) if self.scenario.daily else self._lag_rate
+            change[..., self.lagged_signal] = (
+                self.signal(state, phase) - state[..., self.lagged_signal]
+            ) * speed
         return change
 
-    def receive(self, arrivals: Floats, incidence: Floats, enter: Linear) -> Floats:
-        """What arrivals by unit and state, and the infections among them, add to the state."""
+    def from_arrivals(self, arrivals: Floats, incidence: Floats, enter: Linear) -> Floats:
+        """Returns what arrivals by unit and state, and the infections among them, add to the state."""
         change = np.zeros((*arrivals.shape[:-1], self.size))
-        change[..., self.ill], change[..., self.infected] = (
-            enter(arrivals),
-            self.equations.by_group(incidence),
-        )
+        change[..., self.ill] = enter(arrivals)
+        change[..., self.infected] = self.equations.by_group(incidence)
         if self.replenishes:
-            change[..., self.returning] = arrivals[..., :: self.stages.states]
+            change[..., self.susceptible] = arrivals[..., :: self.stages.states]
         if self.signals.counts_cases:
-            change[..., self.today] = self.signals.news(arrivals, incidence)
+            change[..., self.today] = self.signals.new_cases(arrivals, incidence)
         return change
 
     def next_day(self, time: float, state: Floats, phase: int) -> Floats:
         return state + self.drift(time, state, phase)
 
     def enter(self, state: Floats, phase: int) -> Floats:
-        state, left = state.copy(), 1 - self.timeline.protected[phase][self.cells.group]
-        state[..., self.own] = self.equations.vaccinate(state[..., self.own], left)
+        """Returns the state after the vaccinations with which `phase` starts."""
+        state = state.copy()
+        unprotected = 1 - self.timeline.protected[phase][self.cells.group]
+        state[..., self.model_state] = self.equations.vaccinate(state[..., self.model_state], unprotected)
         return state
 
     def tick(self, time: float, state: Floats, phase: int) -> Floats:
+        """Returns the state after a tick ends. Delay lines shift, and at midnight today becomes yesterday."""
         state = state.copy()
         if self.equations.ticks:
             flow, ill = self.stages.under(phase), state[self.ill]
-            arrived = self.receive(flow.due(ill), np.zeros(self.stages.rows), self.stages.enter_at_once)
-            state[self.ill], state[self.own] = flow.shift(ill), self.equations.tick(state[self.own], phase)
+            arrived = self.from_arrivals(
+                flow.arrivals_at_tick(ill), np.zeros(self.stages.rows), self.stages.enter_at_once
+            )
+            state[self.ill] = flow.shift(ill)
+            state[self.model_state] = self.equations.tick(state[self.model_state], phase)
             state += arrived
         if time % 1 == 0:
             state[..., self.yesterday], state[..., self.today] = state[..., self.today], 0
         return state
 
     def shares(self, state: Floats) -> Floats:
-        """[moment, row, group]: S, the infectious, the infections so far, and then each state after S."""
+        """Returns shares of each group, as [time, row, group], given a state for each time.
+
+        The rows are S, the infectious, the infections so far, and then each state after S.
+        """
         equations, course = self.equations, self.society.course
         census = self._census(state[:, self.ill]).reshape(len(state), -1, course.states)
-        susceptible = equations.mean_by_group(equations.susceptible(state[:, self.own]))
-        brief = np.stack([susceptible, census @ course.infectious, state[:, self.infected]], axis=2)
-        return np.concatenate([brief, census[:, :, 1:]], axis=2).transpose(0, 2, 1)
+        susceptible = equations.mean_by_group(equations.susceptible(state[:, self.model_state]))
+        totals = np.stack([susceptible, census @ course.infectious, state[:, self.infected]], axis=2)
+        return np.concatenate([totals, census[:, :, 1:]], axis=2).transpose(0, 2, 1)
 
     def active(self, shares: Floats) -> Floats:
-        """The share of everyone who can infect, now or later."""
+        """Returns the share of everyone who can infect others, now or later."""
         return self.society.course.active[1:] @ shares[..., STATES, :] @ self.society.shares
 
     def tolerances(self, state: Floats) -> tuple[float, Floats]:
-        """Errors are relative down to `FLOOR`, as if in logs, so an epidemic can return from a trough."""
+        """Returns the solver's relative tolerance, and its absolute tolerance for each unknown.
+
+        Errors in the active cases are relative down to `FLOOR`, as if they were solved in logs, so that an
+        epidemic can return from a deep trough at the right time.
+        """
         absolute = np.where(state == 0, 1e-16, FLOOR / 1e5)
         absolute[self.ill][~self.society.course.active[self.stages.state]] = 1e-16
-        absolute[self.memory] = 1e-18
-        absolute[self.own] = np.maximum(absolute[self.own], self.equations.negligible)
+        absolute[self.lagged_signal] = 1e-18
+        absolute[self.model_state] = np.maximum(absolute[self.model_state], self.equations.negligible)
         return (1e-6 if self.equations.ticks else 1e-10 if self.stiff else 1e-8), absolute

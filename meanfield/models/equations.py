@@ -1,4 +1,4 @@
-"""What a mean-field model must say: how infection reaches the susceptible.
+"""The interface of a mean-field model, which says only how the susceptible are infected.
 
 The course of the illness, behavior, policies and the clock are common to all models, in `dynamics.py`.
 """
@@ -18,7 +18,11 @@ from scenarios.resolved.course import Course
 
 
 class Inapplicable(InputError):
-    """`change` would make the model apply, if one can. `instead` are models to try, the nearest first."""
+    """Raised when a model does not apply to a scenario.
+
+    `change` is a change to the scenario that would make the model apply, if there is one. `instead` lists
+    other models to try, the nearest first.
+    """
 
     def __init__(self, refusal: str, change: str = "", instead: tuple[str, ...] = ()) -> None:
         super().__init__(refusal, change, instead)
@@ -32,17 +36,23 @@ class Inapplicable(InputError):
 
 
 class Equations(ABC):
-    """The susceptible are tracked by cell, and the ill by *unit*: a group, or else a cell.
+    """A model's equations of infection.
 
-    `own` is the model's own state. `openness` is, by layer, each cell's exposure times its factor on beta.
-    `infectivity` is, by layer, each unit's share who are ill, each weighted by their infectiousness.
-    A model that lets people become susceptible again has cells for units, and `own` starts with their S.
+    The susceptible are tracked by cell (see `behavior/cells.py`). The ill are tracked by *unit*, which is a
+    group, or a cell if `by_cell` is set. The methods share these arguments:
+
+    - `model_state`: the part of the state that the model defines for itself.
+    - `beta_factor`: by layer and cell, the mean of all that multiplies beta, exposure included.
+    - `infectivity`: by layer and unit, the share who are ill, each weighted by their infectiousness.
+
+    If a model lets people become susceptible again, its units must be its cells, and `model_state` must start
+    with their susceptible shares.
     """
 
     name: str
-    true_durations = True
-    negligible = 0.0  # an error in `own` that never matters
-    neighbors: Any = None  # [node, node]: the weights of edges, in a model whose people watch along them
+    true_durations = True  # if False, every duration is replaced by an exponential one of the same mean
+    negligible = 0.0  # an absolute error in `model_state` that never matters
+    neighbors: Any = None  # [node, node]: the weights of edges, if people watch their neighbors
 
     def __init__(self, scenario: Scenario, cells: Cells, *, by_cell: bool = False) -> None:
         self.scenario, self.society, self.cells = scenario, scenario.society, cells
@@ -58,9 +68,9 @@ class Equations(ABC):
 
     @property
     def r0(self) -> float:
-        """With everyone susceptible, and no behavior or policy."""
-        openness = np.tile(self.society.susceptibility[self.cells.group], (len(self.society.layers), 1))
-        return self.reproduction(self.timeline.courses[0], None, openness)
+        """The reproduction number with everyone susceptible, and with no behavior or policy."""
+        beta_factor = np.tile(self.society.susceptibility[self.cells.group], (len(self.society.layers), 1))
+        return self.reproduction(self.timeline.courses[0], None, beta_factor)
 
     @classmethod
     def refuse(cls, reason: str, change: str = "", instead: tuple[str, ...] = ()) -> Inapplicable:
@@ -76,49 +86,69 @@ class Equations(ABC):
 
     @abstractmethod
     def initial(self) -> Floats:
-        """`own` on day 0."""
+        """Returns `model_state` on day 0."""
 
     @abstractmethod
-    def susceptible(self, own: Floats) -> Floats:
-        """The share of each cell that is susceptible. `own` may have a leading axis."""
+    def susceptible(self, model_state: Floats) -> Floats:
+        """Returns the share of each cell that is susceptible. `model_state` may have a leading axis."""
 
     @abstractmethod
-    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
-        """The rate of change of `own`, and the incidence by layer and unit."""
+    def infect(
+        self, model_state: Floats, infectivity: Floats, beta_factor: Floats, phase: int
+    ) -> tuple[Floats, Floats]:
+        """Returns the rate of change of `model_state`, and the incidence by layer and unit."""
 
     @abstractmethod
-    def vaccinate(self, own: Floats, left: Floats) -> Floats:
-        """`own` once only the share `left` of each cell's susceptible remain so."""
+    def vaccinate(self, model_state: Floats, unprotected: Floats) -> Floats:
+        """Returns `model_state` after a vaccination that leaves this share of each cell's S unprotected."""
 
     @abstractmethod
-    def reproduction(self, course: Course, own: Floats | None, openness: Floats, growth: float = 0) -> float:
-        """Cases per case, discounted at the rate `growth`; with everyone susceptible if `own` is None."""
+    def reproduction(
+        self, course: Course, model_state: Floats | None, beta_factor: Floats, growth: float = 0
+    ) -> float:
+        """Returns the mean number of cases that a case causes, each discounted at the rate `growth`.
+
+        If `model_state` is None, everyone is susceptible.
+        """
 
     @abstractmethod
-    def extinction(self, course: Course, own: Floats, openness: Floats) -> Floats:
-        """[g, k]: the chance that a case who starts state k has no lasting line, in the branching process."""
+    def extinction(self, course: Course, model_state: Floats, beta_factor: Floats) -> Floats:
+        """Returns [g, k]: the chance that the chain of infections from one case dies out.
+
+        The case is of group g and has just entered state k. The chain is taken as a branching process.
+        """
 
     def pressure(self, infectivity: Floats) -> Floats:
-        """By layer and cell: the rate of infection at full openness, for daily and endemic states."""
+        """Returns the *infection pressure*, by layer and cell: the force of infection at a beta factor of 1.
+
+        Only the daily clock, the endemic equilibrium and foresight need it of a model.
+        """
         raise NotImplementedError
 
     def steady(
-        self, own: Floats, infectivity: Floats, openness: Floats, room: Floats, days: Floats
+        self,
+        model_state: Floats,
+        infectivity: Floats,
+        beta_factor: Floats,
+        available: Floats,
+        days_away: Floats,
     ) -> tuple[Floats, Floats]:
-        """Where `own` and the incidence settle if these never change. Each unit has `room` people who are
-        not gone for good, and a case is away from S for `days`.
+        """Returns the steady `model_state` and incidence, if infectivity and the beta factor never change.
+
+        By unit, `available` is the share of people who have not left the cycle of infection for good, and
+        `days_away` is the mean time from an infection until the return to S.
         """
-        force = (openness * self.pressure(infectivity)).sum(axis=0)
-        susceptible = room / (1 + force * days)
+        force = (beta_factor * self.pressure(infectivity)).sum(axis=0)
+        susceptible = available / (1 + force * days_away)
         return susceptible, force * susceptible
 
-    def tick(self, own: Floats, phase: int) -> Floats:
-        """Moves any belts in `own`."""
-        return own
+    def tick(self, model_state: Floats, phase: int) -> Floats:
+        """Returns `model_state` after any delay lines in it have shifted by one tick."""
+        return model_state
 
 
 def infectious_days(course: Course, growth: float) -> Floats:
-    """[layer, g]: a case's days of infectiousness, discounted at the rate `growth` from the infection on."""
+    """Returns [layer, g]: a case's days of infectiousness, discounted at the rate `growth` from infection."""
     days = {
         each: each.accrued(each.infectiousness, growth)[:, 0] if growth else each.infectious_days
         for each in set(course.in_layers)
@@ -127,9 +157,10 @@ def infectious_days(course: Course, growth: float) -> Floats:
 
 
 def least_fixed_point(update: Callable[[Floats], Floats], size: int) -> Floats:
-    """Iterating from 0 rises to the smallest solution, which is the chance of extinction.
+    """Returns the chances of extinction, which are the smallest fixed point of `update`, by iterating from 0.
 
-    `update` takes a new case's chance by row, and gives the chances by row and state, that one first.
+    `update` takes the chance for a newly infected case, by row. It returns the chances by row and state, with
+    that of a newly infected case in column 0.
     """
     chance: Floats = np.zeros((size, 1))
     for _ in range(20_000):

@@ -1,4 +1,7 @@
-"""One equation for each node of a given graph, taking neighbors' states as independent."""
+"""The individual-based mean field on a given graph, also known as NIMFA or the quenched mean field.
+
+It has one equation for each node and compartment, and takes the states of neighbors as independent.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +16,7 @@ from .equations import Equations, infectious_days, least_fixed_point
 
 
 class Individual(Equations):
-    """Ṡ_i = −openness_i·S_i·Σ_j rate_ij·I_j. People who watch neighbors see their expected states."""
+    """Ṡ_i = −beta_factor_i·S_i·Σ_j rate_ij·I_j. People who watch their neighbors see expected states."""
 
     name = "individual"
 
@@ -36,30 +39,34 @@ class Individual(Equations):
     def initial(self) -> Floats:
         return self.unseeded
 
-    def susceptible(self, own: Floats) -> Floats:
-        return own
+    def susceptible(self, model_state: Floats) -> Floats:
+        return model_state
 
     def pressure(self, infectivity: Floats) -> Floats:
         return (self.rates @ infectivity[0])[None]
 
-    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
-        incidence = own * openness * self.pressure(infectivity)
+    def infect(
+        self, model_state: Floats, infectivity: Floats, beta_factor: Floats, phase: int
+    ) -> tuple[Floats, Floats]:
+        incidence = model_state * beta_factor * self.pressure(infectivity)
         return -incidence[0], incidence
 
-    def vaccinate(self, own: Floats, left: Floats) -> Floats:
-        return own * left
+    def vaccinate(self, model_state: Floats, unprotected: Floats) -> Floats:
+        return model_state * unprotected
 
-    def reproduction(self, course: Course, own: Floats | None, openness: Floats, growth: float = 0) -> float:
-        reached = np.maximum(openness if own is None else own * openness, 0)[0]
+    def reproduction(
+        self, course: Course, model_state: Floats | None, beta_factor: Floats, growth: float = 0
+    ) -> float:
+        reached = np.maximum(beta_factor if model_state is None else model_state * beta_factor, 0)[0]
         root = sparse.diags_array(np.sqrt(reached * infectious_days(course, growth)[0, self.cells.group]))
         symmetric = root @ self.rates @ root  # has the spectrum of the next-generation matrix
         if self.nodes <= 20 or not symmetric.count_nonzero():
             return float(np.linalg.eigvalsh(symmetric.toarray())[-1]) if self.nodes <= 20 else 0.0
         return float(eigsh(symmetric, 1, which="LA", v0=np.ones(self.nodes), tol=1e-9)[0][0])
 
-    def extinction(self, course: Course, own: Floats, openness: Floats) -> Floats:
-        def update(dies: Floats) -> Floats:
-            births = self.rates @ (own * openness[0] * (1 - dies))
+    def extinction(self, course: Course, model_state: Floats, beta_factor: Floats) -> Floats:
+        def update(dies_out: Floats) -> Floats:
+            births = self.rates @ (model_state * beta_factor[0] * (1 - dies_out))
             return 1 - course.in_layers[0].strikes(births, self.cells.group, daily=self.scenario.daily)
 
         return self.mean_by_group(least_fixed_point(update, self.nodes).T).T

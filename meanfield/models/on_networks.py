@@ -1,5 +1,7 @@
-"""Equations that follow the correlation along edges. Both are exact limits on large generated networks,
-with any well-mixed layers beside them.
+"""The edge-based and pairwise models, which follow the correlation between the two ends of an edge.
+
+Both are exact limits on large generated networks (the configuration model), with any well-mixed layers beside
+them.
 """
 
 from abc import abstractmethod
@@ -21,27 +23,35 @@ _TINY = 1e-300
 
 
 class RandomNetwork(Equations):
-    """Networks that are random but for their degrees and mixing, and independent of each other.
+    """What both models share. Each network is random but for its degrees and mixing, and independent.
 
-    `own` starts with s by cell: the share not seeded, vaccinated or infected in a well-mixed layer. Each
-    network then has ln θ by cell, where θ is the chance that an edge has not yet infected its member; and its
-    edges that lead to the ill, as `Stages` with a row for each cell and each course that a neighbor can have.
-    A cell's susceptible share is s·Π ψ(θ).
+    `model_state` starts with s, by cell: the share who were not seeded, vaccinated or infected in a
+    well-mixed layer. Then each network has:
 
-    People are *sampled* in several ways: at the end of an edge of each network, and last at random.
+    - ln θ, by cell, where θ is the chance that a given edge has not yet infected the cell's member;
+    - the edges that lead to the ill, as `Stages` with a row for each cell and each course of the disease that
+      a neighbor can have.
+
+    A cell's susceptible share is s·Π ψ(θ), over the networks, where ψ generates the degree distribution.
+
+    A person who is reached along an edge tends to have more edges than a random person. So some arrays have
+    an axis for the way in which a person is *sampled*: along an edge of each network, and last at random.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, trait_cells(scenario.society))
         self._refuse_what_the_closure_cannot_hold()
-        society, group, self.size = self.society, self.cells.group, len(self.cells.group)
-        self.wired = list(society.network_layers)
+        society, group = self.society, self.cells.group
+        self.size = len(group)
+        self.network_layers = list(society.network_layers)  # their positions among all layers
         self.degrees = [Degrees(society, layer) for layer in society.network_layers.values()]
         self.rate = np.array([[self._edge_rate(layer)] for layer in society.network_layers.values()])
         self.partner = np.array([degrees.partner for degrees in self.degrees])
         self.mean_degree = np.maximum([degrees.mean[group] for degrees in self.degrees], _TINY)
-        self.crowd = society.rates * np.array([[[not layer.has_edges]] for layer in society.layers])
-        self.courses, self.kind = np.unique(self.timeline.alike, return_inverse=True)
+        self.well_mixed_rates = society.rates * np.array(
+            [[[not layer.has_edges]] for layer in society.layers]
+        )
+        self.courses, self.course_index = np.unique(self.timeline.alike, return_inverse=True)
         self.cell = np.repeat(np.arange(self.size), len(self.courses))  # of each row
         self.edges = Stages(
             self.timeline, self.ticks, np.tile(self.courses, self.size), society.course.active
@@ -67,16 +77,16 @@ class RandomNetwork(Equations):
             raise self.refuse("its edges are all alike", change, ("individual",))
         return float(layer.edge_rate * weights[0])
 
-    def _split(self, own: Floats) -> tuple[Floats, Floats, Floats]:
-        """s; and ln θ and the edges to the ill, by network."""
-        each = own[..., self.size :].reshape(*own.shape[:-1], len(self.wired), -1)
-        return own[..., : self.size], each[..., : self.size], each[..., self.size :]
+    def _split(self, model_state: Floats) -> tuple[Floats, Floats, Floats]:
+        """Returns s, and by network ln θ and the edges to the ill."""
+        each = model_state[..., self.size :].reshape(*model_state.shape[:-1], len(self.network_layers), -1)
+        return model_state[..., : self.size], each[..., : self.size], each[..., self.size :]
 
     def _join(self, s: Floats, log_theta: Floats, edges: Floats) -> Floats:
         return np.concatenate([s, np.hstack([log_theta, edges]).ravel()])
 
     def _start(self, scale: Floats) -> Floats:
-        """Day 0, with each network's and cell's edges to the ill in units of `scale`."""
+        """Returns `model_state` on day 0. `scale` is `_edge_scale` on that day."""
         ill = np.stack(
             [self._toward(np.tile(shares, (len(scale), 1))) for shares in self.society.seeding.shares.T], -1
         )
@@ -84,127 +94,173 @@ class RandomNetwork(Equations):
         return self._join(self.unseeded, 0 * scale, edges)
 
     def _toward(self, by_group: Floats) -> Floats:
-        """By network and row: the share of a cell's edges that lead to each course, weighted by these."""
-        by_course = self.partner @ (by_group[:, :, None] * np.eye(len(self.courses))[self.kind])
+        """Returns, by network and row, the share of a cell's edges that lead to each course of the disease.
+
+        Each edge is weighted by `by_group`'s value for the group that it leads to.
+        """
+        by_course = self.partner @ (by_group[:, :, None] * np.eye(len(self.courses))[self.course_index])
         return by_course[:, self.cells.group].reshape(len(by_group), -1)
 
     def _samples(self, s: Floats, log_theta: Floats) -> tuple[Floats, Floats]:
-        """[sample, cell]: the chance of being susceptible, but for the edge sampled along; and
-        [sample, network, cell]: their mean number of other edges.
+        """Returns two arrays that describe a person who is sampled in each way.
+
+        The first, [sample, cell], is the chance of being susceptible, ignoring the edge along which the
+        person was reached. The second, [sample, network, cell], is such a susceptible person's mean number of
+        other edges.
         """
-        networks = np.arange(len(self.wired))
+        networks = np.arange(len(self.network_layers))
         moments = [
             each.moments(log, self.cells.group) for each, log in zip(self.degrees, log_theta, strict=True)
         ]
         psi, edges, pairs = np.stack(moments, axis=1)
         factors = np.tile(psi, (len(networks) + 1, 1, 1))
         factors[networks, networks] = edges / np.maximum(np.exp(log_theta), _TINY) / self.mean_degree
-        others = np.tile(edges / np.maximum(psi, _TINY), (len(networks) + 1, 1, 1))
-        others[networks, networks] = pairs / np.maximum(edges, _TINY)
-        return s * factors.prod(axis=1), others
+        other_edges = np.tile(edges / np.maximum(psi, _TINY), (len(networks) + 1, 1, 1))
+        other_edges[networks, networks] = pairs / np.maximum(edges, _TINY)
+        return s * factors.prod(axis=1), other_edges
 
-    def susceptible(self, own: Floats) -> Floats:
-        s, log_theta, _ = self._split(own)
+    def susceptible(self, model_state: Floats) -> Floats:
+        s, log_theta, _ = self._split(model_state)
         for n, degrees in enumerate(self.degrees):
             s = s * degrees.moments(log_theta[..., n, :], self.cells.group)[0]
         return s
 
     @abstractmethod
-    def _unit(self, log_theta: Floats, present: Floats) -> Floats:
-        """By network and cell: what the edges to the ill would be, if every edge led to someone ill."""
+    def _edge_scale(self, log_theta: Floats, susceptible: Floats) -> Floats:
+        """Returns, by network and cell, what the edges to the ill would total if every neighbor were ill."""
 
     @abstractmethod
-    def _lost(self, hazard: Floats, elsewhere: Floats) -> Floats:
-        """The rate at which those edges fall, other than by transmitting or as illnesses end."""
+    def _loss_rate(self, hazard: Floats, elsewhere: Floats) -> Floats:
+        """Returns the rate at which edges to the ill are lost, besides by transmission and progression.
 
-    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
-        (s, log_theta, edges), flow, group = self._split(own), self.edges.under(phase), self.cells.group
-        (present, others), rate = self._samples(s, log_theta), self.rate * openness[self.wired]
-        unit, networks = self._unit(log_theta, present[:-1]), np.arange(len(self.wired))
-        infectious = flow.infectivity(edges)[networks, self.wired].reshape(*rate.shape, -1).sum(axis=2)
-        hazard = rate * infectious / np.maximum(unit, _TINY)  # along one edge: −θ̇/θ
-        force = openness * (self.crowd @ infectivity[..., None])[:, group, 0]
-        crowd = force.sum(axis=0)
-        elsewhere = (others * hazard).sum(axis=1) + crowd
-        falling_ill = self.mean_by_group(present * elsewhere)[:-1]
-        gained = (unit / np.maximum(np.exp(log_theta), _TINY))[:, self.cell] * self._toward(falling_ill)
+        `hazard` is the rate of infection along one edge, and `elsewhere` the rate from all other sources.
+        """
+
+    def infect(
+        self, model_state: Floats, infectivity: Floats, beta_factor: Floats, phase: int
+    ) -> tuple[Floats, Floats]:
+        s, log_theta, edges = self._split(model_state)
+        susceptible, other_edges = self._samples(s, log_theta)
+        flow = self.edges.under(phase)
+        group = self.cells.group
+        networks = np.arange(len(self.network_layers))
+        rate = self.rate * beta_factor[self.network_layers]
+        scale = self._edge_scale(log_theta, susceptible[:-1])
+        infectious = (
+            flow.infectivity(edges)[networks, self.network_layers].reshape(*rate.shape, -1).sum(axis=2)
+        )
+        hazard = rate * infectious / np.maximum(scale, _TINY)  # along one edge: −θ̇/θ
+        force = beta_factor * (self.well_mixed_rates @ infectivity[..., None])[:, group, 0]
+        well_mixed_force = force.sum(axis=0)
+        elsewhere = (other_edges * hazard).sum(axis=1) + well_mixed_force
+        falling_ill = self.mean_by_group(susceptible * elsewhere)[:-1]
+        gained = (scale / np.maximum(np.exp(log_theta), _TINY))[:, self.cell] * self._toward(falling_ill)
         cell = self.cell[self.edges.row]
-        lost = rate[:, cell] * flow.strength[self.wired] + self._lost(hazard, elsewhere[:-1])[:, cell]
-        change = flow.motion(edges) + self.edges.enter(flow.arrivals(edges, gained)) - lost * edges
-        force[self.wired] = others[-1] * hazard
-        return self._join(-crowd * s, -hazard, change), self.mean_by_group(present[-1] * force)
+        lost = (
+            rate[:, cell] * flow.infectiousness[self.network_layers]
+            + self._loss_rate(hazard, elsewhere[:-1])[:, cell]
+        )
+        change = flow.progression(edges) + self.edges.enter(flow.arrivals(edges, gained)) - lost * edges
+        force[self.network_layers] = other_edges[-1] * hazard
+        return self._join(-well_mixed_force * s, -hazard, change), self.mean_by_group(susceptible[-1] * force)
 
-    def tick(self, own: Floats, phase: int) -> Floats:
-        flow, (s, log_theta, edges) = self.edges.under(phase), self._split(own)
-        return self._join(s, log_theta, flow.shift(edges) + self.edges.enter_at_once(flow.due(edges)))
+    def tick(self, model_state: Floats, phase: int) -> Floats:
+        flow = self.edges.under(phase)
+        s, log_theta, edges = self._split(model_state)
+        return self._join(
+            s, log_theta, flow.shift(edges) + self.edges.enter_at_once(flow.arrivals_at_tick(edges))
+        )
 
-    def reproduction(self, course: Course, own: Floats | None, openness: Floats, growth: float = 0) -> float:
-        """Counts cases by group and by how they are sampled: each edge to one transmits or closes."""
-        s, log_theta = (np.ones(self.size), 0 * self.mean_degree) if own is None else self._split(own)[:2]
-        (present, others), source, shares = self._samples(s, log_theta), self.edges.group, self.society.shares
-        cases: Floats = np.empty((len(present), len(shares)) * 2)
-        for n, layer in enumerate(self.wired):
-            rate = self.rate[n] * openness[layer, self.cell, None] * course.by_layer[layer, source]
+    def reproduction(
+        self, course: Course, model_state: Floats | None, beta_factor: Floats, growth: float = 0
+    ) -> float:
+        """Returns the spectral radius of the next-generation matrix, by group and way of being sampled.
+
+        An edge from a case transmits at most once, so transmission competes with the end of the illness.
+        """
+        s, log_theta = (
+            (np.ones(self.size), 0 * self.mean_degree)
+            if model_state is None
+            else self._split(model_state)[:2]
+        )
+        susceptible, other_edges = self._samples(s, log_theta)
+        source, shares = self.edges.group, self.society.shares
+        cases: Floats = np.empty((len(susceptible), len(shares)) * 2)
+        for n, layer in enumerate(self.network_layers):
+            rate = self.rate[n] * beta_factor[layer, self.cell, None] * course.by_layer[layer, source]
             transmits = course.accrued(rate, rate + growth, source)[:, 0].reshape(self.size, -1)
-            onward = present * others[:, n] / np.maximum(np.exp(log_theta[n]), _TINY)
+            onward = susceptible * other_edges[:, n] / np.maximum(np.exp(log_theta[n]), _TINY)
             passed = self.mean_by_group(onward[:, None] * transmits.T).swapaxes(1, 2)
-            cases[:, :, n] = passed[:, :, self.kind] * self.partner[n]
-        reached = self.mean_by_group(present[:, None] * openness)
-        cases[:, :, -1] = np.einsum("slg,lgh,lh->sgh", reached, self.crowd, infectious_days(course, growth))
-        samples = len(present) - (not self.crowd.any())
+            cases[:, :, n] = passed[:, :, self.course_index] * self.partner[n]
+        reached = self.mean_by_group(susceptible[:, None] * beta_factor)
+        cases[:, :, -1] = np.einsum(
+            "slg,lgh,lh->sgh", reached, self.well_mixed_rates, infectious_days(course, growth)
+        )
+        samples = len(susceptible) if self.well_mixed_rates.any() else len(susceptible) - 1
         cases = cases[:samples, :, :samples].reshape(samples * len(shares), -1)
         return spectral_radius(cases, np.tile(shares, samples))
 
-    def extinction(self, course: Course, own: Floats, openness: Floats) -> Floats:
-        """One case's contacts share its illness, so the average over illnesses comes last."""
-        (dose, weights), s, shares = _doses(course), self._split(own)[0], self.society.shares
-        groups, networks = np.arange(len(shares)), np.arange(len(self.wired))
-        muffled = infectious_days(course, 0) / np.maximum(course.infectious_days, _TINY)  # by layer and group
-        hit = [
+    def extinction(self, course: Course, model_state: Floats, beta_factor: Floats) -> Floats:
+        """All contacts of a case depend on the same illness, so the average over illnesses is taken last."""
+        dose, weights = _doses(course)
+        s = self._split(model_state)[0]
+        shares = self.society.shares
+        groups, networks = np.arange(len(shares)), np.arange(len(self.network_layers))
+        # By layer and group. It differs from 1 under a policy that is confined to some layers.
+        relative_infectiousness = infectious_days(course, 0) / np.maximum(course.infectious_days, _TINY)
+        transmits = [
             self.mean_by_group(
                 s
                 * -np.expm1(
-                    -np.outer(dose, muffled[layer, self.courses])[..., None] * self.rate[n] * openness[layer]
+                    -np.outer(dose, relative_infectiousness[layer, self.courses])[..., None]
+                    * self.rate[n]
+                    * beta_factor[layer]
                 )
-            )[:, self.kind]
-            for n, layer in enumerate(self.wired)
+            )[:, self.course_index]
+            for n, layer in enumerate(self.network_layers)
         ]
-        reached = shares * self.mean_by_group(s * openness)
-        births = np.einsum("lg,lgh,lh->hg", reached, self.crowd, muffled / np.maximum(shares, _TINY))
+        reached = shares * self.mean_by_group(s * beta_factor)
+        births = np.einsum(
+            "lg,lgh,lh->hg",
+            reached,
+            self.well_mixed_rates,
+            relative_infectiousness / np.maximum(shares, _TINY),
+        )
 
-        def update(dies: Floats) -> Floats:
-            lasts = 1 - dies.reshape(-1, len(groups))
-            quiet = np.tile(np.exp(-np.outer(dose, births @ lasts[-1])), (len(lasts), 1, 1))
+        def update(dies_out: Floats) -> Floats:
+            survives = 1 - dies_out.reshape(-1, len(groups))
+            no_outbreak = np.tile(np.exp(-np.outer(dose, births @ survives[-1])), (len(survives), 1, 1))
             for n, degrees in enumerate(self.degrees):
-                harmless = np.maximum(1 - (hit[n] * self.partner[n]) @ lasts[n], _TINY)
+                harmless = np.maximum(1 - (transmits[n] * self.partner[n]) @ survives[n], _TINY)
                 at_random, along, _ = degrees.moments(np.log(harmless), groups)
-                quiet[np.r_[networks != n, True]] *= at_random
-                quiet[n] *= along / harmless / np.maximum(degrees.mean, _TINY)
-            return np.einsum("dgk,sdg->sgk", weights, quiet).reshape(len(dies), -1)
+                no_outbreak[np.r_[networks != n, True]] *= at_random
+                no_outbreak[n] *= along / harmless / np.maximum(degrees.mean, _TINY)
+            return np.einsum("dgk,sdg->sgk", weights, no_outbreak).reshape(len(dies_out), -1)
 
         return least_fixed_point(update, (len(networks) + 1) * len(groups))[-len(groups) :]
 
 
 def _doses(course: Course) -> tuple[Floats, Floats]:
-    """A quadrature over the infectiousness that an illness adds up to, with weights by group and state.
+    """Returns quadrature nodes over the *dose*, an illness's total infectiousness, and their weights.
 
-    The weights reproduce its Laplace transform. That is enough, since the chance that no neighbor starts a
-    lasting line is a mixture of falling exponentials in it.
+    The weights are by node, group and state, and reproduce the dose's Laplace transform. That is enough,
+    because the chance that no neighbor starts a major outbreak is a mixture of falling exponentials in the
+    dose.
     """
-    scale, groups = course.infectious_days.max() or 1.0, len(course.next)
-    dose, rates = (
-        np.r_[0, np.geomspace(1e-5, 1e3, 150)] * scale,
-        np.r_[0, np.geomspace(1e-4, 1e5, 300)] / scale,
-    )
-    quiet = 1 - course.strikes(np.repeat(rates, groups), np.tile(np.arange(groups), len(rates)))
-    weights = np.linalg.lstsq(np.exp(-np.outer(rates, dose)), quiet.reshape(len(rates), -1), 1e-11)[0]
+    scale = course.infectious_days.max() or 1.0
+    groups = len(course.next)
+    dose = np.r_[0, np.geomspace(1e-5, 1e3, 150)] * scale
+    rates = np.r_[0, np.geomspace(1e-4, 1e5, 300)] / scale
+    transform = 1 - course.strikes(np.repeat(rates, groups), np.tile(np.arange(groups), len(rates)))
+    weights = np.linalg.lstsq(np.exp(-np.outer(rates, dose)), transform.reshape(len(rates), -1), 1e-11)[0]
     return dose, weights.reshape(len(dose), groups, -1)
 
 
 class EdgeBased(RandomNetwork):
     """Edge-based compartmental equations (Miller, Slim and Volz 2012), by group and cell.
 
-    Its edges to the ill are φ: the chance that an edge that has not transmitted leads to each stage.
+    The edges to the ill are stored as φ/θ: the chance that an edge leads to a neighbor in each stage, given
+    that it has not transmitted.
     """
 
     name = "edge-based"
@@ -212,21 +268,22 @@ class EdgeBased(RandomNetwork):
     def initial(self) -> Floats:
         return self._start(np.ones_like(self.mean_degree))
 
-    def _unit(self, log_theta: Floats, present: Floats) -> Floats:
-        return np.ones_like(present)
+    def _edge_scale(self, log_theta: Floats, susceptible: Floats) -> Floats:
+        return np.ones_like(susceptible)
 
-    def _lost(self, hazard: Floats, elsewhere: Floats) -> Floats:
+    def _loss_rate(self, hazard: Floats, elsewhere: Floats) -> Floats:
         return -hazard
 
-    def vaccinate(self, own: Floats, left: Floats) -> Floats:
-        return np.r_[own[: self.size] * left, own[self.size :]]
+    def vaccinate(self, model_state: Floats, unprotected: Floats) -> Floats:
+        return np.r_[model_state[: self.size] * unprotected, model_state[self.size :]]
 
 
 class Pairwise(RandomNetwork):
     """Pair equations by group and degree, with the compact closure at triples (Kiss, Miller and Simon 2017).
 
-    Its edges to the ill are [SI], those from a cell's susceptible, per member. The susceptible's other
-    pairs follow from random matching, which the closure keeps: [S_c S_d] ∝ (edges_c/θ_c)·(edges_d/θ_d).
+    The edges to the ill are stored as [SI]: the number of edges from a cell's susceptible to each stage, per
+    member of the cell. Pairs of two susceptible people follow from random matching, which the closure
+    preserves: [S_c S_d] ∝ (edges_c/θ_c)·(edges_d/θ_d).
     """
 
     name = "pairwise"
@@ -234,12 +291,12 @@ class Pairwise(RandomNetwork):
     def initial(self) -> Floats:
         return self._start(self.unseeded * self.mean_degree)
 
-    def _unit(self, log_theta: Floats, present: Floats) -> Floats:
-        return present * np.exp(log_theta) * self.mean_degree
+    def _edge_scale(self, log_theta: Floats, susceptible: Floats) -> Floats:
+        return susceptible * np.exp(log_theta) * self.mean_degree
 
-    def _lost(self, hazard: Floats, elsewhere: Floats) -> Floats:
+    def _loss_rate(self, hazard: Floats, elsewhere: Floats) -> Floats:
         return elsewhere
 
-    def vaccinate(self, own: Floats, left: Floats) -> Floats:
-        s, log_theta, edges = self._split(own)
-        return self._join(s * left, log_theta, edges * left[self.cell[self.edges.row]])
+    def vaccinate(self, model_state: Floats, unprotected: Floats) -> Floats:
+        s, log_theta, edges = self._split(model_state)
+        return self._join(s * unprotected, log_theta, edges * unprotected[self.cell[self.edges.row]])

@@ -1,12 +1,13 @@
-"""The refined mean field (Gast, Bortolussi and Tribastone 2019) and the linear-noise band (van Kampen).
+"""The refined mean field (Gast, Bortolussi and Tribastone 2019), and the linear-noise band (van Kampen).
 
-Beside the classic state x, it follows the covariance Σ and the correction v to the mean, both of order 1/N:
+Beside the mean-field state x, it follows the covariance Σ and the correction v to the mean, both of order
+1/N. With a sum over the transitions t that one person can make:
 
     Σ̇ = J·Σ + Σ·Jᵀ + Σ_t rate_t·jump_t·jump_tᵀ,        v̇ = J·v + ½·H : Σ
 
-J and H are the drift's derivatives. They are taken numerically, along the axes of Σ, so that any smooth
-rule works as it stands. The daily clock has the same terms for the map from one day to the next
-(Gast, Latella and Massink 2018).
+J and H are the drift's Jacobian and Hessian. They are taken by finite differences along the principal axes of
+Σ, so that any smooth rule works with no further code. The daily clock has the same terms for the map from one
+day to the next (Gast, Latella and Massink 2018).
 """
 
 from collections.abc import Callable
@@ -23,15 +24,15 @@ from scenarios.arrays import Array, Floats
 from .dynamics import INFECTIOUS, STATES, SUSCEPTIBLE, Dynamics
 
 _PROBE = 0.01  # the step of the finite differences, in standard deviations
-_MOST_GROUPS, _MOST_STAGES = 40, 240
+_MAX_GROUPS, _MAX_STAGES = 40, 240
 
 
 class Moves(NamedTuple):
-    """Every way for one person to move. They come from the stages, the susceptible or the vaccinated."""
+    """Every transition that one person can make."""
 
-    source: NDArray[np.intp]  # in that order
-    rate: Floats  # for the susceptible, the share of their infections that go this way
-    jumps: Floats  # by row, what each does to the state
+    source: NDArray[np.intp]  # numbers the compartments of the ill, then each group's S, then its vaccinated
+    rate: Floats  # per person; but from S, the share of infections that take this transition
+    jumps: Floats  # [transition, unknown]: the change in the state
 
 
 class Refined:
@@ -51,15 +52,15 @@ class Refined:
     def _refuse_what_it_cannot_expand(self) -> None:
         refuse = "--model refined does not apply: {}. Use --model stages.".format
         if self.behavior.switches:
-            rule = "your rule jumps, and" if self.behavior.survey.switches else "rule 'threshold'"
+            rule = "your rule jumps, and" if self.behavior.jumps.switches else "rule 'threshold'"
             raise InputError(refuse(f"{rule} is not smooth"))
         if self.classic.equations.ticks:
             raise InputError(refuse("a fixed or very narrow duration is no chain of stages"))
-        if self.classic.society.groups > _MOST_GROUPS:
-            raise InputError(refuse(f"it takes up to {_MOST_GROUPS} groups"))
-        if (size := self.classic.stages.size) > _MOST_STAGES:
+        if self.classic.society.groups > _MAX_GROUPS:
+            raise InputError(refuse(f"it takes up to {_MAX_GROUPS} groups"))
+        if (size := self.classic.stages.size) > _MAX_STAGES:
             raise InputError(
-                refuse(f"it takes up to {_MOST_STAGES} stages in all groups, and these are {size:,}")
+                refuse(f"it takes up to {_MAX_STAGES} stages in all groups, and these are {size:,}")
             )
 
     def split(self, state: Floats) -> tuple[Floats, Floats, Floats]:
@@ -70,18 +71,20 @@ class Refined:
         classic, stages, flow = self.classic, self.classic.stages, self.classic.stages.under(phase)
         if flow not in self._moves:
             groups, unit = stages.rows, np.eye(self.size)
-            ill, susceptible = unit[classic.ill], unit[classic.own]
-            arrive = classic.receive(np.eye(groups * stages.states), np.zeros((1, groups)), stages.enter)
-            infect = classic.receive(np.zeros((groups, len(arrive))), np.eye(groups), stages.enter)
+            ill, susceptible = unit[classic.ill], unit[classic.model_state]
+            arrive = classic.from_arrivals(
+                np.eye(groups * stages.states), np.zeros((1, groups)), stages.enter
+            )
+            infect = classic.from_arrivals(np.zeros((groups, len(arrive))), np.eye(groups), stages.enter)
             rates = sparse.block_array(
                 [
-                    [sparse.tril(flow.motion.matrix, -1), None, sparse.coo_array((stages.size, groups))],
-                    [flow.passing.matrix, flow.entry.matrix, None],
+                    [sparse.tril(flow.progression.matrix, -1), None, sparse.coo_array((stages.size, groups))],
+                    [flow.onward_arrivals.matrix, flow.infection_arrivals.matrix, None],
                     [scatter(flow.mortality, stages.row, groups), None, self._births(groups)],
                 ]
             ).tocoo()
-            left = np.vstack([-ill, infect - susceptible, 0 * susceptible])
-            jumps = np.vstack([ill, arrive, susceptible])[rates.row] + left[rates.col]
+            departures = np.vstack([-ill, infect - susceptible, 0 * susceptible])
+            jumps = np.vstack([ill, arrive, susceptible])[rates.row] + departures[rates.col]
             self._moves[flow] = Moves(rates.col, rates.data, jumps)
         return self._moves[flow]
 
@@ -89,9 +92,10 @@ class Refined:
         return self.classic.society.course.turnover * sparse.eye_array(groups)
 
     def _noise(self, mean: Floats, change: Floats, phase: int) -> Floats:
-        """The covariance that moves add. On the daily clock, those from one source are multinomial."""
-        classic, (source, rate, jumps) = self.classic, self.moves(phase)
-        ill, susceptible = mean[classic.ill], mean[classic.own]
+        """Returns the covariance that transitions add. Daily, the exits from one source are multinomial."""
+        classic = self.classic
+        source, rate, jumps = self.moves(phase)
+        ill, susceptible = mean[classic.ill], mean[classic.model_state]
         protected = 1 - susceptible - np.bincount(classic.stages.row, ill)
         flows = np.maximum(np.r_[ill, change[classic.infected], protected], 0)[source] * rate
         noise = jumps.T * (flows / self.people[self._group[source]]) @ jumps
@@ -102,47 +106,52 @@ class Refined:
         return noise
 
     def initial(self) -> Floats:
-        """Day 0's states are dealt at random, so groups' shares of them are hypergeometric."""
+        """Day 0's states are assigned at random, so the counts by group and state are hypergeometric."""
         classic, society, seeding = self.classic, self.scenario.society, self.scenario.society.seeding
         mean, states = classic.initial(), society.course.states
         jumps: Floats = np.zeros((society.groups, states, self.size))
         jumps[:, :, classic.ill] = classic.stages.enter.matrix.T.toarray().reshape(society.groups, states, -1)
-        jumps[:, 1:, classic.infected] = jumps[:, :1, classic.own] = np.eye(society.groups)[:, None]
+        jumps[:, 1:, classic.infected] = jumps[:, :1, classic.model_state] = np.eye(society.groups)[:, None]
         jumps = (jumps / self.people[:, None, None]).reshape(-1, self.size)
         if classic.lagged:
-            jumps[:, classic.memory] = classic.signal(mean + jumps, 0) - classic.signal(mean, 0)
+            jumps[:, classic.lagged_signal] = classic.signal(mean + jumps, 0) - classic.signal(mean, 0)
         rest = (
             seeding.removed + (society.agents - (seeding.cases + seeding.removed).sum()) * np.eye(states)[0]
         )
         if seeding.placed is None:
-            counts = _dealt(self.people, seeding.cases + rest)
+            counts = _hypergeometric_covariance(self.people, seeding.cases + rest)
         else:
-            counts = _dealt(seeding.placed, seeding.cases) + _dealt(society.sizes - seeding.placed, rest)
+            counts = _hypergeometric_covariance(seeding.placed, seeding.cases) + _hypergeometric_covariance(
+                society.sizes - seeding.placed, rest
+            )
         return np.r_[mean, np.zeros(self.size), (jumps.T @ counts @ jumps).ravel()]
 
     def _expand(
         self, function: Callable[[Floats], Floats], state: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """f(x), J·v + ½·H : Σ, and the rows of Aᵀ and (J·A)ᵀ, where A·Aᵀ = Σ."""
-        mean, shift, covariance = self.split(state)
+        """Expands `function` around x. Returns f(x), J·v + ½·H : Σ, Aᵀ and (J·A)ᵀ, where A·Aᵀ = Σ."""
+        mean, correction, covariance = self.split(state)
         variances, directions = np.linalg.eigh(covariance)
         axes = (directions * np.sqrt(np.maximum(variances, 0))).T
-        probes = _PROBE * np.vstack([axes, shift])
+        probes = _PROBE * np.vstack([axes, correction])
         values = function(mean + np.vstack([np.zeros(self.size), probes, -probes]))
-        centre, (ahead, behind) = values[0], np.split(values[1:], 2)
+        centre = values[0]
+        ahead, behind = np.split(values[1:], 2)
         slopes = (ahead - behind) / (2 * _PROBE)
         curvature = (ahead + behind - 2 * centre)[:-1].sum(axis=0) / _PROBE**2
         return centre, slopes[-1] + curvature / 2, axes, slopes[:-1]
 
     def drift(self, time: float, state: Floats, phase: int) -> Floats:
         classic = self.classic
-        change, shift, axes, slopes = self._expand(lambda x: classic.drift(time, x, phase), state)
-        stretch, noise = slopes.T @ axes, self._noise(state[: self.size], change, phase)
-        return np.concatenate([change, shift, (stretch + stretch.T + noise).ravel()])
+        change, correction, axes, slopes = self._expand(lambda x: classic.drift(time, x, phase), state)
+        stretch = slopes.T @ axes  # J·Σ
+        noise = self._noise(state[: self.size], change, phase)
+        return np.concatenate([change, correction, (stretch + stretch.T + noise).ravel()])
 
     def _map(self, function: Callable[[Floats], Floats], state: Floats, noise: Floats | float) -> Floats:
-        mean, shift, _, slopes = self._expand(function, state)
-        return np.concatenate([mean, shift, (slopes.T @ slopes + noise).ravel()])
+        """Returns the state after a discrete step `function` of x, which adds the covariance `noise`."""
+        mean, correction, _, slopes = self._expand(function, state)
+        return np.concatenate([mean, correction, (slopes.T @ slopes + noise).ravel()])
 
     def next_day(self, time: float, state: Floats, phase: int) -> Floats:
         classic, mean = self.classic, state[: self.size]
@@ -150,23 +159,21 @@ class Refined:
         return self._map(lambda x: classic.next_day(time, x, phase), state, noise)
 
     def enter(self, state: Floats, phase: int) -> Floats:
-        protected, own, variance = (
-            self.scenario.timeline.protected[phase],
-            self.classic.own,
-            np.zeros(self.size),
-        )
-        variance[own] = protected * (1 - protected) * np.maximum(state[own], 0) / self.people
+        protected = self.scenario.timeline.protected[phase]
+        susceptible = self.classic.model_state
+        variance = np.zeros(self.size)
+        variance[susceptible] = protected * (1 - protected) * np.maximum(state[susceptible], 0) / self.people
         return self._map(lambda x: self.classic.enter(x, phase), state, np.diag(variance))
 
     def tick(self, time: float, state: Floats, phase: int) -> Floats:
         return self._map(lambda x: self.classic.tick(time, x, phase), state, 0.0)
 
     def shares(self, state: Floats) -> Floats:
-        mean, shift, _ = self.split(state)
-        return self.classic.shares(mean + shift)
+        mean, correction, _ = self.split(state)
+        return self.classic.shares(mean + correction)
 
     def deviations(self, state: Floats) -> Floats:
-        """The standard deviations of S, I and R among runs, as shares of everyone."""
+        """Returns the standard deviations of S, I and R among runs, as shares of everyone."""
         society = self.scenario.society
         rows = (self.classic.shares(np.eye(self.size)) @ society.shares).T
         totals = np.array([rows[SUSCEPTIBLE], rows[INFECTIOUS], society.course.removed[1:] @ rows[STATES]])
@@ -174,14 +181,17 @@ class Refined:
 
     def tolerances(self, state: Floats) -> tuple[float, Floats]:
         person = 1 / self.scenario.society.agents
-        own = self.classic.tolerances(state[: self.size])[1]
+        classic = self.classic.tolerances(state[: self.size])[1]
         return 1e-7, np.r_[
-            own, np.full(self.size, max(1e-6 * person, 1e-11)), np.full(self.size**2, 1e-5 * person**2)
+            classic, np.full(self.size, max(1e-6 * person, 1e-11)), np.full(self.size**2, 1e-5 * person**2)
         ]
 
 
-def _dealt(groups: Array, states: Array) -> Floats:
-    """The covariance of counts by group and state, when people in these states are dealt to these groups."""
+def _hypergeometric_covariance(groups: Array, states: Array) -> Floats:
+    """Returns the covariance of counts by group and state, when people are assigned to groups at random.
+
+    `groups` and `states` are the fixed totals of each group and of each state.
+    """
     total = max(float(groups.sum()), 1)
     by_group, by_state = (np.diag(count) - np.outer(count / total, count) for count in (groups, states))
     return np.kron(by_group, by_state) / total

@@ -1,5 +1,8 @@
-"""The papers' equations: Ṡ_c = −β·openness_c·S_c·Σ_h C[g, h]·I_h for each cell c of group g, summed
-over the layers.
+"""The mass-action models of well-mixed people, as in the papers.
+
+For each cell c of group g, with contact matrix C, and summed over the layers:
+
+    Ṡ_c = −β·beta_factor_c·S_c·Σ_h C[g, h]·I_h
 """
 
 import numpy as np
@@ -14,46 +17,52 @@ from .equations import Equations, infectious_days, least_fixed_point
 
 
 class WellMixed(Equations):
+    """`model_state` is the susceptible share of each cell."""
+
     def __init__(self, scenario: Scenario, cells: Cells) -> None:
-        self.by_cell = scenario.timeline.replenishes  # people come back with the traits that they had
+        self.by_cell = scenario.timeline.replenishes  # people return to S with the traits that they had
         super().__init__(scenario, cells, by_cell=self.by_cell)
         self.rates = self.society.rates
 
     def initial(self) -> Floats:
         return self.unseeded
 
-    def susceptible(self, own: Floats) -> Floats:
-        return own
+    def susceptible(self, model_state: Floats) -> Floats:
+        return model_state
 
     def pressure(self, infectivity: Floats) -> Floats:
         return (self.rates @ self.by_group(infectivity)[..., None])[..., self.cells.group, 0]
 
-    def infect(self, own: Floats, infectivity: Floats, openness: Floats, phase: int) -> tuple[Floats, Floats]:
-        incidence = own[..., None, :] * openness * self.pressure(infectivity)
+    def infect(
+        self, model_state: Floats, infectivity: Floats, beta_factor: Floats, phase: int
+    ) -> tuple[Floats, Floats]:
+        incidence = model_state[..., None, :] * beta_factor * self.pressure(infectivity)
         return -incidence.sum(axis=-2), incidence if self.by_cell else self.mean_by_group(incidence)
 
-    def vaccinate(self, own: Floats, left: Floats) -> Floats:
-        return own * left
+    def vaccinate(self, model_state: Floats, unprotected: Floats) -> Floats:
+        return model_state * unprotected
 
-    def reproduction(self, course: Course, own: Floats | None, openness: Floats, growth: float = 0) -> float:
-        reached = self.mean_by_group(openness if own is None else own * openness)
+    def reproduction(
+        self, course: Course, model_state: Floats | None, beta_factor: Floats, growth: float = 0
+    ) -> float:
+        reached = self.mean_by_group(beta_factor if model_state is None else model_state * beta_factor)
         cases = (reached[:, :, None] * self.rates * infectious_days(course, growth)[:, None]).sum(axis=0)
         return spectral_radius(cases, self.society.shares)
 
-    def extinction(self, course: Course, own: Floats, openness: Floats) -> Floats:
+    def extinction(self, course: Course, model_state: Floats, beta_factor: Floats) -> Floats:
         shares, groups = self.society.shares, np.arange(self.society.groups)
-        reached = shares * self.mean_by_group(own * openness)
+        reached = shares * self.mean_by_group(model_state * beta_factor)
         births = reached[:, :, None] * self.rates / np.maximum(shares, 1e-300)
 
-        def update(dies: Floats) -> Floats:
-            rates = np.einsum("lgh,g,lhk->hk", births, 1 - dies, course.by_layer)
+        def update(dies_out: Floats) -> Floats:
+            rates = np.einsum("lgh,g,lhk->hk", births, 1 - dies_out, course.by_layer)
             return 1 - course.strikes(rates, groups, daily=self.scenario.daily)
 
         return least_fixed_point(update, len(groups))
 
 
 class Staged(WellMixed):
-    """Everyone in a group is alike."""
+    """Everyone in a group is alike, and durations have their true distributions."""
 
     name = "stages"
 
@@ -62,14 +71,14 @@ class Staged(WellMixed):
 
 
 class Classic(Staged):
-    """As papers write it: each state is left at a constant rate, 1 / its mean."""
+    """The equations as papers write them: each state is left at a constant rate, 1 / its mean duration."""
 
     name = "classic"
     true_durations = False
 
 
 class Classes(WellMixed):
-    """Each group is split by its members' fixed traits, so that the careless are infected first."""
+    """Each group is split by its members' fixed traits, so that the least careful are infected first."""
 
     name = "classes"
 

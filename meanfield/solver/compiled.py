@@ -1,7 +1,11 @@
-"""The well-mixed equations, compiled, with fixed Runge-Kutta steps. `quick.py` lays them out."""
+"""The well-mixed equations, compiled with numba and solved by the classical Runge-Kutta method.
+
+`quick.py` builds the `System`, and chooses the fixed length of the steps.
+"""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, get_type_hints
 
 import numba
 
@@ -9,125 +13,156 @@ from meanfield.behavior import responses
 from scenarios.arrays import Array, Floats
 from scenarios.caching import cached
 
+# The rules whose functions in `behavior/responses.py` are compiled. Others go to the ordinary solver.
 RULES = ("none", "linear", "mortality", "activity", "deaths", "quadratic", "saturating", "logit")
-NONE, LINEAR, MORTALITY, ACTIVITY, DEATHS, QUADRATIC, SATURATING, LOGIT = range(len(RULES))
-# A group's state is S, its places, and then these:
-INFECTED, MEMORY, YESTERDAY, TODAY = -4, -3, -2, -1
+# A group's state is its compartments, and then its infections so far, the signal that it perceives after a
+# lag, and the new cases that it sees for yesterday and for today.
+INFECTED, LAGGED_SIGNAL, YESTERDAY, TODAY = -4, -3, -2, -1
 
-_INNER: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_step: Any = numba.njit(**_INNER)
-_linear, _mortality, _activity, _deaths, _quadratic, _saturating, _logit = (
-    _step(responses.response(rule)) for rule in RULES[1:]
-)
+# From a signal and a group's `params` to the share who choose an exposure, and that exposure.
+# The exposure of the rest is 1.
+Choice = Callable[[float, Any], tuple[float, float]]
+
+_INNER_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_compile: Any = numba.njit(**_INNER_OPTIONS)
 
 
 class System(NamedTuple):
-    """A place is one stage of one state, and place 0 is S. Arrays start with the phase, but the last six."""
+    """The coefficients of the equations. A compartment is one stage of one state, and compartment 0 is S.
 
-    start: Floats  # ends in ∞
-    motion: Floats  # [g, to, from]; from place 0, where an infection leads
-    force: Floats  # [layer, g, h, place]: the rate of infection at full exposure
-    sight: Floats  # [g, h, place]: what adds to a group's signal
-    caps: Floats  # [layer, g]
-    cost: Floats
-    protected: Floats
-    news: Floats  # [g, h]: what an infection adds to tomorrow's signal
-    keys: Array  # by group: the record that a response reads, with its `rule`, `fading` and `catching_up`
-    avoidable: Array
-    dead: Array  # by group and place
-    turnover: float
+    The fields from `start` to `protected` have the phase as their first axis, before the axes that are noted.
+    """
+
+    start: Floats  # the day on which each phase starts, and then ∞
+    progression: Floats  # [g, to, from]; column 0 holds the shares in which infections enter
+    force: Floats  # [layer, g, h, compartment]: the rate at which h infects g, at full exposure
+    weight_in_signal: Floats  # [g, h, compartment]: what h adds to g's signal
+    caps: Floats  # [layer, g]: the most exposure that a lockdown allows
+    cost: Floats  # [g]: the cost of distancing
+    protected: Floats  # [g]: the share of the susceptible whom a vaccine protects as the phase starts
+    new_cases: Floats  # [g, h]: what an infection in h adds to g's signal tomorrow
+    keys: Array  # by group: the `params` of its response, with its `rule`, `fatigue_rate` and `lag_rate`
+    avoidable: Array  # by layer
+    dead: Array  # by group and compartment
+    turnover: float  # 1 / lifespan
     daily: bool
 
 
-@_step
-def _choice(signal: float, k: Any) -> tuple[float, float]:
-    """The share who choose an exposure, and that exposure. The others' is 1."""
-    if k.rule == NONE:
-        return 1.0, 1.0
-    if k.rule == LINEAR:
-        return 1.0, _linear(signal, k)
-    if k.rule == MORTALITY:
-        return 1.0, _mortality(signal, k)
-    if k.rule == ACTIVITY:
-        return 1.0, _activity(signal, k)
-    if k.rule == DEATHS:
-        return 1.0, _deaths(signal, k)
-    if k.rule == QUADRATIC:
-        return 1.0, _quadratic(signal, k)
-    if k.rule == SATURATING:
-        return 1.0, _saturating(signal, k)
-    split = _logit(signal, k)
-    return split.share, split.exposure
+def _compile_response(rule: str) -> Choice:
+    """Compiles a rule's mean response, so that it returns a `Choice`'s pair whether or not it splits."""
+    response = responses.response(rule)
+    respond = _compile(response)
+
+    def of_some(signal: float, params: Any) -> tuple[float, float]:
+        split = respond(signal, params)
+        return split.share, split.exposure
+
+    def of_everyone(signal: float, params: Any) -> tuple[float, float]:
+        return 1.0, respond(signal, params)
+
+    return _compile(of_some if get_type_hints(response)["return"] is responses.Split else of_everyone)
 
 
-@_step
-def _weighed(weights: Floats, state: Floats) -> float:
+def _compile_dispatch(number: int = 0) -> Choice:
+    """Compiles a function that applies the rule `RULES[params.rule]`, among those from `number` on.
+
+    numba cannot index a tuple of functions without calling through a pointer, so each rule gets one test.
+    """
+    this_rule = _compile_response(RULES[number])
+    if number == len(RULES) - 1:
+        return this_rule
+    later_rule = _compile_dispatch(number + 1)
+
+    def dispatch(signal: float, params: Any) -> tuple[float, float]:
+        return this_rule(signal, params) if params.rule == number else later_rule(signal, params)
+
+    return _compile(dispatch)
+
+
+_choice = _compile_dispatch()
+
+
+@_compile
+def _weighted_sum(weights: Floats, state: Floats) -> float:
     total = 0.0
     for h in range(weights.shape[0]):
-        for place in range(weights.shape[1]):
-            total += weights[h, place] * state[h, place]
+        for compartment in range(weights.shape[1]):
+            total += weights[h, compartment] * state[h, compartment]
     return total
 
 
-@_step
+@_compile
 def _hazard(system: System, state: Floats, phase: int, g: int, exposure: float) -> float:
+    """Returns the force of infection on the people of group g who have this exposure."""
     total = 0.0
     for layer in range(len(system.avoidable)):
-        own = min(exposure, system.caps[phase, layer, g]) if system.avoidable[layer] else 1.0
-        total += own * _weighed(system.force[phase, layer, g], state)
+        layer_exposure = min(exposure, system.caps[phase, layer, g]) if system.avoidable[layer] else 1.0
+        total += layer_exposure * _weighted_sum(system.force[phase, layer, g], state)
     return min(total, 1.0) if system.daily else total
 
 
-@_step
+@_compile
 def _drift(system: System, time: float, state: Floats, phase: int, change: Floats) -> None:
-    places = system.dead.shape[1]
+    """Writes the state's rate of change into `change`."""
+    compartments = system.dead.shape[1]
     for g in range(len(state)):
-        k, signal = system.keys[g], max(_weighed(system.sight[phase, g], state) + state[g, YESTERDAY], 0.0)
-        k.cost = system.cost[phase, g]
-        share, chosen = _choice(max(state[g, MEMORY], 0.0) if k.catching_up else signal, k)
-        hazard = share * _hazard(system, state, phase, g, 1 - (1 - chosen) * math.exp(-time * k.fading))
+        signal = max(_weighted_sum(system.weight_in_signal[phase, g], state) + state[g, YESTERDAY], 0.0)
+        params = system.keys[g]
+        params.cost = system.cost[phase, g]
+        share, chosen = _choice(max(state[g, LAGGED_SIGNAL], 0.0) if params.lag_rate else signal, params)
+        hazard = share * _hazard(
+            system, state, phase, g, 1 - (1 - chosen) * math.exp(-time * params.fatigue_rate)
+        )
         if share < 1:
             hazard += (1 - share) * _hazard(system, state, phase, g, 1.0)
-        incidence, mortal = hazard * state[g, 0], 1 - state[g, 0]
-        for to in range(places):
-            change[g, to] = system.motion[phase, g, to, 0] * incidence
-            for source in range(1, places):
-                change[g, to] += system.motion[phase, g, to, source] * state[g, source]
-            mortal -= state[g, to] * system.dead[g, to]
-        change[g, 0] += system.turnover * mortal - incidence
-        change[g, INFECTED], change[g, MEMORY] = incidence, (signal - state[g, MEMORY]) * k.catching_up
+        incidence = hazard * state[g, 0]
+        replaceable = 1 - state[g, 0]  # the living outside S, whom susceptible newborns replace
+        for to in range(compartments):
+            change[g, to] = system.progression[phase, g, to, 0] * incidence
+            for source in range(1, compartments):
+                change[g, to] += system.progression[phase, g, to, source] * state[g, source]
+            replaceable -= state[g, to] * system.dead[g, to]
+        change[g, 0] += system.turnover * replaceable - incidence
+        change[g, INFECTED] = incidence
+        change[g, LAGGED_SIGNAL] = (signal - state[g, LAGGED_SIGNAL]) * params.lag_rate
     for g in range(len(state)):
         change[g, YESTERDAY] = change[g, TODAY] = 0
         for h in range(len(state)):
-            change[g, TODAY] += system.news[g, h] * change[h, INFECTED]
+            change[g, TODAY] += system.new_cases[g, h] * change[h, INFECTED]
 
 
-@_step
+@_compile
 def _add(total: Floats, state: Floats, factor: float, change: Floats) -> None:
+    """Sets `total` to `state + factor * change`, without allocating."""
     for g in range(state.shape[0]):
-        for place in range(state.shape[1]):
-            total[g, place] = state[g, place] + factor * change[g, place]
+        for compartment in range(state.shape[1]):
+            total[g, compartment] = state[g, compartment] + factor * change[g, compartment]
 
 
-@_step
-def _advance(system: System, time: float, step: float, state: Floats, phase: int, scratch: Floats) -> None:
-    """The classical step of fourth order; on the daily clock, Euler's."""
+@_compile
+def _take_step(system: System, time: float, step: float, state: Floats, phase: int, scratch: Floats) -> None:
+    """Advances `state` by one Runge-Kutta step of fourth order, or on the daily clock by one Euler step."""
     before, trial, change = scratch[0], scratch[1], scratch[2]
     _add(before, state, 0.0, state)
     for stage in range(1 if system.daily else 4):
-        reach = step * (0.0, 0.5, 0.5, 1.0)[stage]
-        _add(trial, before, reach, change)
-        _drift(system, time + reach, trial, phase, change)
+        offset = step * (0.0, 0.5, 0.5, 1.0)[stage]
+        _add(trial, before, offset, change)
+        _drift(system, time + offset, trial, phase, change)
         _add(state, state, step if system.daily else step * (1, 2, 2, 1)[stage] / 6, change)
 
 
-def _follow(system: System, steps_a_day: int, course: Floats, scratch: Floats) -> None:
-    """Fills `course[day, g]` from its day 0. A day's state comes before any policy of that day."""
-    state, phase = scratch[3], 0
-    _add(state, course[0], 0.0, course[0])
+def _integrate(system: System, steps_a_day: int, states: Floats, scratch: Floats) -> None:
+    """Fills `states[day, g]`, given day 0. A day's state is recorded before any policy that starts then."""
+    state = scratch[3]
+    phase = 0
+    _add(state, states[0], 0.0, states[0])
     for g in range(len(state)):
-        state[g, MEMORY] = max(_weighed(system.sight[0, g], state), 0.0)
-    for day in range(1, len(course)):
+        state[g, LAGGED_SIGNAL] = max(_weighted_sum(system.weight_in_signal[0, g], state), 0.0)
+    for day in range(1, len(states)):
         time = day - 1.0
         while time < day:
             if system.start[phase + 1] <= time:
@@ -137,11 +172,11 @@ def _follow(system: System, steps_a_day: int, course: Floats, scratch: Floats) -
             span = min(day, system.start[phase + 1]) - time
             steps = math.ceil(span * steps_a_day)
             for step in range(steps):
-                _advance(system, time + step * span / steps, span / steps, state, phase, scratch)
+                _take_step(system, time + step * span / steps, span / steps, state, phase, scratch)
             time = min(day, system.start[phase + 1])
         for g in range(len(state)):
             state[g, YESTERDAY], state[g, TODAY] = state[g, TODAY], 0.0
-        _add(course[day], state, 0.0, state)
+        _add(states[day], state, 0.0, state)
 
 
-follow = cached(lambda cache: numba.njit(cache=cache, error_model="numpy"), _follow, "meanfield")
+integrate = cached(lambda cache: numba.njit(cache=cache, error_model="numpy"), _integrate, "meanfield")

@@ -1,10 +1,14 @@
-"""The endemic equilibrium: the steady incidence that brings about itself.
+"""Finds the endemic equilibrium, as a steady incidence that reproduces itself.
 
-At a steady incidence f, each state holds f times the days that a case spends in it, whatever the shape of
-its duration. Those people set the force of infection λ, and so the next guess, λ·S = λ·room / (1 + λ·days).
-Following f towards that guess settles even where the epidemic itself circles the equilibrium for ever.
+At a steady incidence f, each state holds f times the mean days that a case spends in it, whatever the shape
+of its duration (Little's law). Those people set the force of infection λ, which implies a new incidence:
 
-The dead are not replaced, so a disease that kills has only a quasi-equilibrium, which sinks as they add up.
+    λ·S = λ·available / (1 + λ·days_away)
+
+`Equations.steady` defines these terms. The solver lets f relax towards the new incidence, which converges
+even where the epidemic itself circles the equilibrium for ever.
+
+The dead are not replaced, so a disease that kills has only a quasi-equilibrium, which falls as deaths add up.
 It is found for a population that stays as large as it is when the days end.
 """
 
@@ -24,16 +28,16 @@ _LATE = 1e12  # a day by which any fatigue is complete
 
 
 def notes(dynamics: Dynamics, level: float | None) -> list[str]:
-    """Why there is no endemic `level`, or what it assumes."""
+    """Returns notes that say why there is no endemic `level`, or what the level assumes."""
     if not dynamics.replenishes:
         return []
-    if reason := _unsteady(dynamics):
+    if reason := _why_unsteady(dynamics):
         return [f"The endemic equilibrium is not worked out, since {reason}."]
     found = [
         f"For the endemic equilibrium, the last factor of policies.{index}, {factors[-1]:g}, holds for ever."
         for index, (_, factors) in dynamics.timeline.unending.items()
     ]
-    if level and sinks(dynamics):
+    if level and falls_with_deaths(dynamics):
         day = max(dynamics.scenario.days, math.ceil(dynamics.timeline.start[-1]))
         found.append(
             f"The endemic prevalence is that of a population as large as on day {day:,}. The dead are not "
@@ -42,15 +46,15 @@ def notes(dynamics: Dynamics, level: float | None) -> list[str]:
     return found
 
 
-def sinks(dynamics: Dynamics) -> bool:
+def falls_with_deaths(dynamics: Dynamics) -> bool:
     """Whether deaths go on lowering the endemic level."""
     course = dynamics.timeline.course(-1)
     return bool((course.fatality[:, 0] > course.deaths_replaced.fatality[:, 0]).any())
 
 
-def _unsteady(dynamics: Dynamics) -> str:
-    """The reason, if any, why conditions may never settle."""
-    if dynamics.behavior.survey.dated or dynamics.behavior.anticipation is not None:
+def _why_unsteady(dynamics: Dynamics) -> str:
+    """Returns the reason why conditions may never settle, or an empty string if they do settle."""
+    if dynamics.behavior.jumps.reads_day or dynamics.behavior.anticipation is not None:
         return "behavior depends on the date or looks ahead"
     for index, (_, factors) in dynamics.timeline.unending.items():
         if {-1, 1} <= set(np.sign(np.diff(factors))):
@@ -62,68 +66,81 @@ def _unsteady(dynamics: Dynamics) -> str:
 
 
 def prevalence(dynamics: Dynamics, moment: Moment) -> float | None:
-    """None if the disease cannot last, or conditions never settle."""
+    """Returns the endemic prevalence, or None if the disease cannot persist or conditions never settle.
+
+    `moment` is the end of the solution so far. It is first solved on past the last change of policy.
+    """
     timeline = dynamics.timeline
-    if not timeline.course(-1).replenishes or _unsteady(dynamics):
+    if not timeline.course(-1).replenishes or _why_unsteady(dynamics):
         return None
     try:
         for step in steps(dynamics, moment, math.floor(timeline.start[-1]) + 1):
             moment = step.end
-        return _Steady(dynamics, moment).prevalence()
+        return _Equilibrium(dynamics, moment).prevalence()
     except InputError:  # a user's rule has no answer
         return None
 
 
-class _Steady:
+class _Equilibrium:
+    """The fixed-point problem for the incidence by unit, under the conditions of `moment`."""
+
     def __init__(self, dynamics: Dynamics, moment: Moment) -> None:
-        self.dynamics, self.phase = dynamics, moment.phase
-        course, group = dynamics.timeline.course(-1).deaths_replaced, dynamics.stages.group
+        self.dynamics = dynamics
+        self.phase = moment.phase
+        course = dynamics.timeline.course(-1).deaths_replaced
+        group = dynamics.stages.group
         days = np.column_stack([course.accrued(state)[:, 0] for state in np.eye(course.states)])
         stay = np.array(
             [[each.stay(course.turnover) if each.mean else 1 for each in row] for row in course.durations]
         )
+        # By unit and state: the days that one case spends in the state, and the times that it enters it.
         self.days, self.entries = days[group], (days / stay)[group]
-        lost = course.dead | (course.lasting & (not course.turnover))
-        doomed = np.einsum("gkj,gj->gk", course.leads_to, lost)[group]
-        held = dynamics.stages.occupancy(moment.state[dynamics.ill]).reshape(len(group), -1)
-        everyone = (
-            1 if course.turnover else moment.state[dynamics.returning] + held.sum(axis=1)
-        )  # not the vaccinated
-        gone = (held * doomed).sum(axis=1)
-        self.room = (everyone - gone) * ~doomed[:, 0]
-        calm = dynamics.unalarmed(_LATE, self.phase)
-        self.own = moment.state[dynamics.own]
-        healthy = self._settled(np.zeros(len(group)))[0]
-        self.lasts = bool(self.room.any()) and dynamics.equations.reproduction(course, healthy, calm) > 1
+        permanent = course.dead if course.turnover else course.dead | course.lasting
+        never_returns = np.einsum("gkj,gj->gk", course.leads_to, permanent)[group]
+        occupied = dynamics.stages.occupancy(moment.state[dynamics.ill]).reshape(len(group), -1)
+        # Without births, the vaccinated never return to S, and are left out.
+        everyone = 1 if course.turnover else moment.state[dynamics.susceptible] + occupied.sum(axis=1)
+        gone = (occupied * never_returns).sum(axis=1)
+        self.available = (everyone - gone) * ~never_returns[:, 0]
+        baseline = dynamics.baseline_beta_factor(_LATE, self.phase)
+        self.model_state = moment.state[dynamics.model_state]
+        disease_free = self._steady(np.zeros(len(group)))[0]
+        self.persists = (
+            bool(self.available.any()) and dynamics.equations.reproduction(course, disease_free, baseline) > 1
+        )
 
     def state(self, incidence: Floats) -> Floats:
-        """As far as anyone's exposure and risk depend on it."""
-        dynamics, state = self.dynamics, np.zeros(self.dynamics.size)
+        """Returns the state at this steady incidence, with only the parts that exposure and risk need."""
+        dynamics = self.dynamics
+        state = np.zeros(dynamics.size)
         state[dynamics.ill] = dynamics.stages.enter((incidence[:, None] * self.days).ravel())
         if dynamics.signals.counts_cases:
             arrivals = (incidence[:, None] * self.entries).ravel()
-            state[dynamics.yesterday] = dynamics.signals.news(arrivals, incidence)
+            state[dynamics.yesterday] = dynamics.signals.new_cases(arrivals, incidence)
         if dynamics.lagged:
-            state[dynamics.memory] = dynamics.signal(state, self.phase)
+            state[dynamics.lagged_signal] = dynamics.signal(state, self.phase)
         return state
 
-    def _settled(self, incidence: Floats) -> tuple[Floats, Floats]:
-        dynamics, state = self.dynamics, self.state(np.maximum(incidence, 0))
-        now = dynamics.infectivity(state, self.phase), dynamics.openness(_LATE, state, self.phase)
-        return dynamics.equations.steady(self.own, *now, self.room, self.days.sum(axis=1))
+    def _steady(self, incidence: Floats) -> tuple[Floats, Floats]:
+        dynamics = self.dynamics
+        state = self.state(np.maximum(incidence, 0))
+        now = dynamics.infectivity(state, self.phase), dynamics.beta_factor(_LATE, state, self.phase)
+        return dynamics.equations.steady(self.model_state, *now, self.available, self.days.sum(axis=1))
 
-    def surplus(self, _: float, incidence: Floats) -> Floats:
-        return self._settled(incidence)[1] - incidence
+    def residual(self, _: float, incidence: Floats) -> Floats:
+        return self._steady(incidence)[1] - incidence
 
     def prevalence(self) -> float | None:
-        dynamics, last = self.dynamics, math.inf
-        incidence = self.room / np.maximum(self.days.sum(axis=1), 1) / 2
+        if not self.persists:
+            return None
+        dynamics = self.dynamics
+        last = math.inf
+        incidence = self.available / np.maximum(self.days.sum(axis=1), 1) / 2
         stiff = len(incidence) <= LARGE
-        for span in 10 * 2.0 ** np.arange((20 if stiff else 9) * self.lasts):
+        for span in 10 * 2.0 ** np.arange(20 if stiff else 9):
             solve = lsoda.solve if stiff else solve_ivp
-            incidence = solve(self.surplus, (0, span), incidence, t_eval=[span], rtol=1e-8, atol=1e-18).y[
-                :, -1
-            ]
+            path = solve(self.residual, (0, span), incidence, t_eval=[span], rtol=1e-8, atol=1e-18)
+            incidence = path.y[:, -1]
             level = float(
                 dynamics.shares(self.state(incidence)[None])[0, INFECTIOUS] @ dynamics.society.shares
             )

@@ -1,4 +1,8 @@
-"""Stepping a process through its phases and ticks, on either clock."""
+"""Steps a `Process` through time, on the continuous clock or the daily one.
+
+The solver is restarted wherever the state or its rate of change jumps: at a change of policy, at a tick, and
+at a jump in a user's rule.
+"""
 
 import bisect
 import math
@@ -14,7 +18,7 @@ from scenarios.arrays import Floats
 
 from . import lsoda
 
-_MOST_STEPS = 500_000  # within one phase
+_MAX_STEPS = 500_000  # within one phase
 
 
 class Moment(NamedTuple):
@@ -24,29 +28,31 @@ class Moment(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A stretch of the solution. `states` gives it at any times from `start` to `end.time`, by row."""
+    """One step of the solver. `states` interpolates at times from `start` to `end.time`, a row for each."""
 
     start: float
     end: Moment
     states: Callable[[Floats], Floats]
 
 
-def beginning(process: Process) -> Moment:
+def initial_moment(process: Process) -> Moment:
     return Moment(0.0, process.enter(process.initial(), 0), 0)
 
 
 def steps(process: Process, moment: Moment, until: float) -> Iterator[Step]:
-    """The solver's steps from `moment` on. A step's end comes before any policy that starts then."""
-    changes, daily = [*process.scenario.timeline.start[1:], math.inf], process.scenario.daily
-    (time, state, phase), ticks = moment, max(process.ticks, int(daily))
-    jumps = [*([] if daily else process.behavior.survey.dates(time, until)), math.inf]
+    """Yields the solver's steps from `moment` on. A step ends before any policy that starts at its end."""
+    time, state, phase = moment
+    phase_ends = [*process.scenario.timeline.start[1:], math.inf]
+    daily = process.scenario.daily
+    ticks = max(process.ticks, 1 if daily else 0)
+    jump_times = [*([] if daily else process.behavior.jumps.times(time, until)), math.inf]
     while time < until:
-        if changes[phase] <= time:
+        if phase_ends[phase] <= time:
             phase += 1
             state = process.enter(state, phase)
         tick = (math.floor(time * ticks + 1e-7) + 1) / ticks if ticks else math.inf
-        end = min(until, changes[phase], tick, jumps[bisect.bisect(jumps, time)])
-        with lsoda.turn:
+        end = min(until, phase_ends[phase], tick, jump_times[bisect.bisect(jump_times, time)])
+        with lsoda.lock:
             for step in (_one_day if daily else _solver_steps)(process, Moment(time, state, phase), end):
                 state = step.end.state
                 if process.ticks and step.end.time == end and end * ticks + 1e-7 >= round(tick * ticks):
@@ -67,12 +73,13 @@ def _solver_steps(process: Process, moment: Moment, end: float) -> Iterator[Step
         )
         return
     rtol, atol = process.tolerances(moment.state)
-    survey, span = process.behavior.survey, end - moment.time
+    jumps = process.behavior.jumps
+    span = end - moment.time
     method, first_step = (LSODA if process.stiff else RK45), None
     if span <= 2 and span * process.fastest < 30 and not process.behavior.switches:
         # LSODA starts from first order, which is wasteful when every day or tick is a fresh start.
         method, first_step = (RK45 if process.ticks > 1 else DOP853), span
-    last = math.nextafter(end, 0) if survey.dated else math.inf  # at `end` itself a rule may have jumped
+    last = math.nextafter(end, 0) if jumps.reads_day else math.inf  # at `end` itself a rule may have jumped
 
     def drift(time: float, state: Floats) -> Floats:
         return process.drift(min(time, last), state, moment.phase)
@@ -83,12 +90,12 @@ def _solver_steps(process: Process, moment: Moment, end: float) -> Iterator[Step
         moment.state.copy(),
         end,
         first_step=first_step,
-        max_step=survey.longest_step,
+        max_step=jumps.longest_step,
         rtol=rtol,
         atol=atol,
     )
-    for _ in range(_MOST_STEPS):
-        with np.errstate(over="ignore", invalid="ignore"):  # a trial step may overflow, and is then refused
+    for _ in range(_MAX_STEPS):
+        with np.errstate(over="ignore", invalid="ignore"):  # a trial step may overflow, and is then rejected
             solver.step()
         if solver.status == "failed" or not np.isfinite(solver.y).all():
             break

@@ -1,8 +1,9 @@
-"""LSODA, for one thread at a time.
+"""Runs scipy's LSODA solver on one thread at a time.
 
-Before scipy 1.17 it keeps a problem's state between steps in Fortran's global variables. A problem's first
-step takes them over, and the next step of any earlier problem raises `IntegratorConcurrencyError`. So a turn
-lasts from the first step to the last. Little is lost, since the right-hand sides hold the GIL anyway.
+Before scipy 1.17, LSODA keeps a problem's state between steps in Fortran's global variables. A new problem's
+first step takes them over, and the next step of any earlier problem raises `IntegratorConcurrencyError`. The
+lock must therefore be held from a problem's first step to its last. That costs little, since the right-hand
+sides hold the GIL anyway.
 """
 
 import threading
@@ -13,12 +14,12 @@ from scipy.integrate import solve_ivp
 
 from scenarios.arrays import Floats
 
-turn = threading.RLock()
+lock = threading.RLock()
 
 
 def solve(
     change: Callable[[float, Floats], Any], span: tuple[float, float], start: Any, **options: Any
 ) -> Any:
-    """`solve_ivp` with this method. Whoever steps an `LSODA` by hand does so `with turn`."""
-    with turn:
+    """Calls `solve_ivp` with LSODA, under the lock. Code that steps an `LSODA` itself must hold `lock`."""
+    with lock:
         return solve_ivp(change, span, start, "LSODA", **options)

@@ -1,7 +1,8 @@
-"""A model's shares by day and nothing else, for a fit that needs thousands of solutions.
+"""Solves for a model's shares by day and nothing else, for a fit that needs thousands of solutions.
 
-The well-mixed models are compiled, which is some fifty times faster. Whatever they cannot hold goes to the
-ordinary solver: other models, narrow durations, very fast rates, and rules with a jump or with foresight.
+The models `classic` and `stages` are solved by `compiled.py`, which is some fifty times faster. Everything
+else goes to the ordinary solver: other models, narrow durations, very fast rates, very large systems, a
+user's rules, and rules with a jump or with foresight.
 """
 
 import math
@@ -21,25 +22,27 @@ from scenarios.resolved.timeline import Timeline
 
 from . import compiled
 from .solution import processes
-from .trajectory import follow
+from .trajectory import integrate
 
-_STEP = 0.1  # over the fastest rate, which keeps errors to about 1e-6
-_MOST_STEPS, _MOST_NUMBERS = 2000, 2_000_000  # a day; in the equations
+_STEP = 0.1  # in units of 1 / the fastest rate. It keeps errors to about 1e-6
+_MAX_STEPS = 2000  # in a day
+_MAX_COEFFICIENTS = 2_000_000
 _KEYS = sorted({key for rule in RULES.values() for key in rule.keys} - {"taste"})
-_KEYS += ["trait", "fatality", "rank", "slice", "fading", "catching_up"]
+_KEYS += ["trait", "fatality", "rank", "slice", "fatigue_rate", "lag_rate"]
 
 
 def daily_shares(scenario: Scenario, model: str, days: int) -> Floats:
-    """[day, row, group], from day 0 to `days`, with the rows of `Process.shares`."""
-    compiles = model in ("classic", "stages") and not DISABLED
-    if compiles and (shares := _compiled(scenario, model, days)) is not None:
+    """Returns shares as [day, row, group], from day 0 to `days`. The rows are those of `Dynamics.shares`."""
+    can_compile = model in ("classic", "stages") and not DISABLED
+    if can_compile and (shares := _compiled(scenario, model, days)) is not None:
         return shares
     dynamics, refined = processes(scenario, model)
-    trajectory = follow(refined or dynamics, days)
+    trajectory = integrate(refined or dynamics, days)
     return trajectory.shares[trajectory.times % 1 == 0]
 
 
 def _compiled(scenario: Scenario, model: str, days: int) -> Floats | None:
+    """Returns the shares from the compiled solver, or None if that solver cannot take this scenario."""
     society = scenario.society
     timeline = scenario.timeline.exponential() if model == "classic" else scenario.timeline
     if any(
@@ -52,75 +55,84 @@ def _compiled(scenario: Scenario, model: str, days: int) -> Floats | None:
     lengths = np.max(
         [[[len(each.rates) for each in row] for row in course] for course in chains], axis=(0, 1)
     )
-    state, first = np.repeat(np.arange(len(lengths)), lengths), np.cumsum(lengths) - lengths
+    state = np.repeat(np.arange(len(lengths)), lengths)  # of each compartment
+    first = np.cumsum(lengths) - lengths  # each state's first compartment
     size = (
         len(timeline.start)
         * society.groups
         * len(state)
         * (len(state) + society.groups * len(society.layers))
     )
-    if size > _MOST_NUMBERS:
+    if size > _MAX_COEFFICIENTS:
         return None
-    motions = [_motion(*each, state, first) for each in zip(timeline.courses, chains, strict=True)]
-    system = _system(scenario, timeline, np.array(motions), state)
+    progressions = [_progression(*each, state, first) for each in zip(timeline.courses, chains, strict=True)]
+    system = _system(scenario, timeline, np.array(progressions), state)
     fastest = max(
-        -system.motion.min(),
+        -system.progression.min(),
         system.force.max(axis=4).sum(axis=(1, 3)).max(),
-        system.keys["catching_up"].max(),
+        system.keys["lag_rate"].max(),
     )
-    if (steps := 1 if scenario.daily else max(math.ceil(fastest / _STEP), 2)) > _MOST_STEPS:
+    if (steps := 1 if scenario.daily else max(math.ceil(fastest / _STEP), 2)) > _MAX_STEPS:
         return None
-    course, seeded = np.zeros((days + 1, society.groups, len(state) + 4)), society.seeding.shares
-    course[0][:, first], course[0, :, compiled.INFECTED] = seeded, seeded[:, 1:].sum(axis=1)
-    course[0, :, 0] *= 1 - timeline.protected[0]
-    compiled.follow(system, steps, course, np.zeros((4, *course.shape[1:])))
-    census = np.add.reduceat(course[:, :, : len(state)], first, axis=2).transpose(0, 2, 1)
+    seeded = society.seeding.shares
+    by_day = np.zeros((days + 1, society.groups, len(state) + 4))
+    by_day[0][:, first] = seeded
+    by_day[0, :, compiled.INFECTED] = seeded[:, 1:].sum(axis=1)
+    by_day[0, :, 0] *= 1 - timeline.protected[0]
+    compiled.integrate(system, steps, by_day, np.zeros((4, *by_day.shape[1:])))
+    census = np.add.reduceat(by_day[:, :, : len(state)], first, axis=2).transpose(0, 2, 1)
     shares = np.empty((days + 1, 2 + len(first), society.groups))
     shares[:, SUSCEPTIBLE], shares[:, STATES] = census[:, 0], census[:, 1:]
-    shares[:, INFECTIOUS], shares[:, INFECTED] = (
-        society.course.infectious @ census,
-        course[..., compiled.INFECTED],
-    )
+    shares[:, INFECTIOUS] = society.course.infectious @ census
+    shares[:, INFECTED] = by_day[..., compiled.INFECTED]
     return np.maximum(shares, 0)
 
 
-def _motion(course: Course, chains: list[list[Chain]], state: Array, first: Array) -> Floats:
-    motion = np.zeros((len(chains), len(state), len(state)))
+def _progression(course: Course, chains: list[list[Chain]], state: Array, first: Array) -> Floats:
+    """Returns `System.progression` for one version of the course."""
+    progression = np.zeros((len(chains), len(state), len(state)))
     for g, row in enumerate(chains):
-        motion[g, first, 0] = course.next[g, 0]
+        progression[g, first, 0] = course.next[g, 0]
         for k, (rates, exits) in enumerate(row[1:], 1):
-            own = first[k] + np.arange(len(rates))
-            motion[g, own, own] -= rates + course.turnover * (not course.dead[k])
-            motion[g, own[1:], own[:-1]] += (rates * (1 - exits))[:-1]
-            motion[g, first[:, None], own] += np.outer(course.next[g, k], rates * exits)
-    return motion
+            stages = first[k] + np.arange(len(rates))
+            progression[g, stages, stages] -= rates + (0.0 if course.dead[k] else course.turnover)
+            progression[g, stages[1:], stages[:-1]] += (rates * (1 - exits))[:-1]
+            progression[g, first[:, None], stages] += np.outer(course.next[g, k], rates * exits)
+    return progression
 
 
-def _system(scenario: Scenario, timeline: Timeline, motions: Floats, state: Array) -> compiled.System:
+def _system(scenario: Scenario, timeline: Timeline, progressions: Floats, state: Array) -> compiled.System:
     society, version = scenario.society, timeline.version
     infectiousness = np.array([course.by_layer for course in timeline.courses])[version][..., state]
-    openings = timeline.transmission[:, None] * timeline.within
-    force = (openings[..., None] * society.rates)[..., None] * infectiousness[:, :, None]
-    sight, news = by_state(society, timeline)
+    transmission = timeline.transmission[:, None] * timeline.within
+    force = (transmission[..., None] * society.rates)[..., None] * infectiousness[:, :, None]
+    weight_in_signal, new_cases = by_state(society, timeline)
     arrays = (
-        *(np.r_[timeline.start, np.inf], motions[version], force, sight[..., state]),
-        *(np.minimum(timeline.cap[:, None], timeline.cap_within), timeline.cost, timeline.protected, news),
+        *(np.r_[timeline.start, np.inf], progressions[version], force, weight_in_signal[..., state]),
+        *(
+            np.minimum(timeline.cap[:, None], timeline.cap_within),
+            timeline.cost,
+            timeline.protected,
+            new_cases,
+        ),
         *(_keys(scenario), society.avoidable, np.tile(society.course.dead[state], (society.groups, 1))),
     )
-    writable = (np.array(array, order="C") for array in arrays)  # so that one kernel serves all
+    writable = (np.array(array, order="C") for array in arrays)  # one array type, so numba compiles once
     return compiled.System._make([*writable, float(society.course.turnover), scenario.daily])
 
 
 def _keys(scenario: Scenario) -> Array:
+    """Returns `System.keys`. Everyone in a group has the mean trait, and all rules share one record type."""
     society = scenario.society
     keys = np.zeros(society.groups, [("rule", np.int64), *((name, float) for name in _KEYS)])
     keys["trait"] = keys["slice"] = 1
-    for own, behavior in zip(keys, society.behaviors, strict=True):
-        own["rule"], own["fading"] = compiled.RULES.index(behavior.rule), 1 / (behavior.fatigue or np.inf)
+    for params, behavior in zip(keys, society.behaviors, strict=True):
+        params["rule"] = compiled.RULES.index(behavior.rule)
+        params["fatigue_rate"] = 1 / (behavior.fatigue or np.inf)
         if behavior.lag:
-            own["catching_up"] = -math.expm1(-1 / behavior.lag) if scenario.daily else 1 / behavior.lag
+            params["lag_rate"] = -math.expm1(-1 / behavior.lag) if scenario.daily else 1 / behavior.lag
         for key in behavior.keys.keys() - {"taste"}:
-            own[key] = behavior.keys[key]
+            params[key] = behavior.keys[key]
     if any(behavior.rule == "mortality" for behavior in society.behaviors):
         keys["fatality"] = society.fatality
     return keys

@@ -1,4 +1,4 @@
-"""Solving a mean field, and the solution: its numbers, its table and its figure."""
+"""`solve` and its `Solution`, with the solution's numbers, table and figure."""
 
 from functools import cached_property
 from typing import Any
@@ -19,23 +19,67 @@ from scenarios.scenario import require_scenario
 from . import endemic, outbreak
 from .foresight import equilibrium
 from .integration import Moment
-from .trajectory import follow
+from .trajectory import integrate
 
-_MOST_KEPT = 200_000  # numbers
+_MAX_KEPT = 200_000  # the most numbers, over all days, that are kept as whole states
 
 
 class Solution:
-    """Shares are of everyone. A final size counts infections, the initial cases and the initially removed.
+    """The course of an epidemic under one mean-field model, as `solve` returns it.
 
-    `r0` is with everyone susceptible and no behavior or policy. `peak` and `peak_day` are located by
-    the solver, within the scenario's days.
+    Shares are of the whole population, and *prevalence* is the share who are infectious. Print a solution for
+    one sentence.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The scenario that was solved.
+    model : str
+        The model's name.
+    r0 : float
+        The basic reproduction number, with everyone susceptible and no behavior or policy. The "households"
+        model counts households per household, and not cases.
+    peak : float
+        The highest prevalence within the scenario's days.
+    peak_day : float
+        The time of that peak, in days. On the continuous clock it may fall between whole days.
+    still_rising : bool
+        Whether prevalence is rising as the days end.
+    final_size : float
+        Infections per person by the last day, including the initial cases and the initially removed. It can
+        pass 1 if people become susceptible again.
+    final_size_limit : float or None
+        The final size as t → ∞, if there is one.
+    endemic : float or None
+        Prevalence in the endemic equilibrium, if there is one.
+    growth_rate : float
+        The early rate of exponential growth, per day.
+    extinction : float
+        The chance that one initial case starts no major outbreak.
+    minor_share : float
+        The chance that none of the initial cases starts a major outbreak.
+    layers : dict
+        The share of infections made in each layer, by name, if there are several layers.
+    table : DataFrame
+        The solution by day.
+    notes : list of str
+        What the model leaves out of this scenario, and warnings about its accuracy.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> solution = ec.solve(ec.load("sir"))
+    >>> round(float(solution.r0), 2), round(solution.peak, 3), round(solution.final_size, 3)
+    (2.5, 0.233, 0.893)
+    >>> round(float(solution.table["I"][100]), 3)
+    0.218
     """
 
     def __init__(self, model: str, dynamics: Dynamics, refined: Refined | None) -> None:
         self.model, self.scenario = model, dynamics.scenario
         self._dynamics, self._refined = dynamics, refined
         self._moments: list[Moment | dict[str, Any]] = []
-        self.trajectory = follow(refined or dynamics, self.scenario.days, self._keep)
+        self.trajectory = integrate(refined or dynamics, self.scenario.days, self._keep)
         self.r0 = dynamics.equations.r0
         self.peak, self.peak_day = min(self.trajectory.peak, 1.0), self.trajectory.peak_day
         self.final_size = float(self.trajectory.shares[-1, INFECTED] @ self.scenario.society.shares)
@@ -48,8 +92,10 @@ class Solution:
 
     @cached_property
     def final_size_limit(self) -> float | None:
-        """As t → ∞; None if people become susceptible again, if the epidemic smoulders too long to follow,
-        or under `refined` past the last day.
+        """The final size as t → ∞, through any later policy.
+
+        It is None if people become susceptible again, if the epidemic smoulders too long to follow, or if
+        under "refined" the epidemic outlasts the last day.
         """
         if self._refined:  # the expansion in 1/N fails once few are infectious, so it stops at the last day
             end = self.trajectory.end._replace(state=self.trajectory.end.state[: self._dynamics.size])
@@ -60,21 +106,21 @@ class Solution:
 
     @cached_property
     def growth_rate(self) -> float:
-        """Per day, early on, before anyone reacts; 0 if the epidemic does not grow."""
+        """The rate of exponential growth per day, before anyone reacts; 0 if the epidemic does not grow."""
         return outbreak.growth_rate(self._dynamics)
 
     @cached_property
     def endemic(self) -> float | None:
         """Prevalence in the endemic equilibrium, under the policies that never end; None if there is none.
 
-        For a disease that kills, it is that of a population which stays as large as when the days end.
+        For a disease that kills, it assumes a population that stays as large as it is when the days end.
         """
         end = self.trajectory.end
         return endemic.prevalence(self._dynamics, end._replace(state=end.state[: self._dynamics.size]))
 
     @property
     def layers(self) -> dict[str, float]:
-        """The share of infections made in each layer, if there are several."""
+        """The share of infections made in each layer, by name. It is empty unless there are several."""
         state = self.trajectory.end.state
         state = np.add(*self._refined.split(state)[:2]) if self._refined else state
         return self.scenario.society.by_layer(state[self._dynamics.in_layers])
@@ -90,13 +136,14 @@ class Solution:
 
     @property
     def minor_share(self) -> float:
-        """The chance that none of the initial cases starts one."""
+        """The chance that none of the initial cases starts a major outbreak, under day 0's conditions."""
         return self._extinction[1]
 
     @property
     def notes(self) -> list[str]:
-        """What the model leaves out of this scenario, or where it is out of its depth."""
-        society, notes = self.scenario.society, endemic.notes(self._dynamics, self.endemic)
+        """What the model leaves out of this scenario, and warnings about its accuracy."""
+        society = self.scenario.society
+        notes = endemic.notes(self._dynamics, self.endemic)
         if self._dynamics.equations.neighbors is None and any(
             b.information == "neighbors" for b in society.behaviors
         ):
@@ -109,20 +156,29 @@ class Solution:
             notes.append(
                 "The 1/N correction is over a quarter of the peak, and unreliable: use more initial cases."
             )
-        prevalence, starts = self._dynamics.active(self.trajectory.shares), self.scenario.timeline.start
-        lost = self.trajectory.times[np.abs(prevalence) < FLOOR]
-        revived = len(lost) and ((starts > lost[0]) & (starts < self.scenario.days)).any()
-        if revived or (len(lost) and self._dynamics.replenishes and self.endemic):
+        prevalence = self._dynamics.active(self.trajectory.shares)
+        starts = self.scenario.timeline.start
+        too_small = self.trajectory.times[np.abs(prevalence) < FLOOR]
+        revived = len(too_small) and ((starts > too_small[0]) & (starts < self.scenario.days)).any()
+        if revived or (len(too_small) and self._dynamics.replenishes and self.endemic):
             notes.append(
-                f"WARNING: prevalence is too small to follow from day {lost[0]:.0f}, so any later wave is "
+                f"WARNING: prevalence is too small to follow from day {too_small[0]:.0f}, so any later wave is "
                 "mistimed. Shorten or weaken the policy, or lower days."
             )
         return notes
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By day: S, E, I, R, deaths and new infections; named states; the susceptible's mean exposure and
-        activity; the effective R; groups.
+        """The solution with a row for each day, in these columns:
+
+        - `day`.
+        - `S`, `E` (if there is such a state), `I`, `R`, `deaths` and any named states, as shares of everyone.
+          `R` includes the dead.
+        - `new_infections` since the day before, and `protected` if there is a vaccination.
+        - `exposure` and `activity`, as means over the susceptible.
+        - `R_effective`, the effective reproduction number.
+        - `S_sd`, `I_sd` and `R_sd` under "refined": the standard deviations among runs.
+        - If there are groups, the shares and means within each, such as `I[old]`.
         """
         society = self.scenario.society
         daily = self.trajectory.shares[self.trajectory.times % 1 == 0]
@@ -143,23 +199,24 @@ class Solution:
         return pd.DataFrame({"day": np.arange(len(daily))} | columns)
 
     def _keep(self, moment: Moment) -> None:
-        """A small state waits until the table is wanted. A large one cannot be kept."""
-        small = len(moment.state) * self.scenario.days <= _MOST_KEPT
-        self._moments.append(moment._replace(state=moment.state.copy()) if small else self._day(moment))
+        """Keeps a small state until the table is wanted. A large one is reduced to its daily values now."""
+        small = len(moment.state) * self.scenario.days <= _MAX_KEPT
+        self._moments.append(
+            moment._replace(state=moment.state.copy()) if small else self._daily_values(moment)
+        )
 
     @cached_property
     def _days(self) -> list[dict[str, Any]]:
-        return [self._day(day) if isinstance(day, Moment) else day for day in self._moments]
+        return [self._daily_values(day) if isinstance(day, Moment) else day for day in self._moments]
 
-    def _day(self, moment: Moment) -> dict[str, Any]:
-        """What needs the whole state. Policies that start today are in force."""
+    def _daily_values(self, moment: Moment) -> dict[str, Any]:
+        """Returns the table's values that need the whole state. Policies that start today are in force."""
         dynamics, equations = self._dynamics, self._dynamics.equations
-        phase, state = self.scenario.timeline.phase_at(moment.time), moment.state[: dynamics.size]
-        exposure, own = (
-            dynamics.behavior.exposure(dynamics.seen(state, phase), moment.time, phase),
-            state[dynamics.own],
-        )
-        susceptible = np.maximum(equations.susceptible(own), 1e-200)
+        phase = self.scenario.timeline.phase_at(moment.time)
+        state = moment.state[: dynamics.size]
+        model_state = state[dynamics.model_state]
+        exposure = dynamics.behavior.exposure(dynamics.seen(state, phase), moment.time, phase)
+        susceptible = np.maximum(equations.susceptible(model_state), 1e-200)
 
         def among_the_susceptible(values: Floats) -> Floats:
             return equations.mean_by_group(values * susceptible) / np.maximum(
@@ -171,7 +228,7 @@ class Solution:
             "exposure": among_the_susceptible(exposure),
             "activity": among_the_susceptible(exposure ** np.array(power)[dynamics.cells.group]),
             "R_effective": equations.reproduction(
-                dynamics.timeline.course(phase), own, dynamics.openness(moment.time, state, phase)
+                dynamics.timeline.course(phase), model_state, dynamics.beta_factor(moment.time, state, phase)
             ),
         }
         if self._refined:
@@ -181,6 +238,15 @@ class Solution:
         return day
 
     def summary(self) -> dict[str, Any]:
+        """Collects the solution's main numbers.
+
+        Returns
+        -------
+        dict
+            The attributes `model`, `r0`, `peak`, `peak_day`, `still_rising`, `final_size`,
+            `final_size_limit`, `endemic`, `growth_rate` and `minor_share`; `deaths`, the share who have died
+            by the last day; and `layers`, if there are several.
+        """
         names = (
             "model",
             "r0",
@@ -213,7 +279,7 @@ class Solution:
             outcome = (
                 "there is 1 infection a person" if each == "1" else f"there are {each} infections a person"
             )
-        sinking = ", a level that falls as people die" if endemic.sinks(self._dynamics) else ""
+        sinking = ", a level that falls as people die" if endemic.falls_with_deaths(self._dynamics) else ""
         lasting = f" It is endemic at {self.endemic:.3%}{sinking}." if self.endemic else ""
         return (
             f"In the {self.model} model, prevalence {course}, and {outcome} by day "
@@ -224,7 +290,18 @@ class Solution:
         return f"<Solution: {self}>"
 
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
-        """Prevalence by day; for `refined`, with the spread of runs that it predicts."""
+        """Draws prevalence by day, and under "refined" the band in which it expects 90% of runs.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         ax, table = style.axes(ax), self.table
         ax.plot(table["day"], table["I"], color=style.MODEL, label=f"{self.model} model")
         if "I_sd" in table:
@@ -241,11 +318,52 @@ class Solution:
 
 @checks_arguments
 def solve(scenario: Scenario, model: str = "classic") -> Solution:
-    """The course of the epidemic under one of the mean-field `MODELS`."""
+    """Solves a scenario's aggregate equations, with no agents and no randomness.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The people, the disease and the policies, from `load` or `Scenario`.
+    model : str, default "classic"
+        The mean-field model. Every model after the first uses the durations' true distributions.
+
+        - "classic": the equations as papers write them. People are well mixed, everyone in a group is alike,
+          and every duration is exponential. It applies to every scenario.
+        - "stages": the same, but with the true durations.
+        - "refined": "stages" with a correction of order 1/N for N agents, and the spread among runs.
+        - "classes": "stages" with each group split by its members' fixed tastes and `behavior.spread`.
+        - "households": one layer of households, with any well-mixed layers.
+        - "edge-based": edge-based compartmental equations for random networks, with any well-mixed layers.
+        - "pairwise": pair equations for the same networks.
+        - "individual": an equation for each node of a given graph, with neighbors taken as independent.
+
+    Returns
+    -------
+    Solution
+        The shares by day, with the peak, the final size and R0. Print it for one sentence.
+
+    Raises
+    ------
+    InputError
+        If the model does not apply to the scenario. The message names one that does.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> print(ec.solve(ec.load("sir")))
+    In the classic model, prevalence peaks at 23.348% on day 94.8, and 89.3% are infected by day 365.
+
+    The same disease spreads less far on a network:
+
+    >>> scenario = ec.load("sir", {"contacts.kind": "network", "contacts.mean_degree": 10})
+    >>> round(ec.solve(scenario, "edge-based").final_size, 2)
+    0.8
+    """
     return Solution(model, *processes(scenario, model))
 
 
 def processes(scenario: Scenario, model: str) -> tuple[Dynamics, Refined | None]:
+    """Returns a model's dynamics, and for "refined" also the process around them that is to be solved."""
     require_scenario(scenario)
     if model not in MODELS:
         raise InputError(f"--model: there is no model '{model}'. {suggestion(model, MODELS)}")

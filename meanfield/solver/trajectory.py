@@ -1,4 +1,4 @@
-"""The record of a solved process: its shares on a fine grid of times, and its peak."""
+"""Solves a process over its days, and records its shares on a fine grid of times, and its peak."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,12 +9,13 @@ from scipy.optimize import minimize_scalar
 from meanfield.models.dynamics import INFECTED, INFECTIOUS, Process
 from scenarios.arrays import Floats
 
-from .integration import Moment, Step, beginning, steps
+from .integration import Moment, Step, initial_moment, steps
 
 
 class Trajectory(NamedTuple):
-    """`shares[t, row, g]` at `times[t]`, which include every whole day and are close enough to
-    interpolate.
+    """A solved process. `shares[t, row, g]` holds at `times[t]`, with the rows of `Dynamics.shares`.
+
+    The times include every whole day, and are close enough together to interpolate between.
     """
 
     times: Floats
@@ -24,12 +25,12 @@ class Trajectory(NamedTuple):
     end: Moment
 
 
-def follow(process: Process, days: float, each_day: Callable[[Moment], None] | None = None) -> Trajectory:
-    """Solves from day 0, and shows `each_day` the whole state on every whole day."""
-    end = beginning(process)
+def integrate(process: Process, days: float, each_day: Callable[[Moment], None] | None = None) -> Trajectory:
+    """Solves from day 0 to `days`, and calls `each_day` with the whole state on every whole day."""
+    end = initial_moment(process)
     per_day = 1 if process.scenario.daily else 2 ** int(np.clip(np.log2(20_000 / days), 0, 4))
     times, shares = [np.zeros(1)], [process.shares(end.state[None])]
-    summit = _Summit(process, shares[0])
+    peak_finder = _PeakFinder(process, shares[0])
     if each_day:
         each_day(end)
     for step in steps(process, end, days):
@@ -38,16 +39,18 @@ def follow(process: Process, days: float, each_day: Callable[[Moment], None] | N
         times.append(np.append(inside, end.time))
         states = np.vstack([step.states(inside), end.state]) if len(inside) else end.state[None]
         shares.append(process.shares(states))
-        summit.see(step, times[-1], shares[-1])
+        peak_finder.observe(step, times[-1], shares[-1])
         for i in np.flatnonzero(times[-1] % 1 == 0) if each_day else ():
             each_day(Moment(times[-1][i], states[i], end.phase))  # type: ignore[misc]
-    most = np.ones(shares[0].shape[1:])
-    most[INFECTED] = np.inf if process.scenario.timeline.replenishes else 1
-    return Trajectory(np.concatenate(times), np.clip(np.concatenate(shares), 0, most), *summit.locate(), end)
+    ceiling = np.ones(shares[0].shape[1:])
+    ceiling[INFECTED] = np.inf if process.scenario.timeline.replenishes else 1
+    return Trajectory(
+        np.concatenate(times), np.clip(np.concatenate(shares), 0, ceiling), *peak_finder.locate(), end
+    )
 
 
-class _Summit:
-    """Keeps the steps on either side of the highest point so far, to search their interpolants."""
+class _PeakFinder:
+    """Keeps the steps on either side of the highest prevalence so far, to search their interpolants."""
 
     def __init__(self, process: Process, first: Floats) -> None:
         self.process = process
@@ -57,7 +60,7 @@ class _Summit:
     def _prevalence(self, shares: Floats) -> Floats:
         return shares[:, INFECTIOUS] @ self.process.scenario.society.shares
 
-    def see(self, step: Step, times: Floats, shares: Floats) -> None:
+    def observe(self, step: Step, times: Floats, shares: Floats) -> None:
         prevalence = self._prevalence(shares)
         if prevalence.max() > self.best[0]:
             self.best, self.around = (float(prevalence.max()), float(times[prevalence.argmax()])), [step]
@@ -76,4 +79,5 @@ class _Summit:
                 options={"xatol": 1e-8},
             )
             found.append((-float(search.fun), float(search.x)))
-        return max(found, key=lambda point: point[0] * (1 + 1e-13 * (point is self.best)))
+        # The best point on the grid wins, unless a search beats it by more than rounding.
+        return max(found, key=lambda point: point[0] * (1 + 1e-13) if point is self.best else point[0])

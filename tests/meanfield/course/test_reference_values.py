@@ -47,7 +47,7 @@ VALUES = {
 def test_equations(name):
     spec, peak, day, size = VALUES[name]
     solution = meanfield.solve(spec, "stages")
-    # To the last digit given; a fitted chain and a belt have one more unit of their own.
+    # To the last digit given; a fitted chain and a delay line have one more unit of their own.
     unit = 2 if name in ("shape 2.5", "fixed") else 1
     assert solution.peak == pytest.approx(peak, abs=unit * 1e-5)
     assert solution.peak_day == pytest.approx(day, abs=unit * 0.01)

@@ -77,8 +77,8 @@ def test_homogeneous_threshold_overshoot_and_vaccine():
 
 @pytest.mark.parametrize(("homophily", "network", "mixed"), [(0, 0.47679, 0.53882), (0.5, 0.42639, 0.48228)])
 def test_poisson_networks_of_mean_degree_ten(homophily, network, mixed):
-    wired = preset(homophily, **{"contacts.kind": "network", "contacts.mean_degree": 10})
-    assert round(solve(wired, "edge-based").final_size_limit, 5) == network
+    on_network = preset(homophily, **{"contacts.kind": "network", "contacts.mean_degree": 10})
+    assert round(solve(on_network, "edge-based").final_size_limit, 5) == network
     assert round(solve(preset(homophily)).final_size_limit, 5) == mixed
 
 

@@ -67,8 +67,9 @@ def ticks_a_day(society: Society, timeline: Timeline, days: int) -> int:
     min_ticks = math.ceil(max(2, _TICKS_A_STAY / means.min(), growth / _GROWTH_A_TICK))
     if min_ticks * max(days, means.max()) > _MAX_TICKS:
         raise InputError(
-            f"The equations would need {min_ticks:,} steps a day to follow a duration of {min(narrow)}, which is "
-            "too many. Give it an sd of at least a quarter of its mean, lower days, or use --model classic."
+            f"The equations would need {min_ticks:,} steps a day to follow a duration of {min(narrow)}, "
+            "which is too many. Give it an sd of at least a quarter of its mean, lower days, or use "
+            "--model classic."
         )
     whole = (
         n for n in range(min_ticks, 2 * min_ticks + 10) if np.allclose(means * n, np.round(means * n), 1e-12)

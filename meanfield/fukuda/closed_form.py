@@ -56,7 +56,8 @@ def phase_path(scenario: Scenario, susceptible: ArrayLike | None = None) -> pd.D
     values = np.atleast_1d(np.asarray(susceptible, dtype=float))
     if values.ndim > 1 or not ((values >= last - 1e-9) & (values <= initial_s + 1e-9)).all():
         raise InputError(
-            f"susceptible: on this path S falls from {initial_s:.9g} to {last:.9g}. Give a list of such values."
+            f"susceptible: on this path S falls from {initial_s:.9g} to {last:.9g}. "
+            "Give a list of such values."
         )
     prevalence = np.array([path.prevalence_at(value) for value in values.clip(last, initial_s)])
     exposure = np.maximum(1 - path.sensitivity * prevalence, 0)

@@ -121,9 +121,8 @@ class Households(Equations):
         rates[self.ill, -1] = np.maximum(
             -flow.progression.matrix.diagonal() - rates[self.ill].sum(axis=1), 0
         ).round(13)
-        rates[self.compositions.types - self.vaccinated :, : self.vaccinated] = course.turnover * np.eye(
-            self.vaccinated
-        )
+        first_vaccinated = self.compositions.types - self.vaccinated
+        rates[first_vaccinated:, : self.vaccinated] = course.turnover * np.eye(self.vaccinated)
         entry = self._by_type(course.next[:, 0])
         channels = np.arange(len(self.source))
         np.fill_diagonal(entry, course.next[:, 0, 0])  # those who die at once, if the dead are replaced
@@ -155,7 +154,7 @@ class Households(Equations):
         return np.bincount(self.compositions.index(people), minlength=self.compositions.size) / society.agents
 
     def _convert(self, households: Floats, shares: Floats) -> Floats:
-        """Returns the households after each susceptible of group g turns type t with chance `shares[g, t]`."""
+        """Returns the households after each susceptible of group g turns type t, by `shares[g, t]`."""
         if not (total := shares.sum(axis=1, keepdims=True)).any():
             return households
         rates = np.zeros((self.compositions.types, self.compositions.types + 1))
@@ -218,9 +217,8 @@ class Households(Equations):
         # A state can count as active and yet, in some group or under this course, never end or infect.
         may_infect = np.einsum("gkj,gj->gk", course.leads_to, course.by_layer.any(axis=0)) & (course.mean > 0)
         active = self.compositions.people[:, self.ill] @ self.stages.by_compartment(may_infect) > 0
-        backward = self._generator(course, self._home_infection_rate(self.tables(course), beta_factor)).T[
-            active
-        ][:, active]
+        at_home = self._home_infection_rate(self.tables(course), beta_factor)
+        backward = self._generator(course, at_home).T[active][:, active]
 
         def total(hazard: Array, gains: Array) -> Floats:
             sums, system = np.zeros(gains.shape), sparse.diags_array(hazard[active]) - backward
@@ -238,9 +236,8 @@ class Households(Equations):
         `growth`.
         """
         total_infectiousness = self.tables(course).total_infectiousness.reshape(self.compositions.size, -1)
-        future = self._outbreak_sums(course, np.array(beta_factor))(
-            np.full(len(total_infectiousness), float(growth)), total_infectiousness
-        )
+        total = self._outbreak_sums(course, np.array(beta_factor))
+        future = total(np.full(len(total_infectiousness), float(growth)), total_infectiousness)
         return self.tables(course).infection.matrix.T @ future
 
     def reproduction(
@@ -263,9 +260,8 @@ class Households(Equations):
         groups, tables, shares = self.society.groups, self.tables(course), self.society.shares
         total = self._outbreak_sums(course, beta_factor[self.home_layer])
         weight = model_state[groups:][self.source] * self.susceptible_members
-        has_cases = self.compositions.people[self.source][:, self.ill[course.active[self.stages.state]]].any(
-            axis=1
-        )
+        active_types = self.ill[course.active[self.stages.state]]
+        has_cases = self.compositions.people[self.source][:, active_types].any(axis=1)
         weight = weight * ~has_cases
         mean = scatter(
             weight / np.maximum(np.bincount(self.group, weight), 1e-300)[self.group], self.group, groups
@@ -301,13 +297,12 @@ class Households(Equations):
         days_away: Floats,
     ) -> tuple[Floats, Floats]:
         course, groups = self.timeline.course(-1).deaths_replaced, self.society.groups
-        outside = (beta_factor * self.pressure(infectivity)).sum(axis=0)[
-            self.group
-        ] * self.susceptible_members
+        force = (beta_factor * self.pressure(infectivity)).sum(axis=0)
+        outside = force[self.group] * self.susceptible_members
         rates = outside + self._home_infection_rate(self.tables(course), beta_factor[self.home_layer])
         system = sparse.eye_array(self.compositions.size) - _FOR_EVER * self._generator(course, rates)
         households = splu(sparse.csc_array(system)).solve(model_state[groups:])
         households_by_channel = households[self.source]
-        return np.r_[
-            self.per_member(households_by_channel * self.susceptible_members), households
-        ], self.per_member(households_by_channel * rates) * (available > 0)
+        susceptible = self.per_member(households_by_channel * self.susceptible_members)
+        incidence = self.per_member(households_by_channel * rates) * (available > 0)
+        return np.r_[susceptible, households], incidence

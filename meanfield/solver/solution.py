@@ -162,8 +162,8 @@ class Solution:
         revived = len(too_small) and ((starts > too_small[0]) & (starts < self.scenario.days)).any()
         if revived or (len(too_small) and self._dynamics.replenishes and self.endemic):
             notes.append(
-                f"WARNING: prevalence is too small to follow from day {too_small[0]:.0f}, so any later wave is "
-                "mistimed. Shorten or weaken the policy, or lower days."
+                f"WARNING: prevalence is too small to follow from day {too_small[0]:.0f}, so any later "
+                "wave is mistimed. Shorten or weaken the policy, or lower days."
             )
         return notes
 

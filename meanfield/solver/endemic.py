@@ -95,7 +95,7 @@ class _Equilibrium:
         )
         # By unit and state: the days that one case spends in the state, and the times that it enters it.
         self.days, self.entries = days[group], (days / stay)[group]
-        permanent = course.dead if course.turnover else course.dead | course.lasting
+        permanent = course.dead | (course.lasting & (not course.turnover))
         never_returns = np.einsum("gkj,gj->gk", course.leads_to, permanent)[group]
         occupied = dynamics.stages.occupancy(moment.state[dynamics.ill]).reshape(len(group), -1)
         # Without births, the vaccinated never return to S, and are left out.

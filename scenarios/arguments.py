@@ -1,4 +1,4 @@
-"""What each argument of a public function may be. A name means the same in every function that has it."""
+"""Checks the arguments of public functions. A name means the same in every function that takes it."""
 
 import inspect
 import reprlib
@@ -17,11 +17,11 @@ R = TypeVar("R")
 
 
 class Argument(NamedTuple):
-    """What it `accepts`, and that in words. `elsewhere` is said when a function that lacks it is given it."""
+    """The test of one argument's value, and the words for its errors."""
 
     accepts: Callable[[Any], bool] = lambda value: True
-    wanted: str = ""
-    elsewhere: str = ""
+    wanted: str = ""  # what to give, if the value is not accepted
+    elsewhere: str = ""  # the remedy, if the argument is given to a function that does not take it
 
 
 def _is(*types: Any) -> Callable[[Any], bool]:
@@ -37,7 +37,7 @@ def _is_own_model(value: Any) -> bool:
 
 
 def _is_tables_or_simulator(value: Any) -> bool:
-    """Tables are checked as they are read."""
+    """Refuses only a function with the wrong signature. Tables are checked later, as they are read."""
     try:
         if callable(value):
             inspect.signature(value).bind("scenario", "seed")
@@ -126,16 +126,14 @@ ARGUMENTS = {
 
 
 def checks_arguments(function: Callable[P, R]) -> Callable[P, R]:
-    """Raises `InputError` for an argument that the function lacks or needs, or that has the wrong type."""
+    """Makes a function raise `InputError` for an argument that is unknown, missing or of the wrong type."""
     parameters = dict(inspect.signature(function).parameters)
     for rest in [each for each in parameters.values() if each.kind is each.VAR_KEYWORD]:
         del parameters[rest.name]
-        for name in get_args(rest.annotation)[0].__annotations__:  # of Unpack[a TypedDict]
+        for name in get_args(rest.annotation)[0].__annotations__:  # **rest is Unpack[a TypedDict]
             parameters[name] = inspect.Parameter(name, rest.KEYWORD_ONLY, default=None)
-    signature, title = (
-        inspect.Signature(list(parameters.values())),
-        function.__qualname__.removesuffix(".__init__"),
-    )
+    signature = inspect.Signature(list(parameters.values()))
+    title = function.__qualname__.removesuffix(".__init__")
     known = [name for name in parameters if name != "self"]
 
     @wraps(function)

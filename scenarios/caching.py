@@ -1,4 +1,4 @@
-"""Compiled code on disk, under a name that changes with anything that would change the code."""
+"""Caches compiled code on disk, under a name that changes with anything that would change the code."""
 
 import hashlib
 from collections.abc import Callable
@@ -12,14 +12,15 @@ import numba
 from .numba_hooks import available
 
 DISABLED = bool(getattr(numba.config, "DISABLE_JIT", False))  # by NUMBA_DISABLE_JIT
-# numba's own index leaves these out. Each is set by an environment variable, such as NUMBA_BOUNDSCHECK.
+# Settings that numba's cache does not notice. Each is set by a variable such as NUMBA_BOUNDSCHECK.
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 
 
 def cached(compile_with: Callable[..., Any], function: Callable[..., Any], sources: str) -> Any:
-    """Compiles with a cache named for the folder of its `sources` and for numba's settings.
+    """Compiles `function`, with a cache named for numba's settings and for the code in the folder `sources`.
 
-    It compiles without a cache if nothing is writable, or if this numba's cache cannot be checked.
+    `compile_with` is a numba decorator that takes `cache=`. No cache is used if no place is writable, or if
+    this numba lacks the hooks that `checked_cache` needs.
     """
     if not available("cache"):
         return compile_with(cache=False)(function)
@@ -38,6 +39,9 @@ def cached(compile_with: Callable[..., Any], function: Callable[..., Any], sourc
 
 @cache
 def _digest(folder: str, settings: str) -> str:
-    """numba's cache watches only the file that defines a function, and not the files inlined into it."""
+    """Returns a hash of the settings and of every Python file in the folder.
+
+    numba's cache watches only the file that defines a function, and not the files inlined into it.
+    """
     sources = sorted((Path(__file__).parents[1] / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources)) + settings.encode()).hexdigest()[:8]

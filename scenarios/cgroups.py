@@ -1,6 +1,7 @@
 """The limits that Linux's control groups put on this process, as under SLURM, Docker, Kubernetes or systemd.
 
-The limit of every group above the process's own holds too. Both versions of cgroups may be in use at once.
+A process is bound by the limits of its own group and of every group above it. Versions 1 and 2 of cgroups may
+both be in use at once.
 """
 
 import math
@@ -13,18 +14,19 @@ PROC = Path("/proc/self")
 
 
 def free_memory() -> float:
-    """Bytes left under the tightest limit, after all that shares it. Infinite if there is none."""
-    return min(map(_room, _groups("memory")), default=math.inf)
+    """Returns the bytes that are not in use under the tightest limit. Infinite if there is no limit."""
+    return min(map(_free_memory_in, _groups("memory")), default=math.inf)
 
 
 def cores() -> float:
-    """The tightest quota of processor time, in cores. Infinite if there is none."""
+    """Returns the tightest quota of processor time, in cores. Infinite if there is no quota."""
     return min(map(_quota, _groups("cpu")), default=math.inf)
 
 
-def _room(group: Path) -> float:
+def _free_memory_in(group: Path) -> float:
     stat = {name: int(count) for name, count in re.findall(r"(\w+) (\d+)", _text(group / "memory.stat"))}
-    # Past memory.high a process crawls. The hierarchical limit is also that of groups that a container hides.
+    # Past memory.high a process is throttled, so that counts as a limit. The hierarchical limit covers the
+    # groups above this one, which a container hides.
     limits = _numbers(group, "memory.max", "memory.high", "memory.limit_in_bytes")
     limit = min([*limits, stat.get("hierarchical_memory_limit", math.inf)])
     used = sum(_numbers(group, "memory.current", "memory.usage_in_bytes"))
@@ -42,7 +44,7 @@ def _quota(group: Path) -> float:
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's groups, and of those above them as far as they are mounted."""
+    """Yields the folders of this process's groups, and of all mounted groups above them."""
     for controllers, path in re.findall(r"^\d+:([^:]*):(/.*)$", _text(PROC / "cgroup"), re.MULTILINE):
         if controllers and controller not in controllers.split(","):
             continue
@@ -53,7 +55,7 @@ def _groups(controller: str) -> Iterator[Path]:
 
 
 def _mounts(controller: str | None) -> Iterator[tuple[str, Path]]:
-    """Which group is mounted where: of this controller of version 1, or else of version 2."""
+    """Yields each mounted group and its folder, for a controller of version 1, or None for version 2."""
     line = r"^\S+ \S+ \S+ (\S+) (\S+) .* - (cgroup2?) \S* (\S+)$"
     for root, folder, kind, options in re.findall(line, _text(PROC / "mountinfo"), re.MULTILINE):
         if controller in options.split(",") if controller else kind == "cgroup2":
@@ -65,7 +67,7 @@ def _unescaped(path: str) -> str:
 
 
 def _numbers(group: Path, *names: str) -> list[int]:
-    """The numbers in those of the files that exist. `max` and −1, which mean no limit, are left out."""
+    """Returns the numbers in those of the files that exist, without `max` and −1, which mean no limit."""
     return [int(word) for name in names for word in _text(group / name).split() if word.isdecimal()]
 
 

@@ -13,8 +13,11 @@ from numba.core.serialize import dumps
 
 
 class _CheckedFiles(IndexDataCacheFile):
-    """Code is saved with a digest, as damaged code would crash, and with its key: the index is written
-    first, so after a failed write, or one by another process, it can point to the code for other types.
+    """Cache files that are verified as they are loaded.
+
+    Code is saved with a digest, because damaged code would crash. It is also saved with its key. numba writes
+    the index first, so after a failed write, or a write by another process, the index can point to code that
+    was compiled for other types.
     """
 
     def save(self, key: Any, data: Any) -> None:
@@ -41,13 +44,17 @@ class _CheckedCache(FunctionCache):
         self._cache_file.__class__ = _CheckedFiles
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError, ValueError, TypeError):  # no room, or a damaged file name in the index
+        with suppress(OSError, ValueError, TypeError):  # a full disk, or a damaged file name in the index
             super().save_overload(sig, data)
 
 
 @contextmanager
 def checked_cache() -> Iterator[None]:
-    """numba has no argument for the class of a cache, and a cfunc reads its own as soon as it is made."""
+    """Makes the functions that are compiled inside this context use the checked cache.
+
+    numba has no argument for the class of a cache, and a cfunc reads its cache as soon as it is made. So the
+    class is swapped in numba's own modules, under the compiler's lock.
+    """
 
     def use(cache: type) -> None:
         for module in (ccallback, dispatcher):

@@ -5,11 +5,23 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Raised for a scenario, a file or an argument that cannot be used.
+
+    The message names the cause and the remedy. It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> try:
+    ...     ec.load("sir", {"disease.gama": 0.2})
+    ... except ec.InputError as error:
+    ...     print(error)
+    disease.gama: unknown key. Did you mean 'gamma'?
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The remedy for an unknown name: the nearest known one, or else all of them."""
+    """Returns the remedy for an unknown name: it offers the nearest known name, or else lists them all."""
     names = list(known)
     lowered = {name.lower(): name for name in names}
     if near := difflib.get_close_matches(word.lower(), lowered, n=1):

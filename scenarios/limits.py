@@ -1,4 +1,4 @@
-"""Stated limits on the size of a question, and the memory and cores that this process may use."""
+"""The limits on the size of a scenario, and the memory and cores that this process may use."""
 
 import math
 import os
@@ -15,36 +15,36 @@ RUNS = 1_000_000
 GROUPS = 500
 EDGES = 500_000_000  # both ends of every edge are numbered with 32-bit integers
 SWEEP_POINTS = 2_500
-UNPACKED_BYTES = 2_000_000_000
+UNPACKED_BYTES = 2_000_000_000  # of one input file
 RATE = 10_000.0  # per day
-FACTOR = 1000.0  # on transmission
+FACTOR = 1000.0  # the largest multiplier of transmission
 LAYERS = 32
 STATES = 32  # of a disease, besides S
 PLACES = 4_000_000_000  # agents × the states that they can leave, numbered with 32-bit integers
-DURATION = 1_000_000.0  # days, as a mean
+DURATION = 1_000_000.0  # the longest mean stay, in days
 VARIATION = 4.0  # a duration's standard deviation over its mean
 
 
 def free_memory() -> int:
-    """Bytes that this process can still take, within any cap from `ulimit -v`, a job or a container."""
-    room = [psutil.virtual_memory().available, cgroups.free_memory()]
+    """Returns the bytes that this process can still take, within the caps of ulimit, a job or a container."""
+    free = [psutil.virtual_memory().available, cgroups.free_memory()]
     if sys.platform != "win32":
         import resource
 
         cap, _ = resource.getrlimit(resource.RLIMIT_AS)
         if cap != resource.RLIM_INFINITY:
-            room.append(cap - psutil.Process().memory_info().vms)
-    return int(max(min(room), 0))
+            free.append(cap - psutil.Process().memory_info().vms)
+    return int(max(min(free), 0))
 
 
 def cores() -> int:
-    """How many cores this process can keep busy: those it may run on, within any quota of their time."""
+    """Returns the number of cores that this process may run on, within any quota of their time."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(math.ceil(min(allowed, cgroups.cores())), 1)
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
-    """Refuse work whose estimated `needed` bytes do not fit."""
+    """Refuses work whose estimated `needed` bytes do not fit. `what` names the work in the message."""
     if needed < 50e6:  # not worth asking the system about
         return
     if needed > (free := free_memory()):

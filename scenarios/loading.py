@@ -24,7 +24,19 @@ _QUOTED_PATH = re.compile(rf'\b((?:{"|".join(FILE_KEYS)}|factors)\s*=\s*)"([^"\n
 
 @checks_arguments
 def presets() -> dict[str, str]:
-    """Each preset's name, with its title."""
+    """Lists the scenarios that come with epicheck.
+
+    Returns
+    -------
+    dict of str to str
+        Each preset's name, which `load` takes, with its title. The names are in alphabetical order.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> [name for name in ec.presets() if name.startswith("seir")]
+    ['seir', 'seirs']
+    """
     names = sorted(
         file.name.removesuffix(".toml") for file in _PRESETS.iterdir() if file.name.endswith(".toml")
     )
@@ -32,7 +44,7 @@ def presets() -> dict[str, str]:
 
 
 def preset_text(name: str) -> str:
-    """A preset as commented TOML, to edit."""
+    """Returns a preset's TOML, with its comments, for the user to edit."""
     if name not in (known := presets()):
         raise InputError(f"There is no preset '{name}'. {suggestion(name, known)}")
     return (_PRESETS / f"{name}.toml").read_text("utf-8")
@@ -40,7 +52,34 @@ def preset_text(name: str) -> str:
 
 @checks_arguments
 def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
-    """The scenario in a preset or a TOML file, with any dotted keys changed as in `Scenario.replace`."""
+    """Reads a scenario from a preset or a TOML file.
+
+    Parameters
+    ----------
+    source : str or path
+        A preset's name, from `presets`, or the path of a scenario file. Paths inside a file are relative to
+        the file's folder.
+    changes : dict, optional
+        New values by dotted key, such as `{"disease.r0": 3}`, as in `Scenario.replace`. Paths among them are
+        relative to the working folder.
+
+    Returns
+    -------
+    Scenario
+        The validated scenario, with any files that it names already read.
+
+    Raises
+    ------
+    InputError
+        If there is no such preset or file, or if a key cannot be used. The message says what to do.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 5_000, "disease.r0": 3})
+    >>> scenario.population.agents, scenario.disease.r0
+    (5000, 3.0)
+    """
     known = presets()
     if isinstance(source, str) and source in known:
         keys = tomllib.loads(preset_text(source))
@@ -49,12 +88,37 @@ def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) 
     else:
         hint = suggestion(Path(source).stem, known)
         raise InputError(f"'{source}' is neither a scenario file nor a preset. {hint}")
-    return Scenario(**_anchored(override(keys, changes or {}), Path.cwd()))
+    return Scenario(**_with_paths_from(override(keys, changes or {}), Path.cwd()))
 
 
 @checks_arguments
 def to_toml(scenario: Scenario) -> str:
-    """The text of a scenario file that loads as `scenario`."""
+    """Writes a scenario as the text of a TOML file, which `load` reads back as the same scenario.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario to write.
+
+    Returns
+    -------
+    str
+        The keys that were given, and `format_version`. Keys left at their defaults are not written.
+
+    Raises
+    ------
+    InputError
+        If the scenario holds a NetworkX graph or a Python function, which TOML cannot express.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> from pathlib import Path
+    >>> scenario = ec.load("sir", {"days": 120})
+    >>> _ = Path("mine.toml").write_text(ec.to_toml(scenario), encoding="utf-8")
+    >>> ec.load("mine.toml") == scenario
+    True
+    """
     require_scenario(scenario)
     graphs = any(layer.keys.kind == "graph" for layer in scenario.society.layers)
     if graphs or any(callable(each.rule) for each in scenario.society.behaviors):
@@ -73,11 +137,11 @@ def _read(path: Path) -> dict[str, Any]:
         keys = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(_syntax_message(path, text, str(error))) from None
-    return _anchored({"name": path.stem} | keys, path.absolute().parent)
+    return _with_paths_from({"name": path.stem} | keys, path.absolute().parent)
 
 
 def _forward_slashes(match: re.Match[str]) -> str:
-    r"""In "data\new.csv" TOML would read \n as a line break, which no one means in a path."""
+    r"""Turns a path's backslashes into slashes. In "data\new.csv", TOML would read \n as a line break."""
     path = re.sub(r"\\\\?(?!u[0-9a-fA-F]{4})", "/", match[2])
     return f'{match[1]}"{path}"'
 
@@ -99,8 +163,8 @@ def _syntax_message(path: Path, text: str, complaint: str) -> str:
     return f"{path}, line {number}: {complaint.split(' (at ')[0]}.\n    {line}\n{remedy}"
 
 
-def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The same keys, with relative paths starting from `folder`."""
+def _with_paths_from(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Makes the relative paths among `keys` start from `folder`, in place, and returns `keys`."""
     tables = [keys.get("contacts"), *entries(keys, "layers"), *entries(keys, "policies")]
     for table in (table for table in tables if isinstance(table, dict)):
         for key in (*FILE_KEYS, "factors"):
@@ -114,4 +178,5 @@ def is_file_key(dotted: str, value: Any) -> bool:
 
 
 def located(path: str | Path, folder: Path) -> Path:
+    """Returns `path` as seen from `folder`, with `~` expanded and backslashes read as slashes."""
     return folder / Path(str(path).replace("\\", "/")).expanduser()

@@ -1,4 +1,4 @@
-"""Measured contacts, as the file readers hand them over."""
+"""What the file readers return: a contact matrix (`Mixing`), a `Network`, or households (`Roster`)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -35,7 +35,7 @@ class Network:
     group: NDArray[np.int16]
     group_names: tuple[str, ...] = ("everyone",)
     notes: tuple[str, ...] = ()
-    word: ClassVar[str] = "network"
+    word: ClassVar[str] = "network"  # what messages call it
 
     @property
     def nodes(self) -> int:
@@ -43,23 +43,23 @@ class Network:
 
     @cached_property
     def sizes(self) -> NDArray[np.int64]:
-        """People in each group."""
+        """The number of people in each group."""
         return np.bincount(self.group, minlength=len(self.group_names))
 
     def totals(self, values: Floats | None = None) -> Floats:
-        """For each node, the sum of `values` over its edges: its degree by default."""
+        """Returns, for each node, the sum of `values` over its edges. By default that is its degree."""
         ends = (np.bincount(self.edges[:, end], values, self.nodes) for end in (0, 1))
         return np.add(*ends, dtype=float)
 
     def between_groups(self, values: Floats | None = None) -> Floats:
-        """`[g, h]` is the sum of `values` over the edge ends in g that lead to h: their number by default."""
+        """Returns [g, h]: the number of edge ends in g that lead to h, or the sum of their `values`."""
         groups = len(self.group_names)
         pair = self.group[self.edges[:, 0]].astype(np.int64) * groups + self.group[self.edges[:, 1]]
         one_way = np.bincount(pair, values, groups**2).reshape(groups, groups).astype(float)
         return one_way + one_way.T
 
     def describe(self) -> dict[str, Any]:
-        """Realized size, degrees, mixing, and Newman's (2003) assortativity by group."""
+        """Returns the network's size, mean degrees and mixing, and Newman's (2003) assortativity by group."""
         ends = self.between_groups()
         per_person = ends / np.maximum(self.sizes, 1)[:, None]
         share = ends / max(ends.sum(), 1)
@@ -85,8 +85,9 @@ class Roster(Network):
 
 
 def housemates(people: NDArray[np.integer], sizes: NDArray[np.integer]) -> NDArray[np.int32]:
-    """Every pair within a household, when households of these sizes take these people in turn."""
-    starts, pairs = np.cumsum(sizes) - sizes, [np.empty((0, 2), np.int32)]
+    """Returns every pair of housemates, when `people` fill households of these `sizes` in order."""
+    starts = np.cumsum(sizes) - sizes
+    pairs = [np.empty((0, 2), np.int32)]
     for size in np.flatnonzero(np.bincount(sizes)).tolist():
         places = starts[sizes == size, None, None] + np.column_stack(np.triu_indices(size, 1))
         pairs.append(people[places].reshape(-1, 2).astype(np.int32))

@@ -1,4 +1,7 @@
-"""The private parts of numba that we use. Each only saves time, so each has a plain way to fall back on."""
+"""The private parts of numba that we use, and a test of whether the installed numba has them.
+
+Each of these *hooks* only saves time, so the code that uses one can fall back on numba's public interface.
+"""
 
 import warnings
 from functools import cache
@@ -32,14 +35,14 @@ HOOKS = {
         "cgutils:pack_array",
         "cgutils:_StructProxy._get_ptr_by_name",
     ),
-    "widening": ("dispatcher:Dispatcher.get_call_template",),  # or a step compiles for each integer type
+    "widening": ("dispatcher:Dispatcher.get_call_template",),  # without it, each integer type compiles anew
     "no reference counts": ("cpu:CPUTargetOptions._nrt",),
 }
 
 
 @cache
 def available(purpose: str) -> bool:
-    """Whether this numba has all the hooks for a purpose. If it does not, a warning says so, once."""
+    """Returns whether this numba has all the hooks for a purpose. If it does not, a warning says so, once."""
     for hook in HOOKS[purpose]:
         try:
             resolve_name(f"numba.core.{hook}")

@@ -1,4 +1,9 @@
-"""A user's function as a rule: fixed as it stands now, so that it means one thing to agents and equations."""
+"""Takes a snapshot of a behavior rule that the user wrote as a Python function.
+
+Such a function may read globals, closures and other functions, all of which can change later. numba would
+freeze them as it compiles, and plain Python would not. A snapshot has its own copies of them, so that the
+agents and the equations follow the same rule.
+"""
 
 import inspect
 import math
@@ -21,7 +26,7 @@ _TRIED_SIGNALS = np.r_[0, np.geomspace(1e-7, 1, 2000)]  # 0.8% apart
 
 
 def uses(scenario: Scenario) -> list[tuple[Callable[..., float], dict[str, float]]]:
-    """Each of the user's functions, with each set of keys that a group or a policy gives it."""
+    """Returns each of the user's functions, with each set of keys that a group or a policy gives it."""
     found: list[tuple[Callable[..., float], dict[str, float]]] = []
     for behavior, costs in zip(scenario.society.behaviors, scenario.timeline.cost.T, strict=True):
         if callable(rule := behavior.rule):
@@ -33,9 +38,11 @@ def uses(scenario: Scenario) -> list[tuple[Callable[..., float], dict[str, float
 class OwnRule:
     """A copy of `rule` that has its own copies of the values and the functions that it reads.
 
-    A function that numba had compiled, with the values of that time, is compiled again. If `compiled`,
-    all are.
-    `read` lists those values: while it stays the same, so does the rule.
+    A function that numba had already compiled holds the values of that earlier time, so it is compiled again.
+    With `compiled`, every function is compiled.
+
+    `read` lists the values that were copied: two snapshots with equal lists are the same rule. `dated` says
+    whether the rule takes the day as an argument.
     """
 
     _compiles = True
@@ -50,7 +57,7 @@ class OwnRule:
         self.function = self._copy(rule, set(), compiled)
 
     def __call__(self, *values: float) -> float:
-        """The exposure, or an error that says what went wrong, and where."""
+        """Returns the exposure, or raises an error that says what went wrong, and at which arguments."""
         try:
             exposure = self.function(*values)
         except Exception as error:
@@ -61,17 +68,21 @@ class OwnRule:
         return float(exposure)
 
     def values(self, keys: Mapping[str, Any], signal: Any, day: Any) -> list[Any]:
-        """The function's arguments, in its order."""
+        """Returns the function's arguments, in the order that it takes them."""
         return [signal, *(day if name == "day" else keys[name] for name in self.arguments[1:])]
 
     def probe(self, keys: Mapping[str, float]) -> Callable[[float, float], float]:
-        """The exposure for a signal and a day, or NaN: a rule may fail where the epidemic never goes."""
-        function, rest = self.function, [float(value) for value in self.values(keys, 0, 0)[1:]]
-        place = self.arguments.index("day") - 1 if self.dated else None
+        """Returns a function from a signal and a day to the exposure, which gives NaN if the rule raises.
+
+        A rule may fail at values that the epidemic never reaches, and that is no error.
+        """
+        function = self.function
+        rest = [float(value) for value in self.values(keys, 0, 0)[1:]]
+        day_index = self.arguments.index("day") - 1 if self.dated else None
 
         def exposure(signal: float, day: float) -> float:
-            if place is not None:
-                rest[place] = day
+            if day_index is not None:
+                rest[day_index] = day
             try:
                 return float(function(signal, *rest))
             except Exception:
@@ -84,13 +95,13 @@ class OwnRule:
         return InputError(f"behavior.rule: '{self.name}' {what} at {where}. {remedy}.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle knows functions by name, and the copies have none."""
+        """Pickles the original rule. Pickle finds a function by its name, and cannot find the copies."""
         return OwnRule, (self._rule,)
 
     def _copy(self, value: Any, names: set[str], compiled: bool) -> Any:
-        """`names` are the attributes that may be read from it."""
-        home = value.__name__ if isinstance(value, ModuleType) else _home(value)
-        if home.startswith(_RANDOM) and home.split(".")[0] in _LIBRARIES:
+        """Copies a module, a function or a value. `names` are the attributes that may be read from it."""
+        module_name = value.__name__ if isinstance(value, ModuleType) else _module_of(value)
+        if module_name.startswith(_RANDOM) and module_name.split(".")[0] in _LIBRARIES:
             raise InputError(
                 f"behavior.rule: '{self.name}' draws random numbers, so that one seed would give different "
                 "results and the equations could not be solved. Return the mean exposure instead (the "
@@ -99,12 +110,12 @@ class OwnRule:
         if isinstance(value, ModuleType):
             return self._copy_module(value, names, compiled)
         plain = getattr(value, "__wrapped__", value) if type(value).__module__.startswith("numba") else value
-        if isinstance(plain, FunctionType) and _home(plain).split(".")[0] not in _LIBRARIES:
+        if isinstance(plain, FunctionType) and _module_of(plain).split(".")[0] not in _LIBRARIES:
             return self._copy_function(plain, compiled or plain is not value)
         return self._copy_value(value, names, compiled)
 
     def _copy_value(self, value: Any, names: set[str], compiled: bool) -> Any:
-        if isinstance(value, np.ndarray | list) and (array := _numbers(value)) is not None:
+        if isinstance(value, np.ndarray | list) and (array := _as_numeric_array(value)) is not None:
             self.read.append((array.tobytes(), array.shape, array.dtype.str))
             return array
         if isinstance(value, tuple):
@@ -139,25 +150,26 @@ class OwnRule:
         return self._copies[key]
 
     def _blank(self, function: FunctionType) -> FunctionType:
-        """The function's code, with globals and empty cells of its own."""
-        around, cells = dict(function.__globals__), tuple(CellType() for _ in function.__closure__ or ())
-        copy = FunctionType(function.__code__, around, function.__name__, function.__defaults__, cells)
+        """Returns a function with the same code, but with globals and empty closure cells of its own."""
+        own_globals, cells = dict(function.__globals__), tuple(CellType() for _ in function.__closure__ or ())
+        copy = FunctionType(function.__code__, own_globals, function.__name__, function.__defaults__, cells)
         copy.__kwdefaults__ = function.__kwdefaults__
         return copy
 
 
-class _Scratch(OwnRule):
-    """A copy in plain Python that can change what it reads, as the original would, but leaves no trace."""
+class _DisposableRule(OwnRule):
+    """A copy in plain Python, which may change the values that it reads without touching the user's own."""
 
     _compiles = False
 
     def __init__(self, rule: Callable[..., float]) -> None:
-        self._shared: dict[int, Any] = {}  # by the original's id: what functions have in common, they keep so
+        # Copies by the id of their original, so that functions that shared a value share its copy.
+        self._shared: dict[int, Any] = {}
         super().__init__(rule)
 
     def _copy_value(self, value: Any, names: set[str], compiled: bool) -> Any:
-        with suppress(Exception):  # an object that cannot be copied can raise anything, and is used itself
-            if isinstance(value, type) and _home(value).split(".")[0] not in _LIBRARIES:
+        with suppress(Exception):  # copying can raise anything. The original object is then used
+            if isinstance(value, type) and _module_of(value).split(".")[0] not in _LIBRARIES:
                 # deepcopy leaves a class as it is. A subclass can hold copies of the attributes in use.
                 own = {name: getattr(value, name) for name in names if hasattr(value, name)}
                 data = {name: each for name, each in own.items() if not callable(each)}
@@ -167,25 +179,28 @@ class _Scratch(OwnRule):
         return value
 
     def _blank(self, function: FunctionType) -> FunctionType:
-        around = self._shared.setdefault(id(function.__globals__), dict(function.__globals__))
+        own_globals = self._shared.setdefault(id(function.__globals__), dict(function.__globals__))
         cells = tuple(self._shared.setdefault(id(cell), CellType()) for cell in function.__closure__ or ())
-        copy = FunctionType(function.__code__, around, function.__name__, None, cells)
+        copy = FunctionType(function.__code__, own_globals, function.__name__, None, cells)
         for part in ("__defaults__", "__kwdefaults__", "__dict__"):
             setattr(copy, part, self._copy_value(getattr(function, part), set(), False))
         return copy
 
 
 def refuse_memory(scenario: Scenario) -> None:
-    """A solver calls a rule at trial points, back and forth in time, and agents call it at each contact. So
-    its answers must not depend on the calls before. Fresh copies are asked the same things in three orders.
+    """Refuses a rule whose answers depend on the calls made before.
+
+    A solver calls a rule at trial points, back and forth in time, and agents call it at each contact. So a
+    rule with a memory would mean different things to them. To detect one, three fresh copies are called at
+    the same points, each in a different order.
     """
     for function, keys in uses(scenario):
-        places = np.arange(len(_TRIED_SIGNALS))
-        days = scenario.days * (places * (math.sqrt(5) - 1) / 2 % 1)  # spread evenly, whatever the signal
+        indices = np.arange(len(_TRIED_SIGNALS))
+        days = scenario.days * (indices * (math.sqrt(5) - 1) / 2 % 1)  # golden-ratio steps spread them evenly
         points = list(zip(_TRIED_SIGNALS.tolist(), days.tolist(), strict=True))
         answers = np.empty((3, len(points)))
-        for found, order in zip(answers, (places, places[::-1], days.argsort()), strict=True):
-            exposure = (rule := _Scratch(function)).probe(keys)
+        for found, order in zip(answers, (indices, indices[::-1], days.argsort()), strict=True):
+            exposure = (rule := _DisposableRule(function)).probe(keys)
             with np.errstate(all="ignore"):
                 found[order] = [exposure(*points[i]) for i in order.tolist()]
         if not np.allclose(answers, answers[0], rtol=0, atol=1e-9, equal_nan=True):
@@ -203,22 +218,22 @@ def _compile(function: FunctionType) -> Any:
     return numba.njit(error_model="numpy", boundscheck=True)(function)
 
 
-def _home(value: Any) -> str:
-    """The module that defines a function, or the class of an object or of a method's owner."""
+def _module_of(value: Any) -> str:
+    """Returns the name of the module that defines a function, an object's class, or a method's owner."""
     owner = getattr(value, "__self__", None)
     value = value if owner is None or isinstance(owner, ModuleType) else type(owner)
     return str(getattr(value, "__module__", ""))
 
 
 def _names(code: CodeType) -> Iterator[str]:
-    """Every name that the code reads, within its nested functions and comprehensions too."""
+    """Yields every global and attribute name in the code, its nested functions and its comprehensions."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names(constant)
 
 
-def _numbers(values: Any) -> Any:
+def _as_numeric_array(values: Any) -> Any:
     try:
         array = np.array(values)
     except ValueError:

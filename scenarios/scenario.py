@@ -1,4 +1,4 @@
-"""The scenario: one question, frozen and validated."""
+"""`Scenario`: a user's validated keys, together with the numbers that they resolve to."""
 
 import copy
 import dataclasses
@@ -11,17 +11,66 @@ from pydantic import PrivateAttr, ValidationError
 from .arguments import checks_arguments
 from .errors import InputError
 from .keys.overrides import override
-from .keys.rewording import refuse_strays, reword
+from .keys.rewording import refuse_misplaced_in_behavior, reword
 from .keys.tables import FORMAT_VERSION, Tables
 from .resolved.society import Society, resolve
 from .resolved.timeline import Timeline, schedule
 
 
 class Scenario(Tables):
-    """People, a disease, contacts, behavior and policies. Arguments mirror the TOML file, tables as dicts.
+    """What to simulate: people, a disease, contacts, behavior and policies. It cannot be changed once made.
 
-    >>> Scenario(days=200, population={"agents": 10_000, "initial_cases": 10},
-    ...          disease={"r0": 2.5, "gamma": 0.1}).society.beta
+    The arguments mirror a scenario's TOML file, with each table as a dict. `load` reads such a file or a
+    preset, and `replace` makes a changed copy. Times are in days, and rates are per day.
+
+    Parameters
+    ----------
+    days : int
+        The last day to simulate. Time starts at 0.
+    population : dict
+        `agents`, the number of people, unless a given network sets it; and either `initial_cases`, a count,
+        or `initial_infectious`, a share. Optionally `initial_removed`, `initial_state`, `initial_group` and
+        `lifespan`.
+    disease : dict
+        Either `beta` or `r0`; and either `gamma`, the recovery rate, or `infectious`, in days. Optionally
+        `latent` and `immunity`, in days. A table of `states`, with an optional `entry`, can replace the
+        durations and `gamma`.
+    groups : list of dict, optional
+        Each has a `name` and a `share`, and optionally `activity`, `susceptibility`, `fatality`, `states` and
+        `behavior`. By default there is one group, "everyone".
+    contacts : dict, optional
+        Who meets whom. `kind` is "mixed" (the default), "network", "file" or "graph", and each kind has its
+        own keys, such as `homophily`, `matrix` or `mean_degree`.
+    layers : list of dict, optional
+        Several settings, in place of `contacts`. Each has a `name`, and the keys of `contacts` or else
+        `households` or a `roster`.
+    behavior : dict, optional
+        How people react to the epidemic: a `rule`, by name or as a function, and that rule's keys. By default
+        nobody reacts.
+    policies : list of dict, optional
+        Each has a `kind`, a `start`, optionally an `end`, and the keys of its kind. The kinds are "lockdown",
+        "masks", "distancing-cost", "transmission", "vaccination" and "disease".
+    clock : {"continuous", "daily"}, default "continuous"
+        Differential equations and event-driven agents, or steps of one day for both.
+    name : str, default "Unnamed scenario"
+        A title for figures and reports.
+    format_version : int, default 1
+        The version of the scenario format.
+
+    Raises
+    ------
+    InputError
+        If a key, or a file that a key names, cannot be used. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.Scenario(
+    ...     days=200,
+    ...     population={"agents": 10_000, "initial_cases": 10},
+    ...     disease={"r0": 2.5, "gamma": 0.1},
+    ... )
+    >>> round(float(scenario.society.beta), 6)
     0.25
     """
 
@@ -34,13 +83,13 @@ class Scenario(Tables):
             super().__init__(**keys)
         except ValidationError as error:
             raise reword(error, keys) from None
-        refuse_strays(keys)
+        refuse_misplaced_in_behavior(keys)
         self._society = resolve(self)
         self._timeline = schedule(self, self._society)
 
     @property
     def society(self) -> Society:
-        """The numbers that the scenario's keys and files come to, by group."""
+        """The numbers that the keys and files resolve to, such as beta and the contact matrix."""
         return self._resolved["_society"]
 
     @property
@@ -50,37 +99,44 @@ class Scenario(Tables):
 
     @property
     def _resolved(self) -> Any:
-        """Pydantic reaches a private attribute only after a failed search, which takes ten times as long."""
+        """The private attributes. Pydantic's own lookup tries all else first, and takes ten times as long."""
         return self.__pydantic_private__
 
     @property
     def daily(self) -> bool:
+        """Whether time moves in steps of one day, rather than continuously."""
         return self.clock == "daily"
 
     @property
     def has_groups(self) -> bool:
-        """Whether results are given by group as well."""
+        """Whether results are given for each group, as well as for everyone."""
         return bool(self.groups) or self.society.groups > 1
 
     @property
     def reads_calendar(self) -> bool:
-        """Whether anything depends on the date, so that a later epidemic is a different epidemic."""
+        """Whether anything depends on the date, so that an epidemic that starts later runs differently."""
         changes = (self.timeline.start[1:] < self.days).any() or self.timeline.erodes(self.society.seeding)
         return bool(changes) or any(behavior.reads_calendar for behavior in self.society.behaviors)
 
     @property
     def notes(self) -> list[str]:
-        """How the keys and files were read, where that could be in doubt."""
+        """Sentences that say how the keys and files were read, where that could be in doubt."""
         return [*self.society.notes, *self.timeline.notes]
 
     @property
     def files(self) -> list[Path]:
-        """Every input file."""
+        """The path of every input file that the scenario names."""
         series = [policy.factors for policy in self.policies if isinstance(policy.factors, Path)]
         return [*(path for layer in self.society.layers for path in layer.keys.files.values()), *series]
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys that were given, as `Scenario(**keys)` takes them."""
+        """Returns the keys that were given, without those left at their defaults.
+
+        Returns
+        -------
+        dict
+            Nested tables, from which `Scenario(**keys)` makes an equal scenario.
+        """
         keys = self.model_dump(
             exclude_unset=True, exclude={"contacts": {"graph"}, "layers": {"__all__": {"graph"}}}
         )
@@ -93,20 +149,43 @@ class Scenario(Tables):
 
     @checks_arguments
     def replace(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with dotted keys changed: `replace({"disease.beta": 0.3, "groups.old.fatality": 0.1})`.
+        """Returns a copy with some keys changed.
 
-        A value of None removes the key.
+        Parameters
+        ----------
+        changes : dict
+            New values by dotted key, such as `{"disease.beta": 0.3, "groups.old.fatality": 0.1}`. A group or
+            a layer goes by its name, a policy by its kind, and any of them by its position from 0. A value of
+            None removes the key. Setting one of two alternatives, such as `beta` and `r0`, removes the other.
+
+        Returns
+        -------
+        Scenario
+            The changed copy, validated anew.
+
+        Examples
+        --------
+        >>> import epicheck as ec
+        >>> ec.load("sir").replace({"disease.r0": 4}).disease.r0
+        4.0
         """
         return type(self)(**override(self.to_dict(), changes))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Pydantic's copy skips validation, which would leave `society` and `timeline` stale."""
+        """Calls `replace`, since pydantic's own copy would leave `society` and `timeline` stale."""
         return self.replace(update or {})
 
     # `mesa.batch_run` would take anything that iterates for a list of values. `dict(scenario)` still works.
     __iter__ = None  # type: ignore[assignment]
 
     def keys(self) -> list[str]:
+        """Lists the top-level keys, so that `dict(scenario)` works.
+
+        Returns
+        -------
+        list of str
+            Every top-level key, such as "days" and "disease", whether or not it was given.
+        """
         return list(vars(self))
 
     def __getitem__(self, key: str) -> Any:
@@ -128,7 +207,7 @@ def _refuse_later_format(version: Any) -> None:
 
 
 def with_cases_scaled(scenario: Scenario, factor: float) -> Scenario:
-    """For equations alone, whose initial cases need not be whole people."""
+    """Returns a copy with `factor` times the initial cases, for equations only: they are not whole people."""
     scaled = copy.copy(scenario)
     scaled._society = dataclasses.replace(scenario.society, seeding=scenario.society.seeding.scaled(factor))
     return scaled

@@ -1,5 +1,7 @@
-"""What all of a scenario's tables have in common: they are frozen, finite and strict about their keys, and
-what pydantic requires of a value is said in our words.
+"""What all of a scenario's tables have in common: their base class, and the types of their values.
+
+Tables are frozen, take only finite numbers, and refuse unknown keys. `requirement` puts pydantic's complaints
+about a value into our own words.
 """
 
 from collections.abc import Mapping
@@ -36,9 +38,10 @@ _KINDS = {
 }
 # The keys of these tables are the user's own names, of states or of groups.
 NAMED = ("households", "states", "next", "rates", "entry", "initial_state", "initial_group")
+# The keys that take a duration: a number of days, or a table with a mean and a shape.
 DURATIONS = ("days", "infectious", "latent", "immunity")
 SHARE_ROUNDING = 1.5e-3  # admits 0.333 three times
-BRANCHES = ("<one>", "<many>")
+BRANCHES = ("<one>", "<many>")  # the tags of the two forms in `either`, which appear in pydantic's errors
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -64,7 +67,11 @@ class Keys(BaseModel):
 
 
 def either(one: Any, many: Any) -> Any:
-    """Annotates a key that takes one value, or a table or list. Faults are told of the form meant."""
+    """Returns the annotation of a key that takes either one value, or a table or list.
+
+    The value is validated only against the form that it has, so that an error speaks of the form that the
+    user meant.
+    """
 
     def form(value: Any) -> str:
         return BRANCHES[isinstance(value, Mapping | BaseModel | list | tuple | np.ndarray)]
@@ -74,7 +81,7 @@ def either(one: Any, many: Any) -> Any:
 
 
 def requirement(problem: Mapping[str, Any]) -> str:
-    """What one value must be, and what it is instead."""
+    """Rewords one of pydantic's errors, to say what is wrong with the value and what it must be."""
     kind, value, context = problem["type"], problem["input"], problem.get("ctx", {})
     shown = repr(value)[:60]
     if kind == "missing":

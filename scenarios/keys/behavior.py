@@ -1,4 +1,8 @@
-"""Behavior rules as parameters. Agents' decisions are in `abm`, aggregate responses in `meanfield`."""
+"""The keys of the behavior rules.
+
+A *rule* turns a *signal*, such as prevalence, into an *exposure*: the share of their usual contacts that a
+person keeps. The agents' decisions under each rule are in `abm`, and the mean responses are in `meanfield`.
+"""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -87,13 +91,16 @@ class Behavior(Keys):
 
     @property
     def reads_calendar(self) -> bool:
-        """Whether the same signal gets another response on another day."""
+        """Whether the response depends on the date, as well as on the signal."""
         if callable(self.rule) and "day" in inspect.signature(self.rule).parameters:
             return True
         return self.rule == "forward" or self.fatigue is not None
 
     def for_group(self, overrides: "Behavior | None", where: str) -> "Behavior":
-        """This behavior with a group's overrides, checked and complete. `where` names the group's table."""
+        """Returns this behavior with a group's overrides, validated and with the rule's defaults filled in.
+
+        `where` is the dotted name of the group's table, for messages.
+        """
         own = overrides.given() if overrides else {}
         rule = own.get("rule", self.rule)
         inherited = applicable(self.given(), rule) if "rule" in own else self.given()
@@ -111,11 +118,12 @@ class Behavior(Keys):
         return Behavior(**(keys | checked))
 
     def given(self) -> dict[str, Any]:
+        """Returns the keys that the user gave."""
         return self.model_dump(exclude_unset=True)
 
 
 def definition(rule: str | Callable[..., float]) -> Rule:
-    """What a rule's name, or a user's function, stands for."""
+    """Returns the signal and the keys of a built-in rule, or of a user's function."""
     if callable(rule):
         return _from_signature(rule)
     if rule not in RULES:
@@ -124,7 +132,7 @@ def definition(rule: str | Callable[..., float]) -> Rule:
 
 
 def applicable(keys: dict[str, Any], rule: str | Callable[..., float]) -> dict[str, Any]:
-    """Those of `keys` that still mean something once the rule is changed to `rule`."""
+    """Returns those of `keys` that still mean something once the rule is changed to `rule`."""
     known = {*definition(rule).keys, *(OPTIONS if rule != "none" else ())}
     if definition(rule).signal in ("risk", "deaths"):
         known.remove("watches")
@@ -147,7 +155,7 @@ def _from_signature(function: Callable[..., float]) -> Rule:
 
 
 def _refuse_second_signal(rule: str | Callable[..., float], given: dict[str, Any]) -> None:
-    """An argument that is given a value as a key is taken to be the constant that it then is."""
+    """Refuses a later argument that is named for a signal, unless a key gives it a constant value."""
     for name in get_args(Signal):
         if name in definition(rule).keys and name not in given:
             raise InputError(
@@ -158,7 +166,7 @@ def _refuse_second_signal(rule: str | Callable[..., float], given: dict[str, Any
 
 
 def constants_named_for_signals(behaviors: Iterable[Behavior]) -> list[str]:
-    """A note for each key of a user's rule that could be mistaken for a signal."""
+    """Returns a note for each key of a user's rule that could be mistaken for a signal."""
     names = {name for behavior in behaviors for name in get_args(Signal) if name in behavior.keys}
     return [
         f"behavior.{name} is a constant, and not the signal of that name: a rule sees only its first "
@@ -188,6 +196,7 @@ def _with_its_keys(rule: str) -> str:
 def _check_keys(
     rule: str | Callable[..., float], keys: dict[str, Any], locate: Callable[[str], str]
 ) -> dict[str, Any]:
+    """Returns the rule's own keys, validated. `locate` gives a key's dotted name, for messages."""
     expected, name = definition(rule).keys, getattr(rule, "__name__", rule)
     for key in keys:
         if key not in expected and key not in Behavior.model_fields:

@@ -13,6 +13,7 @@ from .disease import summing_to_one
 
 MIXING = ("homophily", "matrix", "sizes", "sheet", "transpose")
 _MEASURED = ("group", "weight", "weighted", "match")
+# The keys that each kind of contacts takes.
 KEYS = {
     "mixed": MIXING,
     "network": (*MIXING, "mean_degree", "degrees", "dispersion", "redraw", "match"),
@@ -21,8 +22,8 @@ KEYS = {
     "households": ("households", "roster", "sheet", "group", "columns", "redraw"),
 }
 OF_ANY_LAYER = ("name", "weight", "avoidable")
-NEEDS = {"network": "mean_degree", "file": "path", "graph": "graph"}
-# What else a key takes. `...` stands for any value.
+NEEDS = {"network": "mean_degree", "file": "path", "graph": "graph"}  # the key that a kind requires
+# The other keys that must be set for a key to have a meaning. `...` stands for any value.
 GOES_WITH: dict[str, dict[str, Any]] = {
     "sizes": {"matrix": ...},
     "transpose": {"matrix": ...},
@@ -32,11 +33,11 @@ GOES_WITH: dict[str, dict[str, Any]] = {
 FILE_KEYS = ("matrix", "sizes", "path", "labels", "roster")
 
 
-def _plain(value: Any) -> Any:
+def _array_as_list(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _listed(value: Any) -> Any:
+def _split_at_commas(value: Any) -> Any:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
@@ -46,8 +47,10 @@ class Contacts(Keys):
     kind: Literal["mixed", "network", "file", "graph"] = "mixed"
 
     homophily: Share = 0.0
-    matrix: Annotated[tuple[tuple[NonNegative, ...], ...] | Path | None, BeforeValidator(_plain)] = None
-    sizes: Annotated[tuple[NonNegative, ...] | Path | None, BeforeValidator(_plain)] = None
+    matrix: Annotated[tuple[tuple[NonNegative, ...], ...] | Path | None, BeforeValidator(_array_as_list)] = (
+        None
+    )
+    sizes: Annotated[tuple[NonNegative, ...] | Path | None, BeforeValidator(_array_as_list)] = None
     sheet: Name | None = None
     transpose: StrictBool | None = None
 
@@ -59,7 +62,7 @@ class Contacts(Keys):
 
     path: Path | None = None
     labels: Path | None = None
-    columns: Annotated[tuple[str, ...] | None, BeforeValidator(_listed)] = None
+    columns: Annotated[tuple[str, ...] | None, BeforeValidator(_split_at_commas)] = None
     graph: Any = None
     group: Name | None = None
     weight: Name | None = None
@@ -87,13 +90,14 @@ class Contacts(Keys):
             raise ValueError(f"kind '{self.kind}' needs the key {NEEDS[self.kind]}. Add it")
         if self.matrix is not None and self.homophily:
             raise ValueError("a matrix already says who meets whom. Remove homophily or matrix")
-        if self.matrix is None and (orphans := given & {"sizes", "transpose"}):
-            raise ValueError(f"{min(orphans)} goes with a matrix. Add matrix, or remove it")
+        if self.matrix is None and (needing_matrix := given & {"sizes", "transpose"}):
+            raise ValueError(f"{min(needing_matrix)} goes with a matrix. Add matrix, or remove it")
         if "dispersion" in given and self.degrees != "negative-binomial":
             raise ValueError("dispersion goes with degrees = 'negative-binomial'. Set that, or remove it")
         return self
 
     def _keys_of_a_kind(self) -> set[str]:
+        """Returns the given keys that are valid only for some kinds."""
         return self.model_fields_set
 
     @property
@@ -103,7 +107,7 @@ class Contacts(Keys):
 
     @property
     def strength(self) -> float:
-        """What multiplies its rates."""
+        """The number that multiplies the layer's rates. Only [[layers]] can set it."""
         return 1.0
 
     @property
@@ -117,7 +121,10 @@ BySize = Annotated[dict[Size, Share], AfterValidator(summing_to_one)]
 
 
 class LayerKeys(Contacts):
-    """One of several settings. As a number, `weight` multiplies its rates; as text, it names a column."""
+    """The keys of one of the [[layers]].
+
+    As a number, `weight` multiplies the layer's rates. As text, it names the column of the edges' weights.
+    """
 
     name: Name
     kind: Literal["mixed", "network", "file", "graph", "households"] = "mixed"  # type: ignore[assignment]
@@ -137,10 +144,10 @@ class LayerKeys(Contacts):
     def _has_households_one_way(self) -> Self:
         if self.kind == "households" and (self.households is None) == (self.roster is None):
             raise ValueError("give exactly one of households (a size, or shares by size) and roster (a file)")
-        idle = {"redraw"} if self.roster else {"sheet", "group", "columns"}
-        if self.kind == "households" and (orphans := idle & self.model_fields_set):
+        unusable = {"redraw"} if self.roster else {"sheet", "group", "columns"}
+        if self.kind == "households" and (misplaced := unusable & self.model_fields_set):
             raise ValueError(
-                f"{min(orphans)} has no meaning {'with' if self.roster else 'without'} a roster. Remove it"
+                f"{min(misplaced)} has no meaning {'with' if self.roster else 'without'} a roster. Remove it"
             )
         if self.weight_name is not None and self.kind not in ("file", "graph"):
             raise ValueError(f"kind '{self.kind}' has no column of weights. Give weight as a number")

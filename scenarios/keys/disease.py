@@ -30,6 +30,8 @@ Choice = Annotated[Name | dict[str, float], either(Name, Shares)]  # one name, o
 
 
 class DurationKeys(Keys):
+    """A duration as a table: its mean in days, and its spread as a `shape` or an `sd`."""
+
     mean: Days
     shape: Positive | None = None
     sd: NonNegative | None = None
@@ -49,13 +51,13 @@ class DurationKeys(Keys):
         return self
 
 
-Lasting = Annotated[float | DurationKeys, either(Days, DurationKeys)]
+StatedDuration = Annotated[float | DurationKeys, either(Days, DurationKeys)]
 
 
 class StateKeys(Keys):
     """A row of the table of states, or the changes that a group or a policy makes to one."""
 
-    days: Lasting | None = None
+    days: StatedDuration | None = None
     next: Choice | None = None
     rates: dict[Name, Rate] | None = None
     infectiousness: Annotated[NonNegative, Field(le=limits.FACTOR)] | None = None
@@ -76,12 +78,14 @@ States = dict[Name, StateKeys]
 
 
 class Disease(Keys):
+    """The [disease] table. The keys of `SHORT_FORM` are short for a table of `states`."""
+
     beta: Rate | None = None
     r0: Rate | None = None
     gamma: Annotated[Positive, Field(le=limits.RATE)] | None = None
-    infectious: Lasting | None = None
-    latent: Lasting | None = None
-    immunity: Lasting | None = None
+    infectious: StatedDuration | None = None
+    latent: StatedDuration | None = None
+    immunity: StatedDuration | None = None
     states: States | None = None
     entry: Choice | None = None
 
@@ -105,12 +109,12 @@ class Disease(Keys):
 
 
 def as_shares(choice: Any) -> dict[str, float]:
-    """A `Choice` as shares by name, which sum to 1 exactly."""
+    """Returns a `Choice` as shares by name, rescaled to sum to 1."""
     shares = {choice: 1.0} if isinstance(choice, str) else choice
     return {name: share / sum(shares.values()) for name, share in shares.items()}
 
 
-# What papers call a number that we take as a duration: our key, and how to give it.
+# The names that papers use for rates that we take as durations. Each has our key, and a hint for the error.
 OTHER_NAMES = {
     **dict.fromkeys(
         ("sigma", "kappa", "epsilon", "incubation", "exposed"),

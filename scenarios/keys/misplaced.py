@@ -10,7 +10,7 @@ from . import contacts, policies
 from .base import DURATIONS
 from .behavior import RULES
 from .disease import OTHER_NAMES, SHORT_FORM
-from .overrides import entries, rivals, value_at
+from .overrides import entries, replaced_keys, value_at
 from .tables import known_keys
 
 # These mean different things in different tables, so no one place can be named.
@@ -18,14 +18,17 @@ _AMBIGUOUS = ("kind", "group")
 
 
 class Move(NamedTuple):
-    """Words for a place, and the dotted keys that put a value there. `...` stands for any value."""
+    """Where a key belongs: the place in words, and the dotted keys that would put its value there.
+
+    Among the `changes`, `...` stands for a value that the user must choose.
+    """
 
     place: str
     changes: dict[str, Any]
 
 
 def remedy(path: list[str], value: Any, keys: Mapping[str, Any]) -> str:
-    """For the unknown key at `path`, among a scenario's `keys` as the user gave them."""
+    """Returns the message for the unknown key at `path`. `keys` is the whole scenario, as given."""
     *parents, key = path
     tables, table = known_keys(), _table_of(parents)
     if table in DURATIONS and key in ("scale", "rate"):
@@ -42,14 +45,17 @@ def remedy(path: list[str], value: Any, keys: Mapping[str, Any]) -> str:
         return "unknown key here. Beside [disease.states], a duration is the days of one of those states."
     if hint:
         return f"unknown key. {hint}"
-    homes = [name for name, known in tables.items() if key in known and name != table]
-    if not homes or key in _AMBIGUOUS:
+    owning_tables = [name for name, known in tables.items() if key in known and name != table]
+    if not owning_tables or key in _AMBIGUOUS:
         return f"unknown key. {suggestion(key, tables[table])}"
-    return f"unknown key here. {_in_words(_move(homes[0], key, value, keys), keys)}"
+    return f"unknown key here. {_in_words(_move(owning_tables[0], key, value, keys), keys)}"
 
 
-def strays(keys: Mapping[str, Any]) -> list[tuple[list[str], Any]]:
-    """The paths and values of other tables' keys under [behavior], which has to take any rule's own keys."""
+def misplaced_in_behavior(keys: Mapping[str, Any]) -> list[tuple[list[str], Any]]:
+    """Returns the path and value of each key under [behavior] that belongs in another table.
+
+    Pydantic cannot refuse these keys, because [behavior] has to accept the keys of any rule.
+    """
     tables, found = known_keys(), []
     elsewhere = {key for known in tables.values() for key in known} - {*tables["behavior"], *_AMBIGUOUS}
     holders = [([], keys), *((["groups", str(each.get("name"))], each) for each in entries(keys, "groups"))]
@@ -61,7 +67,10 @@ def strays(keys: Mapping[str, Any]) -> list[tuple[list[str], Any]]:
 
 
 def _table_of(parents: list[str]) -> str:
-    """What follows `groups`, `layers`, `policies` or `states` is a name or a position, and not a table."""
+    """Returns the kind of table at a path.
+
+    The part after `groups`, `layers`, `policies` or `states` is a name or a position, and is skipped.
+    """
     table, rest = "", iter(parents)
     for part in rest:
         table = part
@@ -71,25 +80,28 @@ def _table_of(parents: list[str]) -> str:
 
 
 def _given(keys: Mapping[str, Any], dotted: str) -> Any:
+    """Returns the value of a key such as "days" or "disease.states", or None if it is not given."""
     table, _, key = dotted.partition(".")
-    held = keys.get(table)
-    return held.get(key) if key and isinstance(held, dict) else None if key else held
+    value = keys.get(table)
+    if not key:
+        return value
+    return value.get(key) if isinstance(value, dict) else None
 
 
-def _move(home: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
-    if home == "":
+def _move(owning_table: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
+    if owning_table == "":
         return Move("at the top, before the first table", {})
-    if home == "groups":
+    if owning_table == "groups":
         return _to_group(key, value, keys)
-    if home in ("contacts", "layers"):
-        return _to_contacts(home, key, value, keys)
-    if home == "behavior":
+    if owning_table in ("contacts", "layers"):
+        return _to_contacts(owning_table, key, value, keys)
+    if owning_table == "behavior":
         return _to_behavior(key, value, keys)
-    if home == "policies":
+    if owning_table == "policies":
         return _to_policy(key, value)
-    if home == "states" or home in DURATIONS or key == "entry":
-        return _to_state(home, key, value, keys)
-    return Move(f"under [{home}]", {f"{home}.{key}": value})
+    if owning_table == "states" or owning_table in DURATIONS or key == "entry":
+        return _to_state(owning_table, key, value, keys)
+    return Move(f"under [{owning_table}]", {f"{owning_table}.{key}": value})
 
 
 def _to_group(key: str, value: Any, keys: Mapping[str, Any]) -> Move:
@@ -103,7 +115,7 @@ def _to_group(key: str, value: Any, keys: Mapping[str, Any]) -> Move:
     return Move(place, {"groups": [{"name": "everyone", key: value}]})
 
 
-def _to_contacts(home: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
+def _to_contacts(owning_table: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
     layers = entries(keys, "layers")
     stated: Any = layers[-1] if layers else keys.get("contacts")
     stated = stated if isinstance(stated, dict) else {}
@@ -117,7 +129,7 @@ def _to_contacts(home: str, key: str, value: Any, keys: Mapping[str, Any]) -> Mo
     if layers:
         where = f"layers.{stated.get('name')}"
         return Move("to one of the [[layers]]", {f"{where}.{name}": each for name, each in changes.items()})
-    if home == "contacts":
+    if owning_table == "contacts":
         return Move("under [contacts]", {f"contacts.{name}": each for name, each in changes.items()})
     if "households" in kinds:
         return Move(
@@ -147,15 +159,15 @@ def _to_policy(key: str, value: Any) -> Move:
     return Move("to one of the [[policies]]", {"policies": [{"kind": kind} | needed | {key: value}]})
 
 
-def _to_state(home: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
+def _to_state(owning_table: str, key: str, value: Any, keys: Mapping[str, Any]) -> Move:
     if not _given(keys, "disease.states"):
-        if home not in DURATIONS:
+        if owning_table not in DURATIONS:
             return Move("with a table of states, which `epicheck show hospital` has an example of", {})
         mean = value_at({"disease": keys.get("disease")}, "disease.infectious.mean") or ...
         return Move("in a duration", {"disease.infectious": {"mean": mean} | {key: value}})
     if key == "entry":
         return Move("under [disease]", {"disease.entry": value})
-    part = "the days of " if home in DURATIONS else ""
+    part = "the days of " if owning_table in DURATIONS else ""
     return Move(f"in {part}one of the states under [disease.states]", {})
 
 
@@ -165,7 +177,7 @@ def _in_words(move: Move, keys: Mapping[str, Any]) -> str:
     clashes = ["contacts"] if "layers" in move.changes else []
     for dotted, value in move.changes.items():
         *parents, key = dotted.split(".")
-        clashes += [".".join([*parents, rival]) for rival in rivals(parents, key, value)]
+        clashes += [".".join([*parents, other]) for other in replaced_keys(parents, key, value)]
     settings = " and ".join(f"{dotted} = {_as_toml(value)}" for dotted, value in move.changes.items())
     withdrawn = " and ".join(dotted for dotted in clashes if _given(keys, dotted) is not None)
     return f"It belongs {move.place}, as in {settings}{f', in place of {withdrawn}' if withdrawn else ''}."

@@ -12,8 +12,8 @@ from .base import DURATIONS, NAMED
 from .behavior import applicable
 from .disease import SHORT_FORM
 
-# Two ways to say one thing: setting either withdraws the other.
-_RIVALS = [
+# Pairs of keys that say the same thing in two ways. Setting either key removes the other.
+_ALTERNATIVES = [
     ("beta", "r0"),
     ("initial_infectious", "initial_cases"),
     ("homophily", "matrix"),
@@ -24,11 +24,11 @@ _RIVALS = [
     ("rates", "days"),
     ("rates", "next"),
 ]
-_SHAPELESS = ("fixed", "exponential")  # kinds of duration
+_SHAPELESS = ("fixed", "exponential")  # the kinds of duration that take no shape or sd
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or the text itself where it is none: `0.3`, `true`, `[1, 2]`, `fixed`."""
+    """Returns the TOML value in `text`, such as `0.3` or `[1, 2]`; or else the text, such as `fixed`."""
     try:
         return tomllib.loads(f"value = {text.strip()}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
@@ -36,7 +36,10 @@ def parse_value(text: str) -> Any:
 
 
 def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of `keys` with `changes`. A new rule or kind of contacts drops the keys that it cannot use."""
+    """Returns a copy of `keys` with `changes`.
+
+    A new rule, or a new kind of contacts, drops the keys that it cannot use.
+    """
     changed = _copy(keys)
     if rule := changes.get("behavior.rule"):
         _change_rule(changed, rule)
@@ -56,51 +59,57 @@ def override(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         else:
             table[key] = _copy(value)
             shapeless = key in ("shape", "sd") and table.get("kind") in _SHAPELESS
-            for rival in [*rivals(parents, key, value), *(["kind"] if shapeless else [])]:
-                if ".".join([*parents, rival]) not in changes:
-                    table.pop(rival, None)
+            for replaced in [*replaced_keys(parents, key, value), *(["kind"] if shapeless else [])]:
+                if ".".join([*parents, replaced]) not in changes:
+                    table.pop(replaced, None)
     return changed
 
 
 def value_at(keys: Mapping[str, Any], dotted: str) -> Any:
-    """None if there is no such key. A duration that is a plain number is its own mean."""
-    held: Any = keys
+    """Returns the value at a dotted key, or None. A duration that is a plain number is its own `mean`."""
+    current: Any = keys
     for part in _path(dotted.strip(), keys):
-        if isinstance(held, list | tuple):
-            held = held[_position(list(held), part, dotted)]
-        elif isinstance(held, dict):
-            held = held.get(part)
+        if isinstance(current, list | tuple):
+            current = current[_position(list(current), part, dotted)]
+        elif isinstance(current, dict):
+            current = current.get(part)
         elif part != "mean":
             return None
-    return held
+    return current
 
 
 def _change_kind(keys: dict[str, Any], path: list[str], kind: str) -> None:
+    """If `path` sets the kind of a layer or of [contacts], drops the keys that the new kind cannot use."""
     layered = path[0] == "layers" and len(path) == 3
     if path[-1] == "kind" and (layered or path == ["contacts", "kind"]) and kind in contacts.KEYS:
         table = _descend(keys, path[:-1], ".".join(path))
-        kept = {*contacts.KEYS[kind], *contacts.OF_ANY_LAYER * layered}
+        kept = {*contacts.KEYS[kind], *(contacts.OF_ANY_LAYER if layered else ())}
         for key in set(table) - kept if isinstance(table, dict) else ():
             del table[key]
 
 
-def rivals(parents: list[str], key: str, value: Any) -> list[str]:
-    """The keys of the same table that this one replaces."""
+def replaced_keys(parents: list[str], key: str, value: Any) -> list[str]:
+    """Returns the keys of the same table that must be removed when `key` is set to `value`."""
     if parents and parents[-1] in NAMED:
         return []
     if [*parents, key] == ["disease", "states"]:
         return list(SHORT_FORM)
     if key == "kind" and parents and parents[-1] in DURATIONS and value in _SHAPELESS:
         return ["shape", "sd"]
-    return [pair[pair[0] == key] for pair in _RIVALS if key in pair]
+    return [second if key == first else first for first, second in _ALTERNATIVES if key in (first, second)]
 
 
 def _restate(keys: dict[str, Any], path: list[str], value: Any, changes: Mapping[str, Any]) -> None:
-    """Rewrites what lies along a path, to the same effect, in the form that has the key to be set."""
+    """Rewrites the tables along `path`, with the same meaning, into the form that has the key to be set.
+
+    For example, to set `disease.infectious.shape`, `gamma = 0.1` first becomes `infectious = { mean = 10 }`.
+    Likewise a state's `rates` become its `days` and `next`.
+    """
     for depth, key in enumerate(path):
         if not depth or key not in (*DURATIONS, "next") or path[depth - 1] in NAMED or value is None:
             continue
-        table, deeper = _descend(keys, path[:depth], ".".join(path)), depth < len(path) - 1
+        table = _descend(keys, path[:depth], ".".join(path))
+        deeper = depth < len(path) - 1
         if not isinstance(table, dict):
             return
         rates, gamma = table.get("rates"), table.get("gamma")
@@ -119,7 +128,7 @@ def _is_positive(value: Any) -> bool:
 
 
 def refuse_dotted_thousands(text: str) -> None:
-    """TOML reads `agents = 100.000` as a hundred, which is not what its writer meant."""
+    """Refuses `agents = 100.000`, which TOML reads as a hundred, though its writer may mean 100,000."""
     if found := re.search(r"(?m)^[^#\n]*\bagents\s*=\s*([1-9]\d{0,2})\.000\b", text):
         raise InputError(
             f"population.agents: {found[1]}.000 could mean {found[1]} or {found[1]}000. Leave out the point."
@@ -127,13 +136,13 @@ def refuse_dotted_thousands(text: str) -> None:
 
 
 def entries(keys: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
-    """The tables in a list such as `groups`, before anything has been validated."""
+    """Returns the tables in a list such as `groups`. It is safe on keys that have not been validated."""
     listed = keys.get(name)
     return [entry for entry in listed if isinstance(entry, dict)] if isinstance(listed, list | tuple) else []
 
 
 def _path(dotted: str, keys: Mapping[str, Any]) -> list[str]:
-    """The parts of a dotted key, in which the name of a group or a layer may itself hold dots."""
+    """Splits a dotted key into its parts. The name of a group or a layer may itself hold dots."""
     table = dotted.split(".")[0]
     for name in sorted((str(entry.get("name")) for entry in entries(keys, table)), key=len, reverse=True):
         if dotted.startswith(start := f"{table}.{name}."):
@@ -149,6 +158,7 @@ def _copy(value: Any) -> Any:
 
 
 def _change_rule(keys: dict[str, Any], rule: Any) -> None:
+    """Drops the keys that the new rule cannot use, from [behavior] and the groups that inherit its rule."""
     if not (isinstance(rule, str) or callable(rule)):
         return  # validation will name it
     for holder in [keys, *entries(keys, "groups")]:
@@ -158,6 +168,7 @@ def _change_rule(keys: dict[str, Any], rule: Any) -> None:
 
 
 def _descend(table: Any, path: list[str], dotted: str) -> Any:
+    """Returns the table or list at `path`, and creates any that are missing on the way."""
     for part in path:
         if isinstance(table, list):
             table = table[_position(table, part, dotted)]
@@ -171,7 +182,7 @@ def _descend(table: Any, path: list[str], dotted: str) -> Any:
 
 
 def _position(entries: list[Any], label: str, dotted: str) -> int:
-    """An entry of a list, by a group's name, a policy's kind, or a position from 0."""
+    """Returns an entry's index, from a group's or layer's name, a policy's kind, or a position from 0."""
     names = [
         str(entry.get("name", entry.get("kind"))) if isinstance(entry, dict) else "" for entry in entries
     ]

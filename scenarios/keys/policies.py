@@ -42,9 +42,10 @@ KEYS = {
 
 
 class Policy(Keys):
-    """In force from `start` until `end`, for the named `groups` and `layers`, or for all.
+    """One of the [[policies]].
 
-    A vaccination happens at `start`, or in equal daily rounds until `end`.
+    It holds from `start` until `end`, for the named `groups` and `layers`, or for all. A vaccination happens
+    at `start`, or in equal daily rounds until `end`.
     """
 
     kind: Literal["lockdown", "masks", "distancing-cost", "transmission", "vaccination", "disease"]
@@ -63,7 +64,7 @@ class Policy(Keys):
 
     @field_serializer("factors", when_used="json-unless-none")
     def _as_json(self, factors: Any) -> Any:
-        """Older pydantic would write pairs as a path."""
+        """Writes a path as text, and pairs as they are. Older pydantic would write pairs as a path."""
         return str(factors) if isinstance(factors, Path) else factors
 
     @property

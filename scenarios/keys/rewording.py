@@ -1,4 +1,4 @@
-"""pydantic's findings on a scenario, as one message that names each key as the user would, with a remedy."""
+"""Rewords pydantic's errors as one message, which names each key as the user wrote it and gives a remedy."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -9,14 +9,14 @@ from pydantic import ValidationError
 from scenarios.errors import InputError
 
 from .base import BRANCHES, NAMED, requirement
-from .misplaced import remedy, strays
+from .misplaced import misplaced_in_behavior, remedy
 from .tables import known_keys
 
 _MOST_LINES = 8
 
 
 def reword(error: ValidationError, keys: Mapping[str, Any]) -> InputError:
-    """`keys` are those that were validated."""
+    """Returns the `InputError` for what pydantic found wrong with these `keys`."""
     problems = error.errors()
     # A misspelt key also leaves the right one missing: only the misspelling needs saying.
     problems = [problem for problem in problems if problem["type"] == "extra_forbidden"] or problems
@@ -34,13 +34,13 @@ def reword(error: ValidationError, keys: Mapping[str, Any]) -> InputError:
     return _error(lines)
 
 
-def refuse_strays(keys: Mapping[str, Any]) -> None:
-    if found := strays(keys):
+def refuse_misplaced_in_behavior(keys: Mapping[str, Any]) -> None:
+    if found := misplaced_in_behavior(keys):
         raise _error({".".join(path): remedy(path, value, keys) for path, value in found})
 
 
 def _by_name(location: Sequence[int | str], keys: Mapping[str, Any]) -> list[str]:
-    """A group or a layer goes by its name, if it has one of its own, and otherwise by its position."""
+    """Returns an error's location as a path, with a group's or layer's name, if unique, for its position."""
     path = [str(part) for part in location]
     if path[1:] and path[0] in ("groups", "layers") and isinstance(listed := keys[path[0]], list | tuple):
         names = [entry.get("name") if isinstance(entry, dict) else None for entry in listed]

@@ -1,4 +1,4 @@
-"""The population and the groups; and all of a scenario's tables together."""
+"""The keys of the population and of the groups, and `Tables`, which holds all of a scenario's tables."""
 
 from functools import cache
 from typing import Annotated, Literal, Self
@@ -43,6 +43,8 @@ class Group(Keys):
 
 
 class Tables(Keys):
+    """A scenario's keys, with each table validated but no file read. `Scenario` adds what they resolve to."""
+
     format_version: Whole = FORMAT_VERSION
     name: str = "Unnamed scenario"
     days: Annotated[Whole, Field(ge=1, le=limits.DAYS)]
@@ -70,7 +72,7 @@ class Tables(Keys):
 
 @cache
 def known_keys() -> dict[str, list[str]]:
-    """By table, where "" is the top of the file."""
+    """Returns the valid keys of each table, by the table's name. The top of the file is named ""."""
     kinds: dict[str, type[Keys]] = {
         "": Tables,
         "population": Population,

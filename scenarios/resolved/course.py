@@ -1,4 +1,9 @@
-"""The course of a disease: the one description of it that both sides read."""
+"""The course of a disease: its states, how long each lasts, and where each leads.
+
+After infection, a person moves through the states as a semi-Markov process. The agents and the equations both
+read this one description. A *stay* is one visit to a state. An *illness* runs from an infection until the
+person is back in S, or is in a state that they never leave for good.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,27 +16,51 @@ from scenarios.arrays import Floats
 from .durations import Duration
 
 Flags = NDArray[np.bool_]
-STATE = "state."  # before the name of a state, in the name of its curve
+STATE = "state."  # the prefix of a single state's curve, as in "state.H"
 
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """Arrays run over groups and states. State 0 is S, and `next[g, 0]` is where an infection leads.
+    """The table of states for every group, under one set of policies. State 0 is S.
 
-    A state's part in the outputs (`infectious`, `exposed`, `dead`) is the same in every group and under
-    every policy. Nothing leads to a state of zero duration: its shares are folded into those before it.
+    Whether a state counts as `infectious`, `exposed` or `dead` is the same in every group and under every
+    policy. Nothing leads to a state of zero duration: the states before it lead straight to those after it.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The name of each state.
+    durations : tuple of tuples of Duration, shape (groups, states)
+        The distribution of a stay's length. The mean is infinite for S, and for a state that nobody leaves.
+    next : array, shape (groups, states, states)
+        `next[g, k, j]` is the share of those who leave k that goes to j. `next[g, 0]` is where an infection
+        leads.
+    infectiousness : array, shape (groups, states)
+        What multiplies beta for a person in each state.
+    by_layer : array, shape (layers, groups, states)
+        The infectiousness in each layer. It differs only under a policy that is confined to some layers.
+    turnover : float
+        1 / lifespan: the rate per day at which the living are replaced by susceptible newborns.
+    infectious : array of bool, shape (states,)
+        The states that infect others, in any group or under any policy.
+    exposed : array of bool, shape (states,)
+        The states that are not infectious, but may lead to an infectious state. S is not among them.
+    dead : array of bool, shape (states,)
+        The states of those who died of the disease.
+    named : bool
+        Whether the user wrote a table of states, rather than the short form (gamma, latent and so on).
     """
 
     names: tuple[str, ...]
     durations: tuple[tuple[Duration, ...], ...]
-    next: Floats  # [g, k, j]: the share of those who leave k that goes to j
+    next: Floats
     infectiousness: Floats
-    by_layer: Floats  # [layer, g, k]: the same, but for policies that are confined to layers
-    turnover: float  # 1 / lifespan: the rate at which the living are replaced by susceptible newborns
+    by_layer: Floats
+    turnover: float
     infectious: Flags
-    exposed: Flags  # not infectious, and may yet become so
+    exposed: Flags
     dead: Flags
-    named: bool  # whether the user wrote the table, and did not give its short form
+    named: bool
 
     @property
     def states(self) -> int:
@@ -39,30 +68,33 @@ class Course:
 
     @property
     def active(self) -> Flags:
-        """While anyone is in one of these states, the epidemic is not over."""
+        """[k]: whether the state is infectious or exposed. The epidemic lasts while anyone is in one."""
         return self.infectious | self.exposed
 
     @property
     def removed(self) -> Flags:
-        """Past infecting anyone. The dead are among them."""
+        """[k]: whether the state is past infecting anyone. The dead are among the removed, and S is not."""
         return ~self.active & (np.arange(self.states) > 0)
 
     @cached_property
     def curves(self) -> dict[str, Flags]:
-        """The states that each curve of a result sums."""
-        alone = np.eye(self.states, dtype=bool)
+        """For each curve of a result, by name, the states whose counts it adds up."""
+        only_state = np.eye(self.states, dtype=bool)
         sums = {
-            "S": alone[0],
+            "S": only_state[0],
             "E": self.exposed,
             "I": self.infectious,
             "R": self.removed,
             "deaths": self.dead,
         }
-        return sums | {STATE + name: alone[k] for k, name in enumerate(self.names) if k}
+        return sums | {STATE + name: only_state[k] for k, name in enumerate(self.names) if k}
 
     @property
     def shown(self) -> dict[str, Flags]:
-        """The `curves` that tables have: E only where there is one, and states only if they are `named`."""
+        """The `curves` that appear in tables.
+
+        E appears only if some state is exposed, and single states only if the user named them.
+        """
         return {
             name: states
             for name, states in self.curves.items()
@@ -71,36 +103,40 @@ class Course:
 
     @cached_property
     def mean(self) -> Floats:
+        """[g, k]: the mean length of a stay, in days."""
         return np.array([[duration.mean for duration in row] for row in self.durations])
 
     @cached_property
     def leaving(self) -> Floats:
-        """1 / the mean duration; 0 for a state that nobody leaves, or that nobody stays in."""
+        """[g, k]: the exit rate, 1 / `mean`. It is 0 for a state that nobody leaves, or that takes 0 days."""
         return np.divide(1, self.mean, out=np.zeros_like(self.mean), where=self.mean > 0)
 
     @cached_property
     def timed(self) -> Flags:
-        """Where the duration is not exponential, so that it matters how long a person has been there."""
+        """[g, k]: whether the stay is not exponential, so that the time already spent there matters."""
         return np.array([[not duration.memoryless for duration in row] for row in self.durations])
 
     @cached_property
     def dying(self) -> Floats:
-        """The rate of death from the disease, averaged over a stay."""
+        """[g, k]: the rate of death from the disease, averaged over a stay."""
         return self.leaving * (self.next @ self.dead)
 
     @cached_property
     def fatality(self) -> Floats:
-        """The chance that an illness ends in death, from the start of each state; column 0 is a case's."""
+        """[g, k]: the chance that an illness ends in death, from the start of state k.
+
+        Column 0 is the chance from infection.
+        """
         return np.minimum(replace(self, turnover=0.0).accrued(self.dying), 1)
 
     @cached_property
     def infectious_days(self) -> Floats:
-        """By group: a case's days of infectiousness, each weighted by its strength."""
+        """[g]: the expected days for which a case is infectious, each day weighted by its infectiousness."""
         return self.accrued(self.infectiousness)[:, 0]
 
     @cached_property
     def in_layers(self) -> tuple["Course", ...]:
-        """As it is in each layer."""
+        """For each layer, this course with the infectiousness that holds in that layer."""
         own = self.infectiousness
         return tuple(
             self if np.array_equal(level, own) else replace(self, infectiousness=level)
@@ -115,17 +151,17 @@ class Course:
     @property
     def is_sir(self) -> bool:
         """Whether every case is infectious at once and fully, for one exponential duration, and only once."""
-        ill, after = self.infectious, self.removed
-        one = (
+        ill, removed = self.infectious, self.removed
+        one_infectious_state = (
             self.active.sum() == 1
             and (self.infectiousness[:, ill] == 1).all()
             and not np.ptp(self.mean[:, ill])
         )
-        straight = (self.next[:, 0, ill] == 1).all() and not self.next[:, ill, ill].any()
+        visited_once = (self.next[:, 0, ill] == 1).all() and not self.next[:, ill, ill].any()
         return bool(
-            one
-            and straight
-            and not (self.timed.any() or self.turnover or self.leaving[:, after].any() or self.replenishes)
+            one_infectious_state
+            and visited_once
+            and not (self.timed.any() or self.turnover or self.leaving[:, removed].any() or self.replenishes)
         )
 
     @cached_property
@@ -135,13 +171,16 @@ class Course:
 
     @cached_property
     def lasting(self) -> Flags:
-        """The states that are left, if at all, only to come back: there, an illness has ended for good."""
+        """[g, k]: whether k is a recurrent state, in which an illness has ended for good.
+
+        Such a state never leads to S. Anyone who leaves it is sure to come back to it.
+        """
         with_no_return = self.leads_to & ~self.leads_to.transpose(0, 2, 1)
         return ~with_no_return.any(axis=2) & ~self.leads_to[:, :, 0]
 
     @cached_property
     def alike(self) -> NDArray[np.intp]:
-        """For each group, the first that has the same course."""
+        """[g]: the first group whose course is the same as g's."""
         first: dict[object, int] = {}
         rows = zip(
             self.durations, map(bytes, self.next), map(bytes, np.hstack([*self.by_layer])), strict=True
@@ -153,13 +192,16 @@ class Course:
         return self.durations == other.durations and all(np.array_equal(*pair) for pair in numbers)
 
     def exponential(self) -> "Course":
-        """As papers write it: each state is left at a constant rate, 1 / its mean."""
+        """Returns the course as papers write it: each state is left at a constant rate, 1 / its mean."""
         rows = tuple(tuple(Duration("exponential", each.mean) for each in row) for row in self.durations)
         return replace(self, durations=rows)
 
     @cached_property
     def deaths_replaced(self) -> "Course":
-        """With a susceptible person in the place of each who dies, in groups where others return to S too."""
+        """This course with a susceptible person in the place of each who dies.
+
+        Only the groups in which others return to S too, by birth or as immunity wanes, are changed.
+        """
         returns = (self.leads_to[:, 0, 1:] & (self.next[:, 1:, 0] > 0)).any(axis=1) | bool(self.turnover)
         fatal = self.next * self.dead * np.reshape(returns, (-1, 1, 1))
         onward = self.next - fatal
@@ -169,10 +211,12 @@ class Course:
     def accrued(
         self, per_day: Floats, hazard: Floats | float = 0.0, group: NDArray[np.intp] | None = None
     ) -> Floats:
-        """The expected sum of `per_day` over the rest of an illness, which `hazard` may cut short.
+        """Returns the expected sum of `per_day` over the rest of an illness, which `hazard` may cut short.
 
-        Arrays are [row, state], and row i follows the course of `group[i]`; by default the rows are the
-        groups. The result is from the start of each state, and in column 0 from infection:
+        The arguments and the result are [row, state]. Row i follows the course of `group[i]`, and by default
+        the rows are the groups. Column k of the result counts from the start of state k, and column 0 from
+        infection. Turnover adds to the hazard. With stay_k as the mean time spent in k, first-step analysis
+        gives the linear system
 
             v_k = per_day_k·stay_k + (1 − hazard_k·stay_k)·Σ_j next_kj·v_j
         """
@@ -182,23 +226,24 @@ class Course:
         total = np.zeros(shape)
         for g in np.unique(self.alike[group]):
             rows = np.flatnonzero(self.alike[group] == g)
-            passing = ~self.dead & (self.mean[g] > 0) & (~self.lasting[g] | bool(self.turnover))
-            passing &= self.leads_to[g] @ per_day[rows].any(axis=0)
-            if not len(states := np.flatnonzero(passing[1:]) + 1):
+            transient = ~self.dead & (self.mean[g] > 0) & (~self.lasting[g] | bool(self.turnover))
+            transient &= self.leads_to[g] @ per_day[rows].any(axis=0)
+            if not len(states := np.flatnonzero(transient[1:]) + 1):
                 continue
-            place = np.ix_(rows, states)
+            block = np.ix_(rows, states)
             stay = np.column_stack([self.durations[g][k].stay(hazard[rows, k]) for k in states])
-            total[place] = per_day[place] * stay
+            total[block] = per_day[block] * stay
             if (onward := self.next[g][np.ix_(states, states)]).any():
-                system = np.eye(len(states)) - (1 - hazard[place] * stay)[:, :, None] * onward
-                total[place] = np.linalg.solve(system, total[place][:, :, None])[:, :, 0]
+                system = np.eye(len(states)) - (1 - hazard[block] * stay)[:, :, None] * onward
+                total[block] = np.linalg.solve(system, total[block][:, :, None])[:, :, 0]
             total[rows, 0] = total[rows] @ self.next[g, 0]
         return total
 
     def strikes(self, rate: Floats, group: NDArray[np.intp], *, daily: bool = False) -> Floats:
-        """The chance that something happens before an illness ends, if it does so at `rate[row, state]`, or
-        at `rate[row]` times the person's infectiousness. Columns are as in `accrued`. With `daily`, that rate
-        holds for whole days.
+        """Returns the chance that an event, such as transmission along an edge, comes before an illness ends.
+
+        The event's rate is `rate[row, state]`, or else `rate[row]` times the person's infectiousness. Rows
+        and columns are as in `accrued`. With `daily`, each rate holds for whole days.
         """
         hazard = rate if rate.ndim == 2 else rate[:, None] * self.infectiousness[group]
         hazard = np.expm1(np.minimum(hazard, 50)) if daily else hazard
@@ -206,7 +251,10 @@ class Course:
 
 
 def closure(steps: Flags) -> Flags:
-    """[…, k, j]: whether any number of `steps` leads from k to j. A path that comes to S ends there."""
+    """Returns […, k, j]: whether any number of `steps`, even none, leads from k to j.
+
+    This is the transitive closure (Warshall 1962), except that a path ends if it comes to S.
+    """
     reach = steps | np.eye(steps.shape[-1], dtype=bool)
     for k in range(1, steps.shape[-1]):
         reach = reach | (reach[..., :, k, None] & reach[..., None, k, :])

@@ -1,4 +1,4 @@
-"""How long a state lasts: one of five distributions, by its mean and its shape."""
+"""How long a stay in a state lasts: one of five distributions, each given by its mean and its shape."""
 
 import math
 from functools import lru_cache
@@ -12,11 +12,15 @@ from scenarios.errors import InputError
 from scenarios.keys.disease import DurationKeys
 
 KINDS = ("exponential", "gamma", "lognormal", "weibull", "fixed")
-_NO_SPREAD = 1e-6  # of the mean
+_NO_SPREAD = 1e-6  # a duration whose sd is a smaller share of its mean counts as fixed
 
 
 class Duration(NamedTuple):
-    """`shape` is a gamma's or a Weibull's own, or the standard deviation of a lognormal's logarithm."""
+    """The distribution of a stay's length. `kind` is one of `KINDS`, and `mean` is in days.
+
+    `shape` is the shape parameter of a gamma or a Weibull, or the standard deviation of a lognormal's
+    logarithm.
+    """
 
     kind: str
     mean: float
@@ -28,14 +32,14 @@ class Duration(NamedTuple):
 
     @property
     def scale(self) -> float:
-        """What multiplies the standard distribution of this shape."""
+        """The scale parameter: what multiplies a draw from the standard distribution of this shape."""
         if self.kind == "lognormal":
             return self.mean * math.exp(-(self.shape**2) / 2)
         return self.mean / (math.gamma(1 + 1 / self.shape) if self.kind == "weibull" else self.shape)
 
     @property
     def variation(self) -> float:
-        """The standard deviation over the mean."""
+        """The coefficient of variation: the standard deviation over the mean."""
         if self.kind == "weibull":
             logarithm = math.lgamma(1 + 2 / self.shape) - 2 * math.lgamma(1 + 1 / self.shape)
             return math.sqrt(math.expm1(min(max(logarithm, 0), 700)))
@@ -44,7 +48,7 @@ class Duration(NamedTuple):
         return 0.0 if self.kind == "fixed" else self.shape**-0.5
 
     def survival(self, days: Floats) -> Floats:
-        """The chance of lasting longer than this."""
+        """Returns the chance that a stay lasts longer than `days`."""
         from scipy.special import gammaincc, ndtr
 
         with np.errstate(divide="ignore", over="ignore"):
@@ -56,19 +60,22 @@ class Duration(NamedTuple):
         return 1.0 * (standard < 1) if self.kind == "fixed" else gammaincc(self.shape, standard)
 
     def stay(self, hazard: Floats | float) -> Floats:
-        """The mean time in the state, if something else ends it at the rate `hazard`: (1 − E e^(−hT)) / h."""
+        """Returns the mean time in the state, if a competing event at the rate `hazard` can also end it.
+
+        For a duration T and a hazard h, that mean is (1 − E e^(−hT)) / h.
+        """
         hazard = np.asarray(np.maximum(hazard, 1e-200))
         if self.memoryless:
             return 1 / (1 / self.mean + hazard)
         if self.kind == "gamma":
             return -np.expm1(-self.shape * np.log1p(hazard * self.scale)) / hazard
-        return sum(-np.expm1(-hazard * days) * weight for days, weight in _nodes(self)) / hazard
+        return sum(-np.expm1(-hazard * days) * weight for days, weight in _quadrature_nodes(self)) / hazard
 
     def __str__(self) -> str:
         days = "1 day" if f"{self.mean:.4g}" == "1" else f"{self.mean:.4g} days"
         if self.kind == "fixed":
             return f"{days} exactly"
-        spread = f", sd {self.mean * self.variation:.3g}" * (not self.memoryless)
+        spread = "" if self.memoryless else f", sd {self.mean * self.variation:.3g}"
         name = "Weibull" if self.kind == "weibull" else self.kind
         return f"{days} on average ({name}{spread})"
 
@@ -77,8 +84,11 @@ FOREVER = Duration("exponential", math.inf)
 
 
 @lru_cache(maxsize=256)
-def _nodes(duration: Duration) -> list[tuple[float, float]]:
-    """Days and their weights, at even steps of a normal score, where the trapezoid rule is at its best."""
+def _quadrature_nodes(duration: Duration) -> list[tuple[float, float]]:
+    """Returns pairs of days and weights, for taking a mean over the distribution.
+
+    The nodes are at even steps of a normal score, on which scale the trapezoid rule converges fastest.
+    """
     from scipy.special import log_ndtr
 
     if duration.kind == "fixed":
@@ -93,7 +103,10 @@ def _nodes(duration: Duration) -> list[tuple[float, float]]:
 
 
 def duration_of(stated: float | DurationKeys, where: str) -> Duration:
-    """In its simplest form: a gamma of shape 1 is exponential, and anything with an sd of 0 is fixed."""
+    """Returns the stated duration in its simplest form. `where` is its dotted key, for messages.
+
+    A gamma of shape 1 becomes exponential, and any duration with an sd of 0 becomes fixed.
+    """
     keys = stated if isinstance(stated, DurationKeys) else DurationKeys(mean=stated)
     if not keys.mean or (keys.shape is None and keys.sd is None and keys.kind != "fixed"):
         return Duration("exponential", keys.mean)
@@ -114,6 +127,7 @@ def duration_of(stated: float | DurationKeys, where: str) -> Duration:
 
 
 def _shape(kind: str, variation: float) -> float:
+    """Returns the shape that gives this coefficient of variation."""
     if kind == "lognormal":
         return math.sqrt(math.log1p(variation**2))
     if kind == "gamma":

@@ -18,29 +18,29 @@ from scenarios.keys.tables import Tables
 from scenarios.measured import Mixing, Network
 
 from .course import Course
-from .layers import stated_layers, told_of
-from .reading import read_once, stamps
+from .file_cache import read_once, stamps
+from .layers import errors_named_for_layer, stated_layers
 
 
 def spectral_radius(matrix: Floats, shares: Floats) -> float:
-    """The largest eigenvalue of a matrix over groups, leaving out those with nobody in them."""
+    """Returns the largest modulus of a matrix's eigenvalues, leaving out the groups with nobody in them."""
     present = shares > 0
     return float(np.abs(np.linalg.eigvals(matrix[np.ix_(present, present)])).max())
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
-    """What R0 depends on, besides beta."""
+class R0Factors:
+    """All that the well-mixed R0 depends on, besides beta. The fields are as in `Society`."""
 
     matrix: Floats
     shares: Floats
     susceptibility: Floats
     course: Course
-    daily: bool = False
+    daily: bool = False  # whether the clock is daily, which changes the chance that an edge transmits
 
     @cached_property
     def next_generation(self) -> Floats:
-        """The classic model's, for a beta of 1."""
+        """[g, h]: the classic model's next-generation matrix (Diekmann et al. 1990), for a beta of 1."""
         return self.susceptibility[:, None] * self.matrix * self.course.exponential().infectious_days
 
     @property
@@ -49,13 +49,19 @@ class Spread:
 
 
 def homophilic_matrix(shares: Floats, activity: Floats, homophily: float) -> Floats:
-    """C[g, h] = a_g · (homophily·[g = h] + (1 − homophily)·n_h·a_h / Σ n_k·a_k), after Ellison (2021)."""
-    met = shares * activity / (shares @ activity or 1.0)
-    return activity[:, None] * (homophily * np.eye(len(shares)) + (1 - homophily) * met)
+    """Returns the contact matrix for activities a and shares n, after Ellison (2021).
+
+    C[g, h] = a_g · (homophily·[g = h] + (1 − homophily)·n_h·a_h / Σ n_k·a_k)
+    """
+    contact_shares = shares * activity / (shares @ activity or 1.0)
+    return activity[:, None] * (homophily * np.eye(len(shares)) + (1 - homophily) * contact_shares)
 
 
 def mixings(scenario: Tables, networks: Sequence[Network | None], people: Network | None) -> list[Mixing]:
-    """Each layer's contacts, before its weight, among the same groups. `people` are those of given layers."""
+    """Returns each layer's contact matrix, before the layer's weight is applied. All have the same groups.
+
+    `networks` has each layer's given network, if any, and `people` is the one that defines the population.
+    """
     names, layers = [group.name for group in scenario.groups], stated_layers(scenario)
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"groups: two are named '{repeated[0]}'. Give each its own name.")
@@ -64,15 +70,19 @@ def mixings(scenario: Tables, networks: Sequence[Network | None], people: Networ
             _refuse_stated(scenario, "activity", f"the {people.word}" if people else "a household")
         elif any(group.activity != 1 for group in scenario.groups):
             _refuse_stated(scenario, "activity", "the matrix, through its row sums,")
-    groups, found = _groups(scenario, people), []
+    groups = _groups(scenario, people)
+    found = []
     for keys, network in zip(layers, networks, strict=True):
-        with told_of(keys):
+        with errors_named_for_layer(keys):
             found.append(_mixing(scenario, keys, network, groups))
     return found
 
 
 def _groups(scenario: Tables, people: Network | None) -> Mixing:
-    """Their names and shares: from given people, or else the first sizes, or else [[groups]]."""
+    """Returns the groups' names and shares, with an empty matrix or that of the layer that has the sizes.
+
+    They come from a given network, or else from the first layer with `sizes`, or else from [[groups]].
+    """
     if people:
         _refuse_stated(scenario, "share", f"the {people.word}")
         for group in scenario.groups:
@@ -83,7 +93,7 @@ def _groups(scenario: Tables, people: Network | None) -> Mixing:
     names = tuple(group.name for group in scenario.groups)
     for keys in stated_layers(scenario):
         if keys.sizes is not None:
-            with told_of(keys):
+            with errors_named_for_layer(keys):
                 _refuse_stated(scenario, "share", "contacts.sizes")
                 return _read_matrix(keys, names or None, None)
     return Mixing(names or ("everyone",), _shares(scenario) if names else np.ones(1), np.empty(0))
@@ -115,13 +125,14 @@ def _shares(scenario: Tables) -> Floats:
 
 
 def _refuse_stated(scenario: Tables, key: str, source: str) -> None:
+    """Refuses a group's `key` if the user gave it, since `source` already sets its value."""
     for group in scenario.groups:
         if key in group.model_fields_set:
             raise InputError(f"groups.{group.name}.{key}: {source} already sets this. Remove the key.")
 
 
 def _from_matrix(scenario: Tables, keys: Contacts, groups: Mixing) -> Mixing:
-    """In the order of `groups`, whose sizes any of its own must match."""
+    """Returns a user's matrix, in the order of `groups`. Any sizes given with it must match theirs."""
     if keys.sizes is not None:
         own = _read_matrix(keys, tuple(group.name for group in scenario.groups) or None, None)
         return _in_order(own, groups)
@@ -134,9 +145,9 @@ def _from_matrix(scenario: Tables, keys: Contacts, groups: Mixing) -> Mixing:
 
     if order := _order_of_rows(scenario, groups.names):
         return read(order)
-    if not np.array_equal(
-        (found := read(groups.names)).matrix, read(np.roll(groups.names, 1).tolist()).matrix
-    ):
+    # A matrix with labels reads the same in whatever order the names are offered.
+    found = read(groups.names)
+    if not np.array_equal(found.matrix, read(np.roll(groups.names, 1).tolist()).matrix):
         raise InputError(
             f"contacts.matrix: nothing says which of its rows is which of the groups {listed(groups.names)}. "
             "Label the matrix, or list them all in [[groups]], in its order."
@@ -145,10 +156,13 @@ def _from_matrix(scenario: Tables, keys: Contacts, groups: Mixing) -> Mixing:
 
 
 def _order_of_rows(scenario: Tables, names: tuple[str, ...]) -> Sequence[str] | None:
-    """Of a matrix without labels or sizes: as in a layer with sizes, or in [[groups]], or by age."""
+    """Returns the groups in the order that a matrix without labels or sizes is taken to have, or None.
+
+    The order is that of a layer with sizes, or else of [[groups]], or else of age.
+    """
     orders: list[Sequence[str]] = []
     for keys in (keys for keys in scenario.layers if keys.sizes is not None):
-        with suppress(InputError):  # it needs the names of [[groups]], and so has their order
+        with suppress(InputError):  # such a layer takes its names, and so its order, from [[groups]]
             orders.append(_read_matrix(keys, None, None).names)
     orders.append([group.name for group in scenario.groups])
     if (ages := bands(names)) and any(map(band, names)):
@@ -174,17 +188,17 @@ def _read_matrix(keys: Contacts, names: tuple[str, ...] | None, shares: tuple[fl
 
 
 def _reciprocal(mixing: Mixing) -> Mixing:
-    """An edge has two ends, so a network needs n_g·C[g, h] = n_h·C[h, g]."""
+    """Averages the matrix so that n_g·C[g, h] = n_h·C[h, g], as on a network, whose edges have two ends."""
     shares = mixing.shares[:, None]
     total = shares * mixing.matrix * (shares.T > 0)
     matrix = np.divide(total + total.T, 2 * shares, out=np.zeros_like(total), where=shares > 0)
     change = np.abs(total - total.T).sum() / (2 * total.sum() or 1.0)
     note = f"A network needs reciprocal contacts: the matrix was averaged, which moved {change:.1%} of them."
-    return replace(mixing, matrix=matrix, notes=mixing.notes + (note,) * int(change > 1e-6))
+    return replace(mixing, matrix=matrix, notes=(*mixing.notes, note) if change > 1e-6 else mixing.notes)
 
 
 def measured(network: Network) -> Mixing:
-    """Contacts as measured on the graph, scaled so that the mean activity is 1."""
+    """Returns the contact matrix as measured on a network, scaled so that the mean activity is 1."""
     weight = network.between_groups(network.weights)
     mean_weight = weight.sum() / network.nodes or 1.0
     matrix = weight / np.maximum(network.sizes, 1)[:, None] / mean_weight

@@ -1,4 +1,8 @@
-"""The settings in which people meet, each with its own contacts and its own rate along them."""
+"""Layers: the settings in which people meet, such as home, school and work.
+
+Each layer has its own contacts and its own rate of transmission. It is well mixed, a network, or a set of
+households. `layer_rates.py` builds a `Layer` from its keys.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,14 +23,32 @@ from .seeding import apportion
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`[contacts]` is one of these too. Its weight is already in `matrix` and `edge_rate`."""
+    """One setting in which people meet. A scenario with `[contacts]` has exactly one.
+
+    The layer's weight is already multiplied into `matrix` and `edge_rate`.
+
+    Attributes
+    ----------
+    keys : Contacts
+        The layer's table, as the user stated it.
+    matrix : array, shape (groups, groups)
+        `matrix[g, h]` is the contacts that one member of g has with group h, in this layer.
+    degrees : array, shape (groups, groups), or None
+        `degrees[g, h]` is the mean number of neighbors in h that a member of g has. None if well mixed.
+    edge_rate : float
+        The rate of transmission per day along an edge of weight 1. It is 0 if the layer is well mixed.
+    network : Network or None
+        The network or roster that the user gave, numbered among all of the scenario's people.
+    households : array of int, shape (largest size + 1,), or None
+        `households[n]` is the number of households of n people. None for a layer of any other kind.
+    """
 
     keys: Contacts
     matrix: Floats
-    degrees: Floats | None = None  # unless well mixed: [g, h] is the mean number of g's neighbors in h
-    edge_rate: float = 0.0  # the rate of transmission along an edge of weight 1
-    network: Network | None = None  # if it is given, among all of the scenario's people
-    households: NDArray[np.int64] | None = None  # their number, by size
+    degrees: Floats | None = None
+    edge_rate: float = 0.0
+    network: Network | None = None
+    households: NDArray[np.int64] | None = None
 
     @property
     def name(self) -> str:
@@ -34,12 +56,12 @@ class Layer:
 
     @property
     def where(self) -> str:
-        """The dotted name of its table."""
+        """The dotted name of the layer's table, for messages."""
         return f"layers.{self.name}" if isinstance(self.keys, LayerKeys) else "contacts"
 
     @property
     def avoidable(self) -> bool:
-        """Whether people's chosen exposure, and a lockdown, apply here."""
+        """Whether chosen exposure and lockdowns apply here. By default they do, except in households."""
         stated = self.keys.avoidable if isinstance(self.keys, LayerKeys) else None
         return self.households is None if stated is None else stated
 
@@ -49,7 +71,7 @@ class Layer:
 
     @property
     def drawn(self) -> bool:
-        """Whether its edges are made at random."""
+        """Whether the layer has edges that are generated at random, rather than given by the user."""
         return self.has_edges and self.network is None
 
 
@@ -58,21 +80,25 @@ def stated_layers(scenario: Tables) -> tuple[Contacts, ...]:
 
 
 @contextmanager
-def told_of(keys: Contacts) -> Iterator[None]:
-    """What is said of `contacts` is said of this layer."""
+def errors_named_for_layer(keys: Contacts) -> Iterator[None]:
+    """Rewords any `InputError` raised inside, so that it names `layers.NAME` in place of `contacts`."""
     try:
         yield
     except InputError as error:
         if not isinstance(keys, LayerKeys):
             raise
-        where, message = f"layers.{keys.name}", str(error)
-        message = message.replace("contacts.", f"{where}.") if "contacts." in message else message
-        message += " A layer is matched as if it were alone, before its weight." * (".match:" in message)
+        where = f"layers.{keys.name}"
+        message = str(error).replace("contacts.", f"{where}.")
+        if ".match:" in message:
+            message += " A layer is matched as if it were alone, before its weight."
         raise InputError(message if message.startswith(where) else f"{where}: {message}") from None
 
 
 def count_households(keys: LayerKeys, given: Network | None, agents: int) -> NDArray[np.int64]:
-    """By size, as near to the stated shares as whole households come. Those left over share one more."""
+    """Returns the number of households of each size, as near to the stated shares as whole numbers come.
+
+    Any people who are left over are put in further households, of up to the largest size.
+    """
     if isinstance(given, Roster):
         return np.bincount(np.bincount(given.homes))
     stated = keys.households if isinstance(keys.households, dict) else {keys.households or 1: 1.0}
@@ -85,12 +111,12 @@ def count_households(keys: LayerKeys, given: Network | None, agents: int) -> NDA
     sizes = np.arange(largest + 1)
     shares = np.array([stated.get(size, 0.0) for size in sizes.tolist()]) / sum(stated.values())
     counts = apportion(shares, round(agents / (sizes @ shares)))
-    while (left := agents - int(sizes @ counts)) < 0:
-        held = np.flatnonzero(counts)
-        counts[held[min(int(np.searchsorted(held, -left)), len(held) - 1)]] -= 1
-    while left:
-        counts[size := min(left, largest)] += 1
-        left -= size
+    while (unhoused := agents - int(sizes @ counts)) < 0:
+        sizes_in_use = np.flatnonzero(counts)
+        counts[sizes_in_use[min(int(np.searchsorted(sizes_in_use, -unhoused)), len(sizes_in_use) - 1)]] -= 1
+    while unhoused:
+        counts[size := min(unhoused, largest)] += 1
+        unhoused -= size
     if (pairs := int(counts @ (sizes * (sizes - 1))) // 2) > limits.EDGES:
         raise InputError(
             f"contacts.households: these make {pairs:,} pairs of housemates, past the limit of "
@@ -100,6 +126,6 @@ def count_households(keys: LayerKeys, given: Network | None, agents: int) -> NDA
 
 
 def mean_housemates(households: NDArray[np.int64]) -> float:
-    """A person's, so with larger households counting for more."""
+    """Returns the mean number of housemates per person, in which larger households count for more."""
     sizes = np.arange(len(households))
     return float(households @ (sizes * (sizes - 1)) / (households @ sizes))

@@ -19,34 +19,41 @@ Counts = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class Seeding:
-    """Who has which state is left to chance, and so are the cases' groups unless they are `placed`."""
+    """The initial conditions.
 
-    cases: Counts  # by state
-    removed: Counts  # by state
-    placed: Counts | None  # the cases by group
+    Chance decides which people start in each state, and also the cases' groups unless `placed` gives them.
+    """
+
+    cases: Counts  # [k]: the number of initial cases in each state
+    removed: Counts  # [k]: the number who start immune, all in one state
+    placed: Counts | None  # [g]: the number of initial cases in each group, if `initial_group` is given
     shares: Floats  # [g, k]: the expected share of each group in each state
     notes: tuple[str, ...]
 
     @property
     def seeded(self) -> Floats:
-        """The share of each group who are initial cases."""
+        """[g]: the share of each group who are initial cases."""
         return self.shares[:, self.cases > 0].sum(axis=1)
 
     @property
     def immune(self) -> Floats:
+        """[g]: the share of each group who start immune."""
         return self.shares[:, self.removed > 0].sum(axis=1)
 
     def scaled(self, factor: float) -> "Seeding":
-        """Only the shares change, and by no more than there are people to infect."""
+        """Returns a copy with `factor` times the share of initial cases, up to all of the susceptible.
+
+        Only `shares` changes. The counts of whole people stay as they are.
+        """
         shares = self.shares.copy()
-        room = 1 + shares[:, :1] / np.maximum(self.seeded[:, None], 1e-300)
-        shares[:, self.cases > 0] *= np.minimum(factor, room)
+        max_factor = 1 + shares[:, :1] / np.maximum(self.seeded[:, None], 1e-300)
+        shares[:, self.cases > 0] *= np.minimum(factor, max_factor)
         shares[:, 0] = np.maximum(1 - shares[:, 1:].sum(axis=1), 0)
         return replace(self, shares=shares)
 
 
 def apportion(shares: Floats, people: int) -> Counts:
-    """Whole numbers that sum to `people`, by largest remainder."""
+    """Returns whole numbers in these shares that sum to `people`, by the method of largest remainders."""
     exact = shares * people
     whole = np.floor(exact).astype(np.int64)
     whole[np.argsort(whole - exact, kind="stable")[: people - whole.sum()]] += 1
@@ -54,27 +61,29 @@ def apportion(shares: Floats, people: int) -> Counts:
 
 
 def first_states(population: Population, course: Course) -> Floats:
-    """The shares of the initial cases by state."""
+    """Returns the shares of the initial cases by state. By default, all are in the first infectious state."""
     first = course.names[course.infectious.argmax()]
-    return _by_name(population.initial_state or first, course.names, "initial_state", "state")
+    return _shares_by_name(population.initial_state or first, course.names, "initial_state", "state")
 
 
 def seed(population: Population, course: Course, groups: Sequence[str], sizes: Counts) -> Seeding:
-    agents, notes = int(sizes.sum()), list[str]()
-    count, removed_count = _numbers(population, agents, notes)
+    agents = int(sizes.sum())
+    notes: list[str] = []
+    count, removed_count = _initial_counts(population, agents, notes)
     wanted = first_states(population, course)
     immune_state = _immune_state(course) if removed_count else None
     for k in np.flatnonzero(wanted).tolist():
         _require_illness(course, k, immune_state)
-    cases, placed = _whole_people(wanted, count, course.names, notes), None
+    cases = _whole_people(wanted, count, course.names, notes)
     if not cases[course.active].any():
         notes.append(
             "None of the initial cases can infect, now or later, so there is no epidemic. For one, give "
             f"population.initial_state a share in '{course.names[course.infectious.argmax()]}'."
         )
     seeded = np.full(len(groups), count / agents)
+    placed = None
     if population.initial_group is not None:
-        shares = _by_name(population.initial_group, groups, "initial_group", "group")
+        shares = _shares_by_name(population.initial_group, groups, "initial_group", "group")
         placed = _whole_people(shares, count, groups, notes)
         for g in np.flatnonzero(placed > sizes).tolist():
             raise InputError(
@@ -92,7 +101,10 @@ def seed(population: Population, course: Course, groups: Sequence[str], sizes: C
 
 
 def _require_illness(course: Course, k: int, immune_state: int | None) -> None:
-    """A first case may be past infecting, as in a hospital, but not past the illness."""
+    """Refuses state k for the initial cases unless its people are ill.
+
+    An initial case may be past infecting others, as in a hospital, but not past the illness.
+    """
     name = course.names[k]
     if not course.mean[:, k].all():
         raise InputError(f"population.initial_state: '{name}' takes 0 days. Name the state after it.")
@@ -103,7 +115,8 @@ def _require_illness(course: Course, k: int, immune_state: int | None) -> None:
         )
 
 
-def _numbers(population: Population, agents: int, notes: list[str]) -> tuple[int, int]:
+def _initial_counts(population: Population, agents: int, notes: list[str]) -> tuple[int, int]:
+    """Returns the number of initial cases, and the number who start immune."""
     share = population.initial_infectious
     cases = population.initial_cases or max(round((share or 0) * agents), 1)
     removed = round(population.initial_removed * agents)
@@ -122,7 +135,7 @@ def _numbers(population: Population, agents: int, notes: list[str]) -> tuple[int
     return cases, removed
 
 
-def _by_name(choice: object, names: Sequence[str], key: str, kind: str) -> Floats:
+def _shares_by_name(choice: object, names: Sequence[str], key: str, kind: str) -> Floats:
     shares = as_shares(choice)
     for name in shares:
         if name not in names:
@@ -139,7 +152,11 @@ def _whole_people(shares: Floats, cases: int, names: Sequence[str], notes: list[
 
 
 def _immune_state(course: Course) -> int:
-    """R if there is one, and otherwise the first state of the living that leads nowhere but to S."""
+    """Returns the state in which the initially immune start.
+
+    It is R if there is such a state, and otherwise the first removed state of the living that leads nowhere
+    but to S.
+    """
     immune = course.removed & ~course.dead & course.mean.all(axis=0)
     last = immune & ~course.next[:, :, 1:].any(axis=(0, 2))
     for fits in (immune & (np.array(course.names) == "R"), last):

@@ -1,4 +1,4 @@
-"""A scenario's keys and files, resolved into the numbers that both sides start from."""
+"""Resolves a scenario's keys and files into a `Society`: the numbers that agents and equations start from."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,14 +13,15 @@ from scenarios.keys.behavior import Behavior, constants_named_for_signals
 from scenarios.keys.tables import Tables
 from scenarios.measured import Mixing, Network
 
-from . import wiring
+from . import layer_rates
 from .course import Course
-from .given import among_everyone, fullest, given_network
-from .groups import Spread, mixings
-from .layers import Layer, stated_layers, told_of
+from .given_networks import given_network, on_one_population, population_layer
+from .groups import R0Factors, mixings
+from .layers import Layer, errors_named_for_layer, stated_layers
 from .seeding import Seeding, apportion, first_states, seed
 from .states import StateTables
 
+# The options that forward-looking people cannot have, each with the reason.
 _AGAINST_FORESIGHT = {
     "lag": "they know the whole course of the epidemic, so they cannot be behind on it",
     "fatigue": "a response that fades is not the plan that they optimized",
@@ -30,13 +31,41 @@ _AGAINST_FORESIGHT = {
 
 @dataclass(frozen=True, eq=False)
 class Society:
-    """Arrays run over groups. `matrix[g, h]` is the contacts that one member of g has with group h, in
-    all layers.
+    """The people of a scenario, with their groups, contacts, disease and behavior, before any policy.
+
+    Attributes
+    ----------
+    agents : int
+        The number of people.
+    beta : float
+        The rate of transmission per day, for one unit of contact. It is derived from R0 if that was given.
+    course : Course
+        The states of the disease, before any policy.
+    seeding : Seeding
+        Who is infected or immune on day 0.
+    names : tuple of str
+        The name of each group. Without groups there is one, "everyone".
+    shares : array, shape (groups,)
+        Each group's share of the population. The shares sum to 1.
+    sizes : array of int, shape (groups,)
+        The number of people in each group. The sizes sum to `agents`.
+    susceptibility : array, shape (groups,)
+        What multiplies each group's rate of being infected.
+    matrix : array, shape (groups, groups)
+        `matrix[g, h]` is the contacts that one member of g has with group h, summed over the layers.
+    behaviors : tuple of Behavior
+        Each group's rule, with all of its keys filled in.
+    layers : tuple of Layer
+        The settings in which people meet. There is always at least one.
+    network : Network or None
+        The given network or roster that defines the population, if the user gave any.
+    notes : tuple of str
+        How the keys and files were read, where that could be in doubt.
     """
 
     agents: int
     beta: float
-    course: Course  # of the disease, before any policy
+    course: Course
     seeding: Seeding
     names: tuple[str, ...]
     shares: Floats
@@ -45,7 +74,7 @@ class Society:
     matrix: Floats
     behaviors: tuple[Behavior, ...]
     layers: tuple[Layer, ...]
-    network: Network | None  # the given network or roster that says who exists, if there is one
+    network: Network | None
     notes: tuple[str, ...]
 
     def __post_init__(self) -> None:
@@ -67,18 +96,18 @@ class Society:
 
     @property
     def gamma(self) -> float:
-        """Recoveries a day: in general, 1 / the mean time for which a case is infectious."""
+        """The recovery rate per day: in general, 1 / the mean time for which a case is infectious."""
         days = self.shares @ self.course.accrued(1.0 * self.course.infectious)[:, 0]
         return float(1 / days) if days else np.inf
 
     @property
     def fatality(self) -> Floats:
-        """The share of each group's cases that ends in death."""
+        """[g]: the share of each group's cases that ends in death."""
         return self.course.fatality[:, 0]
 
     @property
-    def spread(self) -> Spread:
-        return Spread(self.matrix, self.shares, self.susceptibility, self.course)
+    def spread(self) -> R0Factors:
+        return R0Factors(self.matrix, self.shares, self.susceptibility, self.course)
 
     @property
     def immune(self) -> float:
@@ -86,9 +115,12 @@ class Society:
         return self.initial_removed / self.agents
 
     def reached(self, final_size: float) -> tuple[float, str]:
-        """The share whom the epidemic infected, and the words for the rest of a final size."""
+        """Returns the share whom the epidemic infected, and a clause about those who started immune, if any.
+
+        A final size counts both.
+        """
         besides = f", besides the {100 * self.immune:.3g}% who were immune at the start"
-        return final_size - self.immune, besides * bool(self.immune)
+        return final_size - self.immune, besides if self.immune else ""
 
     @property
     def on_network(self) -> bool:
@@ -97,18 +129,18 @@ class Society:
 
     @property
     def how_to_get_a_network(self) -> str:
-        """A remedy for well-mixed people, in the form that their contacts are written in."""
+        """Words for an error's remedy: the keys that would turn the last layer into a network."""
         where = self.layers[-1].where
         return f'set {where}.kind = "network" and {where}.mean_degree = 10'
 
     @cached_property
     def network_layers(self) -> dict[int, Layer]:
-        """The layers that are not well mixed, by their places."""
+        """The layers that are not well mixed, by their indices in `layers`."""
         return {index: layer for index, layer in enumerate(self.layers) if layer.has_edges}
 
     @property
     def degrees(self) -> Floats | None:
-        """[g, h]: the mean number of g's neighbors in h, in all layers."""
+        """[g, h]: the mean number of neighbors in h that a member of g has, over all layers; or None."""
         each = [layer.degrees for layer in self.layers if layer.degrees is not None]
         return np.sum(each, axis=0) if each else None
 
@@ -119,28 +151,39 @@ class Society:
 
     @cached_property
     def rates(self) -> Floats:
-        """[layer, g, h]: the rate at which a member of g is infected there, were all of h infectious."""
+        """[layer, g, h]: the rate at which a member of g is infected there, if all of h are infectious."""
         return self.beta * np.array([layer.matrix for layer in self.layers]) * (self.shares > 0)
 
     @cached_property
     def avoidable(self) -> NDArray[np.bool_]:
+        """[layer]: whether people's chosen exposure, and a lockdown, apply there."""
         return np.array([layer.avoidable for layer in self.layers])
 
     def by_layer(self, infections: Floats) -> dict[str, float]:
-        """Each layer's share of these infections; nothing where there is only one."""
+        """Returns each layer's share of these infections, by name.
+
+        A scenario with only one layer counts no infections by layer, and its result is empty.
+        """
         shares = np.maximum(infections, 0) / (infections.sum() or 1)
         return {layer.name: float(share) for layer, share in zip(self.layers, shares, strict=False)}
 
 
 def resolve(scenario: Tables) -> Society:
-    stated_keys, notes = stated_layers(scenario), list[str]()
-    alone = [given_network(keys) for keys in stated_keys]
-    given, source = among_everyone(stated_keys, alone, notes), fullest(alone)
+    """Reads the scenario's files, checks its tables against one another, and returns its `Society`."""
+    stated_keys = stated_layers(scenario)
+    notes: list[str] = []
+    as_read = [given_network(keys) for keys in stated_keys]
+    given = on_one_population(stated_keys, as_read, notes)
+    source = population_layer(as_read)
     network = None if source is None else given[source]
-    agents, each = _agents(scenario, network), mixings(scenario, given, network)
-    layers = [wiring.unwired(*parts, agents) for parts in zip(stated_keys, each, alone, given, strict=True)]
-    notes = [*dict.fromkeys(note for own in each for note in own.notes), *notes]
-    mixing = replace(each[0], matrix=np.sum([layer.matrix for layer in layers], axis=0))
+    agents = _agents(scenario, network)
+    layer_mixings = mixings(scenario, given, network)
+    layers = [
+        layer_rates.without_edge_rate(*parts, agents)
+        for parts in zip(stated_keys, layer_mixings, as_read, given, strict=True)
+    ]
+    notes = [*dict.fromkeys(note for layer_mixing in layer_mixings for note in layer_mixing.notes), *notes]
+    mixing = replace(layer_mixings[0], matrix=np.sum([layer.matrix for layer in layers], axis=0))
     if len(mixing.names) > limits.GROUPS:
         raise InputError(f"groups: {len(mixing.names):,} is past the limit of {limits.GROUPS}. Merge some.")
     sizes = network.sizes if network else apportion(mixing.shares, agents)
@@ -150,11 +193,13 @@ def resolve(scenario: Tables) -> Society:
     course = tables.course()
     tables.refuse_unreachable(first_states(scenario.population, course) > 0)
     susceptibility = np.array([group.susceptibility if group else 1.0 for group in groups])
-    spread = Spread(mixing.matrix, mixing.shares, susceptibility, course, scenario.clock == "daily")
-    beta = _beta(scenario, spread)
-    for index, (layer, own, graph) in enumerate(zip(layers, each, alone, strict=True)):
-        with told_of(layer.keys):
-            layers[index] = wiring.wired(layer, own, graph, replace(spread, matrix=own.matrix), sizes, beta)
+    factors = R0Factors(mixing.matrix, mixing.shares, susceptibility, course, scenario.clock == "daily")
+    beta = _beta(scenario, factors)
+    for index, (layer, layer_mixing, graph) in enumerate(zip(layers, layer_mixings, as_read, strict=True)):
+        with errors_named_for_layer(layer.keys):
+            layers[index] = layer_rates.with_edge_rate(
+                layer, layer_mixing, graph, replace(factors, matrix=layer_mixing.matrix), sizes, beta
+            )
     seeding = seed(scenario.population, course, mixing.names, sizes)
     behaviors = tuple(
         scenario.behavior.for_group(group.behavior if group else None, f"groups.{name}.behavior")
@@ -176,9 +221,9 @@ def resolve(scenario: Tables) -> Society:
         notes=(
             *notes,
             *_notes(scenario, mixing, sizes, network),
-            *wiring.idle_notes(scenario, layers),
+            *layer_rates.notes_on_no_effect(scenario, layers),
             *seeding.notes,
-            *tables.doubts,
+            *tables.notes,
             *tables.dropped_flows("groups"),
             *constants_named_for_signals(behaviors),
         ),
@@ -195,15 +240,15 @@ def _agents(scenario: Tables, network: Network | None) -> int:
     return scenario.population.agents
 
 
-def _beta(scenario: Tables, spread: Spread) -> float:
+def _beta(scenario: Tables, factors: R0Factors) -> float:
     disease = scenario.disease
     if disease.beta is not None:
         return disease.beta
     if not disease.r0:
         return 0.0
-    if spread.r0_per_beta < 1e-12:
+    if factors.r0_per_beta < 1e-12:
         raise InputError("disease.r0: these contacts cannot sustain any spread. Add contacts, or give beta.")
-    return disease.r0 / spread.r0_per_beta
+    return disease.r0 / factors.r0_per_beta
 
 
 def _notes(scenario: Tables, mixing: Mixing, sizes: NDArray[np.int64], network: Network | None) -> list[str]:
@@ -219,7 +264,7 @@ def _notes(scenario: Tables, mixing: Mixing, sizes: NDArray[np.int64], network: 
 
 
 def _refuse_combinations(society: Society) -> None:
-    """Valid keys that have no meaning together."""
+    """Refuses keys that are valid apart, but have no meaning or pass a limit together."""
     contacts = society.susceptibility[:, None] * society.matrix * society.course.infectiousness.max(axis=1)
     if (rate := society.beta * contacts.sum(axis=1).max()) > limits.RATE:
         raise InputError(

@@ -1,4 +1,8 @@
-"""From the keys to a `Course`: the short form written out, and the changes of groups and policies made."""
+"""Builds a `Course` from the keys of a disease.
+
+The short form (gamma, latent and so on) is first written out as a table of states. Each group's changes are
+then made to its own copy of that table, and after them the changes of any policies in force.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -15,7 +19,8 @@ from scenarios.keys.tables import Group, Tables
 from .course import Course, Flags, closure
 from .durations import FOREVER, Duration, duration_of
 
-PROTECTED = "protected"  # what the state of a vaccinated person is called
+PROTECTED = "protected"  # the name of the state of those whom a vaccine protects
+# Names of states by which a user plainly means S, and names by which they may.
 _SUSCEPTIBLE = re.compile(r"^(?!(non|not|no.?longer|in|un)[\W_]*su).*su[sc]+[ei]pt", re.IGNORECASE)
 _PERHAPS_SUSCEPTIBLE = re.compile(r"(?i:(s|susc?)[\W_\d].*|healthy|na[iï]ve|uninfected|vulnerable)|S[A-Za-z]")
 
@@ -33,24 +38,28 @@ Table = dict[str, Row]
 
 
 class StateTables:
-    """A scenario's table of states for each of these groups, checked whole."""
+    """The table of states of each group, validated together with every policy's changes to it."""
 
     def __init__(self, scenario: Tables, groups: Sequence[str]) -> None:
         self.scenario, self.groups = scenario, groups
-        self._dropped: dict[str, set[str]] = {}  # by the key of some rates: the states that they leave out
+        # By the dotted key of a changed state: the destinations that its new `rates` leave out.
+        self._dropped: dict[str, set[str]] = {}
         stated = {group.name: group for group in scenario.groups}
         common, self.dead = _common_table(scenario)
         self.names = tuple(common)
         self.tables = [self._for_group(common, stated.get(name)) for name in groups]
-        self.dated = [index for index, policy in enumerate(scenario.policies) if policy.states]
-        versions = [self.tables, *(self._changed([index]) for index in self.dated)]
+        disease_policies = [index for index, policy in enumerate(scenario.policies) if policy.states]
+        versions = [self.tables, *(self._changed([index]) for index in disease_policies)]
         rows = [table for version in versions for table in version]
         self.infectious = np.array([any(table[name].infectiousness for table in rows) for name in self.names])
         self.leads_to = closure(np.any([_shares(table) > 0 for table in rows], axis=0))
-        self.doubts = self._states_mistaken_for_s()
+        self.notes = self._states_mistaken_for_s()
 
     def dropped_flows(self, table: str) -> list[str]:
-        """Notes on the rates under `groups` or `policies` that replace others, in the courses so far."""
+        """Returns a note for each change of `rates` that drops a destination, in the courses built so far.
+
+        `table` is "groups" or "policies", and says whose changes to report.
+        """
         return [
             f"{where}.rates replaces all of the state's rates, so none go to "
             f"{' or '.join(name for name in self.names if name in dropped)}."
@@ -59,22 +68,24 @@ class StateTables:
         ]
 
     def course(self, policies: Sequence[int] = ()) -> Course:
-        """With the `disease` policies at these places in force. Where they clash, the later holds."""
-        reach, lifespan = (
-            [self.scenario.policies[index].layers for index in policies],
-            self.scenario.population.lifespan,
-        )
+        """Returns the course under the `disease` policies at these indices. In a clash, the later holds."""
+        policy_layers = [
+            self.scenario.policies[index].layers for index in policies
+        ]  # None stands for all layers
+        lifespan = self.scenario.population.lifespan
         layers = [layer.name for layer in self.scenario.layers]
-        tables = self._changed([index for index, named in zip(policies, reach, strict=True) if not named])
+        tables = self._changed(
+            [index for index, named in zip(policies, policy_layers, strict=True) if not named]
+        )
         by_layer = [tables] * max(len(layers), 1)
-        for place, name in enumerate(layers if any(reach) else ()):
-            by_layer[place] = self._changed(
-                [i for i, named in zip(policies, reach, strict=True) if name in (named or layers)]
+        for layer_index, name in enumerate(layers if any(policy_layers) else ()):
+            by_layer[layer_index] = self._changed(
+                [i for i, named in zip(policies, policy_layers, strict=True) if name in (named or layers)]
             )
         course = Course(
             names=self.names,
             durations=tuple(tuple(row.duration for row in table.values()) for table in tables),
-            next=np.array([_folded(table) for table in tables]),
+            next=np.array([_shares_skipping_instant_states(table) for table in tables]),
             infectiousness=_infectiousness(tables),
             by_layer=np.array([_infectiousness(each) for each in by_layer]),
             turnover=1 / lifespan if lifespan else 0.0,
@@ -87,10 +98,14 @@ class StateTables:
             for each in by_layer:
                 _refuse_endless_illness(each[g], course.lasting[g] & (not lifespan))
             if self.scenario.clock == "daily":
-                _refuse_what_days_cannot_hold(table, course.turnover)
+                _refuse_unfit_for_daily_clock(table, course.turnover)
         return course
 
     def refuse_unreachable(self, starts: Flags) -> None:
+        """Refuses a disease that cannot spread, or has a state that nobody can reach.
+
+        `starts` marks the states of the initial cases.
+        """
         if not self.infectious.any():
             raise InputError("disease.states: no state is infectious. Give one infectiousness = 1.")
         if not (self.leads_to[0] & self.infectious).any():
@@ -107,20 +122,20 @@ class StateTables:
                 )
 
     def _states_mistaken_for_s(self) -> list[str]:
-        """Refuses a state that is plainly meant as S, and gives a note on any that may be."""
+        """Refuses a state that is plainly meant as S, and returns a note on any that may be."""
         notes = []
         for k, name in enumerate(self.names):
             if self.leads_to[k, 0] or self.infectious[k] or name in self.dead:
                 continue
             final = self.leads_to[k].sum() == 1
-            said = (
+            message = (
                 f"disease.states.{name}: nobody in this state can be infected, since only those in S can. "
                 f'For people who are susceptible, remove this row, and write "S" wherever "{name}" is named.'
             )
             if _SUSCEPTIBLE.search(name) or (final and name.casefold() in ("s", "sus", "susc")):
-                raise InputError(f"{said} If they are immune, rename it.")
+                raise InputError(f"{message} If they are immune, rename it.")
             if final and _PERHAPS_SUSCEPTIBLE.fullmatch(name):
-                notes.append(said)
+                notes.append(message)
         return notes
 
     def _for_group(self, common: Table, group: Group | None) -> Table:
@@ -138,17 +153,19 @@ class StateTables:
         return self._with(table, changes, f"{where}.states")
 
     def _changed(self, policies: Sequence[int]) -> list[Table]:
+        """Returns each group's table, with the changes of the policies at these indices."""
         tables = list(self.tables)
         for index in policies:
             policy, where = self.scenario.policies[index], f"policies.{index}.states"
             for g, name in enumerate(self.groups):
                 if name in (policy.groups or self.groups):
                     changed = self._with(tables[g], policy.states or {}, where)
-                    _refuse_retiming(tables[g], changed)
+                    _refuse_changed_durations(tables[g], changed)
                     tables[g] = changed
         return tables
 
     def _with(self, table: Table, changes: Mapping[str, StateKeys], where: str) -> Table:
+        """Returns a copy of `table` with `changes`, whose dotted key is `where`."""
         table = dict(table)
         for name, keys in changes.items():
             if name not in self.names[1:]:
@@ -170,7 +187,7 @@ class StateTables:
 
 
 def _common_table(scenario: Tables) -> tuple[Table, list[str]]:
-    """The table before any group's changes, and the names of the dead."""
+    """Returns the table before any group's changes, and the names of the dead states."""
     if (states := scenario.disease.states) is None:
         return _short_form(scenario), ["D"]
     states = {name: keys for name, keys in states.items() if name != "S" or keys.model_fields_set}
@@ -183,23 +200,25 @@ def _common_table(scenario: Tables) -> tuple[Table, list[str]]:
 
 
 def _short_form(scenario: Tables) -> Table:
+    """Returns the table of states that gamma, infectious, latent, immunity and fatality stand for."""
     disease = scenario.disease
 
-    def lasting(key: str, to: str, infectiousness: float = 0.0) -> Row:
+    def row_from(key: str, to: str, infectiousness: float = 0.0) -> Row:
         where = f"disease.{key}"
         return Row(where, duration_of(getattr(disease, key), where), {to: 1.0}, infectiousness)
 
-    latent = {"E": lasting("latent", "I")} if getattr(disease.latent, "mean", disease.latent) else {}
+    latent = {"E": row_from("latent", "I")} if getattr(disease.latent, "mean", disease.latent) else {}
     table = {"S": Row("disease", next={"E" if latent else "I": 1.0})} | latent
     if disease.gamma is None:
-        table["I"] = lasting("infectious", "R", 1.0)
+        table["I"] = row_from("infectious", "R", 1.0)
     else:
         table["I"] = Row("disease.gamma", Duration("exponential", 1 / disease.gamma), {"R": 1.0}, 1.0)
-    table["R"] = Row("disease") if disease.immunity is None else lasting("immunity", "S")
+    table["R"] = Row("disease") if disease.immunity is None else row_from("immunity", "S")
     return table | ({"D": Row("disease")} if any(group.fatality for group in scenario.groups) else {})
 
 
 def _row(old: Row, keys: StateKeys, where: str, names: Sequence[str]) -> Row:
+    """Returns the row `old`, changed by those of the `keys` that are given."""
     duration, onward = old.duration, old.next
     if keys.rates is not None:
         _require_known(keys.rates, names, f"{where}.rates")
@@ -260,11 +279,12 @@ def _infectiousness(tables: Sequence[Table]) -> Floats:
 
 
 def _shares(table: Table) -> Floats:
+    """Returns [k, j]: the share of those who leave k that goes to j."""
     return np.array([[row.next.get(name, 0.0) for name in table] for row in table.values()])
 
 
-def _folded(table: Table) -> Floats:
-    """The shares of each state's next, passing straight through any of zero duration."""
+def _shares_skipping_instant_states(table: Table) -> Floats:
+    """Returns `_shares`, with people passing straight through any state of zero duration."""
     shares, rows = _shares(table), list(table.values())
     instant = np.array([row.duration.mean == 0 for row in rows])
     steps = (shares > 0) & instant & instant[:, None]
@@ -292,10 +312,10 @@ def _refuse_endless_illness(table: Table, lasting: Flags) -> None:
             )
 
 
-def _refuse_retiming(before: Table, after: Table) -> None:
+def _refuse_changed_durations(before: Table, after: Table) -> None:
     for old, new in zip(before.values(), after.values(), strict=True):
-        ordinary = all(row.duration.memoryless and row.duration.mean for row in (old, new))
-        if old.duration != new.duration and not ordinary:
+        both_exponential = all(row.duration.memoryless and row.duration.mean for row in (old, new))
+        if old.duration != new.duration and not both_exponential:
             raise InputError(
                 f"{new.where}: a policy can change only an exponential duration above 0, and only to "
                 "another, since people are part-way through it. Write it as a number of days on both sides, "
@@ -303,7 +323,7 @@ def _refuse_retiming(before: Table, after: Table) -> None:
             )
 
 
-def _refuse_what_days_cannot_hold(table: Table, turnover: float) -> None:
+def _refuse_unfit_for_daily_clock(table: Table, turnover: float) -> None:
     for row in table.values():
         if not row.duration.memoryless:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Reading an input file once, though a sweep builds hundreds of scenarios on it."""
+"""A cache that reads each input file once, though a sweep builds hundreds of scenarios on it."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -11,11 +11,12 @@ from scenarios.keys.contacts import Contacts
 
 @lru_cache(maxsize=16)
 def read_once(reader: Callable[..., Any], stamps: object, /, *args: Any, **choices: Any) -> Any:
-    """`stamps` notices when a file changes."""
+    """Returns `reader(*args, **choices)`. `stamps` is in the cache's key so that a changed file is reread."""
     return reader(*args, **choices)
 
 
 def stamp(key: str, path: Path) -> object:
+    """Returns a value that changes whenever the file does. `key` names the file in an error."""
     try:
         status = path.stat()
     except (OSError, ValueError):

@@ -1,4 +1,8 @@
-"""The people whom files and graphs name: one population, however many layers name them."""
+"""Reads the networks and rosters that the user gives, and puts all of them on one population.
+
+A *given* network comes from a file or a NetworkX graph, and so names its people. Several layers may name the
+same people, in any order.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,13 +15,13 @@ from scenarios.files.tables.words import counted, listed, quoted
 from scenarios.keys.contacts import Contacts, LayerKeys
 from scenarios.measured import Network, Roster
 
-from .layers import told_of
-from .reading import read_once, stamps
+from .file_cache import read_once, stamps
+from .layers import errors_named_for_layer
 
 
 def given_network(contacts: Contacts) -> Network | None:
-    """As it would be alone."""
-    with told_of(contacts):
+    """Returns a layer's network or roster, among only the people whom it names; or None if none is given."""
+    with errors_named_for_layer(contacts):
         if isinstance(contacts, LayerKeys) and contacts.roster:
             choices = {"sheet": contacts.sheet, "group": contacts.group, "columns": contacts.columns}
             return read_once(files.read_roster, stamps(contacts), contacts.roster, **choices)
@@ -30,20 +34,23 @@ def given_network(contacts: Contacts) -> Network | None:
         return read_once(files.read_network, stamps(contacts), contacts.path, **reading)
 
 
-def fullest(networks: Sequence[Network | None]) -> int | None:
-    """The place of the layer that says who exists: the largest, and of those one that has groups."""
+def population_layer(networks: Sequence[Network | None]) -> int | None:
+    """Returns the index of the layer that defines the population, or None if no network is given.
+
+    That layer is the one with the most people. Among equals, a layer with groups comes first.
+    """
     sizes = {k: (each.nodes, _has_groups(each)) for k, each in enumerate(networks) if each}
     return max(sizes, key=sizes.__getitem__, default=None)
 
 
-def among_everyone(
+def on_one_population(
     layers: Sequence[Contacts], networks: Sequence[Network | None], notes: list[str]
 ) -> list[Network | None]:
-    """The same networks, each with the people, order and groups of the fullest.
+    """Returns the same networks, each with the people, order and groups of the `population_layer`.
 
-    A network may leave people out, as a school does. A roster may not.
+    A network may leave people out, as a school does, and `notes` then gets a note. A roster may not.
     """
-    if (first := fullest(networks)) is None:
+    if (first := population_layer(networks)) is None:
         return list(networks)
     everyone = networks[first]
     assert everyone
@@ -51,7 +58,7 @@ def among_everyone(
     for keys, network in zip(layers, networks, strict=True):
         if network is not None and network is not everyone:
             assert isinstance(keys, LayerKeys)
-            with told_of(keys):
+            with errors_named_for_layer(keys):
                 network = _renumbered(network, everyone, getattr(layers[first], "name", ""), keys.name, notes)
         found.append(network)
     return found
@@ -62,14 +69,15 @@ def _has_groups(network: Network) -> bool:
 
 
 def _renumbered(network: Network, everyone: Network, source: str, name: str, notes: list[str]) -> Network:
+    """Returns `network` with its people numbered as in `everyone`, the network of layer `source`."""
     index = {str(person): i for i, person in enumerate(everyone.ids)}
-    place = np.array([index.get(str(person), -1) for person in network.ids], np.int32)
-    if strangers := [str(network.ids[i]) for i in np.flatnonzero(place < 0).tolist()]:
+    new_number = np.array([index.get(str(person), -1) for person in network.ids], np.int32)
+    if unknown := [str(network.ids[i]) for i in np.flatnonzero(new_number < 0).tolist()]:
         raise InputError(
-            f"it has {counted(len(strangers), 'person', 'people')} whom layer '{source}' does not: "
-            f"{listed(strangers)}. One layer must name everyone: add them there, or use the same ids in both."
+            f"it has {counted(len(unknown), 'person', 'people')} whom layer '{source}' does not: "
+            f"{listed(unknown)}. One layer must name everyone: add them there, or use the same ids in both."
         )
-    if absent := [str(everyone.ids[i]) for i in np.setdiff1d(np.arange(everyone.nodes), place).tolist()]:
+    if absent := [str(everyone.ids[i]) for i in np.setdiff1d(np.arange(everyone.nodes), new_number).tolist()]:
         some = f"{counted(len(absent), 'person', 'people')} of layer '{source}'"
         if isinstance(network, Roster):
             raise InputError(f"its roster leaves out {some}: {listed(absent)}. Give everyone a household.")
@@ -81,12 +89,10 @@ def _renumbered(network: Network, everyone: Network, source: str, name: str, not
             f"it has groups, and layer '{source}', which names everyone, has none. Give them there."
         )
     if _has_groups(network):
-        here, there = (
-            np.array(network.group_names)[network.group],
-            np.array(everyone.group_names)[everyone.group[place]],
-        )
-        for i in np.flatnonzero(here != there).tolist():
-            person, own, other = (quoted(str(each[i])) for each in (network.ids, here, there))
+        group_here = np.array(network.group_names)[network.group]
+        group_in_source = np.array(everyone.group_names)[everyone.group[new_number]]
+        for i in np.flatnonzero(group_here != group_in_source).tolist():
+            person, own, other = (quoted(str(each[i])) for each in (network.ids, group_here, group_in_source))
             raise InputError(
                 f"it has {person} in the group {own}, and layer '{source}' "
                 f"has them in {other}. Give the groups in '{source}', and the same or none here."
@@ -94,8 +100,8 @@ def _renumbered(network: Network, everyone: Network, source: str, name: str, not
     moved = replace(
         network,
         ids=everyone.ids,
-        edges=place[network.edges],
+        edges=new_number[network.edges],
         group=everyone.group,
         group_names=everyone.group_names,
     )
-    return replace(moved, homes=moved.homes[np.argsort(place)]) if isinstance(moved, Roster) else moved
+    return replace(moved, homes=moved.homes[np.argsort(new_number)]) if isinstance(moved, Roster) else moved

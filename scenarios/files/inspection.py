@@ -22,17 +22,17 @@ _SHOWN_GROUPS = 20
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """`kind` is "network" or "matrix", and `details` describes it. `columns` holds each column's role."""
+    """How a file was read, as `epicheck inspect` shows it."""
 
-    kind: str
-    form: str
-    details: dict[str, Any]
-    columns: tuple[dict[str, Any], ...]
-    dropped: dict[str, int]
+    kind: str  # "network" or "matrix"
+    form: str  # the file's format, such as "edge list" or "GraphML"
+    details: dict[str, Any]  # statistics of the network or the matrix
+    columns: tuple[dict[str, Any], ...]  # the number, name and role of each column or attribute
+    dropped: dict[str, int]  # how many were dropped, by the keys of `_DROPPED`
     notes: tuple[str, ...]
 
     def summary(self) -> dict[str, Any]:
-        """Everything, ready for JSON."""
+        """Returns all of the fields, ready for JSON."""
         return {
             "kind": self.kind,
             "form": self.form,
@@ -43,7 +43,7 @@ class Inspection:
         }
 
     def lines(self) -> list[tuple[str, str]]:
-        """(label, text) pairs, notes included. The text holds users' names, so print it without markup."""
+        """Returns (label, text) pairs to print, with markup off, since the text holds users' own names."""
         lines = [("Read as", self.form if self.kind == "matrix" else f"network ({self.form})")]
         lines += _matrix_lines(self.details) if self.kind == "matrix" else _network_lines(self.details)
         for column in self.columns:
@@ -62,7 +62,7 @@ def inspect(
     group: str | None = None,
     weight: str | None = None,
 ) -> Inspection:
-    """Read a file as a run would, telling a network from a contact matrix."""
+    """Reads a file as a scenario would, and works out whether it is a network or a contact matrix."""
     surely_network = labels is not None
     found = read_contacts(
         Path(path), labels, columns, sheet, group, weight, True, surely_network=surely_network
@@ -108,11 +108,9 @@ def _some(items: Sequence[str]) -> str:
 def _network_lines(details: dict[str, Any]) -> list[tuple[str, str]]:
     sizes = [f"{name} ({size:,})" for name, size in details["group_sizes"].items()]
     weights = details.get("weights")
+    isolated = f", {details['isolated']:,} with no edge" if details["isolated"] else ""
     lines = [
-        (
-            "Nodes",
-            f"{details['nodes']:,}" + (f", {details['isolated']:,} with no edge" * bool(details["isolated"])),
-        ),
+        ("Nodes", f"{details['nodes']:,}{isolated}"),
         ("Edges", f"{details['edges']:,}"),
         ("Mean degree", f"{details['mean_degree']:.4g}"),
         ("Weights", "{min:g} to {max:g}, mean {mean:.4g}".format(**weights) if weights else "all alike"),

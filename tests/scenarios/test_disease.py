@@ -1,4 +1,4 @@
-"""The keys of a disease: what they come to, and what is refused by name."""
+"""What the keys of a disease resolve to, and the errors that name a key that cannot be used."""
 
 import numpy as np
 import pytest

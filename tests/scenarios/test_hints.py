@@ -44,7 +44,7 @@ def followed(message):
 
 
 def edited(base, changes, withdrawn):
-    """As in a file, where one key does not withdraw its rival."""
+    """Makes the changes as an edit to the file would: setting a key does not remove its alternative."""
     keys = tomllib.loads(scenarios.to_toml(base))
     for dotted, value in [*((dotted, None) for dotted in withdrawn), *changes.items()]:
         table, (*parents, key) = keys, dotted.split(".")

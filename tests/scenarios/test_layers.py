@@ -1,4 +1,4 @@
-"""Layers and rosters: what they come to, and what is refused by name."""
+"""What layers and rosters resolve to, and the errors that name a key that cannot be used."""
 
 import networkx as nx
 import numpy as np

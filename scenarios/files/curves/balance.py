@@ -1,19 +1,22 @@
-"""Which of a model's other series gain the people whom its known states lose."""
+"""Finds which of a model's other columns gain the people whom its known states lose.
+
+This is a subset-sum problem with a least absolute error, solved as a mixed-integer linear program.
+"""
 
 import numpy as np
 
 from scenarios.arrays import Array, Floats
 
 _MOST_ROWS = 150
-_UNEXPLAINED = 0.1  # of what is lost
-_PRICE = 1e-4  # of taking a column, so that one which explains nothing is left out
+_UNEXPLAINED = 0.1  # the most error allowed, as a share of what is lost
+_COST_PER_COLUMN = 1e-4  # so that a column that explains nothing is left out
 
 
 def adding_up_to(lost: Floats, columns: Floats, free: Floats) -> Array:
-    """For each of `columns`, whether it is among those that add up to `lost`, which must not be all zero.
+    """Marks those of `columns` that add up to `lost`, which must not be all zero.
 
-    Each is taken whole or left out: least squares would split the weight between columns that are in
-    proportion. The `free` columns may be added with any weight.
+    Each column is taken whole or left out, since least squares would split the weight between columns that
+    are in proportion. The `free` columns may be added with any weight.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -23,7 +26,7 @@ def adding_up_to(lost: Floats, columns: Floats, free: Floats) -> Array:
     # The variables are each column's choice, the free weights, and each row's error above and below.
     counts = [columns.shape[1], free.shape[1], 2 * len(lost)]
     found = milp(
-        np.repeat([_PRICE, 0, 1], counts),
+        np.repeat([_COST_PER_COLUMN, 0, 1], counts),
         constraints=LinearConstraint(
             np.hstack([columns, free, np.eye(len(lost)), -np.eye(len(lost))]), lost, lost
         ),

@@ -13,26 +13,27 @@ from scenarios.files.tables.table import Table
 from scenarios.files.tables.words import are_automatic, is_index, listed, plain
 
 from .population import Population, Series
-from .quantities import FLOWS, STATES, borne_out, is_letter, is_vague, parse, quantity, respelled
+from .quantities import FLOWS, STATES, confirmed_quantity, is_letter, is_vague, parse, quantity, undecorated
 from .states import find_exposed
-from .strata import Column, assigned
+from .strata import Column, with_groups_assigned
 from .times import varies
 
 
 def find_series(
     table: Table, time: int, days: Floats, people: Population, named: dict[Series, int]
 ) -> dict[Series, int]:
-    """The column of each series, given those that are `named` after states."""
+    """Returns the column of each series. `named` has those already found by the names of states."""
     others = [k for k in range(table.width) if k != time and (k or not is_index((*table.header, "?")[0]))]
     others = [k for k in others if k not in named.values()]
     exposed = find_exposed(table, others, people.groups) if people.exposed else {}
-    others, named = [k for k in others if k not in exposed.values()], exposed | named
+    others = [k for k in others if k not in exposed.values()]
+    named = exposed | named
     names = [table.header[k] for k in others] if table.header else []
     if not named and (not names or are_automatic(names) or are_automatic([table.header[time], *names])):
         found = _by_shape(table, others) if 1 <= len(others) <= 3 else {}
     else:
-        columns = _named(table, others, np.argsort(days, kind="stable"), people.groups)
-        found = _by_name(table, assigned(table, columns, people))
+        columns = _parsed_columns(table, others, np.argsort(days, kind="stable"), people.groups)
+        found = _by_name(table, with_groups_assigned(table, columns, people))
     if not (found := found | named):
         raise InputError(
             f"{table.name} has no columns named S, I or R{f' among {listed(names)}' if names else ''}. "
@@ -41,11 +42,13 @@ def find_series(
     return found
 
 
-def _named(table: Table, others: list[int], order: NDArray[np.intp], groups: Sequence[str]) -> list[Column]:
+def _parsed_columns(
+    table: Table, others: list[int], order: NDArray[np.intp], groups: Sequence[str]
+) -> list[Column]:
     names = {k: table.header[k] for k in others if not _is_reproduction(table, table.header[k])}
-    modules = {re.sub(r"[^.]*$", "", respelled(name)) for k, name in names.items() if varies(table, k)}
+    modules = {re.sub(r"[^.]*$", "", undecorated(name)) for k, name in names.items() if varies(table, k)}
     if len(groups) == len(modules) == 1 and not any(map(quantity, modules)):  # as in Model.S
-        names = {k: respelled(name).removeprefix(*modules) for k, name in names.items()}
+        names = {k: undecorated(name).removeprefix(*modules) for k, name in names.items()}
     parsed = {k: parts for k, name in names.items() if (parts := parse(name, groups))}
     if len(parsed) < len(others) and not any(quantity(word) in STATES for word, _, _ in parsed.values()):
         parsed = {k: parts for k, parts in parsed.items() if not is_letter(parts[0])}  # as in A, B, C
@@ -58,7 +61,7 @@ def _named(table: Table, others: list[int], order: NDArray[np.intp], groups: Seq
 
 
 def _is_reproduction(table: Table, name: str) -> bool:
-    """R(t) is the reproduction number, unless S or I is written that way too."""
+    """Returns whether a name such as R(t) is the reproduction number. It is, unless S or I has a t too."""
     if plain(name) not in ("r", "rt") or not name.endswith(("t", "t)", "t.")):
         return False
     return not any(re.fullmatch(r"[SI]\W?_?t\W?", other) for other in table.header)
@@ -67,20 +70,21 @@ def _is_reproduction(table: Table, name: str) -> bool:
 def _by_name(table: Table, columns: list[Column]) -> dict[Series, int]:
     found: dict[Series, int] = {}
     for column in sorted(columns, key=lambda column: is_vague(column.word) or _is_total(column)):
-        k, held = column.position, borne_out(column.word, column.values)
-        if held == "I" and (held, column.group) in found and _is_total(column):
-            held = "infected"
-        if not held:
+        k = column.position
+        measured = confirmed_quantity(column.word, column.values)
+        if measured == "I" and (measured, column.group) in found and _is_total(column):
+            measured = "infected"
+        if not measured:
             continue
-        if (first := found.setdefault((held, column.group), k)) != k and held in STATES:
+        if (first := found.setdefault((measured, column.group), k)) != k and measured in STATES:
             raise InputError(
-                f"{table.name}: {table.title(first)} and {table.title(k)} both look like {held}. "
+                f"{table.name}: {table.title(first)} and {table.title(k)} both look like {measured}. "
                 "Remove or rename one."
             )
-        if first == k and (held != quantity(column.word) or is_vague(column.word)):
+        if first == k and (measured != quantity(column.word) or is_vague(column.word)):
             shape = (
-                f"rises and falls, so it was read as {held}"
-                if held in FLOWS
+                f"rises and falls, so it was read as {measured}"
+                if measured in FLOWS
                 else "was read as a running total"
             )
             table.notes.append(f"{table.name}: {table.title(k)} {shape}.")
@@ -92,7 +96,10 @@ def _is_total(column: Column) -> bool:
 
 
 def _by_shape(table: Table, columns: list[int]) -> dict[Series, int]:
-    """Unnamed columns come in the order S, I, R. S never exceeds its start, and I has a peak."""
+    """Identifies unnamed columns, which must come in the order S, I, R.
+
+    S never exceeds its start, and I has a peak.
+    """
     values = require_numbers(table, columns, "value")
     slack = 1e-6 * np.abs(values).max()
     rises, falls = (values.max(axis=0) - values[end] > slack for end in (0, -1))

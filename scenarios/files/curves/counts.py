@@ -1,4 +1,4 @@
-"""A column of counts by day or by week, as an agency publishes them: cases, deaths, or people in hospital."""
+"""Reads counts by day or by week, as an agency publishes them: cases, deaths, or people in hospital."""
 
 import re
 from dataclasses import dataclass, replace
@@ -28,8 +28,11 @@ _FROM_ITS_START = r"(?i)(week|wk?)\W?_?(start|begin|commenc|of)|^start"
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Each value counts what happened after day `since` and up to `day`; or, if `since` is None, the people
-    on that day. `label` names the source. `doubt` is a clause, if the rows seem to count other periods.
+    """A series of counts to fit.
+
+    Each value counts the events after day `since` and up to `day`. If `since` is None, it counts the people
+    in some state on `day`. `label` names the source. If the rows seem to count other periods than they were
+    read as, `doubt` is a clause that says why.
     """
 
     day: Array
@@ -55,7 +58,11 @@ def read_counts(
     cumulative: bool = False,
     sheet: str | None = None,
 ) -> Counts:
-    """`observed` is `new_cases` or `deaths`, which happen over time; or else names people on one day."""
+    """Reads one column of counts.
+
+    `observed` is `new_cases` or `deaths`, which are events over a period. Any other name, such as
+    `prevalence`, counts the people in some state on one day.
+    """
     notes: list[str] = []
     table = split_header(as_table(source, notes, sheet), names_time)
     if table.width < 2:
@@ -88,11 +95,11 @@ def read_counts(
             )
     elif cumulative:
         raise InputError(f"--cumulative: {observed} counts people on one day, and is no total. Leave it out.")
-    return replace(counts.keep(counts.value >= 0), notes=(*notes, *_negative(counts, table.name)))
+    return replace(counts.keep(counts.value >= 0), notes=(*notes, *_notes_on_negatives(counts, table.name)))
 
 
 def _time_column(table: Table) -> int:
-    """A column of dates is the time, whatever it is called."""
+    """Returns the column named as time, or else the first column of dates, whatever it is called."""
     dated = [k for k in range(table.width) if is_date(table.columns[k][0].as_py())]
     return dated[0] if dated and not any(map(time_rank, table.header)) else time_column(table)
 
@@ -113,7 +120,8 @@ def _count_column(table: Table, time: int, observed: str) -> int:
 
 def _whole_days(table: Table, time: int) -> Array:
     days = as_days(table, time)
-    table.notes[:] = [note for note in table.notes if "starts at time 1, not 0" not in note]  # as counts do
+    # It is normal for counts to start on day 1, so that needs no note.
+    table.notes[:] = [note for note in table.notes if "starts at time 1, not 0" not in note]
     remedy = "Counts are by day or by week, from day 0: give whole days, or dates"
     refuse_cells(table, [time], ((np.abs(days - np.round(days)) > 1e-6) | (days < 0))[:, None], remedy)
     refuse_cells(table, [time], days[:, None] > limits.DAYS, f"That is past day {limits.DAYS:,}: correct it")
@@ -135,18 +143,22 @@ def _values(table: Table, k: int) -> Floats:
 
 
 def _periods(counts: Counts, table: Table, time: int, _order: Array) -> Counts:
-    """A row counts the time since the one before; or after a gap, the usual step between rows."""
+    """Gives each row its period: the time since the row before, or the usual step after a gap.
+
+    If the header says that the dates start their periods, each row counts forwards instead.
+    """
     steps, days = np.diff(counts.day), counts.day
     usual = (
         1 if not len(steps) or np.mean(steps == 1) >= 0.2 else int(np.quantile(steps, 0.5, method="lower"))
     )
     spans = np.where(steps < 1.5 * usual, steps, usual)
-    if early := bool(usual > 1 and table.header and re.search(_FROM_ITS_START, table.header[time])):
+    if dated_by_start := bool(usual > 1 and table.header and re.search(_FROM_ITS_START, table.header[time])):
         counts = replace(counts, day=days + np.r_[spans, usual], since=days)
     else:
         counts = replace(counts, since=days - np.r_[usual, spans])
     if usual > 1:
-        about, when = "or so " * bool(np.ptp(spans)), "from" if early else "up to"
+        about = "or so " if np.ptp(spans) else ""
+        when = "from" if dated_by_start else "up to"
         table.notes.append(
             f"{table.name}: each row was taken to count the {usual} {about}days {when} its own."
         )
@@ -161,9 +173,13 @@ def _periods(counts: Counts, table: Table, time: int, _order: Array) -> Counts:
 
 
 def _differences(counts: Counts, table: Table, time: int, order: Array) -> Counts:
-    """The rise from each total to the next, over any gap. One total that is out of line becomes a gap."""
+    """Turns running totals into the rise from each total to the next, across any gap.
+
+    A single total that dips or spikes is left out, and so becomes a gap.
+    """
     rows = np.flatnonzero(~np.isnan(counts.value))
-    days, totals, kept = counts.day[rows], counts.value[rows], np.ones(len(rows), bool)
+    days, totals = counts.day[rows], counts.value[rows]
+    kept = np.ones(len(rows), bool)
     falls = np.flatnonzero(np.diff(totals) < 0)
     if len(falls) > max(len(rows) / 5, 2):
         raise InputError(
@@ -171,9 +187,12 @@ def _differences(counts: Counts, table: Table, time: int, order: Array) -> Count
         )
     for i in falls:
         dip, spike = totals[i + 2 : i + 3] >= totals[i], totals[max(i - 1, 0) : i] <= totals[i + 1]
-        kept[i + dip.any()] &= not (dip.any() or spike.any())
+        if dip.any():
+            kept[i + 1] = False
+        elif spike.any():
+            kept[i] = False
         row = int(order[rows[i + 1]])
-        fate = " One of the two was left out." * (not kept[i : i + 2].all())
+        fate = "" if kept[i : i + 2].all() else " One of the two was left out."
         table.notes.append(
             f"WARNING: {table.place(row)}: the total falls from {totals[i]:,.10g} to {totals[i + 1]:,.10g} "
             f"at {quoted(table.columns[time][row].as_py())}.{fate}"
@@ -181,7 +200,11 @@ def _differences(counts: Counts, table: Table, time: int, order: Array) -> Count
     return replace(counts, day=days[kept][1:], value=np.diff(totals[kept]), since=days[kept][:-1])
 
 
-def _negative(counts: Counts, name: str) -> list[str]:
+def _notes_on_negatives(counts: Counts, name: str) -> list[str]:
     days = counts.day[counts.value < 0].tolist()
-    where = f"day{'s' * (len(days) > 1)} {', '.join(map(str, days[:6]))}{' and more' * (len(days) > 6)}"
-    return [f"{name}: a count below zero is a correction, so {where} went unused."] * bool(days)
+    if not days:
+        return []
+    where = f"{'days' if len(days) > 1 else 'day'} {', '.join(map(str, days[:6]))}"
+    if len(days) > 6:
+        where += " and more"
+    return [f"{name}: a count below zero is a correction, so {where} went unused."]

@@ -1,4 +1,8 @@
-"""Another program's solution, read as curves to check the agents against."""
+"""Reads another program's solution as curves to check the agents against.
+
+The steps are to put the table in one layout (`layouts`), find the times (`times`), find each series' column
+(`states`, `compartments`), and divide each by its unit (`units`).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +19,7 @@ from scenarios.files.tables.words import is_index, is_missing, listed
 
 from .compartments import find_series
 from .layouts import by_time
-from .population import Population, Series, Start, with_the_dead
+from .population import Population, Series, Start, with_dead_in_r
 from .quantities import FLOWS, STATES
 from .states import as_sir, find_states, unnamed_states
 from .times import as_days, require_time, time_column, varies
@@ -24,13 +28,24 @@ from .units import divisors
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """`table` is indexed by day, with `I` as a share of everyone and `I[name]` as a share of that group.
+    """A user's model as shares by day, and how its table was read.
 
-    As far as the source gives them, it has S, E, I, R (with the dead), named states, `protected`, the running
-    totals `deaths` and `infected`, and `new cases` and `new deaths`, whose first or last value may be NaN.
-    `unused` names the source's other columns, but for time, row numbers and constants.
-    `sources` has each given curve's column, and what it was divided by. `adds_the_dead` if its R lacks them.
-    `held_elsewhere` has the unused columns that hold people, and the largest share that they hold.
+    Attributes
+    ----------
+    table : DataFrame
+        Indexed by day, with `I` as a share of everyone and `I[name]` as a share of that group. As far as the
+        source gives them, it has S, E, I, R (with the dead), named states, `protected`, the running totals
+        `deaths` and `infected`, and `new cases` and `new deaths`, whose first or last value may be NaN.
+    notes : tuple of str
+        How the table was read, where that could be in doubt.
+    unused : tuple of str
+        The source's other columns, except for time, row numbers and constants.
+    sources : dict
+        For each curve that was given, the name of its column and the number that it was divided by.
+    adds_the_dead : bool
+        Whether the source's R left out the dead, so that they were added.
+    held_elsewhere : tuple
+        The names of the unused columns that hold people, and the largest share of everyone that they hold.
     """
 
     table: pd.DataFrame
@@ -54,12 +69,16 @@ def read_curves(
     exposed: bool = False,
     reinfected: bool = False,
 ) -> Curves:
-    """A time column and some of S, I, R, cases and deaths, in shares, percentages or counts, on any grid.
+    """Reads a table of times and some of S, I, R, cases and deaths, in shares, percentages or counts.
 
-    `groups` and `sizes` are the scenario's groups and the people in each. `start` is each group's
-    S, I and R on day 0, which settles the units where the table alone does not. `fatality`, by group, does
-    the same for whether R includes the dead. `states` says of each named state whether it is in E, I or R,
-    and its column becomes `state.NAME`. E is looked for only if the disease has `exposed` people.
+    The times may be on any grid. The other arguments describe the scenario:
+
+    - `groups` and `sizes` are its groups, and the people in each.
+    - `start` is each group's S, I and R on day 0. It settles the units where the table alone does not.
+    - `fatality`, by group, likewise settles whether R includes the dead.
+    - `states` says whether each named state is in E, I or R. That state's column becomes `state.NAME`.
+    - `exposed` says whether the disease has a latent stage. Only then is a column E looked for.
+    - `reinfected` says whether infections can outnumber people.
     """
     notes: list[str] = []
     table = by_time(as_table(source, notes, sheet))
@@ -87,14 +106,14 @@ def read_curves(
     rows = np.unique(days, return_index=True)[1]
     days, values = _in_time_order(table, days, _values(table, days, found), found)
     curves = dict(zip(found, values.T, strict=True))
-    folded, seen = as_sir(curves, meanings, people)
-    _require_everyone(folded, unused, seen, table.name)
+    sir_curves, folded_people = as_sir(curves, meanings, people)
+    _require_everyone(sir_curves, unused, folded_people, table.name)
     numeric = [name for name in unused if np.isfinite(unused[name])]
-    elsewhere = unnamed_states(table, folded, rows, numeric, people)
-    wholes = divisors(curves, folded, found, table, days, seen)
+    elsewhere = unnamed_states(table, sir_curves, rows, numeric, people)
+    wholes = divisors(curves, sir_curves, found, table, days, folded_people)
     meant = {series: (meanings.get(series, series[0]), series[1]) for series in wholes}
     given = {meant[series]: curves[series] / whole for series, whole in wholes.items()}
-    shares = with_the_dead(given, people, table)
+    shares = with_dead_in_r(given, people, table)
 
     def title(series: Series) -> str:
         return series[0] if series[1] is None else f"{series[0]}[{groups[series[1]]}]"
@@ -108,7 +127,7 @@ def read_curves(
 
 
 def _unused(table: Table, used: set[int], first: int) -> dict[str, float]:
-    """The first value of each column that varies and was not read."""
+    """Returns the first value of each column that varies and was not read, by name."""
     others = {k: name for k, name in enumerate(table.header) if k not in used and not is_index(name)}
     if others:
         table.notes.append(f"{table.name}: not used: {listed(others.values())}.")
@@ -120,7 +139,8 @@ def _values(table: Table, days: Floats, found: dict[Series, int]) -> Floats:
     columns = list(found.values())
     values = read_numbers(table, columns, counts=True)
     bad = np.isnan(values)
-    ends, flows = np.isin(days, [days.min(), days.max()]), [quantity in FLOWS for quantity, _ in found]
+    ends = np.isin(days, [days.min(), days.max()])
+    flows = [quantity in FLOWS for quantity, _ in found]
     for row, k in np.argwhere(bad & np.outer(ends, flows)):  # differences are one value short
         bad[row, k] = not is_missing(table.columns[columns[k]][int(row)].as_py())
     refuse_cells(table, columns, bad, "Each value must be a number: correct it")
@@ -131,7 +151,11 @@ def _values(table: Table, days: Floats, found: dict[Series, int]) -> Floats:
 def _in_time_order(
     table: Table, days: Floats, values: Floats, found: dict[Series, int]
 ) -> tuple[Floats, Floats]:
-    """A solver restarted at a policy's first day repeats that row. Other repeats are several runs."""
+    """Returns the days and values sorted by time, with each time once.
+
+    A solver that is restarted on a policy's first day repeats that row, and the repeat is dropped. A time
+    that recurs with other values means several runs, and is refused.
+    """
     order = np.argsort(days, kind="stable")
     if (np.diff(days) < 0).any():
         table.notes.append(f"{table.name}: the rows were sorted by time.")
@@ -154,28 +178,39 @@ def _in_time_order(
 def _require_everyone(
     curves: dict[Series, Floats], unread: dict[str, float], people: Population, name: str
 ) -> None:
-    """Whatever their names, columns whose first values make up the population hold the rest of it."""
+    """Refuses S, I and R if they hold only some of the people, and unread columns hold the rest.
+
+    Whatever their names, the unread columns hold the rest if their first values make up the population.
+    """
     states = [state for state in STATES if (state, None) in curves]
-    held, rest = sum(curves[state, None][0] for state in states), np.nansum(list(unread.values()))
-    due = sum(people.start_of(None, state) for state in states) or 1
+    in_sir = sum(curves[state, None][0] for state in states)
+    rest = np.nansum(list(unread.values()))
+    expected_share = sum(people.start_of(None, state) for state in states) or 1
     for whole in (1, 100, people.agents):
-        if "S" in states and held < 0.9 * due * whole and abs(held + rest - whole) < 0.005 * whole:
+        if (
+            "S" in states
+            and in_sir < 0.9 * expected_share * whole
+            and abs(in_sir + rest - whole) < 0.005 * whole
+        ):
             raise InputError(
-                f"{name}: S, I and R hold {held / whole:.0%} of the people, and {listed(unread)} the rest. "
+                f"{name}: S, I and R hold {in_sir / whole:.0%} of the people, and {listed(unread)} the rest. "
                 "Give S, I and R for everyone, or name each group's as I[name], and the vaccinated V."
             )
 
 
 def _oddities(frame: pd.DataFrame, name: str, exposed: bool) -> list[str]:
     notes = []
-    if set(held := ["S", *["E"] * exposed, "I", "R"]) <= set(frame):
-        total, states = frame[held].sum(axis=1), " + ".join(held)
+    compartments = ["S", "E", "I", "R"] if exposed else ["S", "I", "R"]
+    if set(compartments) <= set(frame):
+        total = frame[compartments].sum(axis=1)
+        states = " + ".join(compartments)
         if "protected" in frame and (total - 1).abs().max() > 0.005:
             total, states = total + frame["protected"], f"{states} + protected"
         if (gap := (total - 1).abs()).max() > 0.005:
             day = gap.idxmax()
             notes.append(f"{name}: {states} is {total[day]:.4g} on day {day:g}, not 1. It was not rescaled.")
-    most = {column: np.inf if column.startswith("infected") else 1.02 for column in frame}  # with reinfection
+    # With reinfection, the running total of infections has no upper bound.
+    most = {column: np.inf if column.startswith("infected") else 1.02 for column in frame}
     if outside := [c for c in frame if frame[c].min() < -0.005 or frame[c].max() > most[c]]:
         notes.append(f"{name}: {listed(outside)} went outside the range 0 to 1, and was kept so.")
     return notes

@@ -1,4 +1,4 @@
-"""A series of factors on transmission, by day: seasons, or mobility."""
+"""Reads a series of factors on transmission by day, such as for the seasons or for mobility."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ _NAMES = ("factor", "factors", "multiplier")
 
 
 def read_factors(path: Path) -> tuple[Floats, tuple[str, ...]]:
-    """Rows of a day and a factor, in the order of the days; and notes on how they were read."""
+    """Returns rows of a day and a factor, in the order of the days, and notes on how they were read."""
     notes: list[str] = []
     table = split_header(read_table(path, notes), names_time)
     if table.width < 2 or not len(table):

@@ -1,4 +1,4 @@
-"""A model's output as a header above one row for each time, however its program laid it out."""
+"""Rearranges a model's output, however its program laid it out, as a header above one row for each time."""
 
 import re
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from scenarios.files.tables.header import below_titles, split_header
 from scenarios.files.tables.table import Table
 from scenarios.files.tables.words import are_automatic, is_date, is_index, is_number, is_word, plain, quoted
 
-from .quantities import parse, quantity, respelled
+from .quantities import parse, quantity, undecorated
 from .times import time_column, time_rank
 
 _TOP = 80
@@ -23,39 +23,41 @@ _GROUP = {"group", "agegroup", "age", "demographygroup"}
 
 
 @dataclass(frozen=True, eq=False)
-class _Turned(Table):
-    """Its rows were the file's columns."""
+class _TransposedTable(Table):
+    """A table whose rows were the file's columns, so that messages name a column."""
 
     def place(self, row: int) -> str:
         return f"{self.name}, column {self.lines[row]}"
 
 
 def by_time(raw: Table) -> Table:
+    """Returns the table with a header, one row for each time and one column for each series."""
     table = split_header(upright(raw), names_curves)
     if all(re.fullmatch(r"Var\d+(_\d+)?", name) for name in table.header):  # as MATLAB names a matrix
         table = replace(table, header=())
-    if len(table) > 1 and table.columns[0][-1].as_py().casefold() == "final":  # as Stella ends
+    if len(table) > 1 and table.columns[0][-1].as_py().casefold() == "final":  # Stella's last row
         table.notes.append(f"{table.place(-1)}: skipped the values called final, which have no time.")
         table = table.cut(0, len(table) - 1)
-    return _widened(_without_run(table))
+    return _widened(_without_run_suffix(table))
 
 
 def upright(raw: Table) -> Table:
-    """From its header down, with time running downwards."""
-    return _below_settings(_turned(_pens(raw)))
+    """Returns the table from its header down, with time running downwards."""
+    return _below_settings(_with_time_downwards(_from_netlogo_plot(raw)))
 
 
 def names_curves(row: list[str]) -> bool | None:
+    """A `HeaderTest`: a row is the header if it names two quantities, or time and one quantity."""
     filled = [cell for cell in row if cell]
     # deSolve numbers the states that have no names, and pandas the columns.
     if (time_rank(filled[0]) and are_automatic(filled[1:])) or filled == ["0", "1", "2", "3"]:
         return True
-    named = sum(quantity(re.sub(r"\[.*|[._]?\d+\.?$", "", respelled(cell))) is not None for cell in row)
+    named = sum(quantity(re.sub(r"\[.*|[._]?\d+\.?$", "", undecorated(cell))) is not None for cell in row)
     return True if named > 1 or (any(map(time_rank, row)) and len(filled) > 1 and named) else None
 
 
-def _without_run(table: Table) -> Table:
-    """Berkeley Madonna ends every name in the number of its run. Numbers that differ are groups."""
+def _without_run_suffix(table: Table) -> Table:
+    """Drops the `:1` that Berkeley Madonna adds to every name. Numbers that differ are groups, and stay."""
     if len({found[0] for name in table.header if (found := re.search(r":\d+$", name))}) != 1:
         return table
     table.notes.append(f"{table.name}: the number after each colon was taken for a run's, and not a group's.")
@@ -63,7 +65,7 @@ def _without_run(table: Table) -> Table:
 
 
 def _below_settings(table: Table) -> Table:
-    """From the first header that has numbers right below it. Settings above it may be numbers too."""
+    """Skips down to the first header that has data right below it. Settings above may be numbers too."""
     top = table.rows(0, _TOP)
     if not any(map(is_word, top[0])):
         return table
@@ -73,8 +75,12 @@ def _below_settings(table: Table) -> Table:
     return table
 
 
-def _turned(table: Table) -> Table:
-    """Time runs across if a row of times heads rows named as curves, or a few long rows without names."""
+def _with_time_downwards(table: Table) -> Table:
+    """Transposes a table in which time runs across.
+
+    Time runs across if a row of times heads rows that are named as curves, or heads a few long rows without
+    names.
+    """
     top = table.rows(0, 10)
     timed = (k for k, row in enumerate(top) if (not row[0] or time_rank(row[0])) and _are_times(row[1:]))
     start = next(timed, None)
@@ -89,7 +95,7 @@ def _turned(table: Table) -> Table:
     filled = (k for k in range(table.width) if not table.blank(k).all())
     kept = [k for k in filled if top[start][k].casefold() not in ("unit", "units")]
     columns = tuple(_column([row[k] for k in kept]) for row in table.rows())
-    return _Turned(table.name, columns, np.array(kept, np.int32) + 1, table.notes, table.separator)
+    return _TransposedTable(table.name, columns, np.array(kept, np.int32) + 1, table.notes, table.separator)
 
 
 def _are_times(cells: list[str]) -> bool:
@@ -101,14 +107,15 @@ def _column(cells: list[str]) -> pa.ChunkedArray:
     return pa.chunked_array([cells], pa.string())
 
 
-def _pens(table: Table) -> Table:
-    """A plot exported from NetLogo has an x and a y under the name of each pen."""
+def _from_netlogo_plot(table: Table) -> Table:
+    """Converts a plot exported from NetLogo, which has an x and a y under the name of each pen."""
     top = table.rows(0, _TOP)
     at = next((k for k, row in enumerate(top) if k and row[:3] == ["x", "y", "color"]), None)
     if at is None:
         return table
     table = below_titles(table, at - 1)
-    xs, body = [k for k, cell in enumerate(top[at][:-1]) if cell == "x"], table.cut(2)
+    xs = [k for k, cell in enumerate(top[at][:-1]) if cell == "x"]
+    body = table.cut(2)
     if any(not body.columns[k].equals(body.columns[0]) for k in xs):
         raise InputError(f"{table.name}: its pens were drawn at different times. Plot them all at each tick.")
     names = {0: "time"} | {k + 1: top[at - 1][k].strip('"') for k in xs}
@@ -117,7 +124,7 @@ def _pens(table: Table) -> Table:
 
 
 def long_columns(table: Table) -> tuple[int | None, int | None, int | None]:
-    """Those that hold a row's state, its value and its group, where a table has them."""
+    """Returns the columns of a table in long form that hold a row's state, value and group, or None."""
     names = [plain(name) for name in table.header]
     value = next((names.index(name) for name in _VALUE if name in names), None)
     state = next((k for k, name in enumerate(names) if name in _STATE and value is not None), None)
@@ -125,7 +132,10 @@ def long_columns(table: Table) -> tuple[int | None, int | None, int | None]:
 
 
 def _widened(table: Table) -> Table:
-    """`time, compartment, value` or `time, group, S, I, R` with one row a time; others stay."""
+    """Pivots `time, compartment, value` or `time, group, S, I, R` to one row for each time.
+
+    Any other table is returned as it is.
+    """
     state, value, group = long_columns(table)
     if state is None and group is None:
         return table

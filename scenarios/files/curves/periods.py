@@ -1,4 +1,4 @@
-"""Rows a day apart whose counts are those of a week, or of some other longer period."""
+"""Detects daily rows whose counts are really those of a week, or of some other longer period."""
 
 import re
 
@@ -8,19 +8,20 @@ from scenarios.arrays import Array, Floats
 
 _FEWEST_PERIODS = 3
 _SHORTEST = 3  # days
-_MOST = 0.9  # of all that was counted
+_MOST = 0.9  # the share of all counts that isolated rows must hold
 _NOT_BY_CHANCE = 10  # a daily count of this size is seldom between zeros, or the same for days on end
 _MOST_ROWS = 150
 _ORDER = 5  # of the differences
-_DECISIVE = 3.0  # in log likelihood
+_DECISIVE = 3.0  # the lead in log likelihood that a window of 7 days needs
 _NAMES_A_WEEK = r"(?i)week(?!day|end)|(?<![a-z0-9])(7|seven)[\W_]?d"
 _NAMES_A_MEAN = r"(?i)av(era)?ge?|mean|smooth|ma\b|daily|per[\W_]?day"
 
 
 def longer_periods(days: Array, spans: Array, values: Floats, title: str) -> str:
-    """A clause that says why these look like totals over several days; or nothing.
+    """Returns a clause that says why the values look like totals over several days, or else "".
 
-    Each value was read as the count over the `spans` days up to its own. It is NaN where the cell is empty.
+    Each value was read as the count over the `spans` days up to its own day. It is NaN where the cell is
+    empty.
     """
     counted = values > 0
     if counted.sum() < _FEWEST_PERIODS or np.median(spans) > 1:
@@ -50,7 +51,7 @@ def longer_periods(days: Array, spans: Array, values: Floats, title: str) -> str
 
 
 def _is_rolling_week(days: Array, values: Floats) -> bool:
-    """Whether the noise is far likelier to be a moving sum over 7 days than over any other number.
+    """Returns whether the noise is far likelier to be a moving sum over 7 days than over any other number.
 
     Square roots give counts an even variance, and repeated differences remove the epidemic's own course.
     """
@@ -65,7 +66,10 @@ def _is_rolling_week(days: Array, values: Floats) -> bool:
 
 
 def _log_likelihood(noise: Floats, window: int) -> float:
-    """Of those differences of a moving sum of normal noise, at its likeliest variance."""
+    """Returns the log likelihood that `noise` is the differences of a moving sum of normal noise.
+
+    The variance is set to its likeliest value, and constants are left out.
+    """
     weights = np.diff(np.pad(np.ones(window), _ORDER), _ORDER)
     by_lag = np.r_[np.correlate(weights, weights, "full")[len(weights) - 1 :], np.zeros(len(noise))]
     by_lag[0] *= 1.01  # a little noise besides, as from rounding

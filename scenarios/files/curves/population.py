@@ -1,4 +1,7 @@
-"""The people whom a table's curves describe: what the scenario says of them, and whether R has the dead."""
+"""What the scenario says about the people whom a table describes, and whether its R includes the dead.
+
+A *part* is one group, or everyone. A *series* is one quantity for one part, such as I among the old.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,13 +11,12 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.files.tables.table import Table
 
-Part = int | None  # a group, or everyone
-Series = tuple[str, Part]  # a quantity, and whose it is
+Part = int | None  # a group's index, or None for everyone
+Series = tuple[str, Part]  # a quantity's name, and its part
 Parts = dict[Part, dict[str, Floats]]
-Start = Sequence[
-    Mapping[str, float]
-]  # each group's S, I, R and other states on day 0, as shares of that group
-_MATCH = 0.1  # as a share of the dead
+# Each group's S, I, R and other states on day 0, as shares of that group.
+Start = Sequence[Mapping[str, float]]
+_MATCH = 0.1  # two numbers of deaths match if they differ by less than this share
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,13 @@ class Population:
     fatality: Sequence[float] | None
     states: Mapping[str, str] = field(default_factory=dict)  # by name: whether each is in E, I or R
     exposed: bool = False  # whether the disease has a latent stage
-    reinfected: bool = False  # whether there can be many infections a person
+    reinfected: bool = False  # whether a person can be infected many times
 
     def size_of(self, part: Part) -> int:
         return self.agents if part is None else self.sizes[part]
 
     def start_of(self, part: Part, state: str) -> float:
-        """0 if it is not known."""
+        """Returns the share of a part that is in a state on day 0, or 0 if the start is not known."""
         return self._of(part, [group[state] for group in self.start]) if self.start else 0.0
 
     def fatality_of(self, part: Part) -> float:
@@ -42,7 +44,7 @@ class Population:
         return float(np.average(by_group, weights=self.sizes) if part is None else by_group[part])
 
     def with_totals(self, shares: dict[Series, Floats]) -> dict[Series, Floats]:
-        """With everyone's curve wherever every group has one."""
+        """Adds a curve for everyone, for each quantity that every group has a curve of."""
         sizes = {g: size for g, size in enumerate(self.sizes) if size}
         totals: dict[Series, Floats] = {
             (quantity, None): np.average([shares[quantity, g] for g in sizes], 0, list(sizes.values()))
@@ -59,11 +61,15 @@ def by_part(curves: dict[Series, Floats]) -> Parts:
     return parts
 
 
-def with_the_dead(shares: dict[Series, Floats], people: Population, table: Table) -> dict[Series, Floats]:
-    """A table follows one convention, so its parts vote: one wrong column cannot pass for the other."""
+def with_dead_in_r(shares: dict[Series, Floats], people: Population, table: Table) -> dict[Series, Floats]:
+    """Returns the shares with the dead added to R, or `shares` itself if R already includes them.
+
+    A table follows one convention throughout, so its parts vote. One wrong column then cannot be mistaken for
+    the other convention.
+    """
     parts = by_part(people.with_totals(shares))
     both = {g: part for g, part in parts.items() if ("R", g) in shares and "deaths" in part}
-    readings = {g: _reading(part, people.fatality_of(g)) for g, part in both.items()}
+    readings = {g: _vote_on_dead(part, people.fatality_of(g)) for g, part in both.items()}
     votes = sum(vote for vote, _ in readings.values())
     if votes == 0 and any(part["deaths"].any() for part in both.values()):
         table.notes.append(f"{table.name} does not show whether R includes the dead. It was taken to.")
@@ -75,21 +81,28 @@ def with_the_dead(shares: dict[Series, Floats], people: Population, table: Table
     return shares | {series: shares[series] + added[series] for series in added if series[1] in both}
 
 
-def _reading(part: dict[str, Floats], fatality: float) -> tuple[int, Floats]:
-    """1 if R leaves out the dead, -1 if it holds them, 0 if the part does not tell; and the dead."""
+def _vote_on_dead(part: dict[str, Floats], fatality: float) -> tuple[int, Floats]:
+    """Returns one part's vote, and its curve of the dead.
+
+    The vote is 1 if R leaves out the dead, -1 if R includes them, and 0 if the part does not show which.
+    """
     dead = part["deaths"]
     died, recovered = dead[-1] - dead[0], part["R"][-1] - part["R"][0]
-    due = recovered * fatality / (1 - fatality) if fatality < 1 else 0.0  # if R holds only the living
+    expected_dead = (
+        recovered * fatality / (1 - fatality) if fatality < 1 else 0.0
+    )  # if R holds only the living
     if "S" in part and "I" in part:
         living = part["S"] + part.get("E", 0) + part["I"] + part["R"]
         for total in (living + part.get("protected", 0), living):
             lost = total[0] - total
             if abs(lost[-1] - died) < _MATCH * died:
                 return 1, dead
-            if abs(lost[-1] - due) < _MATCH * due:  # the column of deaths is wrong, and R need not suffer
+            if (
+                abs(lost[-1] - expected_dead) < _MATCH * expected_dead
+            ):  # the deaths are wrong, so keep them out of R
                 return 1, dead[0] + lost
-            if abs(lost[-1]) < _MATCH * min(died, due or died):
+            if abs(lost[-1]) < _MATCH * min(died, expected_dead or died):
                 return -1, dead
     # Another column is wrong or missing, which leaves the ratio of deaths to R.
-    gap = _MATCH * fatality * due
-    return int(abs(died - due) < gap) - int(abs(died - fatality * recovered) < gap), dead
+    gap = _MATCH * fatality * expected_dead
+    return int(abs(died - expected_dead) < gap) - int(abs(died - fatality * recovered) < gap), dead

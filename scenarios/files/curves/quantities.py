@@ -33,8 +33,8 @@ _EXTRAS = (
     r"t|mean|total|all|num|n|(particle)?number|of|counts?|people|persons|individuals|pop|population"
     r"|share|frac|fraction|prop|proportion|pct|percent(age)?|%"
 )
-# What programs put around a name, and what to leave of it.
-_WRAPPINGS = {
+# What programs put around a name, each with its replacement.
+_DECORATIONS = {
     r"(?i)^(run ?)?\d+: ?| : .*": "",  # the run, in Stella and Vensim
     r"^(?:Values)?\[([^]]*)\]( \(.*\))?$": r"\1",  # COPASI and tellurium
     r"^X\.(\w+)\.$": r"\1",  # the same, after R's read.csv
@@ -46,22 +46,23 @@ _WRAPPINGS = {
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉₊", "0123456789.")
 
 
-def respelled(name: str) -> str:
-    """A column's name without what its program put around it."""
+def undecorated(name: str) -> str:
+    """Returns a column's name without what its program put around it."""
     name = name.translate(_SUBSCRIPTS)
-    for wrapping, left in _WRAPPINGS.items():
-        name = re.sub(wrapping, left, name)
+    for decoration, replacement in _DECORATIONS.items():
+        name = re.sub(decoration, replacement, name)
     return name
 
 
 @lru_cache(maxsize=4096)
 def quantity(name: str) -> str | None:
-    """The quantity that this name stands for."""
+    """Returns the quantity that a name stands for, such as "I" or "new cases", or None."""
     word = _core(name[:200])
     return next((known for known, names in _NAMES.items() if re.fullmatch(names, word)), None)
 
 
 def _core(name: str) -> str:
+    """Returns a name in lowercase, without separators or words such as "total" and "share" at its ends."""
     ahead = rf"^(({_EXTRAS}){_JOINT}+|%)+"
     behind = rf"({_JOINT}+({_EXTRAS})|\s*[\[(]({_EXTRAS})[\])]|%)+$"
     return re.sub(_JOINT, "", re.sub(behind, "", re.sub(ahead, "", name.casefold())))
@@ -71,8 +72,11 @@ def is_letter(name: str) -> bool:
     return len(_core(name)) == 1
 
 
-def borne_out(name: str, values: Floats) -> str | None:
-    """The quantity that a column so named holds, given its values in order of time. None if unsure."""
+def confirmed_quantity(name: str, values: Floats) -> str | None:
+    """Returns the quantity that a column holds, from its name and its values in order of time.
+
+    The values can overrule the name: "cases" that rise and fall are new cases. None means unsure.
+    """
     named = quantity(name)
     if named in STATES:
         return named
@@ -82,7 +86,7 @@ def borne_out(name: str, values: Floats) -> str | None:
         return None  # a parameter
     if is_letter(name) and values.min() < -0.01 * abs(values.max()):
         return None
-    # A running total that is merely wrong falls by less.
+    # A running total with mere errors in it would fall by less than a quarter.
     falls = (np.maximum.accumulate(values) - values).max() > 0.25 * values.max()
     if named in ("deaths", "infected") and falls and not re.search(rf"{_SO_FAR}|attack", _core(name)):
         # C and D also stand for the critical and the diagnosed.
@@ -91,13 +95,16 @@ def borne_out(name: str, values: Floats) -> str | None:
 
 
 def is_vague(name: str) -> bool:
-    """Whether only its shape tells if this is a running total."""
+    """Returns whether a name, such as "cases", leaves open if the column is a running total."""
     return re.fullmatch(_CASES, _core(name)) is not None
 
 
 def parse(name: str, groups: Sequence[str]) -> tuple[str, str, int | None] | None:
-    """A name's word, label and group, if it names a quantity."""
-    name = respelled(name)
+    """Splits a name such as I_old into the word for a quantity, a label, and the label's group, if any.
+
+    Returns None if the name holds no quantity.
+    """
+    name = undecorated(name)
     bracketed = re.fullmatch(r"(.+?)\s*\[(.*)\]", name, re.DOTALL) or re.fullmatch(r"(.+?)\s*\((.*)\)", name)
     splits = [(bracketed[1], bracketed[2])] if bracketed else []
     for joint in re.finditer(

@@ -1,4 +1,4 @@
-"""Another simulator's runs, in whichever shape it wrote them, as one long frame."""
+"""Reads another simulator's runs, in whichever shape it wrote them, as one long frame."""
 
 import re
 from collections.abc import Sequence
@@ -32,9 +32,10 @@ _OF_A_RUN = re.compile(rf"(?i)(.*?)[\W_]*({_RUN}|seed)?[\W_]*(\d+)\W?")
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """`frame` has `RUN`, which counts from 0, `DAY`, and each column of numbers. Its rows are in that order.
+    """`frame` has the columns `RUN`, from 0, and `DAY`, by which it is sorted, and each column of numbers.
 
-    `faults` has the error for each column that holds something else too, to raise if it is used.
+    `faults` has an error for each column that is missing or not numeric in places. The error is to be raised
+    only if that column is used.
     """
 
     frame: pd.DataFrame
@@ -44,7 +45,7 @@ class Runs:
 
 
 def read_runs(sources: Sequence[Path | pd.DataFrame], groups: int) -> Runs:
-    """Each source is long, with a column for the run; wide, with columns for each run; or one run."""
+    """Reads tables that are long (a column names the run), wide (columns for each run), or one run each."""
     notes: list[str] = []
     faults: dict[str, InputError] = {}
     tables = [_table(source, notes) for source in sources]
@@ -57,7 +58,7 @@ def read_runs(sources: Sequence[Path | pd.DataFrame], groups: int) -> Runs:
     offsets = np.cumsum([0, *(frame[RUN].max() + 1 for frame in frames)])
     frame = pd.concat([each.assign(**{RUN: each[RUN] + k}) for each, k in zip(frames, offsets, strict=False)])
     name = tables[0].name if len(tables) == 1 else f"The {len(tables):,} tables"
-    if len(tables) > 1:  # the same note on each file is told once
+    if len(tables) > 1:  # a note that every file shares is kept once
         notes = list(
             {re.sub(r"^.*?:|^.* starts at time [^,]*", "", note): note for note in reversed(notes)}.values()
         )[::-1]
@@ -90,7 +91,10 @@ def _table(source: Path | pd.DataFrame, notes: list[str]) -> Table:
 
 
 def _under_two_headers(raw: Table) -> Table | None:
-    """BehaviorSpace's spreadsheet, and a frame with two levels of columns, give runs a row of their own."""
+    """Reads a table whose runs are numbered in a second header row, or returns None.
+
+    BehaviorSpace's spreadsheets have that layout, and so does a DataFrame with two levels of columns.
+    """
     top = raw.rows(0, 80)
     first = [row[0] for row in top]
     if "[all run data]" in first and "[run number]" in first:
@@ -117,7 +121,7 @@ def _rank_as_run(name: str) -> int:
 
 def _long(table: Table, groups: int, faults: dict[str, InputError]) -> pd.DataFrame:
     time = time_column(table)
-    if not table.header:  # then only a single run can be told apart
+    if not table.header:  # without names, only a single run can be made out
         table = replace(table, header=("day", *(f"V{k}" for k in range(1, table.width))))
     days = _days(table, time)
     others = [
@@ -128,17 +132,17 @@ def _long(table: Table, groups: int, faults: dict[str, InputError]) -> pd.DataFr
     if not ids and (runs := _runs_across(table, others, groups)):
         return _from_wide(table, days, runs)
     state, value, group = layouts.long_columns(table)
-    if any(quantity(table.header[k]) in STATES for k in others):  # then `state` is some agent's
+    if any(quantity(table.header[k]) in STATES for k in others):  # `state` is then an agent's attribute
         state = None
     labels = [k for k in (state, group) if k is not None]
     run = _run_numbers(table, ids, days, labels)
     columns = {table.header[k]: _numbers(table, k, faults) for k in others if k not in labels}
     frame = pd.DataFrame({RUN: run, DAY: days} | {name: v for name, v in columns.items() if v is not None})
-    return _spread(frame, table, state, value, group) if labels else frame
+    return _pivoted(frame, table, state, value, group) if labels else frame
 
 
 def _days(table: Table, time: int) -> Floats:
-    """Each distinct time is read once."""
+    """Returns each row's day. Each distinct time is parsed only once."""
     codes, first = _codes(table, time)
     distinct = table.select([time]).keep(np.isin(np.arange(len(table)), first))
     if (days := as_days(distinct, 0)[codes]).min() == 1 and any(
@@ -150,13 +154,17 @@ def _days(table: Table, time: int) -> Floats:
 
 
 def _codes(table: Table, column: int) -> tuple[Array, Array]:
-    """Each cell's place among the distinct ones, in the order in which they come; and their first rows."""
+    """Returns each cell's index among the distinct cells, in order of appearance, and their first rows."""
     codes = table.columns[column].combine_chunks().dictionary_encode().indices.to_numpy()
     return codes, np.flatnonzero(codes > np.maximum.accumulate(np.r_[-1, codes[:-1]]))
 
 
 def _run_numbers(table: Table, ids: list[int], days: Floats, labels: list[int]) -> Array:
-    """A run is one combination of all the columns that name it. Without any, one starts as time goes back."""
+    """Returns each row's run.
+
+    A run is one combination of the values in the columns `ids`. Without such columns, a new run starts
+    wherever time goes back to its first value.
+    """
     if ids:
         return (
             pd.DataFrame({k: _codes(table, k)[0] for k in ids}).groupby(ids, sort=False).ngroup().to_numpy()
@@ -171,7 +179,10 @@ def _run_numbers(table: Table, ids: list[int], days: Floats, labels: list[int]) 
 
 
 def _numbers(table: Table, column: int, faults: dict[str, InputError]) -> Floats | None:
-    """None for a column of text that never changes. One that does is a label, and is numbered."""
+    """Returns a column as numbers, and records in `faults` why any of it is not.
+
+    Text that varies is a label, and gets a code for each value. Text that never changes gives None.
+    """
     try:
         values = read_numbers(table, [column], counts=True)
         if np.isnan(values).all():
@@ -200,7 +211,10 @@ def _refuse_words(table: Table, columns: list[int], values: Floats) -> None:
 
 
 def _runs_across(table: Table, columns: list[int], groups: int) -> dict[int, tuple[str, str]]:
-    """Each column's quantity and run, if they are numbered; unless the numbers can be those of groups."""
+    """Returns each column's quantity and run, for a wide table whose columns are numbered by run.
+
+    The result is empty if the columns are not numbered, or if the numbers could be those of groups.
+    """
     parts = {k: match for k in columns if (match := _OF_A_RUN.fullmatch(table.header[k]))}
     numbers = {match[4] for match in parts.values()}
     names = [table.header[k] for k in parts]
@@ -240,10 +254,10 @@ def _from_wide(table: Table, days: Floats, columns: dict[int, tuple[str, str]]) 
     return frame.dropna(how="all", subset=list(curves))  # a run that has stopped leaves its cells empty
 
 
-def _spread(
+def _pivoted(
     frame: pd.DataFrame, table: Table, state: int | None, value: int | None, group: int | None
 ) -> pd.DataFrame:
-    """From a row for each state or group, to a column for each."""
+    """Turns a row for each state or group into a column for each."""
     labels = {
         f"\0{k}": table.columns[k].to_pandas().astype("category") for k in (state, group) if k is not None
     }

@@ -1,4 +1,4 @@
-"""The columns of a model's output that have the name of one of the scenario's states."""
+"""Finds the columns of a model's output that have the name of one of the scenario's states."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -14,22 +14,22 @@ from scenarios.files.tables.words import listed
 
 from .balance import adding_up_to
 from .population import Part, Population, Series, by_part
-from .quantities import STATES, group_named, respelled
+from .quantities import STATES, group_named, undecorated
 
 PREFIX = "state."
 _EXPOSED = ("E", "exposed", "latent")
-_DRIFT = 2e-3  # of everyone; a total that moves by less holds them all
+_DRIFT = 2e-3  # a total that moves by less than this share of itself holds everyone
 
 
 def find_states(table: Table, time: int, people: Population) -> tuple[dict[Series, int], dict[Series, str]]:
-    """The column of each state; and what the columns called I and R mean.
+    """Returns the column of each named state, and the states that the plain columns I and R stand for.
 
-    Those two are left to be found as any other, since they help to settle the unit. Beside `state.I`, a
-    plain `I` is everyone infectious.
+    Those two columns are left for `find_series`, since they help to settle the unit. If the table also has
+    `state.I`, a plain `I` means everyone who is infectious.
     """
     found: dict[Series, int] = {}
     meanings: dict[Series, str] = {}
-    titles = {k: respelled(title) for k, title in enumerate(table.header) if k != time}
+    titles = {k: undecorated(title) for k, title in enumerate(table.header) if k != time}
     for k in sorted(titles, key=lambda k: not titles[k].startswith(PREFIX)):
         bare = titles[k].removeprefix(PREFIX)
         if not (match := _match(bare, list(people.states), people.groups, table.header)):
@@ -50,7 +50,9 @@ def find_states(table: Table, time: int, people: Population) -> tuple[dict[Serie
 
 def find_exposed(table: Table, others: Sequence[int], groups: Sequence[str]) -> dict[Series, int]:
     matches = {
-        k: _match(respelled(table.header[k]), _EXPOSED, groups, table.header) for k in others if table.header
+        k: _match(undecorated(table.header[k]), _EXPOSED, groups, table.header)
+        for k in others
+        if table.header
     }
     return {("E", match[1]): k for k, match in reversed(matches.items()) if match}
 
@@ -58,7 +60,10 @@ def find_exposed(table: Table, others: Sequence[int], groups: Sequence[str]) -> 
 def _match(
     title: str, names: Sequence[str], groups: Sequence[str], header: Sequence[str]
 ) -> tuple[str, Part] | None:
-    """The name and the group in H, h.num, H[old], H_old, H_mean[old] or H2. Case counts only if it has to."""
+    """Returns the state and the group in a title such as H, h.num, H[old], H_old, H_mean[old] or H2.
+
+    A match in the same case is preferred to one that ignores case.
+    """
     first = 0 if any(re.fullmatch(r"(?i)s\W?_?0\W?", other) for other in header) else 1
     for spelling in (str, str.casefold):
         for name in sorted(names, key=len, reverse=True):
@@ -80,21 +85,27 @@ def _match(
 def as_sir(
     curves: dict[Series, Floats], meanings: Mapping[Series, str], people: Population
 ) -> tuple[dict[Series, Floats], Population]:
-    """The same curves and start, with E and every named state added to I or R, which settle the unit."""
-    folded, start = dict(curves), [dict(group) for group in people.start or ()]
+    """Returns the curves and the people's start, with E and every named state added into I or R.
+
+    S, I and R then hold everyone, and so can settle the unit.
+    """
+    folded = dict(curves)
+    start = [dict(group) for group in people.start or ()]
     for part, given in by_part(curves).items():
-        held = {"I": list[str](), "R": list[str]()}
+        members = {"I": list[str](), "R": list[str]()}
         for name in given:
             role = people.states.get(name.removeprefix(PREFIX)) if name.startswith(PREFIX) else None
-            counted = role in given and (role, part) not in meanings  # in a column for all of its kind
+            counted = role in given and (role, part) not in meanings  # already within a column E, I or R
             if name in ("E", "I", "R") or (role and not counted):
-                held["R" if "R" in (name, role) else "I"].append(name)
-        for whole, names in held.items() if "S" in given else ():
+                members["R" if "R" in (name, role) else "I"].append(name)
+        for compartment, names in members.items() if "S" in given else ():
             if names:
-                folded[whole, part] = np.sum([given[name] for name in names], axis=0)
+                folded[compartment, part] = np.sum([given[name] for name in names], axis=0)
             for own, first in zip(start, people.start or (), strict=True):
-                own[whole] = (
-                    sum(first[meanings.get((name, part), name)] for name in names) if names else own[whole]
+                own[compartment] = (
+                    sum(first[meanings.get((name, part), name)] for name in names)
+                    if names
+                    else own[compartment]
                 )
     return folded, replace(people, start=start or None)
 
@@ -102,13 +113,13 @@ def as_sir(
 def unnamed_states(
     table: Table, curves: dict[Series, Floats], rows: Array, unused: Sequence[str], people: Population
 ) -> tuple[list[str], float]:
-    """Columns that hold the people whom S, I and R lose are states, under names that the scenario lacks.
+    """Finds the unused columns that gain the people whom S, I and R lose: states that the scenario lacks.
 
-    Returns their names, and the largest share of everyone that they hold. Beside a table of states they are
-    refused, since they are most likely its own under other names.
+    Returns their names, and the largest share of everyone that they hold. If the scenario has a table of
+    states, such columns are refused, since they are most likely its own states under other names.
     """
-    if not people.states:  # these are known, and a model may have them though the scenario does not
-        unused = [name for name in unused if not _match(respelled(name), _EXPOSED, (), table.header)]
+    if not people.states:  # a model may have an exposed state though the scenario does not
+        unused = [name for name in unused if not _match(undecorated(name), _EXPOSED, (), table.header)]
     if not unused or any((name, None) not in curves for name in STATES):
         return [], 0.0
     total = np.sum([curves[name, None] for name in STATES], axis=0)
@@ -121,7 +132,8 @@ def unnamed_states(
     known = [curves.get((name, None), 0 * total) for name in ("deaths", "protected")]
     if not np.ptp(total) > _DRIFT * total[0] > 0:
         return [], 0.0
-    lost, gains = total[0] - total, np.column_stack([others, *known])
+    lost = total[0] - total
+    gains = np.column_stack([others, *known])
     gains -= gains[0].copy()
     holders = adding_up_to(lost, gains[:, : len(unused)], gains[:, len(unused) :])
     if not holders.any():  # the table may give only some of them

@@ -1,4 +1,4 @@
-"""Which column holds the times, and those times as days."""
+"""Finds the column that holds the times, and converts those times to days."""
 
 import re
 from dataclasses import replace
@@ -38,19 +38,19 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)(?!\d)(.*)")
 
 
 def time_rank(name: str) -> int:
-    """Higher for the names that more surely mean time, and 0 for the rest."""
+    """Returns a rank that is higher for the names that more surely mean time, and 0 for all others."""
     short = "|".join(forms for _, forms in _UNITS.values())
     bare = plain(re.sub(rf"(?i)(?<=\w)(\s*\[[^]]*\]|\s*[_/ ]\s*({short}))$", "", name))  # without its unit
     return next((len(_TIMES) - k for k, known in enumerate(_TIMES) if re.fullmatch(known, bare)), 0)
 
 
 def names_time(row: list[str]) -> bool | None:
-    """Judges a row to be the header if it names time, and something else."""
+    """A `HeaderTest`: a row is the header if it names time, and at least one other column."""
     return True if any(map(time_rank, row)) and sum(map(bool, row)) > 1 else None
 
 
 def time_column(table: Table) -> int:
-    """The column most surely named as time, or else a first column without a name."""
+    """Returns the column that is most surely named as time, or else a first column without a name."""
     ranks = [time_rank(name) for name in table.header]
     changing = [rank if rank and varies(table, k) else 0 for k, rank in enumerate(ranks)]
     ranks = changing if any(changing) else ranks  # `days` may be a parameter
@@ -75,7 +75,7 @@ def varies(table: Table, column: int) -> bool:
 
 
 def require_time(table: Table, time: int, days: Floats) -> None:
-    """A column that is not plainly named as time must rise, and must not be one of the compartments."""
+    """Refuses a column that is not plainly named as time, if it ever falls or looks like a compartment."""
     name = table.header[time] if table.header else ""
     if len(days) < 2 or (time_rank(name) and name not in ("T", "X", "x")):
         return
@@ -120,7 +120,7 @@ def _without_unit(table: Table, column: int, unit: str) -> Table:
 
 
 def _unit(table: Table, name: str) -> str:
-    """The unit in the column's name, or in a row of units below it. Without one, times are days."""
+    """Returns the unit in the column's name, or in a row of units below it. The default is "day"."""
     text = f"{name} ({table.units[name].strip('()[]')})" if table.units.get(name) else name
     bracketed = re.search(r"[\[(]([^()\[\]]*)[\])]$", text)
     stated = (bracketed[1] if bracketed else "".join(re.split(r"[_/ ]", text)[1:][-1:])).strip().casefold()
@@ -136,29 +136,33 @@ def _unit(table: Table, name: str) -> str:
 
 
 def read_days(table: Table, column: int) -> Floats:
+    """Returns a column of dates as days since the earliest."""
     cells = [
         re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", cell) for cell in table.columns[column].to_pylist()
     ]
-    spellings = _spellings(cells)
-    readings = [_moments(spelled) for spelled in spellings]
-    whole = [moments for moments in readings if not moments.hasnans]
-    if not whole:
-        gaps = min((np.asarray(moments.isna()) for moments in readings), key=np.sum)
+    spellings = _with_year_first(cells)
+    readings = [_timestamps(spelled) for spelled in spellings]
+    complete = [timestamps for timestamps in readings if not timestamps.hasnans]
+    if not complete:
+        gaps = min((np.asarray(timestamps.isna()) for timestamps in readings), key=np.sum)
         refuse_cells(table, [column], gaps[:, None], "Write each date as 2020-03-31")
-    whole = [moments for moments in whole if moments.is_monotonic_increasing] or whole
-    if len(whole) == 2 and (differ := np.asarray(whole[0] != whole[1])).any():
+    complete = [timestamps for timestamps in complete if timestamps.is_monotonic_increasing] or complete
+    if len(complete) == 2 and (differ := np.asarray(complete[0] != complete[1])).any():
         row = int(differ.argmax())
         raise InputError(
-            f"{table.place(row)}: {quoted(cells[row])} could be {whole[0][row]:%d %B} or "
-            f"{whole[1][row]:%d %B}, and no other date settles it. Write dates as 2020-03-31."
+            f"{table.place(row)}: {quoted(cells[row])} could be {complete[0][row]:%d %B} or "
+            f"{complete[1][row]:%d %B}, and no other date settles it. Write dates as 2020-03-31."
         )
-    start = whole[0].min()
+    start = complete[0].min()
     table.notes.append(f"{table.name}: the earliest date, {start:%Y-%m-%d}, was taken as day 0.")
-    return np.asarray((whole[0] - start) / pd.Timedelta(days=1), dtype=float)
+    return np.asarray((complete[0] - start) / pd.Timedelta(days=1), dtype=float)
 
 
-def _spellings(cells: list[str]) -> list[list[str]]:
-    """The column with the year first: once if it is clear, else with the day and then the month leading."""
+def _with_year_first(cells: list[str]) -> list[list[str]]:
+    """Returns each possible reading of the dates, rewritten with the year first.
+
+    There is one reading if the order is clear, and otherwise two: with the day leading, and the month.
+    """
     found = [_YEAR_LAST.fullmatch(cell) for cell in cells]
     orders = [(3, 1)] if all(match is None or match[2] == "." for match in found) else [(3, 1), (1, 3)]
     return [
@@ -174,13 +178,13 @@ def _year(digits: str) -> str:
     return digits if len(digits) == 4 else ("19" if digits >= "69" else "20") + digits
 
 
-def _moments(cells: list[str]) -> pd.DatetimeIndex:
+def _timestamps(cells: list[str]) -> pd.DatetimeIndex:
     # Clock times are compared as written, so that daylight saving makes no day 23 hours long.
     local = [re.sub(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|[-+]\d\d:?\d\d)$", r"\1", cell) for cell in cells]
-    return pd.DatetimeIndex([_moment(cell) for cell in local])
+    return pd.DatetimeIndex([_timestamp(cell) for cell in local])
 
 
-def _moment(cell: str) -> pd.Timestamp | None:
+def _timestamp(cell: str) -> pd.Timestamp | None:
     numeric = re.match(r"(\d{4})[-/.](\d\d?)[-/.]\d", cell)
     # The parser would swap an impossible month with the day, and add today's date to a bare time.
     if not is_date(cell) or (numeric and int(numeric[2]) > 12) or re.match(r"\d\d?:", cell):

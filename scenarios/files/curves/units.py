@@ -1,7 +1,8 @@
-"""Whether curves are shares, percentages or counts.
+"""Works out whether curves are shares, percentages or counts.
 
-Each curve is divided by one constant, found from the first row. Rows are never normalized one by one, since
-that would hide a model that loses or gains people.
+Each curve is divided by one constant, its *whole*: the number that stands for all of its group, or for
+everyone. The whole is found from the first row. Rows are never normalized one by one, since that would hide a
+model that loses or gains people.
 """
 
 import math
@@ -17,7 +18,7 @@ from .population import Part, Parts, Population, Series, by_part
 from .quantities import FLOWS, STATES
 
 Wholes = dict[Part, float]  # the number that stands for all of each part
-_CLOSE = 0.02  # S = N with the first cases on top is a common start
+_CLOSE = 0.02  # relative. Models often start from S = N, with the first cases on top
 SHARES, COUNTS, PERCENT = "shares", "counts", "percentages"
 SHARES_OF_ALL, PERCENT_OF_ALL = "shares of everyone", "percentages of everyone"
 _UNITS = (SHARES, COUNTS, PERCENT, SHARES_OF_ALL, PERCENT_OF_ALL)
@@ -31,14 +32,16 @@ def divisors(
     days: Floats,
     people: Population,
 ) -> dict[Series, float]:
-    """What turns each curve into shares. S, I and R, as `sir` has them, settle the unit, and the other
-    columns follow unless they state another.
+    """Returns the number by which to divide each curve, to turn it into shares.
+
+    S, I and R, as `sir` has them, settle the unit. The other columns follow, unless they state a unit of
+    their own.
     """
     stated = {series: _stated_unit(table, k, curves[series]) for series, k in columns.items()}
-    wholes = _anchored(sir, stated, table, people)
+    wholes = _wholes_from_sir(sir, stated, table, people)
     if not wholes and (rest := {series: curves[series] for series in curves if not stated[series]}):
         wholes[None] = _whole(_unit_of_tallies(rest, days, table, people), None, people)
-    wholes = _spread(wholes, curves, table, people) if wholes else {}
+    wholes = _wholes_for_all_parts(wholes, curves, table, people) if wholes else {}
     usual = {unit for (quantity, _), unit in stated.items() if quantity in STATES}
     found = {}
     for (quantity, g), curve in curves.items():
@@ -64,8 +67,11 @@ def _whole(unit: str, part: Part, people: Population) -> float:
     return {SHARES: 1, COUNTS: size, PERCENT: 100, SHARES_OF_ALL: share, PERCENT_OF_ALL: 100 * share}[unit]
 
 
-def _nearest(wholes: Wholes, people: Population, units: tuple[str, ...] = _UNITS) -> tuple[float, str]:
-    """The unit that best explains these, after the logarithm of its worst misfit."""
+def _nearest_unit(wholes: Wholes, people: Population, units: tuple[str, ...] = _UNITS) -> tuple[float, str]:
+    """Returns the misfit and the name of the unit that best explains these wholes.
+
+    The misfit is the largest absolute logarithm of a whole's ratio to what the unit implies.
+    """
     misfits = {
         unit: max(abs(math.log(whole) - math.log(_whole(unit, g, people))) for g, whole in wholes.items())
         for unit in units
@@ -87,24 +93,24 @@ def _stated_unit(table: Table, column: int, curve: Floats) -> str | None:
 
 
 def _is_in(unit: str, whole: float) -> bool:
-    """Whether the table's own unit is the stated one, perhaps of everyone or in another population."""
+    """Returns whether the table's `whole` agrees with a stated unit, perhaps in another population."""
     return {SHARES: whole <= 1, PERCENT: False, COUNTS: whole > 100}[unit]
 
 
-def _anchored(
+def _wholes_from_sir(
     curves: dict[Series, Floats], stated: dict[Series, str | None], table: Table, people: Population
 ) -> Wholes:
-    """The whole of each part that has an S, I or R. Everyone's unit may differ from the groups'."""
+    """Returns the whole of each part that has an S, I or R. Everyone's unit may differ from the groups'."""
     parts = {g: part for g, part in by_part(curves).items() if set(part) & set(STATES)}
     wholes: Wholes = {}
     for members in ([g for g in parts if g is None], sorted(g for g in parts if g is not None)):
         if not members:
             continue
-        said = {unit for (quantity, g), unit in stated.items() if quantity in STATES and g in members}
-        unit = said.pop() if len(said) == 1 else None
+        stated_units = {unit for (quantity, g), unit in stated.items() if quantity in STATES and g in members}
+        unit = stated_units.pop() if len(stated_units) == 1 else None
         if None in wholes and _add_up(curves, people, wholes[None]):
             unit = SHARES_OF_ALL
-        found, unit = _of_parts({g: parts[g] for g in members}, unit, table.name, people)
+        found, unit = _wholes_and_unit({g: parts[g] for g in members}, unit, table.name, people)
         holds_all = list(found.values()) == [people.agents] and people.agents > 100
         if holds_all and people.size_of(members[0]) < 0.9 * people.agents:
             raise InputError(
@@ -119,8 +125,8 @@ def _anchored(
     return wholes
 
 
-def _of_parts(parts: Parts, stated: str | None, name: str, people: Population) -> tuple[Wholes, str]:
-    """What turns each part's curves into shares of that part, and the unit in words."""
+def _wholes_and_unit(parts: Parts, stated: str | None, name: str, people: Population) -> tuple[Wholes, str]:
+    """Returns the whole of each part, and their unit in words."""
     if not all("S" in part for part in parts.values()):
         unit = _unit_without_s(parts, stated, name, people)
         return {g: _whole(unit, g, people) for g in parts}, unit
@@ -137,20 +143,23 @@ def _of_parts(parts: Parts, stated: str | None, name: str, people: Population) -
 
 
 def _first_totals(parts: Parts, name: str, people: Population) -> Wholes:
-    """S + I + R in the first row; if that fits no unit, with the people whom they seem to leave out."""
+    """Returns each part's S + I + R in the first row.
+
+    If those totals fit no unit, they are raised to include the people whom the columns seem to leave out.
+    """
     firsts = {g: float(_living(part)[0]) for g, part in parts.items()}
     if (least := min(firsts.values())) <= 0:
         raise InputError(f"{name}: S, I and R add up to {least:g} in the first row. Correct that row.")
-    if _nearest(firsts, people)[0] <= _CLOSE:
+    if _nearest_unit(firsts, people)[0] <= _CLOSE:
         return firsts
     if people.start:
-        return {g: firsts[g] / _share_held(part, g, people) for g, part in parts.items()}
+        return {g: firsts[g] / _share_in_columns(part, g, people) for g, part in parts.items()}
     return {g: max(firsts[g], float(_everyone(part)[0])) for g, part in parts.items()}
 
 
 def _unit_of_totals(parts: Parts, firsts: Wholes, people: Population) -> str | None:
-    """None if the totals are those of another population."""
-    misfit, best = _nearest(firsts, people)
+    """Returns the unit that the first row's totals fit, or None if they count another population."""
+    misfit, best = _nearest_unit(firsts, people)
     excess = {g: 1 - _whole(best, g, people) / first for g, first in firsts.items()}
     if all(set(STATES) <= set(part) for part in parts.values()):
         explained = all(_is_off_by_one_column(parts[g], excess[g]) for g in parts)
@@ -158,15 +167,15 @@ def _unit_of_totals(parts: Parts, firsts: Wholes, people: Population) -> str | N
         explained = max(excess.values()) <= _CLOSE and misfit < math.log(2)
     if misfit <= _CLOSE or explained:
         return best
-    # Under 2 is too few for counts: a start that is off is then part of the model.
-    return _nearest(firsts, people, (SHARES, SHARES_OF_ALL))[1] if max(firsts.values()) < 2 else None
+    # A total under 2 is too small to be a count, so these are shares, and the model's start is simply off.
+    return _nearest_unit(firsts, people, (SHARES, SHARES_OF_ALL))[1] if max(firsts.values()) < 2 else None
 
 
-def _share_held(part: dict[str, Floats], g: Part, people: Population) -> float:
-    """The share of people that these columns hold: under 1 if they leave out the immune or the vaccinated."""
-    held = sum(people.start_of(g, state) for state in STATES if state in part)
-    alike = held > 0 and abs(part["S"][0] / _living(part)[0] - people.start_of(g, "S") / held) <= _CLOSE
-    return held if alike and held < 1 - _CLOSE else 1.0
+def _share_in_columns(part: dict[str, Floats], g: Part, people: Population) -> float:
+    """Returns the share of people in these columns: under 1 if they omit the immune or the vaccinated."""
+    share = sum(people.start_of(g, state) for state in STATES if state in part)
+    alike = share > 0 and abs(part["S"][0] / _living(part)[0] - people.start_of(g, "S") / share) <= _CLOSE
+    return share if alike and share < 1 - _CLOSE else 1.0
 
 
 def _living(part: dict[str, Floats]) -> Floats:
@@ -174,7 +183,7 @@ def _living(part: dict[str, Floats]) -> Floats:
 
 
 def _everyone(part: dict[str, Floats]) -> Floats:
-    """S + I + R, with the vaccinated and the dead where they make it steadier."""
+    """Returns S + I + R, plus the vaccinated and the dead if they keep the total as steady or steadier."""
     total = _living(part)
     for other in (part[quantity] for quantity in ("protected", "deaths") if quantity in part):
         if np.ptp(total + other) <= 1.001 * np.ptp(total):
@@ -183,27 +192,32 @@ def _everyone(part: dict[str, Floats]) -> Floats:
 
 
 def _is_off_by_one_column(part: dict[str, Floats], excess: float) -> bool:
-    """Whether the first row fits, or would with one column scaled so that the total holds steady too.
+    """Returns whether the first row fits the unit, or would fit if one column were rescaled.
 
-    That is a wrong column, and not another population.
+    The rescaling must also keep the total steady over time. The table then has one wrong column, and does not
+    count another population.
     """
     surplus = excess * _living(part)[0]
-    mended = (
+    rescaled = (
         {**part, state: part[state] * (1 - surplus / part[state][0])}
         for state in STATES
         if part[state][0] > 2 * abs(surplus)
     )
     drift = np.ptp(_everyone(part))
-    return abs(excess) <= _CLOSE or any(np.ptp(_everyone(other)) < 0.2 * drift for other in mended)
+    return abs(excess) <= _CLOSE or any(np.ptp(_everyone(other)) < 0.2 * drift for other in rescaled)
 
 
 def _unit_without_s(parts: Parts, stated: str | None, name: str, people: Population) -> str:
-    """The unit stated, or that in which I starts where the scenario does, or else one that fits the range."""
+    """Returns the unit of a table with no S.
+
+    It is the stated unit, or else the unit in which I starts where the scenario does, or else a unit that
+    fits the range of the values.
+    """
     cases = {g: float(part["I"][0]) for g, part in parts.items() if "I" in part}
     peaks = {g: max(part[state].max() for state in STATES if state in part) for g, part in parts.items()}
     unit = stated
     if not unit and all(cases.get(g, 0) > 0 and people.start_of(g, "I") for g in parts):
-        misfit, best = _nearest({g: cases[g] / people.start_of(g, "I") for g in parts}, people)
+        misfit, best = _nearest_unit({g: cases[g] / people.start_of(g, "I") for g in parts}, people)
         unit = best if misfit < math.log(1.2) else None
     if not unit:  # shares stay within 1, and counts start from at least one case
         fractional = max(peaks.values()) <= 100 and 0 < sum(cases.values()) < 0.999
@@ -217,12 +231,12 @@ def _unit_without_s(parts: Parts, stated: str | None, name: str, people: Populat
 
 
 def _unit_of_tallies(curves: dict[Series, Floats], days: Floats, table: Table, people: Population) -> str:
-    """The unit of cases and deaths that have no S, I or R beside them, from how many they come to."""
+    """Returns the unit of cases and deaths that have no S, I or R beside them, from their totals."""
     fatality = max(people.fatality_of(g) for g in range(len(people.sizes))) or 1.0
     step = max(float(np.diff(days).max()), 1)  # a flow may be a count for each row
 
     def excess(quantity: str, curve: Floats) -> float:
-        """The total, over the most that a share could be, even in a model that is well off."""
+        """Returns the total, over the most that it could be as a share, even in a very wrong model."""
         total = np.trapezoid(curve, days) / step if quantity in FLOWS else curve.max()
         return float(total) / (min(10 * fatality, 1.5) if "deaths" in quantity else 1.5)
 
@@ -237,13 +251,15 @@ def _unit_of_tallies(curves: dict[Series, Floats], days: Floats, table: Table, p
     return unit
 
 
-def _spread(wholes: Wholes, curves: dict[Series, Floats], table: Table, people: Population) -> Wholes:
-    """The same unit for the parts that have no S, I or R of their own."""
+def _wholes_for_all_parts(
+    wholes: Wholes, curves: dict[Series, Floats], table: Table, people: Population
+) -> Wholes:
+    """Extends the same unit to the parts that have no S, I or R of their own."""
     groups = [g for g in wholes if g is not None]
     if groups:
         of_each = all(wholes[g] == wholes[groups[0]] in (1, 100) for g in groups)
-        held = sum(people.sizes[g] for g in groups) / people.agents
-        everyone = wholes[groups[0]] if of_each else sum(wholes[g] for g in groups) / held
+        covered_share = sum(people.sizes[g] for g in groups) / people.agents
+        everyone = wholes[groups[0]] if of_each else sum(wholes[g] for g in groups) / covered_share
     else:
         everyone = wholes[None]
         of_each = everyone in (1, 100) and everyone != people.agents and not _add_up(curves, people)
@@ -254,7 +270,7 @@ def _spread(wholes: Wholes, curves: dict[Series, Floats], table: Table, people: 
 
 
 def _add_up(curves: dict[Series, Floats], people: Population, whole: float = 1.0) -> bool:
-    """Whether the overall curves, over `whole`, are near the groups' sum rather than their average."""
+    """Returns whether everyone's curves, over `whole`, are near the groups' sum rather than their mean."""
     groups = [g for g, size in enumerate(people.sizes) if size]
     votes = []
     for (quantity, part), total in curves.items():

@@ -1,4 +1,8 @@
-"""Which side of a contact matrix has the people who were asked, and which the people whom they met."""
+"""Works out which side of a contact matrix has the *participants*, and which has the people whom they met.
+
+The participants are the people whose contacts are counted. Our matrices have them in the rows. A *caption* is
+a cell that describes one side, such as "Age of contact".
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -15,21 +19,21 @@ _MET = r"to|contacts?|con?tactees?|contacted|cnt|cont|alter|target|other|partner
 _FILLER = r"(?:age[sd]?|groups?|grp|band|class|of|the|in|years?|s)*"
 
 
-def ownership(name: str) -> int:
-    """Above 0 if this names those whose contacts are counted, and below 0 if it names those they meet."""
+def participant_score(name: str) -> int:
+    """Returns a score: above 0 for a name of the participants, and below 0 for the people whom they met."""
     parts = name_parts(name)
-    own, met = (sum(_says(words, part) for part in parts) for words in (_OWN, _MET))
+    own, met = (sum(_matches(words, part) for part in parts) for words in (_OWN, _MET))
     return 0 if parts == ["contacts"] else own - met
 
 
-def _says(words: str, part: str) -> bool:
+def _matches(words: str, part: str) -> bool:
     return re.fullmatch(f"{_FILLER}(?:{words}){_FILLER}", part) is not None
 
 
 def is_caption(cell: str) -> bool:
-    """Whether this names one side, unlike a title such as `Mean contacts by age`."""
+    """Returns whether a cell describes one side, unlike a title such as `Mean contacts by age`."""
     parts = name_parts(cell)
-    if len(cell) > 1 and parts and all(_says(f"{_OWN}|{_MET}|", part) for part in parts):
+    if len(cell) > 1 and parts and all(_matches(f"{_OWN}|{_MET}|", part) for part in parts):
         return True
     sided = mentions(cell, "participants?|respondents?|contact(ed)?") and mentions(cell, "ages?|groups?")
     return sided and len(parts) < 9 and not mentions(cell, r"by|per|rates?|matri\w+|mean|number|\d+")
@@ -44,25 +48,25 @@ class Captions:
     title: str = ""
 
     def with_corner(self, corner: str) -> Self:
-        """The corner describes whichever side has no caption of its own, or both, as in `to\\from`."""
+        """Adds the corner cell, which describes the side with no caption, or both sides as in `to\\from`."""
         halves = re.split(r"\\+|/", corner)
-        if len(halves) == 2 and ownership(halves[0]) * ownership(halves[1]) < 0:
+        if len(halves) == 2 and participant_score(halves[0]) * participant_score(halves[1]) < 0:
             return replace(self, rows=halves[0], columns=halves[1])
         if not is_caption(corner):
             return self
-        if ownership(self.title) * ownership(corner) < 0:
+        if participant_score(self.title) * participant_score(corner) < 0:
             return replace(self, rows=corner, columns=self.title)
         if self.columns or self.rows:
             return replace(self, rows=self.rows or corner, columns=self.columns or corner)
-        return replace(self, title=corner if ownership(corner) < 0 else "")
+        return replace(self, title=corner if participant_score(corner) < 0 else "")
 
     def are_transposed(self, name: str, notes: list[str]) -> bool:
-        """Whether the participants are in the columns."""
-        if ownership(self.columns) > ownership(self.rows):
+        """Returns whether the participants are in the columns, and notes any doubt."""
+        if participant_score(self.columns) > participant_score(self.rows):
             said = f"columns are {quoted(self.columns)}" if self.columns else f"rows are {quoted(self.rows)}"
             notes.append(f"{name}: the {said}, so each column was read as one group's own contacts.")
             return True
-        if ownership(self.title) and not (self.columns or self.rows):
+        if participant_score(self.title) and not (self.columns or self.rows):
             notes.append(
                 f"WARNING: {name}: {quoted(self.title)} could describe the rows or the columns. Each row was "
                 "read as one group's own contacts: if each column is, set `contacts.transpose = true`."
@@ -71,7 +75,7 @@ class Captions:
 
 
 def without_captions(raw: Table) -> tuple[Table, Captions]:
-    """The table, and the captions that have a row or a column to themselves."""
+    """Returns the bare table, and the captions that had a row or a column to themselves."""
     if raw.width < 3 or len(raw) < 3:
         return raw, Captions()
     rows, found = raw.rows(0, 20), {}

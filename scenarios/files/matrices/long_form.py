@@ -1,4 +1,4 @@
-"""A contact matrix with a row for each pair of groups."""
+"""Reads a contact matrix in long form: with a row for each pair of groups."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations, product
@@ -9,12 +9,12 @@ from scenarios import limits
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.files.tables.bands import band, bands, identities, positions
-from scenarios.files.tables.header import numbers_rows, split_header
+from scenarios.files.tables.header import is_row_numbers, split_header
 from scenarios.files.tables.numbers import refuse_cells, require_numbers
 from scenarios.files.tables.table import Table
 from scenarios.files.tables.words import is_number, is_word, listed, mentions, quoted
 
-from .axes import is_caption, ownership
+from .axes import is_caption, participant_score
 from .totals import breakdown, is_total, without_totals
 
 _WIDEST = 40
@@ -24,7 +24,7 @@ _NOT_CONTACTS = r"low(er)?|up(per)?|high|min|max|sd|se|std|var|ci|error|year|id|
 
 @dataclass(frozen=True, eq=False)
 class LongForm:
-    """`own` is the column of the groups whose contacts are counted, `met` that of those they meet."""
+    """`own` is the index of the participants' column, and `met` that of the groups whom they meet."""
 
     table: Table
     own: int
@@ -36,7 +36,7 @@ class LongForm:
         return bands(labels) is not None and all(map(band, labels))
 
     def read(self) -> tuple[Floats, tuple[str, ...]]:
-        """The matrix and its labels."""
+        """Returns the matrix and its labels."""
         table = without_totals(self.table, [self.own, self.met])
         own, met = (table.columns[k].to_pylist() for k in (self.own, self.met))
         labels, others = tuple(dict.fromkeys(own)), tuple(dict.fromkeys(met))
@@ -54,14 +54,21 @@ class LongForm:
 
     def _direction(self) -> str:
         table = self.table
-        said = table.header and ownership(table.header[self.own]) != ownership(table.header[self.met])
-        return (
+        header_settles_it = table.header and participant_score(table.header[self.own]) != participant_score(
+            table.header[self.met]
+        )
+        note = (
             f"{table.name} has a row for each pair: the contacts of one member of the group in "
             f"{table.title(self.own)} with the group in {table.title(self.met)}."
-        ) + " No header says which is whose: `contacts.transpose = true` swaps them." * (not said)
+        )
+        if not header_settles_it:
+            note += " No header says which is whose: `contacts.transpose = true` swaps them."
+        return note
 
     def _entries(self, table: Table, pairs: list[tuple[str, str]]) -> dict[tuple[str, str], float]:
-        rest = [k for k in range(table.width) if k not in (self.own, self.met) and not numbers_rows(table, k)]
+        rest = [
+            k for k in range(table.width) if k not in (self.own, self.met) and not is_row_numbers(table, k)
+        ]
         column = _contacts_column(table, rest)
         values = require_numbers(table, [column], "number of contacts")
         refuse_cells(
@@ -86,23 +93,23 @@ class LongForm:
 
 
 def as_long_form(raw: Table) -> LongForm | None:
-    """The table, if two of its columns run through the same groups."""
+    """Returns the table as a `LongForm` if two of its columns run through the same groups, or else None."""
     if not 3 <= raw.width <= _WIDEST or len(raw) < 3:
         return None
     try:
-        table = split_header(replace(raw, notes=list(raw.notes)), _judge)
+        table = split_header(replace(raw, notes=list(raw.notes)), _is_header)
     except InputError:
         return None
     if table.width < 3 or not (pair := _group_columns(table)):
         return None
     a, b = pair
-    swapped = table.header and ownership(table.header[a]) < ownership(table.header[b])
+    swapped = table.header and participant_score(table.header[a]) < participant_score(table.header[b])
     return LongForm(table, b, a) if swapped else LongForm(table, a, b)
 
 
-def _judge(row: list[str]) -> bool | None:
+def _is_header(row: list[str]) -> bool | None:
     names = list(filter(None, row))
-    sided = any(is_caption(name) and ownership(name) for name in names)
+    sided = any(is_caption(name) and participant_score(name) for name in names)
     return True if sided and len(names) > 2 and all(map(is_word, names)) else None
 
 
@@ -116,8 +123,9 @@ def _group_columns(table: Table) -> tuple[int, int] | None:
     }
     for a, b in combinations(groups, 2):
         pairs = len(set(zip(cells[a], cells[b], strict=True)))
-        headed = table.header and ownership(table.header[a]) != ownership(table.header[b])
-        alike = groups[a] & groups[b] if headed else groups[a] == groups[b]  # a slip is then named later
+        headed = table.header and participant_score(table.header[a]) != participant_score(table.header[b])
+        # Under a clear header, some shared groups are enough. A mistyped group gets its own error later.
+        alike = groups[a] & groups[b] if headed else groups[a] == groups[b]
         if not alike or len(groups[a]) < 2 or pairs <= min(len(distinct[a]), len(distinct[b])):
             continue
         # Two columns of a square matrix may hold the same few numbers.

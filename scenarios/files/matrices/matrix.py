@@ -1,4 +1,4 @@
-"""A square table of contacts, with its labels."""
+"""Reads a table as a square matrix of contacts, with its labels."""
 
 import re
 from dataclasses import dataclass, replace
@@ -34,18 +34,19 @@ _MOST_ROWS = 40 * limits.GROUPS
 class Matrix:
     """`values` has its columns in the order of its rows. `labels` is empty if the file has none.
 
-    It is `turned` if the file's header put the people who have the contacts second, or in the columns.
+    `transposed` is true if the file's header put the participants in the columns, or second in long form.
+    `values` has then already been transposed, to put them in the rows.
     """
 
     name: str
     values: Floats
     labels: tuple[str, ...]
     notes: list[str]
-    turned: bool = False
+    transposed: bool = False
 
 
 def read_matrix(raw: Table) -> Matrix:
-    """The one reading of a matrix, for a scenario and for `inspect`."""
+    """Reads a table as a matrix. A scenario and `inspect` both call this, so that they always agree."""
     if len(raw) > _MOST_ROWS:
         raise InputError(
             f"{raw.name} has {len(raw):,} rows. Use one matrix, of at most {limits.GROUPS} groups."
@@ -53,9 +54,9 @@ def read_matrix(raw: Table) -> Matrix:
     if (long_form := as_long_form(raw)) is not None:
         values, labels = long_form.read()
         raw.notes[:] = long_form.table.notes
-        return Matrix(raw.name, values, labels, raw.notes, turned=long_form.own > long_form.met)
+        return Matrix(raw.name, values, labels, raw.notes, transposed=long_form.own > long_form.met)
     bare, captions = without_captions(raw)
-    table, rows, corner = _frame(bare)
+    table, rows, corner = _cells_and_labels(bare)
     matrix = _square(table, rows)
     if _has_margins(matrix.values):
         raw.notes.append(
@@ -63,10 +64,11 @@ def read_matrix(raw: Table) -> Matrix:
             "If they are totals, remove them."
         )
     transposed = captions.with_corner(corner).are_transposed(raw.name, raw.notes)
-    return replace(matrix, values=matrix.values.T, turned=True) if transposed else matrix
+    return replace(matrix, values=matrix.values.T, transposed=True) if transposed else matrix
 
 
 def _has_margins(values: Floats) -> bool:
+    """Returns whether the last row and column are the sums of the others."""
     lines = (line for side in (values, values.T) for line in side[:-1])
     return len(values) > 2 and values[-1].any() and all(adds_up(line[-1], line[:-1]) for line in lines)
 
@@ -92,10 +94,10 @@ def _square(table: Table, rows: tuple[str, ...]) -> Matrix:
 
 
 def as_matrix(raw: Table, surely_network: bool) -> Matrix | None:
-    """What `read_matrix` makes of the table, or None if it is likelier an edge list."""
+    """Returns the result of `read_matrix`, or None if the table is likelier to be an edge list."""
     if len(raw) > _MOST_ROWS or any(re.match(r"% a?sym\b", line) for line in raw.comments):
         return None
-    readable = None if surely_network else _attempt(raw)
+    readable = None if surely_network else _matrix_or_none(raw)
     long_form = None if surely_network else as_long_form(raw)
     if long_form and (long_form.by_age or (readable and readable.values.diagonal().any())):
         matrix = read_matrix(raw)
@@ -110,7 +112,7 @@ def as_matrix(raw: Table, surely_network: bool) -> Matrix | None:
     return None
 
 
-def _attempt(raw: Table) -> Matrix | None:
+def _matrix_or_none(raw: Table) -> Matrix | None:
     try:
         return read_matrix(replace(raw, notes=[]))
     except InputError:
@@ -118,11 +120,11 @@ def _attempt(raw: Table) -> Matrix | None:
 
 
 def _looks_square(raw: Table, surely_network: bool) -> bool:
-    """Whether this is meant as a matrix, even if it has faults."""
+    """Returns whether the table is meant as a matrix, even if it has faults."""
     if len(raw) > raw.width + 100 or _has_edge_header(raw):
         return False
     try:
-        table, rows, _ = _frame(without_captions(replace(raw, notes=[]))[0])
+        table, rows, _ = _cells_and_labels(without_captions(replace(raw, notes=[]))[0])
     except InputError:
         return False
     cells = table.rows()
@@ -132,7 +134,7 @@ def _looks_square(raw: Table, surely_network: bool) -> bool:
         is_number(cell) and re.search(r"[.,]\d*[1-9]\d*$", cell) for row in cells for cell in row[:2]
     )
     fractions = not rows and (fractions or bool((np.nan_to_num(read_numbers(table, [0, 1])) % 1).any()))
-    fractions = fractions and len(table) <= 2 * table.width  # far longer, these are ids such as 1.2
+    fractions = fractions and len(table) <= 2 * table.width  # in a far longer table, 1.2 is an id
     labelled = bool(rows and table.header) and None not in positions(rows, table.header)
     if fractions or labelled:
         return True
@@ -150,7 +152,10 @@ def _has_edge_header(raw: Table) -> bool:
 
 
 def _small_edge_list(cells: list[list[str]], surely_network: bool, table: Table) -> bool:
-    """Two or three whole numbers square could be either. People are usually numbered from 0 or 1."""
+    """Returns whether a 2 × 2 or 3 × 3 table of whole numbers is an edge list, rather than a matrix.
+
+    It could be either, but people are usually numbered from 0 or 1.
+    """
     if surely_network or any(re.match(r"0\d|[A-Za-z]", cell) for row in cells for cell in row[:2]):
         return True
     people = sorted({cell for row in cells for cell in row[:2]})
@@ -162,10 +167,10 @@ def _small_edge_list(cells: list[list[str]], surely_network: bool, table: Table)
     return edges
 
 
-def _frame(raw: Table) -> tuple[Table, tuple[str, ...], str]:
-    """The cells that should be numbers, under any column labels; any row labels; and the corner's text."""
+def _cells_and_labels(raw: Table) -> tuple[Table, tuple[str, ...], str]:
+    """Returns the cells that should be numbers, under any column labels; any row labels; and the corner."""
     firsts = [cell for cell in raw.columns[0].to_pylist() if cell]
-    table = _without_totals(split_header(raw, lambda row: _judge(row, firsts), named_rows=True))
+    table = _without_totals(split_header(raw, lambda row: _is_header(row, firsts), named_rows=True))
     table = _commented_labels(_numbered_header(_without_text_on_the_right(table)))
     if table.width == len(table) + 2 and are_automatic(table.columns[0].to_pylist()):
         table = table.select(range(1, table.width))  # row numbers before the row labels
@@ -181,7 +186,7 @@ def _frame(raw: Table) -> tuple[Table, tuple[str, ...], str]:
 def _without_totals(table: Table) -> Table:
     columns = [k for k, name in enumerate(table.header) if k and is_total(name)]
     rows = np.array([is_total(label) for label in table.columns[0].to_pylist()])
-    if rows.all() or table.width <= len(table) - rows.sum() - (not columns):
+    if rows.all() or table.width <= len(table) - rows.sum() - (0 if columns else 1):
         return table
     if rows.any():
         table.notes.append(f"{table.place(int(rows.argmax()))}: skipped a row of totals.")
@@ -191,7 +196,7 @@ def _without_totals(table: Table) -> Table:
 
 
 def _without_text_on_the_right(table: Table) -> Table:
-    """A last column of text is a remark, or else holds the rows' labels."""
+    """Drops a last column of remarks, or moves it to the front if it holds the rows' labels."""
     last = table.columns[-1].to_pylist()
     if table.width <= len(table) or any(map(is_number, last)) or not any(map(is_word, last)):
         return table
@@ -203,8 +208,8 @@ def _without_text_on_the_right(table: Table) -> Table:
     return table
 
 
-def _judge(row: list[str], firsts: list[str]) -> bool | None:
-    """A header repeats the labels of the rows, or is made of age bands."""
+def _is_header(row: list[str], firsts: list[str]) -> bool | None:
+    """A `HeaderTest`: a matrix's header repeats the labels of the rows, or is made of age bands."""
     words = [cell for cell in row if is_word(cell)]
     if len(words) < 2 or is_number(list(filter(None, row))[-1]):
         return None
@@ -213,7 +218,7 @@ def _judge(row: list[str], firsts: list[str]) -> bool | None:
 
 
 def _numbered_header(table: Table) -> Table:
-    """A header of numbers, such as pandas' `0,1,2` or the first ages of bands, shows only by the shape."""
+    """Finds a header of numbers, such as pandas' `0,1,2` or the first ages of bands, by the table's shape."""
     if table.header or len(table) < 3:
         return table
     top, first = table.rows(0, 1)[0], table.columns[0].to_pylist()
@@ -228,7 +233,7 @@ def _numbered_header(table: Table) -> Table:
 
 
 def _commented_labels(table: Table) -> Table:
-    """Labels in a comment, as from NumPy's savetxt. Words split by spaces are more likely a title."""
+    """Finds labels in a comment, as from NumPy's savetxt. Words split by spaces are taken for a title."""
     if table.header or not table.comments or table.separator in ("", " ") or table.width < 2:
         return table
     names = [name.strip(' "') for name in table.comments[-1].lstrip("#%").split(table.separator)]
@@ -258,9 +263,9 @@ def _values(table: Table, labels: tuple[str, ...]) -> Floats:
 def _column_order(table: Table, rows: tuple[str, ...]) -> list[int]:
     found = positions(rows, [as_label(label) for label in table.header])
     order = [place for place in found if place is not None]
-    straight = list(range(len(rows)))
-    if sorted(order) == straight:
-        if order != straight:
+    unchanged = list(range(len(rows)))
+    if sorted(order) == unchanged:
+        if order != unchanged:
             table.notes.append(f"{table.name}: the columns were put in the order of the rows.")
         return order
     numeric = all(map(is_number, rows + table.header))
@@ -273,4 +278,4 @@ def _column_order(table: Table, rows: tuple[str, ...]) -> list[int]:
     table.notes.append(
         f"{table.name}: no row is labelled {differing}, so columns and rows were paired in order."
     )
-    return straight
+    return unchanged

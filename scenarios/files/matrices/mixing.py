@@ -1,4 +1,4 @@
-"""Put a contact matrix, the sizes of its groups and the scenario's names in one order."""
+"""Puts a contact matrix, the sizes of its groups and the scenario's names in one order."""
 
 import os
 from collections.abc import Sequence
@@ -20,10 +20,8 @@ from .matrix import Matrix, read_matrix
 from .sizes import Sizes, read_sizes
 
 _RECIPROCAL = 0.01  # the imbalance that rounding to two digits can leave
-_USUAL_BANDS = (
-    *(f"{age}-{age + 4}" for age in range(0, 75, 5)),
-    "75+",
-)  # as Prem and others (2021) have them
+# The age bands of Prem and others (2021).
+_USUAL_BANDS = (*(f"{age}-{age + 4}" for age in range(0, 75, 5)), "75+")
 _SINGLE_YEARS = range(60, 126)  # lengths of an unlabelled list that can only be ages
 
 
@@ -36,10 +34,11 @@ def read_mixing(
     sheet: str | None = None,
     transpose: bool | None = None,
 ) -> Mixing:
-    """Groups and their contacts, in the order of `names` if those name every group, else the matrix's.
+    """Returns the groups and their contacts.
 
-    Sizes come from `sizes` or from `shares`, which go with `names`. With `sizes`, `names` may be only some
-    of the groups. A named group keeps the spelling it has in `names`.
+    The groups are in the order of `names` if those name every group, and otherwise in the matrix's order.
+    Sizes come from `sizes`, or from `shares`, which go with `names`. With `sizes`, `names` may be only some
+    of the groups. A named group keeps the spelling that it has in `names`.
     """
     notes: list[str] = []
     contacts = _matrix(matrix, sheet, notes)
@@ -56,27 +55,27 @@ def read_mixing(
                 f"{contacts.name} has {counted(groups, 'group')}, and the scenario has {len(given.values)}. "
                 "Give one of [[groups]] for each, or their sizes in `contacts.sizes`."
             )
-        labels, order = _named(contacts, names or (), notes)
+        labels, order = _names_and_rows(contacts, names or (), notes)
         people = given.values
     else:
         known = (names or ()) if _are_anonymous(contacts.labels) else contacts.labels
         given = _sizes(sizes, groups, known, notes)
         if len(given.values) > groups and _are_anonymous(contacts.labels):
-            contacts = _banded(contacts, names or (), given, notes)
+            contacts = _with_age_bands(contacts, names or (), given, notes)
         if len(given.labels) == groups and _are_anonymous(contacts.labels):
             given = _in_likely_order(given, names or (), contacts, notes)
         people = _in_matrix_order(given, contacts, notes)
         if len(given.labels) == groups and _are_anonymous(contacts.labels):
             contacts = replace(contacts, labels=_better_labels(contacts.labels, given.labels))
-        labels, order = _named(contacts, names or (), notes)
+        labels, order = _names_and_rows(contacts, names or (), notes)
         people = people[order]
     values = contacts.values[np.ix_(order, order)]
     if transpose:
-        why = "once, as its header and `contacts.transpose` both ask" if contacts.turned else "as asked"
+        why = "once, as its header and `contacts.transpose` both ask" if contacts.transposed else "as asked"
         notes.append(f"{contacts.name} was transposed, {why}.")
-    values = np.ascontiguousarray(values.T if transpose and not contacts.turned else values)
+    values = np.ascontiguousarray(values.T if transpose and not contacts.transposed else values)
     fractions = _shares(people, given, labels, notes)
-    notes += _reciprocity(values, fractions, labels, contacts, transpose)
+    notes += _reciprocity_notes(values, fractions, labels, contacts, transpose)
     return Mixing(labels, fractions, values, tuple(notes))
 
 
@@ -120,8 +119,11 @@ def _better_labels(matrix: tuple[str, ...], sizes: tuple[str, ...]) -> tuple[str
     return matrix if set(matrix) == set(sizes) else sizes
 
 
-def _banded(matrix: Matrix, names: Sequence[str], sizes: Sizes, notes: list[str]) -> Matrix:
-    """An unlabelled matrix under the bands that name its groups: rising, unless the sizes fall too."""
+def _with_age_bands(matrix: Matrix, names: Sequence[str], sizes: Sizes, notes: list[str]) -> Matrix:
+    """Labels an unlabelled matrix with age bands, where the groups' names or the sizes show which.
+
+    The bands are taken to rise, unless both the names and the sizes list them from old to young.
+    """
     ages, fine = bands(names), bands(sizes.labels)
     by_year = fine and len(fine) > 75 and [low for low, _ in fine] == list(range(len(fine)))
     if by_year and len(matrix.values) == len(_USUAL_BANDS) and all(name in _USUAL_BANDS for name in names):
@@ -136,7 +138,10 @@ def _banded(matrix: Matrix, names: Sequence[str], sizes: Sizes, notes: list[str]
 
 
 def _in_likely_order(sizes: Sizes, names: Sequence[str], matrix: Matrix, notes: list[str]) -> Sizes:
-    """The sizes in the order that an unlabelled matrix has: their own, unless ages or `names` say another."""
+    """Returns the sizes in the order that an unlabelled matrix is likely to have.
+
+    That is their own order, unless their ages or `names` point to another.
+    """
     own, ages, named = list(range(len(sizes.labels))), bands(sizes.labels), positions(names, sizes.labels)
     other = named if len(named) == len(own) and set(named) == set(own) else None
     if other == own or set(matrix.labels) == set(sizes.labels):
@@ -174,17 +179,17 @@ def _in_matrix_order(sizes: Sizes, matrix: Matrix, notes: list[str]) -> Floats:
         if summed is not None:
             return summed
     if same_count and not order:
-        notes.append(_paired(sizes.name, labels, matrix))
+        notes.append(_pairing_note(sizes.name, labels, matrix))
         return sizes.values
     if same_count:
         lacking = matrix.labels[found.index(None)] if None in found else matrix.labels[0]
         raise InputError(
             f"{sizes.name} has no size for the group {quoted(lacking)}. {suggestion(lacking, labels)}"
         )
-    strangers = [label for label in labels if not ages_of(label)]
-    if 0 < len(strangers) < len(labels) and any(map(band, matrix.labels)):
+    not_ages = [label for label in labels if not ages_of(label)]
+    if 0 < len(not_ages) < len(labels) and any(map(band, matrix.labels)):
         raise InputError(
-            f"{sizes.name}: {listed(strangers)} is neither an age nor the sum of other sizes. "
+            f"{sizes.name}: {listed(not_ages)} is neither an age nor the sum of other sizes. "
             "Write it as a band such as 5-9 or 70+, or remove it."
         )
     stated = counted(len(sizes.values), "size that is not a total", "sizes that are not totals")
@@ -195,33 +200,35 @@ def _in_matrix_order(sizes: Sizes, matrix: Matrix, notes: list[str]) -> Floats:
     )
 
 
-def _paired(name: str, labels: Sequence[str], matrix: Matrix) -> str:
+def _pairing_note(name: str, labels: Sequence[str], matrix: Matrix) -> str:
     pairs = ", ".join(
         f"{quoted(a)} = {quoted(b)}" for a, b in list(zip(labels, matrix.labels, strict=True))[:4]
     )
     return f"{name} and {matrix.name} share no label, so groups were paired in order: {pairs}."
 
 
-def _named(matrix: Matrix, names: Sequence[str], notes: list[str]) -> tuple[tuple[str, ...], list[int]]:
-    """The groups' names, and the row of the matrix that each has."""
-    straight = list(range(len(matrix.values)))
-    labels = matrix.labels or tuple(map(str, straight))
+def _names_and_rows(
+    matrix: Matrix, names: Sequence[str], notes: list[str]
+) -> tuple[tuple[str, ...], list[int]]:
+    """Returns the groups' names, and the matrix's row for each."""
+    unchanged = list(range(len(matrix.values)))
+    labels = matrix.labels or tuple(map(str, unchanged))
     found = positions(names, labels)
     order = [place for place in found if place is not None]
-    if len(names) == len(labels) and sorted(order) != straight:
+    if len(names) == len(labels) and sorted(order) != unchanged:
         if are_automatic(labels):
-            return tuple(names), straight
+            return tuple(names), unchanged
         if not order and not (all(map(band, names)) and all(map(band, labels))):
-            notes.append(_paired("[[groups]]", names, matrix))
-            return tuple(names), straight
+            notes.append(_pairing_note("[[groups]]", names, matrix))
+            return tuple(names), unchanged
     if None in found or len(set(order)) < len(order):
-        stranger = names[found.index(None)] if None in found else names[-1]
+        unknown = names[found.index(None)] if None in found else names[-1]
         unused = [label for k, label in enumerate(labels) if k not in order]
-        raise InputError(f"{matrix.name} has no group {quoted(stranger)}. {suggestion(stranger, unused)}")
+        raise InputError(f"{matrix.name} has no group {quoted(unknown)}. {suggestion(unknown, unused)}")
     if len(names) < len(labels):
         renamed = dict(zip(order, names, strict=True))
-        return tuple(renamed.get(k, label) for k, label in enumerate(labels)), straight
-    if order != straight:
+        return tuple(renamed.get(k, label) for k, label in enumerate(labels)), unchanged
+    if order != unchanged:
         notes.append(f"{matrix.name}: rows and columns were put in the order of the groups, {listed(names)}.")
     return tuple(names), order
 
@@ -237,12 +244,12 @@ def _shares(people: Floats, sizes: Sizes, labels: tuple[str, ...], notes: list[s
 
 
 def _imbalance(matrix: Floats, shares: Floats) -> Floats:
-    """|n_g·C_gh − n_h·C_hg|, as a share of all contacts between different groups."""
+    """Returns |n_g·C_gh − n_h·C_hg|, as a share of all contacts between different groups."""
     flows = shares[:, None] * matrix * (1 - np.eye(len(shares)))
     return np.abs(flows - flows.T) / (2 * flows.sum() or 1)
 
 
-def _reciprocity(
+def _reciprocity_notes(
     values: Floats, shares: Floats, labels: tuple[str, ...], matrix: Matrix, transpose: bool | None
 ) -> list[str]:
     gaps = _imbalance(values, shares)
@@ -254,7 +261,7 @@ def _reciprocity(
         return [
             f"WARNING: {matrix.name} looks transposed. Contacts between groups are out of balance by "
             f"{given:.0%} as used, and by {flipped:.0%} the other way round. Each row must hold the contacts "
-            f"of one member of that group: if not, {'correct its header' if matrix.turned else remedy}."
+            f"of one member of that group: if not, {'correct its header' if matrix.transposed else remedy}."
         ]
     g, h = np.unravel_index(gaps.argmax(), gaps.shape)
     return [

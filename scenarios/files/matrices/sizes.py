@@ -1,4 +1,4 @@
-"""The sizes of groups, as counts, percentages or shares."""
+"""Reads the sizes of groups, as counts, percentages or shares."""
 
 import re
 from collections import Counter
@@ -20,7 +20,7 @@ from scenarios.files.tables.bands import (
     positions,
     require_distinct,
 )
-from scenarios.files.tables.header import numbers_rows, split_header
+from scenarios.files.tables.header import is_row_numbers, split_header
 from scenarios.files.tables.numbers import refuse_cells, require_numbers
 from scenarios.files.tables.table import Table, read_table
 from scenarios.files.tables.words import (
@@ -34,9 +34,9 @@ from scenarios.files.tables.words import (
     quoted,
 )
 
-from .totals import Listing, breakdown, everyone, is_total, sex_of, without_totals
+from .totals import Listing, breakdown, is_total, sex_of, sizes_over_strata, without_totals
 
-# In order of preference.
+# The names of a column of sizes, in order of preference.
 _SIZES = (
     r"(total)?pop(ulation)?(size|total)?|(group)?sizes?|counts?|n|number|people|persons|inhabitants|residents",
     r"total|(obs)?value|estimate|freq(uency)?",
@@ -55,14 +55,14 @@ class Sizes:
 
 
 def read_sizes(path: Path, groups: int, known: Sequence[str], notes: list[str]) -> Sizes:
-    """Sizes without their totals, for a matrix of so many `groups`, of which some names may be `known`."""
+    """Returns the sizes without any totals. The matrix has `groups` groups, and some names may be `known`."""
     raw = read_table(path, notes, usual_sheet="size|pop|demog")
     if len(raw) > _MOST_ROWS:
         raise InputError(f"{raw.name} has {len(raw):,} rows. Give one row for each group or year of age.")
     ages = _ages_on_top(raw)
-    table = _rejoined(split_header(raw, lambda row: row == ages or _judge(row), named_rows=True))
+    table = _rejoined(split_header(raw, lambda row: row == ages or _is_header(row), named_rows=True))
     values, labels = (
-        _across(table, groups, known) if _runs_across(table, groups, known) else _down(table, known)
+        _read_across(table, groups, known) if _runs_across(table, groups, known) else _read_down(table, known)
     )
     kept = Listing(table.name, values, labels or ("",) * len(values), notes).group_rows(groups, known)
     labels = tuple(labels[k] for k in kept) if labels else ()
@@ -70,30 +70,30 @@ def read_sizes(path: Path, groups: int, known: Sequence[str], notes: list[str]) 
     return Sizes(table.name, values[kept], labels)
 
 
-def _rank(name: str) -> int:
+def _size_name_rank(name: str) -> int:
     return next((len(_SIZES) - k for k, known in enumerate(_SIZES) if re.fullmatch(known, plain(name))), 0)
 
 
 def _ages_on_top(raw: Table) -> list[str] | None:
-    """The first full row, if it is a header of ages: being numbers, they look like data."""
+    """Returns the first full row if it is a header of ages, which as numbers would pass for data."""
     top = raw.rows(0, 40)
     row = max(top, key=lambda row: sum(map(bool, row[1:])))
     ages = [found[0] for cell in row if (found := ages_of(cell))]
-    rising = len(ages) > 2 + is_number(row[0]) and ages[0] == 0 and min(np.diff(ages)) > 0
+    rising = len(ages) > (3 if is_number(row[0]) else 2) and ages[0] == 0 and min(np.diff(ages)) > 0
     return row if rising and row is not top[-1] and not (band(row[0]) and band(top[-1][0])) else None
 
 
-def _judge(row: list[str]) -> bool | None:
+def _is_header(row: list[str]) -> bool | None:
     filled = [cell for cell in row if cell]
     if band(row[0]) and not all(band(cell) or is_word(cell) for cell in filled):
         return False
     labelled = any(plain(cell) and re.fullmatch(_LABELS, plain(cell)) for cell in filled)
-    counted = any(_rank(cell) or sex_of(cell) for cell in filled)
+    counted = any(_size_name_rank(cell) or sex_of(cell) for cell in filled)
     return True if labelled and counted and not any(map(is_number, filled)) else None
 
 
 def _rejoined(table: Table) -> Table:
-    """A single column of `60,5` or `1,200` splits at its commas, into labels that make no sense."""
+    """Rejoins a single column of numbers such as `60,5` or `1,200`, which was split at its commas."""
     if table.header or table.separator != "," or table.width < 2 or len(table) < 2:
         return table
     joined = [",".join(filter(None, row)) for row in table.rows()]
@@ -112,10 +112,11 @@ def _counting(cells: list[str]) -> list[str]:
 
 def _runs_across(table: Table, groups: int, known: Sequence[str]) -> bool:
     if len(table) == 1:
-        return table.width > 1 and (groups > 1 or not any(map(_rank, table.header)))
+        return table.width > 1 and (groups > 1 or not any(map(_size_name_rank, table.header)))
     columns = table.select(_group_columns(table, known))
     numeric = columns.width > 0 and not any(map(is_word, columns.rows(0, 1)[0]))
-    return numeric and columns.width > 1 + are_automatic(columns.header)  # pandas names two columns 0 and 1
+    fewest = 3 if are_automatic(columns.header) else 2  # pandas names two columns 0 and 1, which are not ages
+    return numeric and columns.width >= fewest
 
 
 def _group_columns(table: Table, known: Sequence[str]) -> list[int]:
@@ -123,23 +124,26 @@ def _group_columns(table: Table, known: Sequence[str]) -> list[int]:
     return [k for k, name in enumerate(table.header) if ages_of(name) or k in named]
 
 
-def _across(table: Table, groups: int, known: Sequence[str]) -> tuple[Floats, tuple[str, ...]]:
-    """A column for each group, after any that say where and when, and a row for everyone or for each sex."""
+def _read_across(table: Table, groups: int, known: Sequence[str]) -> tuple[Floats, tuple[str, ...]]:
+    """Reads sizes and labels from a table with a column for each group.
+
+    Columns that say where and when may come first. There is one row for everyone, or a row for each sex.
+    """
     rows, sure = table.rows(), _group_columns(table, known)
-    about = [k for k in range(table.width) if k not in sure and _describes(table, k, groups, sure)]
+    about = [k for k in range(table.width) if k not in sure and _is_description(table, k, groups, sure)]
     columns = [k for k in range(table.width) if k not in about]
     if not columns:
         raise InputError(f"{table.name} holds no sizes. Give a label and a number for each group.")
     values, labels = _values(table, columns).T, tuple(map(as_label, table.select(columns).header))
     if about:
         table.notes.append(f"{table.name}: not read as sizes: {', '.join(map(table.title, about))}.")
-    by = [k for k in about if len({row[k] for row in rows}) > 1 and not numbers_rows(table, k)]
+    by = [k for k in about if len({row[k] for row in rows}) > 1 and not is_row_numbers(table, k)]
     strata = [" ".join(row[k] for k in by) or f"line {table.lines[at]}" for at, row in enumerate(rows)]
-    return everyone(table, values, strata, *by), labels
+    return sizes_over_strata(table, values, strata, *by), labels
 
 
-def _describes(table: Table, column: int, groups: int, sure: list[int]) -> bool:
-    """Whether a column says where or when, rather than how many."""
+def _is_description(table: Table, column: int, groups: int, sure: list[int]) -> bool:
+    """Returns whether a column says where or when, rather than how many."""
     row = table.rows(0, 1)[0]
     cell = row[column]
     if not table.header:
@@ -153,20 +157,20 @@ def _describes(table: Table, column: int, groups: int, sure: list[int]) -> bool:
     return len(sure) >= max(groups, 2) and column < sure[0] and not (is_total(name) or could_be_band)
 
 
-def _down(table: Table, known: Sequence[str]) -> tuple[Floats, tuple[str, ...]]:
-    """A row for each group, or for each group and sex."""
+def _read_down(table: Table, known: Sequence[str]) -> tuple[Floats, tuple[str, ...]]:
+    """Reads sizes and labels from a table with a row for each group, or for each group and sex."""
     columns = _size_columns(table)
     names = [table.header[k] if table.header else table.title(k) for k in columns]
     others = [k for k in range(table.width) if k not in columns]
     if (column := _label_column(table, others, known)) is None:
-        return everyone(table, _values(table, columns), names), ()
+        return sizes_over_strata(table, _values(table, columns), names), ()
     if repeated := _repeated(_labels(table, column)):
         table = without_totals(table, [column])
-    sizes, labels = everyone(table, _values(table, columns), names), _labels(table, column)
+    sizes, labels = sizes_over_strata(table, _values(table, columns), names), _labels(table, column)
     if not repeated:
         return sizes, labels
     values, strata, by = breakdown(table, labels, sizes, others, f"the label {quoted(repeated)}")
-    return everyone(table, values, strata, by), tuple(dict.fromkeys(labels))
+    return sizes_over_strata(table, values, strata, by), tuple(dict.fromkeys(labels))
 
 
 def _labels(table: Table, column: int) -> tuple[str, ...]:
@@ -179,8 +183,8 @@ def _repeated(labels: Sequence[str]) -> str | None:
 
 
 def _size_columns(table: Table) -> list[int]:
-    """The column of sizes, or else all that could be it or a part of it."""
-    ranks = [0 if mentions(name, "(fe)?males?|(wo)?men") else _rank(name) for name in table.header]
+    """Returns the column of sizes, or else all of the columns that could hold the sizes or a part of them."""
+    ranks = [0 if mentions(name, "(fe)?males?|(wo)?men") else _size_name_rank(name) for name in table.header]
     numeric = [
         k for k in range(table.width) if 2 * sum(map(is_number, table.columns[k].to_pylist())) >= len(table)
     ]
@@ -216,7 +220,7 @@ def _label_column(table: Table, columns: list[int], known: Sequence[str]) -> int
         return *by_meaning, len(distinct), not is_index(names[k]), not are_automatic(cells[k])
 
     best = max(columns, key=merit, default=None)
-    measured = best is not None and (_rank(names[best]) or sex_of(names[best]))
+    measured = best is not None and (_size_name_rank(names[best]) or sex_of(names[best]))
     return None if measured else best
 
 

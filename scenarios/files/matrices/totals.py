@@ -1,4 +1,7 @@
-"""Count each person once, in tables that hold totals, subtotals, or a figure for each sex or place."""
+"""Counts each person once, in tables that hold totals, subtotals, or a figure for each sex or place.
+
+A *stratum* is one value of a further breakdown, such as men, women or both sexes.
+"""
 
 import re
 from collections.abc import Sequence
@@ -23,7 +26,7 @@ _SEXES = {
     "women": r"f|w|females?|wom[ae]n|girls|femmes?|frauen|weiblich|mujeres|femmine|vrouwen",
 }
 _OTHER_SEXES = ("other", "others", "diverse", "divers", "nonbinary", "unknown", "unspecified")
-_UNLIKE = 1.6  # times as many; a total has about twice as many as one sex
+_UNLIKE = 1.6  # a "sex" with this many times the people of the next may be a total, which has about twice
 _NO_AGE = r"unk(nown)?|not|unspecified|missing|na|median|mean|average|ratio"
 _LONGEST_RUN = 130
 _OLD = 90  # no population has half of its people in one row from this age up
@@ -39,7 +42,11 @@ def sex_of(label: str) -> str | None:
 
 
 def adds_up(total: float, parts: Floats) -> bool:
-    """Within what rounding explains, up to 3%, and the 0.1% by which offices blur their counts."""
+    """Returns whether `parts` sum to `total`.
+
+    They may miss by what rounding explains, up to 3%; or by the 0.1% by which statistics offices perturb
+    their counts.
+    """
     gap = abs(parts.sum() - total)
     if gap > 0.03 * total:
         return False
@@ -48,13 +55,13 @@ def adds_up(total: float, parts: Floats) -> bool:
 
 
 def _unit(values: Floats) -> float:
-    """The power of ten to which these seem to be rounded."""
+    """Returns the power of ten to which the values seem to be rounded."""
     units = (10.0**power for power in range(6, -7, -1))
     return next((u for u in units if np.allclose(np.round(values / u) * u, values, rtol=1e-12, atol=0)), 0.0)
 
 
 def without_totals(table: Table, columns: Sequence[int]) -> Table:
-    """The rows that name a group in each of these columns."""
+    """Returns the rows that name a group, and not a total, in each of these columns."""
     named = np.array([all(row) and not any(map(is_total, row)) for row in table.select(columns).rows()])
     if named.all() or not named.any():
         return table
@@ -65,9 +72,10 @@ def without_totals(table: Table, columns: Sequence[int]) -> Table:
 def breakdown(
     table: Table, keys: Sequence[object], values: Floats, candidates: Sequence[int], what: str
 ) -> tuple[Floats, list[str], int]:
-    """The values with a row for each key and a column for each stratum; the strata; and their column.
+    """Arranges the `values` of rows with repeated `keys` as a grid, by key and by stratum.
 
-    That is the one among `candidates` that tells apart rows with the same key. `what` names such a key.
+    Returns the grid, the strata, and the column that holds the strata. That column is the one among
+    `candidates` that tells apart the rows with the same key. `what` describes such a key, for an error.
     """
     rows, cells = dict.fromkeys(keys), {k: table.columns[k].to_pylist() for k in candidates}
     spread = {k: len(set(zip(keys, cells[k], strict=True))) for k in cells}
@@ -81,15 +89,18 @@ def breakdown(
     return np.array([[entries[key, stratum] for stratum in strata] for key in rows]), strata, by
 
 
-def everyone(table: Table, values: Floats, strata: Sequence[str], *by: int) -> Floats:
-    """From a column of `values` for each stratum of the columns `by`: their total, or the sexes' sum."""
+def sizes_over_strata(table: Table, values: Floats, strata: Sequence[str], *by: int) -> Floats:
+    """Returns each group's size: the stratum that is the total, or else the sum over the sexes.
+
+    `values` has shape (groups, strata). `by` are the table's columns that name the strata.
+    """
     if len(strata) == 1:
         return values[:, 0]
     by_sex = len(by) == 1 and mentions(table.title(by[0]), "sexe?|gender|sexid|sexcode")
     totals = [k for k, stratum in enumerate(strata) if is_total(stratum) or (by_sex and stratum == "T")]
     if not totals and len(strata) > 2:
         top = int(values.sum(axis=0).argmax())
-        totals = [top] * all(adds_up(row[top], np.delete(row, top)) for row in values)
+        totals = [top] if all(adds_up(row[top], np.delete(row, top)) for row in values) else []
     sexes = {k: sex for k, stratum in enumerate(strata) if (sex := sex_of(stratum))}
     if len(totals) > 1 or not (totals or by_sex or sorted(sexes.values()) == ["men", "women"]):
         where = f", in {' and '.join(map(table.title, by))}," if by else ""
@@ -121,17 +132,19 @@ class Listing:
 
     @cached_property
     def ages(self) -> dict[int, Band]:
-        """By row, if this is a list of ages."""
+        """The ages of each row that has them; or nothing, if this is not a list of ages."""
         ages = {k: found for k, label in enumerate(self.labels) if (found := ages_of(label))}
         return ages if len(ages) > 1 and 3 * len(ages) > len(self.labels) else {}
 
     def group_rows(self, groups: int, known: Sequence[str]) -> list[int]:
-        """The rows that count each person once, for so many `groups`, of which some names are `known`."""
+        """Returns the rows that count each person once. There are `groups` groups, with `known` names."""
         named = {place for place in positions(known, self.labels) if place is not None}
-        spare = len(self.labels) > groups
-        wide = self._wide_bands(spare) if spare or len(named) < groups else []
+        extra_rows = len(self.labels) > groups
+        wide = self._wide_bands(extra_rows) if extra_rows or len(named) < groups else []
         rows = [k for k in range(len(self.labels)) if k not in wide]
-        rows = [k for k in rows if k in named or not self._is_marked(self.labels[k], spare)] or rows
+        rows = [
+            k for k in rows if k in named or not self._is_plainly_no_group(self.labels[k], extra_rows)
+        ] or rows
         if len(rows) > groups and (self.ages or len(named) >= groups):
             sure = [k for k in rows if k in self.ages or k in named]
             rows = [k for k in rows if k in sure or not self._sums_some(k, sure)]
@@ -144,29 +157,31 @@ class Listing:
                     f"{self.name}: {self._described([top])} is the sum of the other sizes, and was read as "
                     "a group. If it is a total, remove it."
                 )
-        self._account(rows, wide)
+        self._note_dropped(rows, wide)
         return rows
 
-    def _is_marked(self, label: str, spare: bool) -> bool:
-        """Whether the label alone shows that this is no group. `spare` says that rows outnumber groups."""
+    def _is_plainly_no_group(self, label: str, extra_rows: bool) -> bool:
+        """Judges by the label alone. `extra_rows` says that there are more rows than groups."""
         if is_total(label) or (self.ages and re.fullmatch(r"9{3,}", label)):
             return True
         if re.search(r"\d", label):
-            return spare and bool(self.ages) and is_age_code(label)
+            return extra_rows and bool(self.ages) and is_age_code(label)
         ageless = bool(self.ages) and (sex_of(label) is not None or mentions(label, _NO_AGE))
-        return spare and (ageless or mentions(label, "(sub)?totals?"))
+        return extra_rows and (ageless or mentions(label, "(sub)?totals?"))
 
-    def _wide_bands(self, spare: bool) -> list[int]:
-        """Bands such as 0-17 or 65+, whose people narrower bands count already."""
+    def _wide_bands(self, extra_rows: bool) -> list[int]:
+        """Returns the rows of bands such as 0-17 or 65+, whose people narrower bands already count."""
         narrow, wide = _narrowest(self.ages), []
         for k in (k for k in self.ages if k not in narrow):
             low, high = self.ages[k]
             touching = [j for j in narrow if self.ages[j][0] < high and low < self.ages[j][1]]
             inside = [j for j in touching if low <= self.ages[j][0] and self.ages[j][1] <= high]
             size, least, most = self.values[k], self.values[inside], self.values[touching]
-            if adds_up(size, least) or (spare and (least.sum() < size < most.sum() or adds_up(size, most))):
+            if adds_up(size, least) or (
+                extra_rows and (least.sum() < size < most.sum() or adds_up(size, most))
+            ):
                 wide.append(k)
-            elif spare:
+            elif extra_rows:
                 raise InputError(
                     f"{self.name}: the ages {quoted(self.labels[k])} overlap {self._described(touching)}, "
                     "and their size is not the sum of those. Count each age in one row only."
@@ -174,7 +189,7 @@ class Listing:
         return wide
 
     def _sums_some(self, row: int, rows: list[int]) -> bool:
-        """Whether a row is the sum of all `rows`, or of those just above or below it."""
+        """Returns whether a row is the sum of all `rows`, or of a run of them just above or below it."""
         runs = [rows]
         if not re.search(r"\d", self.labels[row]):  # a band in an unknown spelling could match by chance
             for side in ([k for k in rows if k > row], [k for k in reversed(rows) if k < row]):
@@ -182,35 +197,40 @@ class Listing:
         return any(adds_up(self.values[row], self.values[run]) for run in runs)
 
     def _sum_of_the_others(self, rows: list[int]) -> int | None:
-        """A band that overlaps no other is a group, whatever its size."""
+        """Returns the row that is the sum of all the others, if any.
+
+        An age band that overlaps no other is a group, whatever its size, and is never returned.
+        """
         if len(rows) < 3:
             return None
         *others, top = sorted(rows, key=self.values.__getitem__)
         return top if not band(self.labels[top]) and adds_up(self.values[top], self.values[others]) else None
 
-    def _account(self, kept: list[int], wide: list[int]) -> None:
+    def _note_dropped(self, kept: list[int], wide: list[int]) -> None:
         dropped = sorted(set(range(len(self.labels))) - set(kept))
         if sums := [k for k in dropped if k in wide or self._sums_some(k, kept)]:
             self.notes.append(f"{self.name}: left out {self._described(sums)}, as counted in other sizes.")
         if rest := [k for k in dropped if k not in sums]:
             alarming = any(is_total(self.labels[k]) or is_age_code(self.labels[k]) for k in rest)
+            prefix = "WARNING: " if alarming else ""
             self.notes.append(
-                f"{'WARNING: ' * alarming}{self.name}: left out {self._described(rest)}, as neither a group "
+                f"{prefix}{self.name}: left out {self._described(rest)}, as neither a group "
                 f"nor the sum of the groups, which is {self.values[kept].sum():,.10g}."
             )
 
     def _described(self, rows: list[int]) -> str:
         names = {k: quoted(self.labels[k]) if self.labels[k] else f"size {k + 1}" for k in rows[:4]}
         shown = ", ".join(f"{name} ({self.values[k]:,.10g})" for k, name in names.items())
-        return shown + f" and {len(rows) - 4} more" * (len(rows) > 4)
+        return f"{shown} and {len(rows) - 4} more" if len(rows) > 4 else shown
 
 
 def _narrowest(ages: dict[int, Band]) -> list[int]:
-    """As many bands as can be chosen without overlap."""
+    """Returns the rows of as many bands as can be chosen without overlap, by greedy interval scheduling."""
     starts = {low for low, _ in ages.values()}
     chosen, reached = [], 0.0
     for k, (low, high) in sorted(ages.items(), key=lambda item: (item[1][1], -item[1][0])):
         if low >= reached:
             chosen.append(k)
-            reached = high - (high not in starts and high - low > 1)  # 0-5 may be followed by 5-10
+            may_share_end = high not in starts and high - low > 1  # 0-5 may be followed by 5-10
+            reached = high - 1 if may_share_end else high
     return chosen

@@ -29,14 +29,14 @@ def square_contacts(values: Floats, ids: list[str], name: str, notes: list[str])
 
 
 def read_matrix_market(text: str, name: str, notes: list[str]) -> Contacts:
-    """Nodes are numbered from 1, as in the file."""
+    """Reads a Matrix Market file. The people's ids count from 1, as in the file."""
     banner = set(text.lstrip().partition("\n")[0].lower().split())
     if banner & {"complex", "hermitian", "skew-symmetric", "vector"}:
         raise InputError(f"{name} is not a matrix of weights. Save it as real, integer or pattern.")
     table = parse_table(text, name, notes, SPACES)
     dense = "array" in banner
     sizes = [cell for cell in table.rows(0, 1)[0] if cell]
-    if len(sizes) != 3 - dense or not all(re.fullmatch(r"[0-9]{1,15}", size) for size in sizes):
+    if len(sizes) != (2 if dense else 3) or not all(re.fullmatch(r"[0-9]{1,15}", size) for size in sizes):
         raise InputError(
             f"{table.place(0)} should give the numbers of rows, columns and entries. Correct it."
         )

@@ -17,25 +17,25 @@ from scenarios.measured import Network
 from .ids import note_lookalikes, placeholders
 
 UNLABELLED = "unlabelled"
-BYTES_A_CONTACT = 90  # peak, while pairs are sorted
+BYTES_A_CONTACT = 90  # at the peak, while pairs are sorted
 
 
 @dataclass(eq=False)
 class Contacts:
-    """Rows of (source, target, weight), with loops and repeats, and an account of how they were read."""
+    """Rows of (source, target, weight) as a file lists them, which may include loops and repeats."""
 
-    name: str
-    form: str
+    name: str  # of the file, for messages
+    form: str  # the file's format, such as "edge list"
     ids: Sequence[Any]
-    source: NDArray[np.integer]
+    source: NDArray[np.integer]  # by row: an index into `ids`, as is `target`
     target: NDArray[np.integer]
     weight: Floats | None
     notes: list[str]
-    directed: bool = False  # by the file's own account
-    timed: bool = False
-    groups: Sequence[str | None] | None = None  # each node's
-    roles: list[dict[str, Any]] = field(default_factory=list)
-    dropped: dict[str, int] = field(default_factory=dict)
+    directed: bool = False  # whether the file says that it is
+    timed: bool = False  # whether each row is a contact at one time
+    groups: Sequence[str | None] | None = None  # each person's label
+    roles: list[dict[str, Any]] = field(default_factory=list)  # of the columns, for `inspect`
+    dropped: dict[str, int] = field(default_factory=dict)  # counts of what was left out, for `inspect`
 
     def network(self, weighted: bool) -> Network:
         self._warn_of_placeholders()
@@ -78,7 +78,7 @@ class Contacts:
             self.weight = None if self.weight is None else self.weight[keep]
 
     def _pairs(self, weighted: bool) -> tuple[NDArray[np.int32], Floats | None]:
-        """Distinct pairs in sorted order, so that the order of the rows changes nothing."""
+        """Returns the distinct pairs and their weights, sorted so that the rows' order changes nothing."""
         nodes = len(self.ids)
         keys = np.minimum(self.source, self.target).astype(np.int64) * nodes
         keys += np.maximum(self.source, self.target)
@@ -96,7 +96,10 @@ class Contacts:
         return edges, self._summed(2 * pair + (self.source > self.target), len(keys))
 
     def _summed(self, arc: NDArray[np.int64], pairs: int) -> Floats:
-        """Rows add up, except where the second direction only repeats the first."""
+        """Returns each pair's weight: the sum of its rows, unless one direction only repeats the other.
+
+        `arc` has, for each row, twice its pair's index, plus 1 for the reverse direction.
+        """
         rows = np.bincount(arc, minlength=2 * pairs).reshape(pairs, 2)
         total = np.bincount(arc, self.weight, 2 * pairs).reshape(pairs, 2).astype(float, copy=False)
         mutual = (rows[:, 0] > 0) & (rows[:, 1] > 0)
@@ -123,7 +126,8 @@ class Contacts:
         if gaps := list(filter(is_missing, names)):
             self.notes.append(f"{self.name}: {listed(gaps)} may mean no label, and was read as a group.")
         if lacking := [node for node, name in zip(self.ids, self.groups, strict=True) if not name]:
-            names += [UNLABELLED] * (UNLABELLED not in names)
+            if UNLABELLED not in names:
+                names.append(UNLABELLED)
             self.notes.append(
                 f"{self.name}: the group '{UNLABELLED}' holds {counted(len(lacking), 'person', 'people')} "
                 f"with no label: {listed(lacking)}."

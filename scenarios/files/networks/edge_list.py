@@ -17,14 +17,14 @@ from scenarios.files.tables.words import is_number, is_word, listed, named_role,
 
 from .contacts import BYTES_A_CONTACT, Contacts
 from .ids import number_people
-from .roles import assign_roles, judge_row
+from .roles import assign_roles, is_edge_list_header
 
 
 def read_edge_list(raw: Table, columns: Sequence[str] | None, weight: str | None, weighted: bool) -> Contacts:
     limits.require_memory(
         BYTES_A_CONTACT * len(raw), f"The {len(raw):,} rows of {raw.name}", "Use fewer rows."
     )
-    table = _without_first_line(split_header(raw, lambda row: judge_row(raw, row)))
+    table = _without_first_line(split_header(raw, lambda row: is_edge_list_header(raw, row)))
     roles = assign_roles(table, columns, weight, weighted)
     ends = [roles.index("source"), roles.index("target")]
     blank = np.column_stack([table.blank(k) for k in ends])
@@ -32,7 +32,8 @@ def read_edge_list(raw: Table, columns: Sequence[str] | None, weight: str | None
     ids, people = number_people([table.columns[k] for k in ends], table.name, table.notes)
     _note_doubts(table, roles, ids, people)
     contacts = Contacts(table.name, "edge list", ids, people[0], people[1], None, table.notes)
-    said = [*table.comments, *table.cut(0, 1).rows()[0]]  # as by SNAP and KONECT, or in Gephi's column
+    # SNAP and KONECT say in a comment that a graph is directed, and Gephi says so in a column.
+    said = [*table.comments, *table.cut(0, 1).rows()[0]]
     contacts.directed = any(re.match(r"(?i)% asym\b|#\s*directed\b|directed$", words) for words in said)
     if "time" in roles:
         contacts.form, contacts.timed = "time-stamped contact list", True
@@ -50,7 +51,7 @@ def read_edge_list(raw: Table, columns: Sequence[str] | None, weight: str | None
 
 
 def without_attribute_dicts(text: str, weight: str | None) -> str:
-    """NetworkX's `0 1 {'weight': 4}` as three columns under a header. Nothing is evaluated."""
+    """Rewrites NetworkX's `0 1 {'weight': 4}` as three columns under a header. Nothing is evaluated."""
     if not (first := re.search(r"\{('.*)?\}$", text, re.MULTILINE)):
         return text
     start = text[max(0, first.start() - 1000) : first.end() + 10_000]
@@ -65,11 +66,11 @@ def without_attribute_dicts(text: str, weight: str | None) -> str:
         return separator + (given[1] if given else "1") if has_weights else ""
 
     rows = re.sub(rf"{separator}\{{.*\}}$", column, text, flags=re.MULTILINE)
-    return separator.join(["source", "target", name][: 2 + has_weights]) + "\n" + rows
+    return separator.join(["source", "target", name] if has_weights else ["source", "target"]) + "\n" + rows
 
 
 def _without_first_line(table: Table) -> Table:
-    """Drops pandas' header `0,1`, or the numbers of people and of edges, where these can be no edge."""
+    """Drops a first line that cannot be an edge: pandas' header `0,1`, or the counts of people and edges."""
     if table.header or table.width < 2 or len(table) < 4:
         return table
     first, rest = table.rows(0, 1)[0], table.cut(1)

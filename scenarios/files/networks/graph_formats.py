@@ -1,4 +1,4 @@
-"""Graph formats, parsed by NetworkX and checked for what its readers lose in silence."""
+"""Parses graph formats with NetworkX, and checks for anything that its readers would silently lose."""
 
 import json
 import re
@@ -49,17 +49,17 @@ def parse_graph(text: str, form: str, name: str, notes: list[str]) -> nx.Graph:
         raise InputError(f"{name} is not valid {form} ({cause}). Correct it, or export it again.") from None
 
 
-def _require_whole(graph: nx.Graph, nodes: list[Any], edges: int, name: str) -> None:
-    """Holds the graph to the nodes, and the number of edges, that the file lists."""
+def _require_nothing_lost(graph: nx.Graph, nodes: list[Any], edges: int, name: str) -> None:
+    """Refuses a graph that lacks some of the nodes, or of the edges, that the file lists."""
     if twice := [node for node, count in Counter(map(str, nodes)).items() if count > 1]:
         raise InputError(f"{name} has two nodes with the id {quoted(twice[0])}. Give each its own.")
     if len(graph) < len(nodes) or graph.number_of_edges() < edges:
         raise InputError(f"{name} has edges that share an id, or misplaced nodes. Correct them.")
 
 
-def _flatten(graph: nx.Graph, holders: set[Any], name: str, notes: list[str]) -> nx.Graph:
-    """A node that holds others, such as a household, is no person unless it has edges of its own."""
-    if found := [node for node in graph if node in holders]:
+def _without_containers(graph: nx.Graph, containers: set[Any], name: str, notes: list[str]) -> nx.Graph:
+    """Removes each node that contains others, such as a household, unless it has edges of its own."""
+    if found := [node for node in graph if node in containers]:
         graph.remove_nodes_from([node for node in found if not graph.degree(node)])
         notes.append(f"{name}: nodes that hold others ({listed(found)}) are people only if they have edges.")
     return graph
@@ -69,70 +69,81 @@ def _gml(text: str, name: str, notes: list[str]) -> nx.Graph:
     text = _BARE_EXPONENT.sub(lambda found: f"{found[1]}.0" if found[1] else found[0], text)
     # Published files repeat edges without declaring it.
     graph = nx.parse_gml(_GML_START.sub(r"\g<0> multigraph 1 ", text, count=1), label=None)
-    graph.graph["numbered"] = True  # and named in an attribute
-    return _flatten(graph, {node for node, holds in graph.nodes(data="isGroup") if holds}, name, notes)
+    graph.graph["numbered"] = True  # the nodes' names are in an attribute
+    return _without_containers(
+        graph, {node for node, holds in graph.nodes(data="isGroup") if holds}, name, notes
+    )
 
 
 def _xml(text: str, name: str, notes: list[str]) -> nx.Graph:
     if "<!ENTITY" in text:
         raise InputError(f"{name} defines XML entities, which can expand without limit. Remove its DOCTYPE.")
     root = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text, count=1))  # its encoding no longer applies
-    space = root.tag[: root.tag.find("}") + 1]  # the versions agree on all that is read here
-    if len(root.findall(space + "graph")) != 1 or list(root.iter(space + "locator")):
+    namespace = root.tag[: root.tag.find("}") + 1]  # the versions agree on all that is read here
+    if len(root.findall(namespace + "graph")) != 1 or list(root.iter(namespace + "locator")):
         raise InputError(f"{name} does not hold just one whole graph. Save the one to use in its own file.")
-    nodes, edges = list(root.iter(space + "node")), list(root.iter(space + "edge"))
+    nodes, edges = list(root.iter(namespace + "node")), list(root.iter(namespace + "edge"))
     ids = [node.get("id") for node in nodes]
     if None in ids or any(edge.get("source") is None or edge.get("target") is None for edge in edges):
         raise ValueError("a node has no id, or an edge no source or target")
-    graph, holders = (_gexf if root.tag.endswith("gexf") else _graphml)(root, space, nodes + edges)
-    if len(declared := set(ids)) < len(ids) and not holders:  # a node that is merely repeated loses nothing
+    graph, containers = (_gexf if root.tag.endswith("gexf") else _graphml)(root, namespace, nodes + edges)
+    if (
+        len(declared := set(ids)) < len(ids) and not containers
+    ):  # a node that is merely repeated loses nothing
         ids = list({tostring(node).strip(): node.get("id") for node in nodes}.values())
-    _require_whole(graph, ids, len(edges), name)
+    _require_nothing_lost(graph, ids, len(edges), name)
     if ids and (others := [node for node in graph if node not in declared]):
         notes.append(f"{name}: added people whom only its edges name: {listed(others)}.")
-    return _flatten(graph, holders, name, notes)
+    return _without_containers(graph, containers, name, notes)
 
 
-def _graphml(root: Element, space: str, parts: list[Element]) -> tuple[nx.Graph, set[Any]]:
-    holders = [part for part in parts if part.find(space + "graph") is not None]
-    for node in holders:
+def _graphml(root: Element, namespace: str, parts: list[Element]) -> tuple[nx.Graph, set[Any]]:
+    containers = [part for part in parts if part.find(namespace + "graph") is not None]
+    for node in containers:
         node.set("yfiles.foldertype", "group")  # NetworkX looks inside no other node
     reader = nx.GraphMLReader(force_multigraph=True)
-    reader.NS_GRAPHML = space.strip("{}")
+    reader.NS_GRAPHML = namespace.strip("{}")
     keys, defaults = reader.find_graphml_keys(root)
-    graph = reader.make_graph(root.find(space + "graph"), keys, defaults)
+    graph = reader.make_graph(root.find(namespace + "graph"), keys, defaults)
     for_all = {keys[k]["name"]: value for k, value in defaults.items() if keys[k]["for"] in ("all", None)}
     graph.graph.update({own: for_all | graph.graph[own] for own in ("node_default", "edge_default")})
     for part in (part for part in parts if len(part) > 1):
-        given = [(keys[data.get("key")]["name"], data.text) for data in part.findall(space + "data")]
+        given = [(keys[data.get("key")]["name"], data.text) for data in part.findall(namespace + "data")]
         _keep_every_value(graph, part, given)
-    return graph, {node.get("id") for node in holders}
+    return graph, {node.get("id") for node in containers}
 
 
-def _gexf(root: Element, space: str, parts: list[Element]) -> tuple[nx.Graph, set[Any]]:
-    titles: dict[Any, Any] = {(space + "edge", "weight"): "weight"}
-    for block in root.iter(space + "attributes"):
+def _gexf(root: Element, namespace: str, parts: list[Element]) -> tuple[nx.Graph, set[Any]]:
+    titles: dict[Any, Any] = {(namespace + "edge", "weight"): "weight"}
+    for block in root.iter(namespace + "attributes"):
         block.set("mode", "static")
-        titles = {(space + block.attrib["class"], key.get("id")): key.get("title") for key in block} | titles
-    reader, top = GEXFReader(), root.findall(space + "graph")[0]
-    reader.NS_GEXF, reader.simple_graph = space.strip("{}"), False
+        titles = {
+            (namespace + block.attrib["class"], key.get("id")): key.get("title") for key in block
+        } | titles
+    reader, top = GEXFReader(), root.findall(namespace + "graph")[0]
+    reader.NS_GEXF, reader.simple_graph = namespace.strip("{}"), False
     top.set("timeformat", "string")  # times are not used, and may be missing or of any type
     for tag in ("node", "edge"):  # NetworkX reads one list of each
-        top.insert(0, Element(f"{space}{tag}s"))
-        top[0].extend([part for part in parts if part.tag == space + tag])
-    for edge in top.iterfind(f"{space}edges/*[@type='mutual']"):
-        del edge.attrib["type"]  # or it is added twice
+        top.insert(0, Element(f"{namespace}{tag}s"))
+        top[0].extend([part for part in parts if part.tag == namespace + tag])
+    for edge in top.iterfind(f"{namespace}edges/*[@type='mutual']"):
+        del edge.attrib["type"]  # NetworkX would add a mutual edge twice
     graph = reader.make_graph(top)
     for part in parts:
-        values = (value for block in part.findall(space + "attvalues") for value in block)
+        values = (value for block in part.findall(namespace + "attvalues") for value in block)
         given = [(titles[part.tag, value.get("for")], value.get("value")) for value in values]
-        _keep_every_value(graph, part, given + [("weight", part.get("weight"))] * ("weight" in part.attrib))
-    parents = {parent.get("for") for parent in root.iter(space + "parent")}
+        if "weight" in part.attrib:
+            given.append(("weight", part.get("weight")))
+        _keep_every_value(graph, part, given)
+    parents = {parent.get("for") for parent in root.iter(namespace + "parent")}
     return graph, parents | set(nx.get_node_attributes(graph, "pid").values())
 
 
 def _keep_every_value(graph: nx.Graph, part: Element, given: list[tuple[Any, Any]]) -> None:
-    """NetworkX keeps an attribute's last value. With all of them, it is refused if it is used."""
+    """Stores a list for an attribute that has several values, of which NetworkX keeps only the last.
+
+    The attribute is then refused if it is used as the group or the weight.
+    """
     for key in dict(given) if len(dict(given)) < len(given) else ():
         if len(values := {str(value).removesuffix(".0") for k, value in given if k == key}) > 1:
             edges = graph.get_edge_data(part.get("source"), part.get("target"))
@@ -140,7 +151,10 @@ def _keep_every_value(graph: nx.Graph, part: Element, given: list[tuple[Any, Any
 
 
 def _pajek(text: str, name: str, notes: list[str]) -> nx.Graph:
-    """NetworkX needs a line for each vertex and then one list of edges, and takes any line for an edge."""
+    """Validates a Pajek file, and rewrites it in the form that NetworkX can parse.
+
+    NetworkX needs a line for each vertex and then one list of edges, and takes any line for an edge.
+    """
     sections: dict[str, list[str]] = {"*network": [], "*vertices": [], "*edges": [], "*arcs": []}
     head, size = "*network", 0
     for line in (line for line in map(str.strip, text.split("\n")) if line and line[0] not in "%#/"):
@@ -166,7 +180,7 @@ def _pajek(text: str, name: str, notes: list[str]) -> nx.Graph:
 
 
 def _json(text: str, name: str, notes: list[str]) -> nx.Graph:
-    # Escaped letters are spelled as in any other file, and half of an escaped pair raises.
+    # The round trip normalizes escaped letters as in any other file, and raises on half a surrogate pair.
     top = json.loads(unicodedata.normalize("NFC", json.dumps(json.loads(text), ensure_ascii=False)).encode())
     lists = [top[key] for key in ("links", "edges", "hyperedges") if isinstance(top, dict) and top.get(key)]
     if len(lists) != 1 or not all(isinstance(e, dict) and {"source", "target"} <= e.keys() for e in lists[0]):
@@ -176,7 +190,9 @@ def _json(text: str, name: str, notes: list[str]) -> nx.Graph:
         )
     nodes, edges = top.get("nodes", []), lists[0]  # NetworkX's versions differ on the name of that list
     graph = nx.node_link_graph({"nodes": nodes, "links": edges, "edges": edges}, bool(top.get("directed")))
-    _require_whole(graph, [n.get("id", k) for k, n in enumerate(nodes)] or list(graph), len(edges), name)
+    _require_nothing_lost(
+        graph, [n.get("id", k) for k, n in enumerate(nodes)] or list(graph), len(edges), name
+    )
     if nodes and len(graph) != len(nodes):
         raise ValueError("each source and target should be the 'id' of one node")
     if not all("id" in node for node in nodes):

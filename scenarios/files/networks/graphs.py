@@ -21,7 +21,10 @@ _NOT_GROUPS = {"label", "name", "id", "x", "y", "z", "r", "g", "b", "size", "viz
 
 
 def read_graph(text: str, name: str, group: str | None, weight: str | None, *, wanted: set[str]) -> Contacts:
-    """`wanted` holds "group" and "weight" unless they come from elsewhere, or are not to be used."""
+    """Reads a graph file's text as contacts.
+
+    `wanted` holds "group" and "weight", less any that comes from elsewhere or is not to be used.
+    """
     form = graph_format(text) or "GML"
     notes: list[str] = []
     graph = parse_graph(text, form, name, notes)
@@ -41,12 +44,16 @@ def read_graph(text: str, name: str, group: str | None, weight: str | None, *, w
 
 
 def _order(name: str) -> tuple[int, str]:
-    """As for an edge list: whole numbers by value, then the rest."""
+    """Returns the sort key that an edge list uses too: whole numbers by value, and then the rest."""
     return (len(name) if name.isascii() and name.isdigit() else 2**31, name)
 
 
 def _ids(graph: nx.Graph) -> dict[Any, str]:
-    """GML numbers its nodes, as igraph does in GraphML (n0, n1), and keeps their names in an attribute."""
+    """Returns each node's id.
+
+    GML numbers its nodes, as igraph does in GraphML (n0, n1), and keeps their names in an attribute. Those
+    names are used if every node has its own.
+    """
     if (numbered := graph.graph.get("numbered")) or set(graph) == {f"n{k}" for k in range(len(graph))}:
         for key in ("label", "name") if numbered else ("name",):
             names = {node: str(name) for node, name in graph.nodes(data=key) if name is not None}
@@ -62,7 +69,7 @@ def _group_attribute(graph: nx.Graph, form: str, name: str, notes: list[str]) ->
     repeating = [key for key in fixed if len({str(value) for _, value in graph.nodes(data=key)}) <= most]
     named = [key for usual in GROUP_NAMES for key in known if plain(str(key)) == usual]
     named += [key for key in repeating if key == "value"]
-    if named or (len(repeating) == 1 and form != "Pajek"):  # whose attributes say how to draw it
+    if named or (len(repeating) == 1 and form != "Pajek"):  # Pajek's attributes are for drawing
         chosen = (named or repeating)[0]
         if chosen != "group":
             notes.append(f"{name}: groups come from {quoted(chosen)}. Name another with `contacts.group`.")
@@ -88,9 +95,9 @@ def _weight_attribute(graph: nx.Graph, name: str, notes: list[str]) -> str | Non
 def from_networkx(
     graph: nx.Graph, *, group: str | None = None, weight: str | None = None, weighted: bool = True
 ) -> Network:
-    """Any NetworkX graph as a network, with its nodes as ids, in its own order.
+    """Converts any NetworkX graph to a network, with the graph's nodes as ids, in its own order.
 
-    `group` and `weight` name attributes; by default "group" and "weight" are used where present.
+    `group` and `weight` name attributes. By default, "group" and "weight" are used where present.
     """
     if not isinstance(graph, nx.Graph):
         raise InputError(f"A {type(graph).__name__} is not a NetworkX graph. Pass a networkx.Graph.")
@@ -132,7 +139,10 @@ def graph_contacts(
 
 
 def _single(value: Any, name: str, attribute: str, *owner: Any) -> Any:
-    """A list holds several values, which NetworkX dates as (value, start, end)."""
+    """Returns an attribute's one value, and refuses a list of different values.
+
+    NetworkX gives an attribute that changes with time as a list of (value, start, end).
+    """
     if not isinstance(value, list):
         return value
     values = [item[0] if isinstance(item, tuple | list) and len(item) == 3 else item for item in value]
@@ -152,7 +162,7 @@ def _require(attribute: str, known: list[Any], lack: str) -> None:
 def _label(value: object) -> str | None:
     if isinstance(value, float | np.floating):
         return None if math.isnan(value) else str(value).removesuffix(".0")
-    if isinstance(value, set | frozenset):  # whose own order follows the hash seed
+    if isinstance(value, set | frozenset):  # a set's own order depends on the hash seed
         return "{" + ", ".join(sorted(map(str, value))) + "}"
     return None if value is None else str(value)
 

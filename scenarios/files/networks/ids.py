@@ -1,4 +1,4 @@
-"""Number the people in a file, in an order that depends only on their ids."""
+"""Numbers the people in a file, in an order that depends only on their ids."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -15,13 +15,16 @@ _COMPARED = 100_000  # names beyond this many were not typed by hand
 _WHOLE_FLOAT = r"^-?\d{1,15}\.0+$|^\d(\.\d+)?[eE]\+(0\d|1[0-4])$"
 _NEGATIVE = r"^[-−]\d+(\.\d*)?$"
 _NOBODY = pa.array([*MISSING, "?", "--", "\\n", "nil", "inf", "missing", "unknown", "nobody", "undefined"])
-_LARGEST = r"^(9{2,}|32767|65535|2147483647|4294967295)$"  # that a form's field or an integer can hold
+_LARGEST = r"^(9{2,}|32767|65535|2147483647|4294967295)$"  # the most that a field or an integer holds
 
 
 def number_people(
     columns: Sequence[pa.ChunkedArray], name: str, notes: list[str]
 ) -> tuple[list[str], NDArray[np.int32]]:
-    """The distinct ids, whole numbers first and by value, and each cell's place among them, by column."""
+    """Returns the distinct ids in order, and each cell's index among them, with shape (columns, rows).
+
+    Ids that are whole numbers come first, by value.
+    """
     cells = pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
     if compact := _compact_numbers(cells):
         return compact[0], compact[1].reshape(len(columns), -1)
@@ -41,7 +44,7 @@ def number_people(
 
 
 def _compact_numbers(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]] | None:
-    """The same result without hashing, when ids are small whole numbers with no leading zeros."""
+    """Does the work of `number_people` without hashing, if ids are small numbers with no leading zeros."""
     lengths = pc.binary_length(cells)
     padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(lengths, 1))
     if (
@@ -60,7 +63,10 @@ def _compact_numbers(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int3
 
 
 def placeholders(ids: pa.Array) -> NDArray[np.bool_]:
-    """Which ids may stand for nobody: `NA`, -1 among ids that are not negative, `x` or 999 among 1 to 50."""
+    """Marks the ids that may stand for nobody.
+
+    Examples are `NA`, -1 among ids that are not negative, and `x` or 999 among the ids 1 to 50.
+    """
     whole, negative = mask(pc.ascii_is_decimal(ids)), mask(pc.match_substring_regex(ids, _NEGATIVE))
     odd = mask(pc.is_in(pc.utf8_lower(ids), _NOBODY)) | (negative & ~negative.all())
     if (~whole & ~odd).sum() <= min(3, whole.sum() / 5):
@@ -70,7 +76,7 @@ def placeholders(ids: pa.Array) -> NDArray[np.bool_]:
 
 
 def note_lookalikes(names: pa.Array, name: str, notes: list[str]) -> None:
-    """Names stay as typed, but `Ann` beside `ANN` or `Ann.` is more often a slip than two people."""
+    """Notes names such as `Ann` beside `ANN` or `Ann.`, which are kept apart but are often a slip."""
     names = names.filter(pc.invert(pc.ascii_is_decimal(names)))
     if not 0 < len(names) <= _COMPARED:
         return
@@ -83,7 +89,7 @@ def note_lookalikes(names: pa.Array, name: str, notes: list[str]) -> None:
 
 
 def without_float_spelling(ids: pa.Array, name: str, notes: list[str]) -> pa.Array:
-    """Among whole numbers, pandas' `7.0` is 7 and R's `1e+05` is 100000. `007` stays as it is."""
+    """Among whole-number ids, turns pandas' `7.0` into 7 and R's `1e+05` into 100000. `007` stays."""
     plain = mask(pc.ascii_is_decimal(pc.ascii_ltrim(ids, "-")))
     spelled = pa.array(~plain & ~mask(pc.is_in(pc.utf8_lower(ids), _NOBODY)))
     others = ids.filter(spelled)

@@ -40,17 +40,17 @@ _ID = re.compile(r"(node|person|user|vertex|participant|individual|agent)?(id)?|
 
 
 def apply_labels(contacts: Contacts, path: Path, group: str | None) -> None:
-    """Give `contacts` the groups in the file at `path`. People without contacts are left out."""
+    """Gives `contacts` the groups in the file at `path`. People without contacts are left out."""
     people = set(contacts.ids)
     raw = read_table(path, contacts.notes, usual_sheet="label|node|people|group|meta")
-    table = split_header(raw, lambda row: _judge(row, people), named_rows=True)
+    table = split_header(raw, lambda row: _is_header(row, people), named_rows=True)
     if table.width < 2:
         raise InputError(f"{table.name} has one column. Give a person and their group on each line.")
     chosen = None if group is None else table.find(group)
     column, ids = _id_column(table, contacts, chosen)
     present = np.array([person in people for person in ids])
     if group is None and table.separator == SPACES and table.width > 2:
-        table = _unragged(table, present)
+        table = _cut_to_common_width(table, present)
     chosen = _group_column(table, column) if chosen is None else chosen
     if table.width > 2:
         table.notes.append(
@@ -67,8 +67,8 @@ def apply_labels(contacts: Contacts, path: Path, group: str | None) -> None:
     contacts.groups = [groups.get(person) for person in contacts.ids]
 
 
-def _unragged(table: Table, present: NDArray[np.bool_]) -> Table:
-    """As wide as the rows of the network's people, which must all be alike."""
+def _cut_to_common_width(table: Table, present: NDArray[np.bool_]) -> Table:
+    """Cuts the table to the width of the rows of the network's people, which must all be equally wide."""
     rows = table.keep(present)
     width = max(2, *(k + 1 for k in range(table.width) if not rows.blank(k).all()))
     if width > 2 and (blank := rows.blank(width - 1)).any():
@@ -79,7 +79,7 @@ def _unragged(table: Table, present: NDArray[np.bool_]) -> Table:
     return table.select(range(width))
 
 
-def _judge(row: list[str], people: set[str]) -> bool | None:
+def _is_header(row: list[str], people: set[str]) -> bool | None:
     filled = [cell for cell in row if cell]
     if not row[0] and are_automatic(filled):
         return True
@@ -92,7 +92,10 @@ def _judge(row: list[str], people: set[str]) -> bool | None:
 
 
 def _id_column(table: Table, contacts: Contacts, group: int | None) -> tuple[int, list[str]]:
-    """The column that lists most of the network's people. A column of row numbers is the last resort."""
+    """Returns the index and the cells of the column that lists the most of the network's people.
+
+    A column of row numbers is the last resort.
+    """
     people = pa.array(contacts.ids, pa.string())
     names = table.header or ("?",) * table.width
     cells = {
@@ -123,7 +126,7 @@ def _id_column(table: Table, contacts: Contacts, group: int | None) -> tuple[int
 
 
 def _group_column(table: Table, ids: int) -> int:
-    """The column named as groups are, or else the first whose values repeat."""
+    """Returns the column with a usual name for groups, or else the first whose values repeat."""
     others = [k for k in range(table.width) if k != ids]
     if table.header and len(others) > 1:
         others = [k for k in others if k or not is_index(table.header[k])]

@@ -1,4 +1,4 @@
-"""Read a network from a file of any supported form."""
+"""Reads a network from a file of any supported format."""
 
 import re
 from collections.abc import Sequence
@@ -27,10 +27,10 @@ def read_network(
     weight: str | None = None,
     weighted: bool = True,
 ) -> Network:
-    """An edge list, a contact list, GraphML, GML, GEXF, Pajek, JSON or Matrix Market, packed or not.
+    """Reads an edge list, a contact list, GraphML, GML, GEXF, Pajek, JSON or Matrix Market.
 
-    `columns` gives each column's role. `group` and `weight` name a column or an attribute.
-    Groups from the `labels` file replace any in the network's own.
+    The file may be compressed. `columns` gives each column's role. `group` and `weight` name a column or an
+    attribute. Groups from the `labels` file replace any in the network's own file.
     """
     found = read_contacts(Path(path), labels, columns, sheet, group, weight, weighted, surely_network=True)
     if isinstance(found, Matrix):
@@ -52,7 +52,7 @@ def read_contacts(
     *,
     surely_network: bool,
 ) -> Contacts | Matrix:
-    """The contacts that a file lists, unless it holds a contact matrix."""
+    """Returns the contacts that a file lists, or a `Matrix` if it holds a contact matrix between groups."""
     notes: list[str] = []
     content = read_content(path, notes, sheet)
     found: Contacts | Matrix
@@ -63,7 +63,9 @@ def read_contacts(
         found = read_graph(content, path.name, group, weight, wanted=wanted)
         if columns is not None:
             notes.append(f"{path.name} is {found.form}, so the roles of columns do not apply.")
-        found.notes[:0], group = notes, None if labels is None else group
+        found.notes[:0] = notes
+        if labels is None:  # `group` named an attribute, and has been used
+            group = None
     else:
         if isinstance(content, str):
             _refuse_other_formats(content, path.name)

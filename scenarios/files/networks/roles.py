@@ -32,8 +32,8 @@ _UNIX_TIMES = (3e8, 5e12)  # from 1979, in seconds or milliseconds
 _ENDS = ["source", "target"]
 
 
-def judge_row(table: Table, row: list[str]) -> bool | None:
-    """Whether a row is the header. People come back in other rows, and the names of columns do not."""
+def is_edge_list_header(table: Table, row: list[str]) -> bool | None:
+    """A `HeaderTest` for edge lists. People appear again in other rows, and the names of columns do not."""
     filled = [cell for cell in row if cell]
     roles = {named_role(cell) for cell in filled}
     if not row[0] and any(map(is_number, filled)):
@@ -44,7 +44,7 @@ def judge_row(table: Table, row: list[str]) -> bool | None:
     sample = table.cut(0, 2000)
     people = [cell for cell in row[:2] if is_word(cell)]
     others = [other for other in sample.rows() if other != row] if people and table.width < 30 else []
-    if others and _come_back(table, row, people):
+    if others and _appear_again(table, row, people):
         return False
     if {"source", "target"} <= roles or (len(filled) > 1 and are_automatic(filled) and is_word(filled[0])):
         shapes = {_shape(cell) for other in others[-20:] for cell in other[:2]}
@@ -55,8 +55,8 @@ def judge_row(table: Table, row: list[str]) -> bool | None:
     return None
 
 
-def _come_back(table: Table, row: list[str], people: list[str]) -> bool:
-    """Whether any of `people` is in another row, however late, that is no mere repeat of this one."""
+def _appear_again(table: Table, row: list[str], people: list[str]) -> bool:
+    """Returns whether any of `people` is in another row, other than an exact repeat of this row."""
     named = [mask(pc.is_in(column, pa.array(people))) for column in table.columns]
     same = [mask(pc.equal(column, cell)) for column, cell in zip(table.columns, row, strict=False)]
     return bool((np.any(named, axis=0) & ~np.all(same, axis=0)).any())
@@ -71,9 +71,9 @@ def assign_roles(
 ) -> list[str]:
     chosen = None if weight is None else table.find(weight)
     if columns is not None:
-        roles = _given(table, columns)
+        roles = _stated_roles(table, columns)
     elif any(named_role(name) not in (None, "skip") for name in table.header):
-        roles = _named(table, chosen, weighted)
+        roles = _roles_by_name(table, chosen, weighted)
     else:
         first = int(_has_index(table))
         rest = [k for k in range(first, table.width) if k != chosen]
@@ -90,7 +90,7 @@ def _has_index(table: Table) -> bool:
     return bool(table.header) and is_index(table.header[0]) and table.width > 2
 
 
-def _given(table: Table, columns: Sequence[str]) -> list[str]:
+def _stated_roles(table: Table, columns: Sequence[str]) -> list[str]:
     words = columns.split(",") if isinstance(columns, str) else columns
     roles = [re.sub(r"[- ]", "_", word.strip().lower()) for word in words]
     for role in roles:
@@ -109,50 +109,61 @@ def _given(table: Table, columns: Sequence[str]) -> list[str]:
     return roles + ["skip"] * (table.width - len(roles))
 
 
-def _named(table: Table, chosen: int | None, weighted: bool) -> list[str]:
+def _roles_by_name(table: Table, chosen: int | None, weighted: bool) -> list[str]:
     roles = [named_role(name) for name in table.header]
     if _has_index(table):
         roles[0] = "skip"
     if chosen is not None and roles[chosen] is None:
         roles[chosen] = "weight"
     for role in ROLES[:-1]:
-        rivals = [k for k in range(table.width) if roles[k] == role]
-        best = [k for k in rivals if plain(table.header[k]) == role] or rivals
+        candidates = [k for k in range(table.width) if roles[k] == role]
+        best = [k for k in candidates if plain(table.header[k]) == role] or candidates
         if len(best) > 1 and role != "time" and (role != "weight" or (weighted and chosen is None)):
-            readings = [_reading(roles, dict.fromkeys(rivals, "skip") | {k: role}) for k in best[:3]]
+            readings = [
+                _roles_as_text(roles, dict.fromkeys(candidates, "skip") | {k: role}) for k in best[:3]
+            ]
             doubt = f"any of {listed(table.header[k] for k in best)} could be the {role}"
-            raise ask(table, doubt, *(one for one in readings if {"source", "target"} <= set(one.split(","))))
-        roles = ["skip" if k in rivals and k != best[0] else other for k, other in enumerate(roles)]
+            raise _ask_for_roles(
+                table, doubt, *(one for one in readings if {"source", "target"} <= set(one.split(",")))
+            )
+        roles = ["skip" if k in candidates and k != best[0] else other for k, other in enumerate(roles)]
     _find_ends(table, roles)
     if weighted and not {"weight", "time"} & set(roles):
         for k in (k for k, role in enumerate(roles) if role is None):
             if all(is_number(cell) for cell in table.columns[k][:200].to_pylist()):
-                readings = [_reading(roles, {k: role}) for role in ("time", "weight", "skip")]
-                raise ask(table, f"{table.title(k)} could be a time, a weight or neither", *readings)
+                readings = [_roles_as_text(roles, {k: role}) for role in ("time", "weight", "skip")]
+                raise _ask_for_roles(
+                    table, f"{table.title(k)} could be a time, a weight or neither", *readings
+                )
     return [role or "skip" for role in roles]
 
 
-def _reading(roles: list[str | None], changes: dict[int, str]) -> str:
+def _roles_as_text(roles: list[str | None], changes: dict[int, str]) -> str:
     return ",".join(changes.get(k, role or "skip") for k, role in enumerate(roles))
 
 
 def _find_ends(table: Table, roles: list[str | None]) -> None:
-    """Under unknown names, the two ends are the only two columns left, or the first two if they overlap."""
+    """Gives columns the roles of source and target, in place, where the header does not name them.
+
+    They are the only two columns left, or else the first two, provided that they share some people.
+    """
     lacking = [end for end in ("source", "target") if end not in roles]
     free = [k for k, role in enumerate(roles) if role is None]
     if len(free) < len(lacking):
         free = [k for k, role in enumerate(roles) if role is None or plain(table.header[k]) == "id"]
     if len(free) < len(lacking):
-        raise ask(table, f"there is no column for the {lacking[0]} among {listed(table.header)}")
+        raise _ask_for_roles(table, f"there is no column for the {lacking[0]} among {listed(table.header)}")
     for end, k in zip(lacking, free, strict=False):
         roles[k] = end
     if lacking and (len(free) > len(lacking) or len(lacking) == 1):
         source, target = (table.columns[roles.index(end)] for end in ("source", "target"))
         if not np.any(pc.is_in(source, pc.unique(target)).to_numpy()):
-            raise ask(table, f"it is not clear which of {listed(table.header)} hold the two people")
+            raise _ask_for_roles(
+                table, f"it is not clear which of {listed(table.header)} hold the two people"
+            )
 
 
-def ask(table: Table, doubt: str, *readings: str) -> InputError:
+def _ask_for_roles(table: Table, doubt: str, *readings: str) -> InputError:
     examples = " or ".join(f"--columns {roles}" for roles in readings or ["source,target,weight,skip"])
     return InputError(
         f"{table.name}: {doubt}. Give each column's role, as in {examples} (`contacts.columns` in a "
@@ -185,21 +196,21 @@ def _later_roles(table: Table, first: int, weighted: bool) -> list[str]:
     if len(later) == 2 and _are_groups(table, first):
         return ["source_group", "target_group"]
     if first == 2:
-        clocks = [_is_clock(table, k) for k in later]
-        if clocks == [True]:
+        are_times = [_holds_times(table, k) for k in later]
+        if are_times == [True]:
             return ["time"]
-        if clocks == [False] and _has_numbers(table, 2):
+        if are_times == [False] and _has_numbers(table, 2):
             return [_weight_or_ask(table) if weighted else "skip"]
-        if clocks in ([False, True], [True, False]) and _has_numbers(table, 2 + clocks.index(False)):
-            return ["time" if clock else "weight" for clock in clocks]
+        if are_times in ([False, True], [True, False]) and _has_numbers(table, 2 + are_times.index(False)):
+            return ["time" if is_time else "weight" for is_time in are_times]
     if (blank := table.blank(table.width - 1)).any():
         raise InputError(
             f"{table.place(int(blank.argmin()))} has {table.width} cells, and other rows have fewer. "
             "Put quotes around names that hold the separator, or give the roles with --columns."
         )
     doubt = f"it has {table.width} columns and no header that says what they are"
-    starts = ["time,source,target"] + ["source,target,skip"] * (first == 2)
-    raise ask(table, doubt, *(start + ",skip" * (table.width - 3) for start in starts))
+    starts = ["time,source,target", "source,target,skip"] if first == 2 else ["time,source,target"]
+    raise _ask_for_roles(table, doubt, *(start + ",skip" * (table.width - 3) for start in starts))
 
 
 def _has_numbers(table: Table, column: int) -> bool:
@@ -211,8 +222,8 @@ def _values(table: Table, column: int) -> Floats:
     return read_numbers(table, [column])[:, 0]
 
 
-def _is_clock(table: Table, column: int) -> bool:
-    """Dates, or Unix times within a few decades of each other."""
+def _holds_times(table: Table, column: int) -> bool:
+    """Returns whether a column holds dates, or Unix times within a few decades of each other."""
     if all(map(is_date, table.columns[column][:200].to_pylist())):
         return True
     values = _values(table, column)
@@ -220,27 +231,31 @@ def _is_clock(table: Table, column: int) -> bool:
 
 
 def _overlap(table: Table, one: int, other: int) -> float:
-    """Jaccard's index of two columns' values: high when both list the same people."""
+    """Returns the Jaccard index of two columns' values, which is high if both list the same people."""
     first, second = pc.unique(table.columns[one]), pc.unique(table.columns[other])
     shared = pc.sum(pc.is_in(first, second)).as_py()
     return shared / (len(first) + len(second) - shared)
 
 
 def _repeats(table: Table, *columns: int) -> bool:
+    """Returns whether any pair of values in these two columns appears twice."""
     ids, (one, other) = number_people([table.columns[k] for k in columns], table.name, [])
     return not np.diff(np.sort(one.astype(np.int64) * len(ids) + other)).all()
 
 
 def _could_be_people(table: Table, column: int) -> bool:
-    """Whole numbers of about as many kinds as the column before, where weights would be of few."""
+    """Returns whether a column has whole numbers, about as varied as those in the column before it.
+
+    Weights would have few distinct values.
+    """
     kinds = [len(pc.unique(table.columns[k])) for k in (column - 1, column)]
     return kinds[1] > max(9, kinds[0] / 2) and not (_values(table, column) % 1).any()
 
 
 def _starts_with_time(table: Table) -> bool:
-    """`time i j`: the first column rises, and the people are in the next two."""
+    """Returns whether rows are `time i j`: the first column rises, and the people are in the next two."""
     values = _values(table, 0)
-    if _is_clock(table, 0) and not _is_clock(table, 1):
+    if _holds_times(table, 0) and not _holds_times(table, 1):
         return True
     if np.isnan(values).any():
         return False
@@ -254,16 +269,16 @@ def _starts_with_time(table: Table) -> bool:
         if rising and (beyond or _repeats(table, 1, 2) or table.width == 5):
             return True
         if np.ptp(values):
-            raise ask(table, "the first column could be a time, a weight or a person", *readings)
+            raise _ask_for_roles(table, "the first column could be a time, a weight or a person", *readings)
     elif (rising and later > max(0.5, 1.2 * earlier) and (counting or _repeats(table, 1, 2))) or (
         counting and later > 0.2 and _could_be_people(table, 2)
     ):
-        raise ask(table, "the first column could be a time, a row number or a person", *readings)
+        raise _ask_for_roles(table, "the first column could be a time, a row number or a person", *readings)
     return False
 
 
 def _are_groups(table: Table, first: int) -> bool:
-    """Whether two columns give each of the two people before them one group throughout."""
+    """Returns whether two columns, from `first`, give each person in the two before them a single group."""
     people, groups = (
         pa.chunked_array(table.columns[k].chunks + table.columns[k + 1].chunks) for k in (first - 2, first)
     )
@@ -275,7 +290,10 @@ def _are_groups(table: Table, first: int) -> bool:
 
 
 def _weight_or_ask(table: Table) -> str:
-    """A third column is a weight unless it behaves as times do: pairs return, or it rises, or is large."""
+    """Takes a third column as the weight, or asks the user if it could be a time.
+
+    It could be a time if pairs recur, if it rises steadily, or if its values are large.
+    """
     values = _values(table, 2)
     refuse_cells(table, [2], np.isnan(values)[:, None], "Each weight or time must be a number: correct it")
     if values.min() < values.max():
@@ -284,6 +302,6 @@ def _weight_or_ask(table: Table) -> str:
         steady = rising and (len(table) > 5 or (whole and values.min() >= 20))
         if _repeats(table, 0, 1) or steady or (whole and values.min() >= 10_000):
             readings = ("source,target,time", "source,target,weight", "time,source,target")
-            raise ask(table, "the third column could be a time or a weight", *readings)
+            raise _ask_for_roles(table, "the third column could be a time or a weight", *readings)
     table.notes.append(f"{table.name}: the third column was read as a weight. Use --columns if it is not.")
     return "weight"

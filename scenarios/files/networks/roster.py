@@ -1,4 +1,4 @@
-"""Who lives with whom, from a table with a row for each person."""
+"""Reads a roster: a table with a row for each person, which says who lives with whom."""
 
 import re
 from collections.abc import Sequence
@@ -40,17 +40,21 @@ _ROLES = {
 def read_roster(
     path: Path, *, sheet: str | None = None, group: str | None = None, columns: Sequence[str] | None = None
 ) -> Roster:
-    """`columns` gives each one's role. Otherwise they go by name, or are id, household and any group."""
+    """Reads a roster as the network of all pairs of housemates.
+
+    `columns` gives each column's role. Without it, roles follow from the header; and without a header, the
+    columns are the id, the household and any group.
+    """
     notes: list[str] = []
-    table = split_header(read_table(path, notes, sheet), _judge)
+    table = split_header(read_table(path, notes, sheet), _is_header)
     if table.width < 2 or not len(table):
         raise InputError(f"{table.name} needs a row for each person, with their id and their household.")
-    roles = _stated(table, columns) if columns else _by_name(table, group)
+    roles = _stated_roles(table, columns) if columns else _roles_by_name(table, group)
     coded = {role: _coded(table, column, role) for role, column in roles.items()}
     ids, person = coded.pop("id", None) or (list(map(str, range(len(table)))), np.arange(len(table)))
     first = np.unique(person, return_index=True)[1]
     for role in coded:
-        _refuse_two(table, roles, role, first[person], coded[role][1])
+        _refuse_conflicting_rows(table, roles, role, first[person], coded[role][1])
     if again := len(person) - len(ids):
         notes.append(f"{table.name}: skipped {counted(again, 'row')} that repeated an earlier one.")
     names, groups = coded.get("group", (["everyone"], np.zeros_like(person)))
@@ -67,24 +71,26 @@ def read_roster(
         )
     notes.append(
         f"{table.name}: {counted(len(sizes), 'household')} of up to {sizes.max():,}, "
-        f"with {_read(table, roles)}."
+        f"with {_roles_in_words(table, roles)}."
     )
     edges = housemates(np.argsort(homes, kind="stable"), sizes)
     return Roster(ids, edges, None, groups[first].astype(np.int16), tuple(names), tuple(notes), homes=homes)
 
 
-def _judge(row: list[str]) -> bool | None:
+def _is_header(row: list[str]) -> bool | None:
     names = [plain(cell) for cell in row if cell]
     known = any(re.fullmatch(pattern, name) for name in names for each in _ROLES.values() for pattern in each)
     return True if known and len(names) > 1 else None
 
 
-def _read(table: Table, roles: dict[str, int]) -> str:
-    told = [f"the {role} in {table.title(column)}" for role, column in roles.items()]
-    return ", ".join(told + ["people numbered by row from 0"] * ("id" not in roles))
+def _roles_in_words(table: Table, roles: dict[str, int]) -> str:
+    phrases = [f"the {role} in {table.title(column)}" for role, column in roles.items()]
+    if "id" not in roles:
+        phrases.append("people numbered by row from 0")
+    return ", ".join(phrases)
 
 
-def _stated(table: Table, columns: Sequence[str]) -> dict[str, int]:
+def _stated_roles(table: Table, columns: Sequence[str]) -> dict[str, int]:
     roles = [role for role in columns if role != "skip"]
     if (
         len(columns) != table.width
@@ -98,7 +104,7 @@ def _stated(table: Table, columns: Sequence[str]) -> dict[str, int]:
     return {role: columns.index(role) for role in roles}
 
 
-def _by_name(table: Table, group: str | None) -> dict[str, int]:
+def _roles_by_name(table: Table, group: str | None) -> dict[str, int]:
     names = [] if are_automatic(table.header) else [plain(name) for name in table.header]
     free = [k for k in range(table.width) if k or not table.header or not is_index(table.header[0])]
     found = {} if group is None else {"group": table.find(group)}
@@ -119,13 +125,13 @@ def _by_name(table: Table, group: str | None) -> dict[str, int]:
 
 
 def _coded(table: Table, column: int, role: str) -> tuple[list[str], Array]:
-    """The distinct values, and each row's place among them."""
+    """Returns a column's distinct values, and each row's index among them."""
     cells = table.columns[column]
     blank = (
         table.blank(column) if role == "group" else mask(pc.is_in(pc.utf8_lower(cells), pa.array([*MISSING])))
     )
     if (blank := blank | table.blank(column)).any():
-        alone = " Someone who lives alone has a household of their own." * (role == "household")
+        alone = " Someone who lives alone has a household of their own." if role == "household" else ""
         raise InputError(f"{table.place(int(blank.argmax()))} has no {role}. Give each person one.{alone}")
     values, places = number_people([cells], table.name, table.notes)
     if role == "household" and (odd := list(compress(values, placeholders(pa.array(values))))):
@@ -135,7 +141,10 @@ def _coded(table: Table, column: int, role: str) -> tuple[list[str], Array]:
     return values, places[0]
 
 
-def _refuse_two(table: Table, columns: dict[str, int], role: str, earlier: Array, values: Array) -> None:
+def _refuse_conflicting_rows(
+    table: Table, columns: dict[str, int], role: str, earlier: Array, values: Array
+) -> None:
+    """Refuses a person with two households or groups. `earlier` is the first row of each row's person."""
     for row in np.flatnonzero(values != values[earlier]).tolist():
         person, here, above = (
             quoted(table.columns[columns[name]][at].as_py())
@@ -143,5 +152,5 @@ def _refuse_two(table: Table, columns: dict[str, int], role: str, earlier: Array
         )
         raise InputError(
             f"{table.place(row)}: {person} is in the {role} {here} here and {above} above. Give each person "
-            f"one {role}, and an id that nobody else has. It was read with {_read(table, columns)}."
+            f"one {role}, and an id that nobody else has. It was read with {_roles_in_words(table, columns)}."
         )

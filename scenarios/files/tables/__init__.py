@@ -1,1 +1,1 @@
-"""Any file, as columns of text and numbers. Start reading at `table.py`."""
+"""Reads any text file or spreadsheet as columns of text and numbers. Start reading at `table.py`."""

@@ -1,4 +1,7 @@
-"""Labels of groups: when two mean the same, and which ages they cover."""
+"""The labels of groups: when two labels mean the same, and which ages a label covers.
+
+A *band* is a range of ages, such as 0-4 or 70+.
+"""
 
 import math
 import re
@@ -29,7 +32,7 @@ _ELDERLY, _OLDEST = 75, 125
 
 
 def _bare(label: str) -> str:
-    """Without spaces, dots that indent, or words for age and years."""
+    """Returns a label without spaces, dots that indent it, or words for age and years."""
     return re.sub(
         r"\s|^\.+|^age[ds]?_?|^y_?(?=\d|lt|ge)|y(ea)?rs?( old)?|y$|\b(ans?|jahre?|años?)\b",
         "",
@@ -38,7 +41,7 @@ def _bare(label: str) -> str:
 
 
 def band(label: str) -> Band | None:
-    """The ages in a label such as `0-4`, `[0,5)`, `under 5` or `70+`."""
+    """Returns the ages in a label such as `0-4`, `[0,5)`, `under 5` or `70+`, or None if it is no band."""
     text = _bare(label)
     for pattern, (low, high) in _CLOSED.items():
         if match := re.fullmatch(pattern, text):
@@ -51,7 +54,7 @@ def band(label: str) -> Band | None:
 
 
 def ages_of(label: str) -> Band | None:
-    """A band's ages, or the single year that a number stands for."""
+    """Returns a band's ages, or the single year of age that a number stands for, or None."""
     single = not re.search(r"\d\s+\d", label) and re.fullmatch(rf"{_AGE}(?:\.0*)?", _bare(label))
     return band(label) or (
         (int(single[1]), int(single[1]) + 1) if single and int(single[1]) <= _OLDEST else None
@@ -59,12 +62,12 @@ def ages_of(label: str) -> Band | None:
 
 
 def is_age_code(label: str) -> bool:
-    """Whether this is a number that nobody's age can be, such as 999 or -1."""
+    """Returns whether the label is a number that cannot be an age, such as 999 or -1."""
     return re.fullmatch(r"-?[0-9]+", label) is not None and not ages_of(label)
 
 
 def as_label(label: str) -> str:
-    """NumPy writes an age or an index as 5.000000000000000000e+00."""
+    """Tidies a whole number that was written as a float, such as NumPy's 5.000000000000000000e+00."""
     if re.fullmatch(r"[0-9]{1,9}[.,]0+|[0-9](\.[0-9]+)?[eE]\+0[0-9]", label):
         return f"{float(label.replace(',', '.')):.12g}"
     return label
@@ -76,7 +79,10 @@ def require_distinct(labels: Sequence[str], name: str) -> None:
 
 
 def identities(labels: Sequence[str]) -> list[object]:
-    """Values that are equal for two spellings of a label, unless that would merge two of these."""
+    """Returns a key for each label, which is equal for different spellings of that label.
+
+    If two of these labels would get the same key, each keeps its exact spelling instead.
+    """
     loose: list[object] = [
         band(label) or re.sub(r"[\s_.]+", " ", unicodedata.normalize("NFC", label).casefold().strip())
         for label in labels
@@ -85,14 +91,17 @@ def identities(labels: Sequence[str]) -> list[object]:
 
 
 def positions(wanted: Sequence[str], labels: Sequence[str]) -> list[int | None]:
-    """Where each of `wanted` stands among `labels`."""
+    """Returns the index in `labels` of each of `wanted`, in any spelling, or None where it is absent."""
     exact = {label: k for k, label in enumerate(labels)}
     loose = {key: k for k, key in enumerate(identities(labels))}
     return [exact.get(label, loose.get(key)) for label, key in zip(wanted, identities(wanted), strict=True)]
 
 
 def bands(labels: Sequence[str]) -> list[Band] | None:
-    """Each label's ages. A bare number reaches to the next label, and `0-5` ends where `5-10` starts."""
+    """Returns each label's ages, or None unless all are ages and start at different ages.
+
+    A bare number reaches up to the next label, and `0-5` ends where `5-10` starts.
+    """
     found = []
     for label in labels:
         if not (ages := ages_of(label)):
@@ -111,7 +120,7 @@ def bands(labels: Sequence[str]) -> list[Band] | None:
 def sum_into_bands(
     sizes: Floats, fine: Sequence[str], coarse: Sequence[str], name: str, notes: list[str]
 ) -> Floats | None:
-    """Sizes by year of age, or by narrow bands, summed under wider bands. None if these are not ages."""
+    """Sums the `sizes` of the `fine` ages into the `coarse` bands. Returns None if they are not ages."""
     parts, wholes = bands(fine), bands(coarse)
     if parts is None or wholes is None:
         return None
@@ -127,9 +136,13 @@ def sum_into_bands(
             "Give sizes for the matrix's bands, or by single year of age."
         )
     for label, (low, high), row in zip(coarse, wholes, inside, strict=True):
-        held = sorted(part for part, is_inside in zip(parts, row, strict=True) if is_inside)
-        edges = [low, *(end for _, end in held)]
-        if not held or [start for start, _ in held] != edges[:-1] or edges[-1] < high < max(wholes)[1]:
+        contained = sorted(part for part, is_inside in zip(parts, row, strict=True) if is_inside)
+        edges = [low, *(end for _, end in contained)]
+        if (
+            not contained
+            or [start for start, _ in contained] != edges[:-1]
+            or edges[-1] < high < max(wholes)[1]
+        ):
             raise InputError(f"{name} lacks some of the ages in the matrix's {quoted(label)}. Add them.")
     if (inside.sum(axis=0) > 1).any():
         raise InputError(f"The matrix's age bands overlap: {listed(coarse)}. Correct its labels.")

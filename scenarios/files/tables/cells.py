@@ -1,4 +1,4 @@
-"""Text to columns of cells, a block at a time, with the line that each row came from."""
+"""Splits text into columns of cells, a block at a time, and records the line that each row came from."""
 
 import csv
 import re
@@ -21,8 +21,13 @@ Lines = NDArray[np.int32]
 
 
 def split(text: str, dialect: Dialect, name: str) -> tuple[list[pa.ChunkedArray], Lines, Lines]:
-    """Trimmed text columns, the line number of each row, and those of the comments. Short rows are padded."""
-    blocks, numbers, comments, first, cells = [], [], [], 1, 0
+    """Returns columns of trimmed text, the line number of each row, and those of the comments.
+
+    Short rows are padded with empty cells.
+    """
+    blocks, numbers, comments = [], [], []
+    first = 1  # the number of the block's first line
+    cells = 0  # in the widest row so far
     for block in _blocks(text, name):
         lines = pc.split_pattern(pa.array([block]), "\n").flatten()
         is_comment = pc.match_substring_regex(pc.utf8_trim_whitespace(lines), dialect.comment)
@@ -32,8 +37,9 @@ def split(text: str, dialect: Dialect, name: str) -> tuple[list[pa.ChunkedArray]
         columns, filled = _columns(rows, name)
         blocks.append(columns)
         numbers.append((first + starts[filled]).astype(np.int32))
-        first, cells = first + len(lines), max(cells, len(columns))
-    _require_room(sum(map(len, numbers)) * cells, name)
+        first += len(lines)
+        cells = max(cells, len(columns))
+    _require_memory(sum(map(len, numbers)) * cells, name)
     return _joined(blocks, numbers), _flat(numbers), _flat(comments)
 
 
@@ -67,9 +73,10 @@ def _line_end(text: str, start: int) -> int:
 
 
 def _tidied(lines: pa.Array, dialect: Dialect, block: str) -> pa.Array:
+    """Prepares lines for splitting: drops trailing comments, and protects intervals and clock times."""
     if dialect.has_intervals:
         lines = pc.replace_substring_regex(lines, f'(^|[^"])({INTERVAL})', r'\1"\2"')
-    if dialect.separator != SPACES:  # here a name may hold a #, so only a number ends before a comment
+    if dialect.separator != SPACES:  # a name may hold a #, so a comment must follow a number
         number = rf"([{dialect.separator}] *[-+.,\deE]*\d)"
         return pc.replace_substring_regex(lines, rf'{number} +#\s[^"]*$', r"\1") if " # " in block else lines
     if "# " in block:
@@ -80,7 +87,7 @@ def _tidied(lines: pa.Array, dialect: Dialect, block: str) -> pa.Array:
 
 
 def _simple_rows(lines: pa.Array, separator: str) -> tuple[pa.ListArray, NDArray] | None:
-    """The fast way, which holds when no quote hides a separator, a line end or another quote."""
+    """Splits lines quickly, or returns None if quotes hide a separator, a line end or another quote."""
     rows = pc.ascii_split_whitespace(lines) if separator == SPACES else pc.split_pattern(lines, separator)
     cells = pc.utf8_trim_whitespace(rows.flatten())
     opened = pc.starts_with(cells, '"')
@@ -93,6 +100,7 @@ def _simple_rows(lines: pa.Array, separator: str) -> tuple[pa.ListArray, NDArray
 
 
 def _quoted_rows(lines: pa.Array, dialect: Dialect, name: str, first: int) -> tuple[pa.ListArray, NDArray]:
+    """Splits lines with Python's csv module. Returns the rows, and the line on which each starts."""
     separator = dialect.separator
     if separator == SPACES:
         lines = pc.replace_substring(lines, "\t", " ")
@@ -116,13 +124,13 @@ def _quoted_rows(lines: pa.Array, dialect: Dialect, name: str, first: int) -> tu
 
 
 def _loosely_split(line: str, separator: str) -> list[str]:
-    """A line with quotes inside a cell, as in a title, or escaped by a backslash as R does."""
+    """Splits a line with quotes inside a cell, as in a title, or escaped by a backslash as in R."""
     cells = re.findall(rf'"(?:\\.|[^"\\])*"(?=[{separator}]|$)|[^{separator}]+', line)
     return [cell[1:-1].replace('\\"', '"') if cell[0] == cell[-1] == '"' else cell for cell in cells]
 
 
 def _columns(rows: pa.ListArray, name: str) -> tuple[list[pa.Array], NDArray[np.bool_]]:
-    """The columns of the rows that hold anything, and which rows those are."""
+    """Returns the columns of the rows that are not empty, and a flag for each row that is kept."""
     offsets = rows.offsets.to_numpy()
     cells = pc.utf8_trim_whitespace(rows.flatten())
     used = np.concatenate([[0], np.cumsum(pc.binary_length(cells).to_numpy() > 0)])
@@ -132,7 +140,7 @@ def _columns(rows: pa.ListArray, name: str) -> tuple[list[pa.Array], NDArray[np.
         raise InputError(
             f"{name} has a row of {width:,} cells, over the limit of {COLUMNS:,}. Check the file."
         )
-    _require_room(width * len(starts), name)
+    _require_memory(width * len(starts), name)
     cells = pa.concat_arrays([cells, pa.array([""])])
     return [cells.take(np.where(k < widths, starts + k, len(cells) - 1)) for k in range(width)], filled
 
@@ -145,5 +153,5 @@ def _joined(blocks: list[list[pa.Array]], numbers: list[Lines]) -> list[pa.Chunk
     ]
 
 
-def _require_room(cells: int, name: str) -> None:
+def _require_memory(cells: int, name: str) -> None:
     limits.require_memory(8 * cells, f"The {cells:,} cells of {name}", "Keep only the columns needed.")

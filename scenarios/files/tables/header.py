@@ -1,4 +1,4 @@
-"""Tell a table's data from what surrounds it: titles, the header, units, totals and footnotes."""
+"""Separates a table's data from what surrounds it: titles, the header, units, totals and footnotes."""
 
 import re
 from collections import Counter
@@ -26,8 +26,8 @@ from .words import (
     quoted,
 )
 
-# What a reader makes of a row: True if it names the columns, False if it is data, None if it cannot say.
-Judge = Callable[[list[str]], bool | None]
+# Each reader's own test of a row: True if it names the columns, False if it is data, None if it cannot say.
+HeaderTest = Callable[[list[str]], bool | None]
 TOTALS = frozenset({"total", "totals", "sum", "grandtotal", "all", "allages"})
 _TOP = 40
 _UNIT = re.compile(
@@ -35,58 +35,70 @@ _UNIT = re.compile(
 )
 
 
-def split_header(table: Table, judge: Judge, *, named_rows: bool = False) -> Table:
-    """The rows of data, with the header if there is one. `named_rows` allows R's row names to be text."""
+def split_header(table: Table, is_header: HeaderTest, *, named_rows: bool = False) -> Table:
+    """Returns the rows of data, with `header` set if there is one.
+
+    R writes row names in a first column that has no name. With `named_rows` they may be text, and otherwise
+    they must be numbers.
+    """
     top = table.cut(0, 2 * _TOP).rows()
-    start, names = _recognized(top, judge) or _by_shape(top, judge, table.separator)
-    body = _without_foot(below_titles(table, start - bool(names)).cut(int(bool(names))))
+    start, names = _header_by_names(top, is_header) or _header_by_shape(top, is_header, table.separator)
+    header_rows = 1 if names else 0
+    body = _without_foot(below_titles(table, start - header_rows).cut(header_rows))
     if names and len(body) and all(_UNIT.fullmatch(cell) for cell in body.rows(0, 1)[0]):
         body.notes.append(f"{body.place(0)}: skipped a row of units.")
         body = replace(body.cut(1), units=dict(zip(names, body.rows(0, 1)[0], strict=True)))
     if not len(body):
         raise InputError(f"{table.name} has a header but no rows of data. Check that it was saved in full.")
     if names:
-        return _named(_without_repeats(body, names), names[: _reach(names)], named_rows)
+        return _with_header(_without_repeats(body, names), names[: _filled_width(names)], named_rows)
     body = body.trimmed()
-    return replace(body, header=_commented(body, judge))
+    return replace(body, header=_header_in_comment(body, is_header))
 
 
 def below_titles(table: Table, rows: int) -> Table:
+    """Returns the table without its first `rows` rows, and notes that they were skipped."""
     if rows:
         first = quoted(" ".join(filter(None, table.rows(0, 1)[0])))
         table.notes.append(f"{table.name}: skipped {counted(rows, 'line')} above the table, from {first}.")
     return table.cut(rows)
 
 
-def _reach(row: list[str]) -> int:
+def _filled_width(row: list[str]) -> int:
     return max((k + 1 for k, cell in enumerate(row) if cell), default=0)
 
 
-def _recognized(top: list[list[str]], judge: Judge) -> tuple[int, list[str]] | None:
+def _header_by_names(top: list[list[str]], is_header: HeaderTest) -> tuple[int, list[str]] | None:
+    """Returns the first row of data and the header, if the reader recognizes a row as the header."""
     for k, row in enumerate(top[:_TOP]):
         below = top[k + 1 : k + 2]
-        if (verdict := judge(row)) and not any(judge(other) for other in below):
+        if (verdict := is_header(row)) and not any(is_header(other) for other in below):
             return k + 1, row
         if verdict is False or not any(map(is_word, row)):
             break
     return None
 
 
-def _by_shape(top: list[list[str]], judge: Judge, separator: str) -> tuple[int, list[str]]:
-    """Leading rows are not data if they have words where the rest have values, or are a lone phrase."""
+def _header_by_shape(top: list[list[str]], is_header: HeaderTest, separator: str) -> tuple[int, list[str]]:
+    """Returns the first row of data and the header, if any, from the kinds of cells alone.
+
+    A leading row is not data if it has words where the later rows have values, or is a lone phrase.
+    """
     later = top[len(top) // 2 :]
-    width = Counter(_reach(row) for row in reversed(later)).most_common(1)[0][0]
-    valued = [k for k in range(width) if 2 * sum(_is_value(row[k]) for row in later) > len(later)]
+    width = Counter(_filled_width(row) for row in reversed(later)).most_common(1)[0][0]
+    value_columns = [k for k in range(width) if 2 * sum(_is_value(row[k]) for row in later) > len(later)]
     start = 0
-    while start < min(_TOP, len(top) - 1) and judge(row := top[start]) is not False:
-        if not row[0] and _reach(row) == width and all(other[0] for other in later):
+    while start < min(_TOP, len(top) - 1) and is_header(row := top[start]) is not False:
+        if not row[0] and _filled_width(row) == width and all(other[0] for other in later):
             return start + 1, row  # the empty corner above row names
-        if not _is_prose(row, width, valued, separator):
+        if not _is_prose(row, width, value_columns, separator):
             break
         start += 1
-    if start and width - 1 <= _reach(top[start - 1]) <= width:
+    if start and width - 1 <= _filled_width(top[start - 1]) <= width:
         names = top[start - 1]
-        phrase = _reach(names) < width and any(re.search(r": |[a-z]+ [a-z]+ [a-z]+", cell) for cell in names)
+        phrase = _filled_width(names) < width and any(
+            re.search(r": |[a-z]+ [a-z]+ [a-z]+", cell) for cell in names
+        )
         if (sum(map(bool, names)) > 1 or width == 1) and not phrase and not any(map(_is_value, names)):
             return start, names
     return start, []
@@ -96,17 +108,23 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
 
 
-def _is_prose(row: list[str], width: int, valued: list[int], separator: str) -> bool:
+def _is_prose(row: list[str], width: int, value_columns: list[int], separator: str) -> bool:
     words, filled = sum(map(is_word, row)), sum(map(bool, row))
     if words == filled == 1 and width > 1:
         return True
     if separator == SPACES and filled > width and is_word(row[0]) and 2 * words >= filled:
         return True
-    if 0 in valued and is_word(row[0]) and any(re.fullmatch(r"(19|20)\d\d", cell) for cell in row):
+    if 0 in value_columns and is_word(row[0]) and any(re.fullmatch(r"(19|20)\d\d", cell) for cell in row):
         return True  # Contacts 2020
-    if separator == SPACES and filled != width and 2 * words > filled and valued and is_word(row[valued[0]]):
+    if (
+        separator == SPACES
+        and filled != width
+        and 2 * words > filled
+        and value_columns
+        and is_word(row[value_columns[0]])
+    ):
         return True
-    return any(is_word(row[k]) for k in valued) and not any(map(_is_value, row))
+    return any(is_word(row[k]) for k in value_columns) and not any(map(_is_value, row))
 
 
 def _without_foot(table: Table) -> Table:
@@ -126,7 +144,7 @@ def _without_foot(table: Table) -> Table:
 
 
 def _without_repeats(table: Table, names: list[str]) -> Table:
-    """Files joined end to end repeat their header."""
+    """Drops repeats of the header, which appear where files were joined end to end."""
     same = np.ones(len(table), bool)
     for column, name in zip(table.columns, names, strict=True):
         same &= mask(pc.equal(column, name))
@@ -138,7 +156,7 @@ def _without_repeats(table: Table, names: list[str]) -> Table:
     return table.keep(~same)
 
 
-def _named(table: Table, names: list[str], named_rows: bool) -> Table:
+def _with_header(table: Table, names: list[str], named_rows: bool) -> Table:
     extra = [k for k in range(len(names), table.width) if not table.blank(k).all()]
     if extra == [len(names)] and not table.blank(extra[0]).any() and _has_row_names(table, named_rows):
         names = ["", *names]  # R's write.table leaves out the corner
@@ -155,21 +173,21 @@ def _has_row_names(table: Table, named_rows: bool) -> bool:
     return (named_rows or pc.all(pc.utf8_is_digit(first)).as_py()) and len(pc.unique(first)) == len(table)
 
 
-def _commented(table: Table, judge: Judge) -> tuple[str, ...]:
-    """A header in a comment, as NumPy and SNAP write it."""
+def _header_in_comment(table: Table, is_header: HeaderTest) -> tuple[str, ...]:
+    """Returns a header that is written as a comment, as by NumPy and SNAP, or an empty tuple."""
     for comment in reversed(table.comments[-3:]):
         text = re.sub(r"^[#%/ ]+(columns?:|fields?:)?\s*", "", comment, flags=re.IGNORECASE)
         for separator in (table.separator.strip(" ") or None, ",", "\t", None):
             names = [name.strip(' "') for name in text.rstrip(",;\t").split(separator)]
             if len(names) != table.width or all(map(is_missing, names)):
                 continue
-            if judge(names):
+            if is_header(names):
                 return tuple(names)
     return ()
 
 
-def numbers_rows(table: Table, column: int) -> bool:
-    """Whether a column only counts the rows, as R and pandas do."""
+def is_row_numbers(table: Table, column: int) -> bool:
+    """Returns whether a column only numbers the rows, as R and pandas do."""
     cells = table.columns[column].to_pylist()
     if table.header and is_index(table.header[column]):
         return all(map(str.isdigit, cells)) and cells == sorted(cells, key=natural)

@@ -1,4 +1,4 @@
-"""Cells to numbers, with decimal commas and thousands separators."""
+"""Reads cells as numbers, allowing for decimal commas and thousands separators."""
 
 from collections.abc import Sequence
 
@@ -15,21 +15,21 @@ from .table import Table
 from .words import quoted
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-_EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 and 1.234
-_POINT = r"^[-+]?(([1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\d*\.\d*([eE][-+]?\d+)?)$"
-_COMMA = r"^[-+]?(([1-9]\d{0,2}(\.\d{3})+)(,\d*)?|\d*,\d+([eE][-+]?\d+)?)$"
+_AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 and 1.234
+_DECIMAL_POINT = r"^[-+]?(([1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\d*\.\d*([eE][-+]?\d+)?)$"
+_DECIMAL_COMMA = r"^[-+]?(([1-9]\d{0,2}(\.\d{3})+)(,\d*)?|\d*,\d+([eE][-+]?\d+)?)$"
 
 
 def read_numbers(table: Table, columns: Sequence[int], *, counts: bool = False) -> Floats:
-    """Shape (rows, columns), with NaN for any cell that is not a finite number. `60%` is 0.6.
+    """Returns an array of shape (rows, columns), with NaN for any cell that is not a finite number.
 
-    The columns are judged together: one `0,5` settles what `1,234` means in all of them.
-    `counts` says that these may be numbers of people, which makes thousands likelier.
+    `60%` is 0.6. The columns are judged together: one `0,5` settles what `1,234` means in all of them.
+    `counts` says that these may be numbers of people, which makes a thousands separator likelier.
     """
     cells = pa.chunked_array([chunk for k in columns for chunk in table.columns[k].chunks], pa.string())
     values = _cast(cells)
-    if values is None or ((counts or table.separator == ";") and _matching(cells, _EITHER_WAY).any()):
-        values = _spelled(cells, table, counts)
+    if values is None or ((counts or table.separator == ";") and _matching(cells, _AMBIGUOUS).any()):
+        values = _parse_formatted(cells, table, counts)
     return np.where(np.isfinite(values), values, np.nan).reshape(len(columns), len(table)).T
 
 
@@ -40,7 +40,7 @@ def require_numbers(table: Table, columns: Sequence[int], what: str, *, counts: 
 
 
 def refuse_cells(table: Table, columns: Sequence[int], bad: NDArray[np.bool_], remedy: str) -> None:
-    """Name the first bad cell, if there is one."""
+    """Raises an error that names the first bad cell, if there is any. `bad` has shape (rows, columns)."""
     if bad.any():
         row, k = divmod(int(bad.argmax()), bad.shape[1])
         cell = table.columns[columns[k]][row].as_py()
@@ -56,7 +56,8 @@ def _cast(cells: pa.ChunkedArray) -> Floats | None:
         return None
 
 
-def _spelled(cells: pa.ChunkedArray, table: Table, counts: bool) -> Floats:
+def _parse_formatted(cells: pa.ChunkedArray, table: Table, counts: bool) -> Floats:
+    """Reads numbers that may have percent signs, thousands separators or decimal commas."""
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "−", "-")
     percent = mask(pc.ends_with(cells, "%"))
@@ -64,10 +65,11 @@ def _spelled(cells: pa.ChunkedArray, table: Table, counts: bool) -> Floats:
     if _matching(cells, r"[ '’]").any():
         grouped = _matching(cells, r"^[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$")
         cells = pc.if_else(grouped, pc.replace_substring_regex(cells, r"[ '’]", ""), cells)
-    unclear = _matching(cells, _EITHER_WAY)
-    point, comma = _matching(cells, _POINT) & ~unclear, _matching(cells, _COMMA) & ~unclear
+    unclear = _matching(cells, _AMBIGUOUS)
+    point, comma = _matching(cells, _DECIMAL_POINT) & ~unclear, _matching(cells, _DECIMAL_COMMA) & ~unclear
     if unclear.any():
-        settled, mixed = point.any() != comma.any(), bool(point.any())
+        settled = point.any() != comma.any()
+        mixed = bool(point.any())  # unless settled: whether both styles occur
         is_comma = comma.any() if settled else _decimal_is_comma(cells, unclear, table, counts, mixed)
         point, comma = (point, comma | unclear) if is_comma else (point | unclear, comma)
     if comma.any():
@@ -85,7 +87,10 @@ def _matching(cells: pa.ChunkedArray, pattern: str) -> NDArray[np.bool_]:
 def _decimal_is_comma(
     cells: pa.ChunkedArray, unclear: NDArray[np.bool_], table: Table, counts: bool, mixed: bool
 ) -> bool:
-    """When no other cell settles `1,234` or `1.234`, follow the separator's custom where that is safe."""
+    """Returns whether the decimal mark is a comma, when no other cell settles `1,234` or `1.234`.
+
+    It follows the custom of files with this separator where that is safe, and otherwise raises.
+    """
     first = int(unclear.argmax())
     cell = cells[first].as_py()
     marks = {mark for mark in ".," if (unclear & mask(pc.match_substring(cells, mark))).any()}

@@ -1,4 +1,4 @@
-"""The one way to read a table: any file to columns of text, with each row's place in the file."""
+"""Reads any file as a `Table`: columns of text, with each row's line in the file. All readers start here."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -26,15 +26,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Cells as typed, without quotes or surrounding space. Tables cut from one file share its `notes`."""
+    """Cells as they were typed, without quotes or surrounding space.
 
-    name: str
+    All of the tables that are cut from one file share one list of `notes`.
+    """
+
+    name: str  # of the file, for messages
     columns: tuple[pa.ChunkedArray, ...]
-    lines: cells.Lines
+    lines: cells.Lines  # each row's line in the file, from 1
     notes: list[str]
-    separator: str = ""  # none in a workbook
-    comments: tuple[str, ...] = ()  # those above the first row
-    header: tuple[str, ...] = ()
+    separator: str = ""  # empty for a workbook
+    comments: tuple[str, ...] = ()  # the comment lines above the first row
+    header: tuple[str, ...] = ()  # empty until `split_header` finds one
     units: dict[str, str] = field(default_factory=dict)  # by column name, from a row below the header
 
     def __len__(self) -> int:
@@ -62,19 +65,21 @@ class Table:
         return cells.mask(pc.equal(self.columns[column], ""))
 
     def trimmed(self) -> Self:
-        """Without the empty, unnamed columns on either side."""
+        """Returns the table without the empty, unnamed columns on either side."""
         used = [k for k in range(self.width) if (self.header and self.header[k]) or not self.blank(k).all()]
         return self.select(range(used[0], used[-1] + 1) if used else ())
 
     def place(self, row: int) -> str:
+        """Returns the file and line of a row, in words for a message."""
         return f"{self.name}, {'line' if self.separator else 'row'} {self.lines[row]}"
 
     def title(self, column: int) -> str:
+        """Returns a column's name or number, in words for a message."""
         named = self.header and self.header[column]
         return f"column {quoted(self.header[column]) if named else column + 1}"
 
     def find(self, name: str) -> int:
-        """The column with this name, or else this number, counted from 1."""
+        """Returns the index of the column with this name, or else with this number, counted from 1."""
         for same in (str, plain):
             if found := [k for k, other in enumerate(self.header) if same(other) == same(name) != ""]:
                 return found[0]
@@ -86,24 +91,24 @@ class Table:
 
 
 def read_table(path: Path, notes: list[str], sheet: str | None = None, usual_sheet: str = "") -> Table:
-    """Every row of a text file or a sheet, any title and header included."""
+    """Returns every row of a text file or a sheet, including any title and header."""
     content = read_content(path, notes, sheet, usual_sheet)
     return content if isinstance(content, Table) else parse_table(content, Path(path).name, notes)
 
 
 def as_table(source: "Path | pd.DataFrame", notes: list[str], sheet: str | None = None) -> Table:
-    """A file, or a DataFrame with its index."""
+    """Reads a file, or a DataFrame with its index, as `read_table` does."""
     if isinstance(source, Path):
         return read_table(source, notes, sheet)
     if sheet is not None:
         raise InputError("sheet goes with a spreadsheet, and the table is a DataFrame. Leave it out.")
-    # Tabs, since a number with three decimals is never in doubt there.
+    # Tabs separate the cells, since in such a file 1.234 is never taken for a thousand and more.
     text = source.set_axis(_titles(source), axis=1).to_csv(sep="\t", lineterminator="\n")
     return parse_table(text, source.attrs.get("name", "The table"), notes, "\t")
 
 
 def of_frame(frame: "pd.DataFrame", notes: list[str]) -> Table:
-    """A DataFrame whose columns are known to be its header, which spares writing it out and reading it."""
+    """Converts a DataFrame whose column names are known to be its header, with no detour through text."""
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     flat = frame.set_axis(_titles(frame), axis=1)
     flat = flat.reset_index(named) if named else flat
@@ -123,7 +128,7 @@ def _titles(frame: "pd.DataFrame") -> list[str]:
 
 
 def read_content(path: Path, notes: list[str], sheet: str | None, usual_sheet: str = "") -> Table | str:
-    """A workbook's table, or any other file's text."""
+    """Returns a workbook's table, or any other file's text."""
     path = Path(path)
     data = read_bytes(path)
     if not is_workbook(data):

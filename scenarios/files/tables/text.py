@@ -1,4 +1,7 @@
-"""A file's text: unpacked within the stated limit, and decoded. Formats are told by content alone."""
+"""Unpacks a file, within the limit on its size, and decodes its text.
+
+Formats are recognized by their content alone, and never by the file's name.
+"""
 
 import bz2
 import codecs
@@ -16,7 +19,7 @@ from scenarios import limits
 from scenarios.errors import InputError
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -31,21 +34,21 @@ _STREAMS: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ\x00": lzma.open,
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.|readme|licen[cs]e)|/$", re.IGNORECASE)
+_NOT_DATA = re.compile(r"(^|/)(__MACOSX/|\.|readme|licen[cs]e)|/$", re.IGNORECASE)
 _GRAPHS = {".gml", ".graphml", ".gexf", ".mtx", ".edges"}
-_LAYERS = 3
-_STEP = 1 << 20
-_KEPT = 64 * _STEP
+_MAX_NESTING = 3
+_CHUNK = 1 << 20
+_READ_AT_ONCE = 64 * _CHUNK
 
 
 def read_text(path: Path) -> str:
-    """A file's text, from UTF-8, UTF-16 or Windows-1252, packed or not, with `\\n` ending each line."""
+    """Returns a file's text, from UTF-8, UTF-16 or Windows-1252, compressed or not, with Unix line ends."""
     path = Path(path)
     return decode(read_bytes(path), path.name, [])
 
 
 def decode(data: bytes, name: str, notes: list[str]) -> str:
-    """The text of `data`. A guess at the encoding is added to `notes`."""
+    """Returns the text of `data`. If the encoding had to be guessed, a note says so."""
     if is_workbook(data):
         raise InputError(f"{name} is a workbook, where text is expected. Save it as plain text.")
     text = _characters(data, name, notes).replace("\ufeff", "").rstrip("\0\x1a")
@@ -76,7 +79,7 @@ def _characters(data: bytes, name: str, notes: list[str]) -> str:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     if declared := _DECLARED.match(data):
@@ -90,9 +93,9 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of a plain, gzip, bzip2, xz or zip file. A workbook stays packed."""
+    """Returns the content of a plain, gzip, bzip2, xz or zip file. A workbook stays packed."""
     data = _load(path)
-    for _ in range(_LAYERS):
+    for _ in range(_MAX_NESTING):
         try:
             inner = _unpack(data, path.name)
         except InputError:
@@ -109,7 +112,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def is_workbook(data: bytes) -> bool:
-    """Whether bytes from `read_bytes` are a spreadsheet: no other zip file is left packed."""
+    """Returns whether bytes from `read_bytes` are a spreadsheet. No other zip file is left packed."""
     return data.startswith((*_ZIP, b"\xd0\xcf\x11\xe0"))
 
 
@@ -118,13 +121,13 @@ def _load(path: Path) -> bytes:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
         if path.is_file():
-            _require_room(path.stat().st_size, path.name)
+            _require_memory(path.stat().st_size, path.name)
             return path.read_bytes()
         with path.open("rb") as pipe:  # of unknown length, and readable only once
             parts: list[bytes] = []
-            while part := pipe.read(_STEP):
+            while part := pipe.read(_CHUNK):
                 parts.append(part)
-                _require_room(len(parts) * _STEP, path.name)
+                _require_memory(len(parts) * _CHUNK, path.name)
             return b"".join(parts)
     except InputError:
         raise
@@ -138,7 +141,7 @@ def _unpack(data: bytes, name: str) -> bytes | None:
     for magic, opener in _STREAMS.items():
         if re.match(magic, data):
             with opener(io.BytesIO(data)) as stream:
-                return _drain(stream, name)
+                return _read_all(stream, name)
     if not data.startswith(_ZIP):
         return None
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -146,11 +149,11 @@ def _unpack(data: bytes, name: str) -> bytes | None:
         if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
             return None
         with archive.open(_member(archive.namelist(), name)) as stream:
-            return _drain(stream, name)
+            return _read_all(stream, name)
 
 
 def _member(members: list[str], name: str) -> str:
-    files = [member for member in members if not _CLUTTER.search(member)]
+    files = [member for member in members if not _NOT_DATA.search(member)]
     graphs = [file for file in files if PurePosixPath(file).suffix.lower() in _GRAPHS]
     if len(chosen := graphs or files) != 1:
         listed = f" ({', '.join(files[:8])})" if files else ""
@@ -158,16 +161,19 @@ def _member(members: list[str], name: str) -> str:
     return chosen[0]
 
 
-def _drain(stream: Any, name: str) -> bytes:
-    """A stream's content. A long one is first measured without being kept, as its header can lie."""
-    start = stream.read(_KEPT)
-    if (size := len(start)) < _KEPT:
+def _read_all(stream: Any, name: str) -> bytes:
+    """Returns a stream's content.
+
+    An archive's header can lie about the size, so a long stream is first measured without being kept.
+    """
+    start = stream.read(_READ_AT_ONCE)
+    if (size := len(start)) < _READ_AT_ONCE:
         return start
     del start
-    while part := stream.read(_STEP):
+    while part := stream.read(_CHUNK):
         size += len(part)
         _require_within_limit(size, name)
-    _require_room(size, name)
+    _require_memory(size, name)
     stream.seek(0)
     return stream.read(size)
 
@@ -180,6 +186,6 @@ def _require_within_limit(size: int, name: str) -> None:
         )
 
 
-def _require_room(size: int, name: str) -> None:
+def _require_memory(size: int, name: str) -> None:
     _require_within_limit(size, name)
     limits.require_memory(4 * size, f"Reading {name}", "Use a smaller file.")  # bytes, text, and copies

@@ -44,33 +44,33 @@ def is_missing(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    """Whether a cell is text, rather than a value or a gap."""
+    """Returns whether a cell is text, rather than a number, a date or a missing value."""
     return not (is_number(cell) or is_date(cell) or is_missing(cell))
 
 
 def plain(name: str) -> str:
-    """A column's name without case, spaces, punctuation or a unit in parentheses."""
+    """Returns a column's name without case, spaces, punctuation or a unit in parentheses."""
     name = re.sub(r"(?<=\w)\s*\([^()]*\)$", "", unicodedata.normalize("NFKC", name))
     return re.sub(r"[\W_]", "", name.casefold())
 
 
 def name_parts(name: str) -> list[str]:
-    """`PopMale_2020` has the parts pop, male and 2020."""
+    """Splits a name into lowercase parts: `PopMale_2020` has the parts pop, male and 2020."""
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def mentions(name: str, words: str) -> bool:
-    """Whether a part of the name matches the pattern `words`."""
+    """Returns whether any part of the name matches the pattern `words`."""
     return any(re.fullmatch(words, part) for part in name_parts(name))
 
 
 def is_index(name: str) -> bool:
-    """Whether this is what pandas or R call a first column of row names."""
+    """Returns whether this is a name that pandas or R gives to a first column of row names."""
     return plain(name) in {"", "unnamed0", "index", "row", "rownames"} or name == "...1"
 
 
 def are_automatic(names: Sequence[str]) -> bool:
-    """Whether names only count from 0 or 1, as do `0, 1, 2` and `V1, V2, V3`."""
+    """Returns whether the names only count from 0 or 1, as do `0, 1, 2` and `V1, V2, V3`."""
     found = [_AUTOMATIC.fullmatch(plain(re.sub(r"\.0+$|[()]", "", name))) for name in names]
     if any(re.search(r"\d\D+[1-9]", name) for name in names):
         return False
@@ -79,15 +79,15 @@ def are_automatic(names: Sequence[str]) -> bool:
 
 
 def natural(name: str) -> tuple[list[tuple[int, str]], str]:
-    """A sort key that puts `2` before `10`."""
+    """Returns a sort key that puts `2` before `10`."""
     parts = re.findall(r"[0-9]+|[^0-9]+", name)
     return [(len(p.lstrip("0")), p.lstrip("0")) if p.isdigit() else (10**9, p) for p in parts], name
 
 
 def quoted(cell: object) -> str:
     text = str(cell)
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60]) + "…" * (len(text) > 60)
-    return f"'{text}'"
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60])
+    return f"'{shown}…'" if len(text) > 60 else f"'{shown}'"
 
 
 def listed(cells: Iterable[object], most: int = 6) -> str:
@@ -101,4 +101,5 @@ def counted(number: int, thing: str, things: str = "") -> str:
 
 
 def named_role(name: str) -> str | None:
+    """Returns the role in an edge list that a column's name suggests, such as "source", or None."""
     return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, plain(name))), None)

@@ -19,9 +19,13 @@ _BYTES_A_CELL = 150
 
 
 def read_sheet(data: bytes, name: str, sheet: str | None, usual: str = "") -> tuple[str, Rows]:
-    """A sheet's title and rows. Unless one is named: the only table, or the only title matching `usual`."""
+    """Returns a sheet's title and rows.
+
+    If no `sheet` is named, it reads the only sheet with a table, or the only such sheet whose title matches
+    the pattern `usual`.
+    """
     try:
-        _require_room(data, name)
+        _require_memory(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = book.sheet_names if sheet is None else [_title(book.sheet_names, sheet, name)]
         sheets = {title: _rows(book, title) for title in titles}
@@ -61,8 +65,11 @@ def _text(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell).strip()
 
 
-def _require_room(data: bytes, name: str) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far from the table can exhaust memory."""
+def _require_memory(data: bytes, name: str) -> None:
+    """Refuses a workbook that would not fit in memory.
+
+    A sheet is held as a full rectangle, so one stray cell far from the table can exhaust memory.
+    """
     if not data.startswith(b"PK"):
         return
     remedy = "Delete any cells far from the table, or save it as CSV."

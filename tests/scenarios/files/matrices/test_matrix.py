@@ -1,4 +1,4 @@
-"""Whose contacts a table holds, and that `inspect` sees what a scenario does."""
+"""Which side of a matrix has the participants, and that `inspect` reads a file as a scenario does."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""Files that hold a graph lose nothing in silence."""
+"""Reading a graph file never silently loses a node, an edge or an attribute."""
 
 import json
 

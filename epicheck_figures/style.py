@@ -97,10 +97,14 @@ def legend_below(figure: Figure) -> Figure:
     return figure
 
 
-def last_telling(days: Any, height: Any, least: float = 0.0) -> float:
-    """Where a time axis ends, to leave out the long tail in which nothing happens."""
+def time_axis_end(days: Any, height: Any, at_least: float = 0.0) -> float:
+    """Returns the day on which to end a time axis, so as to leave out the long tail in which nothing happens.
+
+    That is a little after the last day on which `height` reaches 0.4% of its peak, or after day `at_least` if
+    that is later. It is never past the last of the `days`.
+    """
     days, height = np.asarray(days), np.asarray(height)
-    last = days[height >= 0.004 * height.max()].max(initial=least)
+    last = days[height >= 0.004 * height.max()].max(initial=at_least)
     return float(min(1.15 * last + 1, days.max()))
 
 

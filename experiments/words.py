@@ -1,19 +1,23 @@
-"""Numbers and lists as they stand in a sentence."""
+"""Writes numbers and lists as they should stand in a sentence."""
 
 from collections.abc import Iterable
 
 
 def percent(share: float) -> str:
-    """A tolerance as it was typed: 2%, 0.5%."""
+    """Writes a share as a percentage, with up to three significant digits: 2%, 0.5%."""
     return f"{100 * share:.3g}%"
 
 
 def listing(words: Iterable[object]) -> str:
+    """Joins the words as in "a, b and c"."""
     *first, last = [*map(str, words)] or [""]
     return f"{', '.join(first)} and {last}" if first else last
 
 
 def counted(number: float, noun: str, form: str = ",", *, plural: str = "") -> str:
-    """The noun is singular where the number, written in this format, reads 1."""
+    """Writes a number with its noun, as in "1 run" and "2,000 runs".
+
+    `form` is the number's format. The noun is singular whenever the formatted number reads 1.
+    """
     written = format(number, form)
     return f"{written} {noun if written == '1' else plural or noun + 's'}"

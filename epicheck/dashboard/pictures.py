@@ -164,7 +164,7 @@ class Curves:
             curve = f"state.{course.names[k]}" if model.spec.disease.states else "E"
             self._labels[curve], self._colors[curve] = key[k]
         highest = solution.table[list(self._colors)].max(axis=1).to_numpy()
-        self._frame(style.last_telling(solution.table["day"], highest), 1.45 * highest.max())
+        self._frame(style.time_axis_end(solution.table["day"], highest), 1.45 * highest.max())
 
     def _frame(self, days: float, height: float) -> None:
         figure, table = style.new_figure(*_SIZE), self._solution.table

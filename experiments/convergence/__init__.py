@@ -1,1 +1,1 @@
-"""A model's error against population size. Start reading at `converge.py`."""
+"""Measures how a model's error falls as the population grows. Start reading at `converge.py`."""

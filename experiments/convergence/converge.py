@@ -1,4 +1,11 @@
-"""A model's error against population size."""
+"""Runs the agents at several population sizes, and measures a model's error at each.
+
+If the model is the agents' large-population limit (Kurtz 1970), one run's error falls as N^(−1/2), and the
+error of the mean of all runs falls as 1/N. A gap that does not vanish as N grows is called *structural*.
+
+`sizes.py` chooses the sizes, `errors.py` measures each size, `fits.py` fits the errors against size, and
+`structural.py` decides whether a gap is structural.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -23,16 +30,18 @@ from scenarios import InputError, Scenario, limits
 from scenarios.arguments import checks_arguments
 
 from . import figures, structural, wording
-from .errors import Estimate, Sample, cost, measure, measure_until_sharp
+from .errors import Estimate, Sample, cost, measure, measure_until_precise
 from .fits import Findings, size_to_persist
 from .sizes import Sizes
 
 _BUDGET = 1.6e9  # in units of `effort`, for all sizes together
-_SHARED_AMONG = 5  # a size may spend a fifth of what is left, since most need less
-_CLOSER_LOOKS = 2  # further sizes, around the one from which a disease persists
+_SHARED_AMONG = 5  # a size may spend a fifth of the remaining budget, since most sizes need less
+_PERSISTENCE_SIZES = 2  # extra sizes, to narrow down the size from which an endemic disease persists
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
-_SIZES_OF_OTHERS, _RUNS_OF_OTHERS = 4, 400  # another simulator may be a thousand times slower
-_SPAN = 256  # chosen sizes go on at least until the last is this many times the first
+# Another simulator may be a thousand times slower than ours, so by default it gets fewer sizes and runs.
+_OUTSIDE_SIZES = 4
+_OUTSIDE_RUNS = 400
+_MIN_SIZE_RATIO = 256  # a study does not stop early until its last size is this many times its first
 
 
 @checks_arguments
@@ -49,25 +58,75 @@ def converge(
     tolerance: float = TOLERANCE,
     **compute: Unpack[Compute],
 ) -> "Convergence":
-    """Says how fast the agents approach `model` as they grow in number, and from what size it holds.
+    """Says how fast the agents approach a model as they grow in number, and from what size the model holds.
 
-    Every size starts from the same share of cases, and its plain mean is compared: no run is set aside or
-    shifted. `sizes`, and the `runs` at each, are chosen unless given. `ensemble` is another simulator: a
-    function `(scenario, seed)` that returns one run's table.
+    Every size starts with the same share of people infectious. The plain mean of the runs is compared: unlike
+    in `check`, no run is left out or shifted in time.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The people, the disease and the policies. Its population is resized, so it cannot have a network or a
+        roster of households that fixes the number of people.
+    sizes : iterable of int, optional
+        From 2 to 40 population sizes, each of at least 10 agents. By default they are chosen, and grow until
+        the question is settled or the runs become too costly.
+    runs : int, optional
+        The number of runs at each size, at least 3. By default, from 50 to 32,000, as precision requires.
+    seed : int, default 1
+        The same scenario and seed give the same runs, on any machine and with any number of workers.
+    model : str, default "classic"
+        The built-in model to check. `solve` lists them.
+    assume : dict, optional
+        Keys whose values differ in the model from those of the agents, such as `{"behavior.rule": "none"}`.
+    ensemble : callable, optional
+        Another simulator, in place of ours: a function `(scenario, seed)` that returns one run's table.
+    tolerance : float, default 0.02
+        The largest gap that counts as agreement, as a share of the model's own peak or total.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    scheduler : dask.distributed.Client or str, optional
+        A Dask client, or a scheduler's address, on which to make the runs.
+    store : path, optional
+        A folder in which finished runs are saved, so that an interrupted call can go on from them.
+    progress : bool, optional
+        Whether to show progress on stderr. By default, only if that is a terminal.
+
+    Returns
+    -------
+    Convergence
+        The verdict, the size needed, and the errors at each size. Print it for the finding in words.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.initial_infectious": 0.02, "days": 150})
+    >>> study = ec.converge(scenario, sizes=[1_000, 4_000, 16_000], runs=200)
+    >>> study.verdict
+    'agrees'
+    >>> round(study.run_slope, 1)  # one run's error falls as 1/√N
+    -0.5
     """
-    seed, tolerance = whole_number(seed, "seed", 0, 2**64 - 1), checked_tolerance(tolerance)
+    seed = whole_number(seed, "seed", 0, 2**64 - 1)
+    tolerance = checked_tolerance(tolerance)
     runs = None if runs is None else whole_number(runs, "runs", 3, limits.RUNS)
-    plan, samples = Sizes.of(scenario, sizes), []
+    plan = Sizes.of(scenario, sizes)
+    samples = []
     if sizes is not None and compute.get("scheduler") is None:
         require_memory(plan.scenarios[-1])
     study = _Study(runs, seed, model, assume, ensemble, tolerance, compute, _BUDGET)
-    chosen = plan.scenarios[:_SIZES_OF_OTHERS] if ensemble is not None and sizes is None else plan.scenarios
+    chosen = plan.scenarios[:_OUTSIDE_SIZES] if ensemble is not None and sizes is None else plan.scenarios
     for done, resized in enumerate(chosen):
         samples.append(study.sample(resized, min(len(plan.scenarios) - done, _SHARED_AMONG)))
         if sizes is None and _is_enough(samples, tolerance):
             break
-    study.left = _BUDGET
-    for _ in range(_CLOSER_LOOKS * (sizes is None)):
+    study.budget_left = _BUDGET
+    for _ in range(_PERSISTENCE_SIZES if sizes is None else 0):
         persists = size_to_persist(samples, tolerance)
         if (
             persists
@@ -85,6 +144,8 @@ def converge(
 
 @dataclass
 class _Study:
+    """The options that all sizes share, and what remains of their budget."""
+
     runs: int | None
     seed: int
     model: str
@@ -92,9 +153,10 @@ class _Study:
     ensemble: Simulate | None
     tolerance: float
     compute: Compute
-    left: float  # of the budget
+    budget_left: float  # in units of `effort`
 
     def sample(self, scenario: Scenario, shared_among: int) -> Sample:
+        """Runs and measures one size. Unless `runs` is fixed, it may spend 1/`shared_among` of the budget."""
         # Each size has a seed of its own, since the fits take the sizes to be independent.
         seed = np.random.SeedSequence([self.seed, scenario.society.agents]).generate_state(1, np.uint64)[0]
         prediction = assumed.built_in(scenario, self.model, self.assume)
@@ -108,14 +170,19 @@ class _Study:
             )
         if self.runs:
             return measure(sampler.first(self.runs), prediction)
-        allowance = _RUNS_OF_OTHERS * cost(prediction) if self.ensemble else self.left / shared_among
-        sample = measure_until_sharp(sampler, prediction, self.tolerance, allowance)
-        self.left -= sample.runs * cost(prediction)
+        allowance = _OUTSIDE_RUNS * cost(prediction) if self.ensemble else self.budget_left / shared_among
+        sample = measure_until_precise(sampler, prediction, self.tolerance, allowance)
+        self.budget_left -= sample.runs * cost(prediction)
         return sample
 
 
 def _is_enough(samples: list[Sample], tolerance: float) -> bool:
-    if samples[-1].agents < _SPAN * samples[0].agents:
+    """Returns whether the sizes so far span a wide enough range, and settle the question.
+
+    The question is settled if the gap is structural, or if the last two sizes are within tolerance and few
+    enough runs fade out at the last.
+    """
+    if samples[-1].agents < _MIN_SIZE_RATIO * samples[0].agents:
         return False
     if structural.is_structural(samples):
         return True
@@ -126,31 +193,79 @@ def _is_enough(samples: list[Sample], tolerance: float) -> bool:
 
 
 class Convergence:
-    """For a true limit `run_slope` is −1/2 and `bias_slope` is −1. The latter is None if noise hides it.
+    """A model's error at several population sizes, as `converge` returns it.
 
-    `structural` is true when the gap is shown not to vanish. `size_needed` is the population from which the
-    model is within tolerance, or None. `verdict` is "inconclusive" when neither is shown. Where the model's
-    disease is endemic, `size_to_persist` is the population from which the agents' lasts to the last day too.
+    Attributes
+    ----------
+    verdict : str
+        "differs" if the gap is structural, "agrees" if the model is within tolerance from some size on, and
+        "inconclusive" if neither is shown.
+    structural : bool
+        Whether the gap is shown not to vanish as the population grows.
+    size_needed : int or None
+        The population from which the model is within tolerance. None if no such size is shown.
+    size_to_persist : int or None
+        If the model's disease is endemic, the population from which the agents' disease also lasts to the
+        last day, in all but a share `tolerance` of runs. Otherwise, or if no such size is shown, None.
+    run_slope : float or None
+        The slope of one run's error against size, on log-log axes. It is −1/2 if the model is the agents'
+        true limit. None if the runs have no error.
+    bias_slope : float or None
+        The same slope for the error of the mean of runs. It is −1 for a true limit. None if noise hides it.
+    table : DataFrame
+        The errors and the largest gap at each size, with their 95% intervals.
+    curves : DataFrame
+        The prevalence of the model and of the runs, by size and day.
+    notes : list of str
+        What was changed in the scenario, and what the study could not show.
+    initial_share : float
+        The share of people who were infectious on day 0, at every size.
+    scenario : Scenario
+        The scenario as it was given, before resizing.
+    model : str
+        The name of the model.
+    tolerance : float
+        The largest gap that counted as agreement.
+    request : dict
+        The command and the options that gave this result, as `save` stores them.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.initial_infectious": 0.02, "days": 150})
+    >>> study = ec.converge(scenario, sizes=[1_000, 4_000], runs=50)
+    >>> study.table["initial_cases"].tolist()
+    [20, 80]
+    >>> study.structural
+    False
     """
 
     def __init__(
         self, scenario: Scenario, request: dict[str, Any], plan: Sizes, samples: list[Sample]
     ) -> None:
-        self.scenario, self.request, self.initial_share = scenario, request, plan.share
+        self.scenario = scenario
+        self.request = request
+        self.initial_share = plan.share
         self.model: str = request["model"]
         self.tolerance: float = request["tolerance"]
-        self._plan, self._found = plan, (found := Findings(samples, self.model, self.tolerance, plan.share))
-        self.run_slope = found.run_fit.slope.value if found.run_fit else None
-        self.bias_slope = found.bias_fit.slope.value if found.bias_fit else None
-        self.structural, self.verdict = found.structural, found.verdict
-        self.size_needed = found.needed.size if found.needed else None
-        self.size_to_persist = found.persists.size if found.persists else None
+        self._plan = plan
+        self._found = findings = Findings(samples, self.model, self.tolerance, plan.share)
+        self.run_slope = findings.run_fit.slope.value if findings.run_fit else None
+        self.bias_slope = findings.bias_fit.slope.value if findings.bias_fit else None
+        self.structural = findings.structural
+        self.verdict = findings.verdict
+        self.size_needed = findings.needed.size if findings.needed else None
+        self.size_to_persist = findings.persists.size if findings.persists else None
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By size. Errors are root-mean-square, in prevalence; `gap` is the largest that a verdict weighs."""
+        """The errors at each size, each with the ends of its 95% interval as `_low` and `_high`.
+
+        `run_error` is one run's root-mean-square error in prevalence, and `bias` is that of the mean of runs.
+        `gap` is the largest of the gaps that a verdict weighs.
+        """
         rows = []
-        for sample, above in zip(self._found.samples, self._found.above, strict=True):
+        for sample, above in zip(self._found.samples, self._found.above_floor, strict=True):
             cases = sample.prediction.scenario.society.initial_cases
             row: dict[str, Any] = {"agents": sample.agents, "initial_cases": cases, "runs": sample.runs}
             for name, estimate in (
@@ -164,15 +279,16 @@ class Convergence:
             status = (
                 "outside" if low > self.tolerance else "within" if high <= self.tolerance else "unsettled"
             )
-            rows.append(row | {"noise_floor": sample.floor, "above_floor": above, "status": status})
+            rows.append(row | {"noise_floor": sample.noise_floor, "above_floor": above, "status": status})
         return pd.DataFrame(rows)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """Prevalence by size and day: the model's, the runs' mean, and the band that holds 90% of them."""
+        """Prevalence by size and day: the model's, the runs' mean, and the band that holds 90% of runs."""
         frames = []
         for sample in self._found.samples:
-            days, (mean, low, high) = sample.prediction.days, sample.prevalence
+            days = sample.prediction.days
+            mean, low, high = sample.prevalence
             columns = {
                 "I_model": sample.prediction.at(days, "I"),
                 "I_mean": mean,
@@ -190,13 +306,21 @@ class Convergence:
         return [*read, *self._plan.notes, *wording.caveats(self._found)]
 
     def summary(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"model": self.model, "tolerance": self.tolerance}
+        """Returns the findings, as `save` writes them to `summary.json`.
+
+        Returns
+        -------
+        dict
+            The `verdict`; the model's own numbers under `meanfield`; and under `convergence`, the slopes, the
+            fitted limit of the gap and the size needed, each with its interval.
+        """
+        details: dict[str, Any] = {"model": self.model, "tolerance": self.tolerance}
         for name, fit in (("run_slope", self._found.run_fit), ("bias_slope", self._found.bias_fit)):
-            found[name] = fit.slope.value if fit else None
-            found[f"{name}_interval"] = list(fit.slope[1:]) if fit else None
-            found[f"{name}_sizes"] = fit.sizes if fit else []
+            details[name] = fit.slope.value if fit else None
+            details[f"{name}_interval"] = list(fit.slope[1:]) if fit else None
+            details[f"{name}_sizes"] = fit.sizes if fit else []
         a, b, fitted = self._found.limit
-        found |= {
+        details |= {
             "structural": self.structural,
             "limit": {
                 "a": a.value,
@@ -216,7 +340,7 @@ class Convergence:
         }
         solution = self._found.samples[-1].prediction.solution
         assert solution
-        return {"verdict": self.verdict, "meanfield": solution.summary(), "convergence": found}
+        return {"verdict": self.verdict, "meanfield": solution.summary(), "convergence": details}
 
     def __str__(self) -> str:
         return wording.sentence(self._found)
@@ -225,11 +349,33 @@ class Convergence:
         return f"<Convergence: {self}>"
 
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
-        """The errors of single runs and of their mean against size, with the fits and the noise floor."""
+        """Draws the errors of single runs and of their mean against size, with fits and the noise floor.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+        """
         return figures.errors(style.axes(ax), self._found, self.table)
 
     def plot_gap(self, ax: style.Axes | None = None) -> style.Axes:
-        """The largest gap against size, with the tolerance."""
+        """Draws the largest gap against size, with the tolerance.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+        """
         return figures.gaps(style.axes(ax), self._found, self.table)
 
     def _repr_html_(self) -> str:

@@ -1,4 +1,4 @@
-"""The figures of a convergence study."""
+"""Draws the figures of a convergence study."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,10 @@ import pandas as pd
 from epicheck_figures import style
 from experiments.words import counted, percent
 
-from .fits import Findings, Slope
+from .fits import Findings, PowerLaw
 from .wording import headline, slope_text
 
-_SINGLE = style.COLORS[2]
+_SINGLE_RUN_COLOR = style.COLORS[2]
 _MOST_PANELS = 12
 
 
@@ -20,8 +20,9 @@ def _points(ax: style.Axes, rows: pd.DataFrame, column: str, color: str, marker:
 
 
 def _fitted(
-    ax: style.Axes, rows: pd.DataFrame, column: str, fit: Slope | None, color: str, marker: str, label: str
+    ax: style.Axes, rows: pd.DataFrame, column: str, fit: PowerLaw | None, color: str, marker: str, label: str
 ) -> None:
+    """Draws one column's points with their intervals, and the power law that was fitted to them, if any."""
     if len(rows):
         _points(ax, rows, column, color, marker, f"{label}: slope {slope_text(fit)}" if fit else label)
     if fit:
@@ -39,7 +40,7 @@ def _size_axis(ax: style.Axes, sizes: pd.Series) -> None:
 
 
 def errors(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
-    _fitted(ax, table, "run_error", study.run_fit, _SINGLE, "s", "single runs")
+    _fitted(ax, table, "run_error", study.run_fit, _SINGLE_RUN_COLOR, "s", "single runs")
     _fitted(ax, table[table["above_floor"]], "bias", study.bias_fit, style.AGENTS, "o", "mean of runs")
     if len(hidden := table[~table["above_floor"]]):
         ax.plot(
@@ -63,8 +64,8 @@ def gaps(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
     from matplotlib.ticker import FuncFormatter, LogLocator
 
     _points(ax, table, "gap", style.AGENTS, "o-", "largest gap, with its 95% interval")
-    if "faded" in table and len(seen := table[table["faded"] > 0]):
-        _points(ax, seen, "faded", _SINGLE, "s-", "share of runs that fade out")
+    if "faded" in table and len(fading := table[table["faded"] > 0]):
+        _points(ax, fading, "faded", _SINGLE_RUN_COLOR, "s-", "share of runs that fade out")
     ax.axhline(study.tolerance, color=style.MUTED, ls="--", lw=1, label="tolerance")
     if study.structural:
         ax.axhline(study.limit.a.value, color=style.MODEL, lw=1.2, label="fitted limit")
@@ -83,20 +84,20 @@ def gaps(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
 
 
 def curves(study: Findings, table: pd.DataFrame) -> style.Figure:
-    """A panel for each size, or for a dozen of them."""
+    """Draws prevalence by day, in a panel for each size. Of more than a dozen sizes, a dozen are shown."""
     sizes = table["agents"].unique()
     sizes = sizes[np.linspace(0, len(sizes) - 1, min(len(sizes), _MOST_PANELS)).round().astype(int)]
     figure, axes = style.panels(len(sizes), headline(study), 1.9)
     height = table[["I_model", "I_mean"]].max(axis=1)
-    last_day = style.last_telling(table["day"], height)
+    last_day = style.time_axis_end(table["day"], height)
     for ax, size in zip(axes, sizes, strict=True):
-        at = table[table["agents"] == size]
-        days, low, high = (at[name].to_numpy() for name in ("day", "I_q05", "I_q95"))
+        rows = table[table["agents"] == size]
+        days, low, high = (rows[name].to_numpy() for name in ("day", "I_q05", "I_q95"))
         ax.fill_between(
             days, low, high, color=style.AGENTS, alpha=0.25, lw=0, label="agents: spread of runs (90%)"
         )
-        ax.plot(days, at["I_mean"], color=style.AGENTS, lw=2.2, label="agents: mean of all runs")
-        ax.plot(days, at["I_model"], color=style.MODEL, lw=1.2, label=f"{study.model} model")
+        ax.plot(days, rows["I_mean"], color=style.AGENTS, lw=2.2, label="agents: mean of all runs")
+        ax.plot(days, rows["I_model"], color=style.MODEL, lw=1.2, label=f"{study.model} model")
         ax.set(xlim=(0, last_day), ylim=(0, 1.05 * max(table["I_q95"].max(), height.max())))
         ax.tick_params(labelleft=(first := style.starts_a_row(ax)))
         style.dress(ax, "Day", "Infectious (share)" if first else "", counted(size, "agent"), legend=False)

@@ -1,4 +1,4 @@
-"""The sizes of a convergence study, and the scenario at each of them."""
+"""Chooses the population sizes of a convergence study, and builds the scenario at each size."""
 
 import math
 from collections.abc import Iterable
@@ -17,16 +17,16 @@ _MOST_SIZES = 40
 _ROUND_SIZES = [digits * 10**power for power in range(2, 9) for digits in (1, 2, 5)]
 # The mean's error rises above the noise only over thousands of runs, so the first sizes must be cheap.
 _FIRST_EFFORT = 4e3
-_WORTH_THE_SHARE = 5  # times that effort, if it spares raising the initial share
+_EFFORT_FACTOR_TO_KEEP_SHARE = 5  # the first size may cost this many times more, to keep the initial share
 _ALWAYS_CHEAP = 500  # agents
-_LAST_EFFORT = 5e6
+_LAST_EFFORT = 5e6  # the most that a run of the largest size should cost
 _MULTIPLES = (1, 2, 4, 8, *(4**power for power in range(2, 9)))
 _FEWEST_SIZES = 4
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """One scenario for each size, from the smallest, all with the initial `share`."""
+    """One scenario for each size, smallest first. All start with the same `share` of people infectious."""
 
     scenarios: list[Scenario]
     share: float
@@ -35,24 +35,32 @@ class Sizes:
     @classmethod
     def of(cls, scenario: Scenario, sizes: Iterable[Any] | None) -> "Sizes":
         _refuse_given_network(scenario)
-        own = scenario.population.initial_infectious or (
+        own_share = scenario.population.initial_infectious or (
             scenario.society.initial_cases / scenario.society.agents
         )
-        sizes, share = _choose(scenario, own) if sizes is None else _accept(sizes, own)
+        sizes, share = (
+            _default_sizes(scenario, own_share) if sizes is None else _given_sizes(sizes, own_share)
+        )
         notes = []
-        if share > 1.01 * own:
+        if share > 1.01 * own_share:
             notes.append(
-                f"The initial share was raised from {own:.3g} to {share:.3g}, so that the smallest size "
-                f"starts with {FEWEST_CASES} cases. All figures are for that share, and a smaller one needs "
-                f"more agents. To keep it, give sizes from {math.ceil(FEWEST_CASES / own - 1e-6):,} up."
+                f"The initial share was raised from {own_share:.3g} to {share:.3g}, so that the smallest "
+                f"size starts with {FEWEST_CASES} cases. All figures are for that share, and a smaller one "
+                "needs more agents. To keep it, give sizes from "
+                f"{math.ceil(FEWEST_CASES / own_share - 1e-6):,} up."
             )
-        if _redrawn(scenario):
+        if _redraw_changes(scenario):
             notes.append("Each run drew its own network, since one network's quirks would pass for bias.")
         return cls([_resized(scenario, size, share) for size in sizes], share, notes)
 
     def between(self, low: int, high: int, tried: list[int]) -> Scenario | None:
-        """At a multiple of the first size, in the widest step among those tried from `low` to `high`."""
-        first, inside = self.scenarios[0], [size for size in tried if low <= size <= high]
+        """Returns the scenario at a new size between `low` and `high`, or None if no size fits there.
+
+        The new size is the multiple of the first size that best halves, on a log scale, the widest step
+        between the sizes already `tried`.
+        """
+        first = self.scenarios[0]
+        inside = [size for size in tried if low <= size <= high]
         small, large = max(pairwise(inside), key=lambda step: step[1] / step[0])
         size = first.society.agents * round(math.sqrt(small * large) / first.society.agents)
         return _resized(first, size, self.share) if small < size < large else None
@@ -69,7 +77,8 @@ def _refuse_given_network(scenario: Scenario) -> None:
         )
 
 
-def _accept(sizes: Iterable[Any], own: float) -> tuple[list[int], float]:
+def _given_sizes(sizes: Iterable[Any], own_share: float) -> tuple[list[int], float]:
+    """Validates the user's sizes. Returns them in order, with the initial share to use."""
     listed = sizes if isinstance(sizes, Iterable) and not isinstance(sizes, str) else [sizes]
     whole = sorted({whole_number(size, "sizes", 2 * FEWEST_CASES, limits.AGENTS) for size in listed})
     if not 2 <= len(whole) <= _MOST_SIZES:
@@ -77,41 +86,48 @@ def _accept(sizes: Iterable[Any], own: float) -> tuple[list[int], float]:
             f"--sizes: give from 2 to {_MOST_SIZES} different sizes, as in 500,2000,8000,32000, "
             "or leave them to be chosen. For one size, use `check`."
         )
-    return whole, max(own, FEWEST_CASES / whole[0])
+    return whole, max(own_share, FEWEST_CASES / whole[0])
 
 
-def _choose(scenario: Scenario, own: float) -> tuple[list[int], float]:
-    """Multiples of the first size, so that every size has exactly the same initial share."""
-    possible = next((size for size in _ROUND_SIZES if _exists(scenario, size, own)), scenario.society.agents)
-    cases = max(math.ceil(own * possible - 1e-9), FEWEST_CASES)
-    first = max(round(cases / own), possible)
-    trial = _at(scenario, possible, max(own, FEWEST_CASES / possible))
+def _default_sizes(scenario: Scenario, own_share: float) -> tuple[list[int], float]:
+    """Chooses the sizes, and returns them with the initial share to use.
+
+    All are multiples of the first size, so that every size has exactly the same initial share. The scenario's
+    own share is raised if the first size with enough cases would be too costly.
+    """
+    candidates = (size for size in _ROUND_SIZES if _is_possible(scenario, size, own_share))
+    possible = next(candidates, scenario.society.agents)
+    cases = max(math.ceil(own_share * possible - 1e-9), FEWEST_CASES)
+    first = max(round(cases / own_share), possible)
+    trial = _at(scenario, possible, max(own_share, FEWEST_CASES / possible))
     infected = meanfield.solve(trial).final_size
-    each = (effort(trial, infected) - effort(trial, 0)) / possible + _setup_each(scenario, possible)
-    if first * each > _WORTH_THE_SHARE * _FIRST_EFFORT and cases == FEWEST_CASES:
-        cheap = [size for size in _ROUND_SIZES if size * each <= _FIRST_EFFORT]
+    effort_per_agent = (effort(trial, infected) - effort(trial, 0)) / possible
+    effort_per_agent += _setup_per_agent(scenario, possible)
+    if first * effort_per_agent > _EFFORT_FACTOR_TO_KEEP_SHARE * _FIRST_EFFORT and cases == FEWEST_CASES:
+        cheap = [size for size in _ROUND_SIZES if size * effort_per_agent <= _FIRST_EFFORT]
         first = min(first, max(possible, _ALWAYS_CHEAP, *cheap))
     sizes = [first * multiple for multiple in _MULTIPLES if first * multiple <= limits.AGENTS]
-    affordable = [size for size in sizes if size * max(each, 1) <= _LAST_EFFORT]
+    affordable = [size for size in sizes if size * max(effort_per_agent, 1) <= _LAST_EFFORT]
     return max(affordable, sizes[:_FEWEST_SIZES], key=len), cases / first
 
 
-def _setup_each(scenario: Scenario, size: int) -> float:
-    """The effort that one more agent adds to a run in which nobody is infected."""
+def _setup_per_agent(scenario: Scenario, size: int) -> float:
+    """Returns the effort that one more agent adds to a run in which nobody is infected."""
     small, large = (effort(_at(scenario, n, 1 / size), 0) for n in (size, 2 * size))
     return (large - small) / size
 
 
-def _exists(scenario: Scenario, size: int, own: float) -> bool:
-    """Whether the network can be built, and every group has a few members."""
+def _is_possible(scenario: Scenario, size: int, own_share: float) -> bool:
+    """Returns whether, at this size, the network can be built and every group has a few members."""
     try:
-        society = _at(scenario, size, max(own, FEWEST_CASES / size)).society
+        society = _at(scenario, size, max(own_share, FEWEST_CASES / size)).society
     except InputError:
         return False
     return bool(society.sizes[society.shares > 0].min() >= FEWEST_CASES)
 
 
-def _redrawn(scenario: Scenario) -> dict[str, bool]:
+def _redraw_changes(scenario: Scenario) -> dict[str, bool]:
+    """Returns the changes to the scenario that make every run draw a network of its own."""
     tables = [f"layers.{layer.name}" for layer in scenario.layers] or ["contacts"]
     return {
         f"{table}.redraw": True
@@ -121,8 +137,8 @@ def _redrawn(scenario: Scenario) -> dict[str, bool]:
 
 
 def _at(scenario: Scenario, size: int, share: float) -> Scenario:
-    redrawn = _redrawn(scenario)
-    return scenario.replace({"population.agents": size, "population.initial_infectious": share} | redrawn)
+    changes = _redraw_changes(scenario)
+    return scenario.replace({"population.agents": size, "population.initial_infectious": share} | changes)
 
 
 def _resized(scenario: Scenario, size: int, share: float) -> Scenario:

@@ -1,7 +1,8 @@
-"""Whether a gap is structural: still there, and no longer falling, at sizes where chance cannot explain it.
+"""Decides whether a gap is structural, which means that more agents would not remove it.
 
-A clear `a` in gap = a + b/N is not enough. A true limit's gap also levels off while most runs die out, and
-falls more slowly than 1/N at a rule's kink.
+It is not enough that `a` is clearly above zero in the fit of gap = a + b/N. Even if the model is the agents'
+true limit, the gap levels off at sizes where most runs die out. It also falls more slowly than 1/N where a
+behavior rule has a kink.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from scenarios.arrays import Array
 from .errors import Sample
 
 FEW_SOURCES = 10  # infectious people; with fewer, chance decides what follows
-RESOLUTION = 0.002  # a smaller gap may be the solver's, or a quadrature's
+RESOLUTION = 0.002  # a smaller gap may be numerical error, from the solver or from a quadrature
 _FEW_PEOPLE = 5  # a gap of fewer people than this may come from rounding
 _SLOWEST_DECAY = 1 / 3  # a gap that falls as N^(−1/3) or faster is taken to be on its way to zero
 _NARROW = 0.1  # runs whose spread is within this share of the peak follow their own limit closely
@@ -25,59 +26,76 @@ _ALPHA = 0.005
 
 
 def is_structural(samples: Sequence[Sample]) -> bool:
+    """Returns whether the gap passes all three of these tests.
+
+    - It levels off: from an earlier size to the last, it falls significantly more slowly than N^(−1/3).
+    - The runs are narrowly spread at the last size, compared with the gap or with the peak.
+    - It is clearly larger than numerical error, and than a few people.
+    """
     last = samples[-1]
     earlier = next((sample for sample in samples[::-1] if 3 * sample.agents <= last.agents), samples[0])
     weights = _weights(last)
     if not weights.any() or is_chaotic(last):
         return False
-    (gap, noise), (before, noise_before) = _norm(last, weights), _norm(earlier, weights)
+    gap, noise = _rms_gap(last, weights)
+    gap_before, noise_before = _rms_gap(earlier, weights)
     quantile = stdtrit(min(last.runs, earlier.runs) - 1, 1 - _ALPHA)
     allowed = (last.agents / earlier.agents) ** _SLOWEST_DECAY
-    level = allowed * gap - before > quantile * np.hypot(allowed * noise, noise_before)
+    levels_off = allowed * gap - gap_before > quantile * np.hypot(allowed * noise, noise_before)
     spread = noise * np.sqrt(last.runs)
     narrow = gap > spread or last.spread[0, weights.any(axis=0)].max() < _NARROW
-    smallest = min(scale_of(last.prediction, name) for name in _living(last))
-    least = max(RESOLUTION, _FEW_PEOPLE / (last.agents * smallest))
-    clear = np.maximum(last.gaps.low, -last.gaps.high)[weights > 0].max() > least
-    return bool(level and narrow and clear)
+    smallest = min(scale_of(last.prediction, name) for name in _weighted_curves(last))
+    min_gap = max(RESOLUTION, _FEW_PEOPLE / (last.agents * smallest))
+    clear = np.maximum(last.gaps.low, -last.gaps.high)[weights > 0].max() > min_gap
+    return bool(levels_off and narrow and clear)
 
 
 def is_chaotic(sample: Sample) -> bool:
-    """Whether all the members of a group switch at once each day, which magnifies any deviation.
+    """Returns whether all the members of a group switch behavior at once, from one day to the next.
 
-    Runs then leave the model's zigzag at any size that can be run, though it is their limit.
+    Such switching magnifies any deviation. At every size that can be run, the runs then drift away from the
+    model's zigzag, although the model is their limit.
     """
     scenario = sample.prediction.scenario
     switching = any(b.rule == "threshold" and not b.spread for b in scenario.society.behaviors)
     return scenario.daily and switching and not scenario.society.on_network
 
 
-def _norm(sample: Sample, weights: Array) -> tuple[float, float]:
-    """The gaps' root-mean-square less the noise; and that noise, which bounds its standard error."""
+def _rms_gap(sample: Sample, weights: Array) -> tuple[float, float]:
+    """Returns the weighted root mean square of the gaps with sampling noise taken out, and that noise.
+
+    The noise is also an upper bound on the first value's standard error.
+    """
     noise = float((weights * sample.spread**2).sum() / sample.runs)
     return float(np.sqrt(max((weights * sample.gaps.mean**2).sum() - noise, 0))), float(np.sqrt(noise))
 
 
 def _weights(sample: Sample) -> Array:
-    """Groups count by their shares, and the final size as much as the curves. Only reliable days count."""
-    society, days = sample.prediction.scenario.society, reliable_days(sample)
+    """Returns a weight for each entry of `sample.gaps`.
+
+    Groups count by their shares of the population. The final size counts as much as all the curves together.
+    Only the `reliable_days` count, and the final size only if almost all infections fall within those days.
+    """
+    society = sample.prediction.scenario.society
+    days = reliable_days(sample)
     columns = np.zeros(sample.spread.shape[1])
-    living = len(_living(sample))
-    columns[:-1].reshape(-1, len(sample.prediction.days))[:living, :days] = 1 / max(days * living, 1)
+    curves = len(_weighted_curves(sample))
+    columns[:-1].reshape(-1, len(sample.prediction.days))[:curves, :days] = 1 / max(days * curves, 1)
     columns[-1] = days > 0 and left_to_chance(sample) < RESOLUTION
     rows = [1.0 if g == EVERYONE else society.shares[g] for g in compared_groups(sample.prediction)]
     return np.outer(rows, columns)
 
 
-def _living(sample: Sample) -> list[str]:
-    """The curves that are weighed. Deaths, which come after them, are not."""
+def _weighted_curves(sample: Sample) -> list[str]:
+    """Returns the names of the curves that get a weight: all but deaths, whose columns come after theirs."""
     return [quantity for quantity in sample.prediction.held if quantity != "deaths"]
 
 
 def reliable_days(sample: Sample) -> int:
-    """The days before any group's risk first rests on only a few infectious people, according to the model.
+    """Returns the number of days before, in the model, any group's risk rests on only a few people.
 
-    Group g's risk is Σ C[g, h]·I[h]. Its mean squared, over its Poisson variance, is that number of people.
+    Group g's risk is Σ C[g, h]·I[h], with C the contact matrix and I the share exposed or infectious. The
+    effective number of people behind that risk is its squared mean over its Poisson variance.
     """
     prediction, society = sample.prediction, sample.prediction.scenario.society
     present = np.flatnonzero(society.sizes)
@@ -85,13 +103,14 @@ def reliable_days(sample: Sample) -> int:
     prevalence = np.array(
         [sum(prediction.at(prediction.days, name, int(g)) for name in "EI") for g in present]
     )
-    risk, variance = contacts @ prevalence, contacts**2 @ (prevalence / society.sizes[present, None])
+    risk = contacts @ prevalence
+    variance = contacts**2 @ (prevalence / society.sizes[present, None])
     few = (risk**2 < (FEW_SOURCES - 1e-6) * variance).any(axis=0)
     return int(few.argmax()) if few.any() else len(few)
 
 
 def left_to_chance(sample: Sample) -> float:
-    """The share of the model's final size that comes after the reliable days."""
+    """Returns the share of the model's final size that comes after the reliable days."""
     infected = (
         sample.prediction.at(sample.prediction.days, "infected") - sample.prediction.scenario.society.immune
     )

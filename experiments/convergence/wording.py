@@ -1,11 +1,11 @@
-"""A convergence study in plain sentences."""
+"""Puts the findings of a convergence study into sentences."""
 
 import pandas as pd
 
 from experiments.words import counted, percent
 
 from . import structural
-from .fits import Findings, Slope
+from .fits import Findings, PowerLaw
 
 
 def headline(study: Findings) -> str:
@@ -19,7 +19,8 @@ def headline(study: Findings) -> str:
 
 def _from_size(study: Findings) -> str:
     assert study.needed
-    start, size = f"within {percent(study.tolerance)} from", study.needed.size
+    start = f"within {percent(study.tolerance)} from"
+    size = study.needed.size
     if study.needed.high == study.samples[0].agents:
         return f"{start} {counted(size, 'agent')}, the smallest size tried"
     return f"{start} about {size:,} agents"
@@ -60,7 +61,8 @@ def _persistence(study: Findings) -> str:
 
 
 def _gap_sentence(study: Findings) -> str:
-    start, last = headline(study), study.samples[-1]
+    start = headline(study)
+    last = study.samples[-1]
     seeded = f"with {percent(study.initial_share)} initially infectious"
     gap, low, high = study.limit.a
     if study.structural:
@@ -84,7 +86,7 @@ def _gap_sentence(study: Findings) -> str:
     )
 
 
-def slope_text(fit: Slope) -> str:
+def slope_text(fit: PowerLaw) -> str:
     return f"{fit.slope.value:z.2f} ± {fit.slope.high - fit.slope.value:.2f}".replace("-", "−")
 
 
@@ -100,7 +102,8 @@ def slopes(study: Findings) -> list[str]:
 
 
 def caveats(study: Findings) -> list[str]:
-    last, notes = study.samples[-1], []
+    last = study.samples[-1]
+    notes = []
     if study.bias_fit is None:
         notes.append(
             "The mean's error is above the noise floor at fewer than two sizes, so it has no slope. "
@@ -128,7 +131,7 @@ def caveats(study: Findings) -> list[str]:
 
 
 def brief(table: pd.DataFrame) -> pd.DataFrame:
-    """`Convergence.table` as text."""
+    """Returns the main columns of `Convergence.table`, formatted as text."""
     rows = [
         (
             f"{row.agents:,}",

@@ -1,1 +1,1 @@
-"""What a policy achieves among the agents, beside what the model says that it achieves."""
+"""Compares a policy's effect among the agents with its effect in a model. Start reading at `effect.py`."""

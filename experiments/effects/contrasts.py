@@ -1,4 +1,9 @@
-"""From paired runs to each outcome's effect, and to a verdict on the model's."""
+"""Estimates each outcome's effect from paired runs, and judges whether the model has the same effect.
+
+The words are those of a clinical trial. There are two *arms*, the treated scenario and its baseline, and a
+*contrast* is the difference between them in one outcome. Run k of both arms has the same seed (common random
+numbers), which narrows the interval of the difference.
+"""
 
 import math
 from dataclasses import dataclass
@@ -22,8 +27,8 @@ from scenarios.arrays import Array
 
 from . import outcomes
 
-_FEWEST_COMPARED = 4
-_MINOR_OUTBREAKS_SEEN = 10
+_FEWEST_COMPARED = 4  # pairs of runs
+_MINOR_OUTBREAKS_SEEN = 10  # where minor outbreaks matter, "agrees" takes enough runs to expect this many
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,18 +52,24 @@ class Arm:
         return Takeoff.of(self.prediction.built_in)
 
     @cached_property
-    def own_peaks(self) -> bool:
+    def has_own_peaks(self) -> bool:
         return outcomes.has_own_peaks(self.prediction.built_in)
 
     def by_day(self, counts: Array, outcome: str) -> Array:
-        return outcomes.by_day(counts, self.scenario, outcome, own_peak=self.own_peaks)
+        """Returns the outcome's curves by run and day, as `outcomes.by_day` describes them."""
+        return outcomes.by_day(counts, self.scenario, outcome, own_peak=self.has_own_peaks)
 
     def by_run(self, counts: Array, outcome: str) -> Array:
-        return outcomes.at_the_top(self.by_day(counts, outcome))
+        """Returns the outcome as one number for each run."""
+        return outcomes.at_peak_of_mean(self.by_day(counts, outcome))
 
 
 class Contrast(NamedTuple):
-    """One outcome. `gap` holds the model's effect, the agents', and how far they are apart."""
+    """The effect on one outcome.
+
+    `gap` holds the model's effect, the agents' effect, and the relative gap between them. `low` and `high`
+    bound the agents' effect, in the outcome's own units.
+    """
 
     gap: Gap
     baseline_model: float
@@ -72,15 +83,19 @@ class Contrast(NamedTuple):
     def high(self) -> float:
         return self.gap.model + self.gap.scale * self.gap.high
 
-    def reversed(self, tolerance: float) -> bool:
-        """Whether the agents' effect is shown to have the other sign, by enough to matter."""
+    def has_opposite_sign(self, tolerance: float) -> bool:
+        """Returns whether the agents' effect is shown to oppose the model's, by enough to matter."""
         opposed = self.high < 0 < self.gap.model or self.gap.model < 0 < self.low
         return opposed and abs(self.gap.model) > 1e-4 * self.gap.scale and self.gap.outside(tolerance)
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`kept` are the runs that were compared: all of them, unless it is `conditioned`."""
+    """The verdict on an effect after some number of runs.
+
+    `kept` says which pairs of runs were compared. That is all of them, unless the comparison is `conditioned`
+    on major outbreaks.
+    """
 
     verdict: Verdict
     contrasts: dict[str, Contrast]
@@ -95,12 +110,17 @@ class Comparison:
 
     @property
     def worst(self) -> Contrast | None:
-        """An effect of the other sign, or else the gap most clearly outside, or else the largest."""
+        """The contrast to report first.
+
+        That is an effect with the opposite sign, or else the gap that is most clearly outside the tolerance,
+        or else the largest gap.
+        """
 
         def rank(each: Contrast) -> tuple[bool, bool, float]:
-            gap, outside = each.gap, each.gap.outside(self.tolerance)
+            gap = each.gap
+            outside = gap.outside(self.tolerance)
             return (
-                each.reversed(self.tolerance),
+                each.has_opposite_sign(self.tolerance),
                 outside,
                 max(gap.low, -gap.high) if outside else abs(gap.gap),
             )
@@ -110,7 +130,7 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The scenario and its baseline, which are one process until day `parting`."""
+    """The scenario and its baseline, which are the same random process until day `parting`."""
 
     treated: Arm
     baseline: Arm
@@ -128,48 +148,62 @@ class Trial:
 
     @property
     def may_condition(self) -> bool:
-        """Any later, and the policy itself would help to decide which runs are kept."""
+        """Whether the runs that died out early may be left out.
+
+        They may if the epidemic has taken off by the day on which the arms part. If it took off any later,
+        the policy itself would help to decide which runs are kept.
+        """
         takeoff = self.baseline.takeoff
         return takeoff.epidemic and takeoff.crossing_day <= self.parting < math.inf
 
     def settle(self, looks: list[int]) -> Comparison:
+        """Compares the arms at each number of runs in `looks`, until the verdict is no longer inconclusive.
+
+        The error rate is divided among the looks and the outcomes (Bonferroni's correction).
+        """
         for runs in looks:
-            comparison = self._look(runs, ALPHA / (len(looks) * len(self.outcomes)))
+            comparison = self._compare(runs, ALPHA / (len(looks) * len(self.outcomes)))
             if comparison.verdict != "inconclusive":
                 break
         return comparison
 
     def by_run(self, runs: int, outcome: str) -> list[Array]:
-        """The outcome in the scenario, and in its baseline."""
+        """Returns each run's outcome in the scenario, and each run's outcome in the baseline."""
         return [arm.by_run(arm.sampler.first(runs), outcome) for arm in self.arms]
 
-    def _look(self, runs: int, alpha: float) -> Comparison:
+    def _compare(self, runs: int, alpha: float) -> Comparison:
         kept = np.ones(runs, bool)
         if self.may_condition:
-            for arm in self.arms:  # both, since a pair need not share its early draws
+            for arm in self.arms:  # both are tested, since paired runs need not share their early draws
                 early = arm.sampler.first(runs)[:, : math.floor(self.parting) + 1]
                 kept &= self.baseline.takeoff.outbreaks(early, arm.scenario.society).major
         enough = kept.sum() >= _FEWEST_COMPARED
         contrasts = {name: self._contrast(name, kept, alpha) for name in self.outcomes if enough}
         gaps = [contrast.gap for contrast in contrasts.values()]
-        least = self._runs_to_agree(contrasts)
-        verdict, needed = decide(gaps, gaps, runs, self.tolerance, least), None
+        min_runs = self._runs_to_agree(contrasts)
+        verdict = decide(gaps, gaps, runs, self.tolerance, min_runs)
+        needed = None
         if verdict == "inconclusive":
-            needed = runs_needed(gaps, runs, int(kept.sum()), self.tolerance, least, self.baseline.takeoff)
+            needed = runs_needed(gaps, runs, int(kept.sum()), self.tolerance, min_runs, self.baseline.takeoff)
         return Comparison(verdict, contrasts, kept, not kept.all(), needed, self.tolerance)
 
     def _contrast(self, outcome: str, kept: Array, alpha: float) -> Contrast:
         chosen = slice(None) if kept.all() else kept
-        under, without = (arm.by_day(arm.sampler.first(len(kept))[chosen], outcome) for arm in self.arms)
+        treated_curves, baseline_curves = (
+            arm.by_day(arm.sampler.first(len(kept))[chosen], outcome) for arm in self.arms
+        )
         treated, baseline = (outcomes.of_model(arm.prediction, outcome) for arm in self.arms)
         person = max(outcomes.one_person(arm.scenario, outcome) for arm in self.arms)
         bounds = Interval(*np.zeros(3))
         if self.parting < math.inf:
-            above, below = (_unseen(arm, outcome, len(under), alpha) for arm in self.arms)
-            bounds = _difference_of_peaks(under, without, alpha, person, (below, above))
-        model, agents_baseline = treated - baseline, float(outcomes.at_the_top(without).mean())
-        least = outcomes.least_scale(self.baseline.prediction, outcome)
-        scale = max(abs(model), least) or max(outcomes.FLOOR * agents_baseline, person) or 1.0
+            above, below = (
+                _unseen_outbreak_margin(arm, outcome, len(treated_curves), alpha) for arm in self.arms
+            )
+            bounds = _difference_of_peaks(treated_curves, baseline_curves, alpha, person, (below, above))
+        model = treated - baseline
+        agents_baseline = float(outcomes.at_peak_of_mean(baseline_curves).mean())
+        min_scale = outcomes.least_scale(self.baseline.prediction, outcome)
+        scale = max(abs(model), min_scale) or max(outcomes.FLOOR * agents_baseline, person) or 1.0
         gap, low, high = ((float(bound) - model) / scale for bound in bounds)
         return Contrast(
             Gap(outcome, EVERYONE, model, float(bounds.mean), gap, low, high, scale=scale),
@@ -178,36 +212,41 @@ class Trial:
         )
 
     def _runs_to_agree(self, contrasts: dict[str, Contrast]) -> int:
-        """A run that dies out, where the others do not, loses a whole epidemic. Enough must be made to
-        meet such runs, if they could move the mean by the tolerance.
+        """Returns the fewest runs after which the verdict may be "agrees".
+
+        A run that dies out, where the others do not, loses a whole epidemic. If such runs could move the mean
+        by the tolerance, there must be enough runs to include some of them.
         """
         if not contrasts or self.parting == math.inf:
             return 0
         size = contrasts["final_size"]
         share = self.tolerance * size.gap.scale / max(size.baseline_model, size.gap.scale)
-        least = [guards.runs_to_agree(arm.takeoff, share) for arm in self.arms if arm.takeoff.epidemic]
+        min_runs = [guards.runs_to_agree(arm.takeoff, share) for arm in self.arms if arm.takeoff.epidemic]
         minor = [arm.takeoff.minor_share or 0 for arm in self.arms if not self.may_condition]
-        return max([0, *least, *(math.ceil(_MINOR_OUTBREAKS_SEEN / p) for p in minor if p > share / 4)])
+        return max([0, *min_runs, *(math.ceil(_MINOR_OUTBREAKS_SEEN / p) for p in minor if p > share / 4)])
 
 
-def _unseen(arm: Arm, outcome: str, runs: int, alpha: float) -> float:
-    """How much rare large outbreaks, which these runs lack, may add to the outcome."""
+def _unseen_outbreak_margin(arm: Arm, outcome: str, runs: int, alpha: float) -> float:
+    """Returns how much could be added to the outcome by rare large outbreaks that these runs lack."""
     size = outcomes.of_model(arm.prediction.built_in, outcome)
     at_stake = 1 - size if outcome == "activity" else size
     return abs(at_stake) * intervals.for_unseen_outbreaks(arm.takeoff.dispersion, runs, alpha)
 
 
 def _difference_of_peaks(
-    under: Array, without: Array, alpha: float, grain: float, unseen: tuple[float, float]
+    treated_curves: Array, baseline_curves: Array, alpha: float, grain: float, unseen: tuple[float, float]
 ) -> Interval:
-    """From paired curves by run and day: the peak of the one mean curve less that of the other.
+    """Returns the peak of the treated mean curve less that of the baseline's, with its interval.
 
-    On a flat top it is not known on which day a mean curve peaks. So the upper bound lets the first curve
-    peak on any day that the runs cannot rule out, and the lower bound lets the second.
+    The curves are paired, and indexed by run and day. If a mean curve has a flat top, the day of its peak is
+    not known. So the upper bound lets the treated curve peak on any day that the runs cannot rule out, and
+    the lower bound does the same for the baseline.
     """
-    tops = [outcomes.at_the_top(curves) for curves in (under, without)]
-    bands = [intervals.of_mean(curves, alpha, grain) for curves in (under, without)]
-    days = [band.high >= band.low.max() for band in bands]
-    high = intervals.of_mean(under[:, days[0]] - tops[1][:, None], alpha, grain, unseen).high.max()
-    low = intervals.of_mean(tops[0][:, None] - without[:, days[1]], alpha, grain, unseen).low.min()
-    return Interval((tops[0] - tops[1]).mean(), low, high)
+    peaks = [outcomes.at_peak_of_mean(curves) for curves in (treated_curves, baseline_curves)]
+    bands = [intervals.of_mean(curves, alpha, grain) for curves in (treated_curves, baseline_curves)]
+    possible_days = [band.high >= band.low.max() for band in bands]
+    for_high = treated_curves[:, possible_days[0]] - peaks[1][:, None]
+    for_low = peaks[0][:, None] - baseline_curves[:, possible_days[1]]
+    high = intervals.of_mean(for_high, alpha, grain, unseen).high.max()
+    low = intervals.of_mean(for_low, alpha, grain, unseen).low.min()
+    return Interval((peaks[0] - peaks[1]).mean(), low, high)

@@ -1,4 +1,4 @@
-"""The figures of an effect."""
+"""Draws the figures of an effect."""
 
 import textwrap
 
@@ -12,13 +12,16 @@ from .contrasts import Comparison, Trial
 
 
 def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
-    """As shares of the model's baseline, so that all outcomes fit one axis."""
+    """Draws each effect as a percentage of the model's baseline, so that all outcomes fit one axis."""
     ax.use_sticky_edges = False
     for row, contrast in enumerate(comparison.contrasts.values()):
-        gap, unit = contrast.gap, 100 / (contrast.baseline_model or contrast.baseline_agents or 1)
+        gap = contrast.gap
+        unit = 100 / (contrast.baseline_model or contrast.baseline_agents or 1)
         labels = ("tolerance", "model", "agents: mean, 95% interval") if row == 0 else (None,) * 3
-        reach = comparison.tolerance * gap.scale
-        ax.barh(row, 2 * reach * unit, 0.5, (gap.model - reach) * unit, color="0.88", label=labels[0])
+        half_width = comparison.tolerance * gap.scale
+        ax.barh(
+            row, 2 * half_width * unit, 0.5, (gap.model - half_width) * unit, color="0.88", label=labels[0]
+        )
         ax.plot([gap.model * unit] * 2, [row - 0.25, row + 0.25], color=style.MODEL, lw=2, label=labels[1])
         margins = unit * np.abs([[gap.agents - contrast.low], [contrast.high - gap.agents]])
         ax.errorbar(
@@ -26,8 +29,8 @@ def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
         )
     names = [style.literal(textwrap.fill(outcomes.words(name), 16)) for name in comparison.contrasts]
     ax.set_yticks(range(len(names)), names)
-    for_the_legend = (0.2 + 0.2 * (style.columns(3) == 1)) * len(names)
-    ax.set_ylim(len(names) - 0.5, -0.6 - for_the_legend)
+    legend_space = (0.4 if style.columns(3) == 1 else 0.2) * len(names)
+    ax.set_ylim(len(names) - 0.5, -0.6 - legend_space)
     ax.axvline(0, color=style.MUTED, lw=1)
     style.dress(ax, "Effect (% of the model's baseline)", "", title, legend=False)
     if names:
@@ -35,25 +38,26 @@ def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
     return ax
 
 
-def _last_telling_day(trial: Trial) -> float:
+def _last_day_shown(trial: Trial) -> float:
     curves = [arm.solution.table["I"] for arm in trial.arms]
     curves += [of_runs(arm.sampler.first(1)[0], arm.scenario.society, "I") for arm in trial.arms]
-    return style.last_telling(trial.arms[0].prediction.days, np.max(curves, axis=0))
+    return style.time_axis_end(trial.arms[0].prediction.days, np.max(curves, axis=0))
 
 
 def courses(trial: Trial, comparison: Comparison) -> style.Figure | None:
-    """Prevalence, and any activity, in both scenarios."""
+    """Draws prevalence by day in both scenarios, and activity too if that was compared."""
     if not comparison.kept.any():
         return None
     shown = {"I": "Infectious (share of everyone)", "activity": "Mean activity of the susceptible"}
-    figure, axes = style.panels(1 + ("activity" in trial.outcomes), "The scenario and its baseline", 2.9)
+    panels = 2 if "activity" in trial.outcomes else 1
+    figure, axes = style.panels(panels, "The scenario and its baseline", 2.9)
     for ax, (quantity, label) in zip(axes, shown.items(), strict=False):
         for arm, name, color in zip(trial.arms, ("scenario", "baseline"), style.COLORS[2:], strict=False):
             counts = arm.sampler.first(comparison.runs)[np.flatnonzero(comparison.kept)[:2000]]
             low, high = np.quantile(of_runs(counts, arm.scenario.society, quantity), [0.05, 0.95], axis=0)
-            days, band = arm.prediction.days, f"{name}: 90% of runs"
-            ax.fill_between(days, low, high, color=color, alpha=0.35, lw=0.8, label=band)
+            days = arm.prediction.days
+            ax.fill_between(days, low, high, color=color, alpha=0.35, lw=0.8, label=f"{name}: 90% of runs")
             ax.plot(days, arm.solution.table[quantity], color=color, lw=1.2, label=f"{name}: model")
-        ax.set_xlim(0, _last_telling_day(trial))
+        ax.set_xlim(0, _last_day_shown(trial))
         style.dress(ax, "Day", label, legend=False)
     return style.legend_below(figure)

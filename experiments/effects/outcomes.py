@@ -1,4 +1,7 @@
-"""The outcomes on which two scenarios are compared, as one number from a model and one from each run."""
+"""Defines the outcomes on which two scenarios are compared, and reads them from a model and from runs.
+
+An outcome is `final_size`, `peak`, `deaths`, `activity`, or `state.NAME` for the peak of a named state.
+"""
 
 import numpy as np
 
@@ -10,37 +13,46 @@ from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
 from scenarios.scenario import with_cases_scaled
 
-FLOOR = 0.02  # of the baseline's outcome
-_FEW_PEOPLE = 10  # at the usual tolerance, a gap of one person
-_MANY_CASES = 100  # from so many, runs keep time with each other
+FLOOR = 0.02  # a gap is relative to at least this share of the baseline's outcome
+_FEW_PEOPLE = 10  # the default tolerance of this many people is one person
+_MANY_CASES = 100  # runs that start from this many cases take off at nearly the same time
 _QUANTITIES = {"final_size": "infected", "peak": "I", "deaths": "deaths", "activity": "activity"}
 _WORDS = {"final_size": "final size", "peak": "peak", "deaths": "death toll", "activity": "mean activity"}
 
 
 def words(outcome: str) -> str:
+    """Returns the outcome's name as it stands in a sentence."""
     return _WORDS.get(outcome) or f"peak of {outcome.removeprefix(STATE)}"
 
 
 def applicable(*pair: Scenario) -> list[str]:
-    """A state counts only if both scenarios have it."""
+    """Returns the outcomes to compare for two scenarios. A named state counts only if both have it."""
     deadly = any(each.timeline.deadly.any() for each in pair)
-    curbed = any(
+    activity_varies = any(
         (each.timeline.cap < 1).any() or any(behavior.signal for behavior in each.society.behaviors)
         for each in pair
     )
     ours, theirs = (_named_states(each) for each in pair)
     states = [state for state in ours if state in theirs]
-    return ["final_size", "peak", *["deaths"] * deadly, *["activity"] * curbed, *states]
+    names = ["final_size", "peak"]
+    if deadly:
+        names.append("deaths")
+    if activity_varies:
+        names.append("activity")
+    return names + states
 
 
 def _named_states(scenario: Scenario) -> list[str]:
-    """But for one that is all of the infectious, or of the dead."""
+    """Returns the user's named states, except any that holds all the infectious or all the dead.
+
+    The outcomes `peak` and `deaths` already cover those.
+    """
     states = shown_states(scenario) if scenario.disease.states else {}
     return [key for key in states.values() if key.startswith(STATE)]
 
 
 def of_model(prediction: Prediction, outcome: str) -> float:
-    """A peak is the highest value on whole days, as a run's is."""
+    """Returns the model's outcome. A peak is the highest value on a whole day, as it is for a run."""
     assert prediction.solution
     if outcome == "activity":
         return float(prediction.solution.table["activity"].mean())
@@ -57,10 +69,11 @@ def starts_from_few(scenario: Scenario) -> bool:
 
 
 def has_own_peaks(model: Prediction) -> bool:
-    """Whether runs reach the model's peak on days of their own, so that their mean curve never does.
+    """Returns whether each run reaches the model's peak on a day of its own, so that their mean never does.
 
-    That takes few cases, and a peak whose height does not follow theirs. A peak on day 0, at a policy's start
-    or on the last day is twice as high from twice the cases, and the mean curve has it.
+    This happens if there are few initial cases, and the peak's height does not depend on their number. In
+    contrast, a peak on day 0, at a policy's start or on the last day is twice as high from twice the cases,
+    and the mean curve does reach it. Solving the model from half the cases tells the two kinds apart.
     """
     if not starts_from_few(model.scenario):
         return False
@@ -69,10 +82,12 @@ def has_own_peaks(model: Prediction) -> bool:
 
 
 def by_day(counts: Array, scenario: Scenario, outcome: str, *, own_peak: bool) -> Array:
-    """By run and day: the curves of whose mean the outcome is the highest value. A total has a single day.
+    """Returns curves by run and day, such that the outcome is the highest value of their mean.
 
-    With `own_peak`, each run is shifted so that all peak in prevalence on the same day. A rare state's own
-    highest value would be mostly noise.
+    For a total or an average over time, each curve has a single day.
+
+    With `own_peak`, the runs are shifted so that their prevalence peaks on the same day. A named state is
+    shifted by prevalence too, since a rare state's own highest value would be mostly noise.
     """
     curves = compared(counts, scenario, _QUANTITIES.get(outcome, outcome))
     if not is_peak(outcome):
@@ -81,13 +96,18 @@ def by_day(counts: Array, scenario: Scenario, outcome: str, *, own_peak: bool) -
         return curves
     if outcome == "peak":
         return curves.max(axis=1, keepdims=True)
-    peak_days, last = compared(counts, scenario, "I").argmax(axis=1), curves.shape[1] - 1
+    peak_days = compared(counts, scenario, "I").argmax(axis=1)
+    last = curves.shape[1] - 1
     shifts = np.arange(-peak_days.max(), last - peak_days.min() + 1)
     return np.take_along_axis(curves, np.clip(peak_days[:, None] + shifts, 0, last), axis=1)
 
 
-def at_the_top(curves: Array) -> Array:
-    """Each half of the runs is read on the day on which the other half peaks, so luck does not choose it."""
+def at_peak_of_mean(curves: Array) -> Array:
+    """Returns each run's value on the day on which the mean curve peaks.
+
+    Choosing that day from the same runs would favor a day that is high by chance. So the even runs are read
+    on the day on which the odd runs peak, and the other way round.
+    """
     if len(curves) < 2:
         return curves.max(axis=1)
     days = np.array([curves[1::2].mean(axis=0).argmax(), curves[::2].mean(axis=0).argmax()])
@@ -95,7 +115,11 @@ def at_the_top(curves: Array) -> Array:
 
 
 def least_scale(baseline: Prediction, outcome: str) -> float:
-    """The least that a gap is relative to. A state with a handful of people is not held to a part of one."""
+    """Returns the smallest scale to which a gap in this outcome may be relative.
+
+    The scale is raised for a state with only a handful of people, so that the tolerance does not come to a
+    fraction of one person.
+    """
     least = FLOOR * abs(of_model(baseline, outcome))
     if outcome in ("final_size", "peak", "activity") or not is_counted(baseline.scenario, outcome):
         return least
@@ -104,4 +128,5 @@ def least_scale(baseline: Prediction, outcome: str) -> float:
 
 
 def one_person(scenario: Scenario, outcome: str) -> float:
+    """Returns the most that one person can add to the outcome."""
     return grain(scenario, "deaths" if outcome == "deaths" else "I")

@@ -1,4 +1,4 @@
-"""A scenario and its baseline: which that is, and until when their runs are one and the same."""
+"""Finds a scenario's baseline, and the day until which the two are the same random process."""
 
 import math
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ Versus: TypeAlias = Scenario | str | PathLike[str] | Mapping[str, Any] | None
 
 
 def baseline_of(scenario: Scenario, versus: Versus) -> Scenario:
+    """Returns the scenario that `versus` gives, or by default `scenario` without its policies."""
     if versus is None:
         if not scenario.policies:
             raise InputError(
@@ -46,22 +47,28 @@ def _without_policies(scenario: Scenario) -> Scenario:
 
 
 def differing_tables(scenario: Scenario, baseline: Scenario) -> list[str]:
+    """Returns the top-level keys, other than the name, in which the two scenarios differ."""
     return [key for key in Scenario.model_fields if key != "name" and scenario[key] != baseline[key]]
 
 
 def parting_day(scenario: Scenario, baseline: Scenario) -> float:
-    """The two processes are the same until then, which may be for ever."""
+    """Returns the first day on which the two scenarios differ, or infinity if they never do.
+
+    Forward-looking people react to a policy before it starts, so with them any difference counts from day 0.
+    """
     if len({fingerprint.of_scenario(_without_policies(each)) for each in (scenario, baseline)}) > 1:
         return 0.0
     ours, theirs = scenario.timeline, baseline.timeline
     day = next(
-        (day for day in np.union1d(ours.start, theirs.start) if not _alike(ours, theirs, day)), math.inf
+        (day for day in np.union1d(ours.start, theirs.start) if not _same_phase_on(ours, theirs, day)),
+        math.inf,
     )
-    foreseen = any(behavior.rule == "forward" for behavior in scenario.society.behaviors)
-    return 0.0 if foreseen and day < math.inf else float(day)
+    looks_ahead = any(behavior.rule == "forward" for behavior in scenario.society.behaviors)
+    return 0.0 if looks_ahead and day < math.inf else float(day)
 
 
-def _alike(ours: Timeline, theirs: Timeline, day: float) -> bool:
+def _same_phase_on(ours: Timeline, theirs: Timeline, day: float) -> bool:
+    """Returns whether the two timelines have the same policies in force on this day."""
     p, q = ours.phase_at(day), theirs.phase_at(day)
     levels = ("start", "transmission", "cap", "cost", "protected", "within", "cap_within")
     same = all(np.array_equal(getattr(ours, level)[p], getattr(theirs, level)[q]) for level in levels)

@@ -1,4 +1,4 @@
-"""An effect in plain sentences."""
+"""Puts the findings on an effect into sentences."""
 
 import math
 from collections.abc import Iterator
@@ -12,14 +12,15 @@ from experiments.words import counted, listing, percent
 from . import outcomes
 from .contrasts import Comparison, Contrast, Trial
 
-_NOTICEABLE = 0.005  # of the effect
+_NOTICEABLE = 0.005  # chance's part of the gaps is reported only if some part exceeds this
 
 
 def headline(trial: Trial, comparison: Comparison) -> str:
-    title, agents = trial.treated.prediction.title, counted(trial.treated.scenario.society.agents, "agent")
+    title = trial.treated.prediction.title
+    agents = counted(trial.treated.scenario.society.agents, "agent")
     if comparison.verdict == "inconclusive":
         return f"The effect in {title} against that among {agents} is inconclusive"
-    if (worst := comparison.worst) and worst.reversed(trial.tolerance):
+    if (worst := comparison.worst) and worst.has_opposite_sign(trial.tolerance):
         return f"The effect has the opposite sign among {agents}, and so differs from that in {title}"
     verb = "agrees with" if comparison.verdict == "agrees" else "differs from"
     return f"The effect in {title} {verb} that among {agents}"
@@ -33,21 +34,24 @@ def sentence(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> 
 
 
 def _finding(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> str:
-    start, worst = headline(trial, comparison), comparison.worst
+    start = headline(trial, comparison)
+    worst = comparison.worst
     if comparison.verdict == "inconclusive" or not worst:
         made = counted(comparison.runs, "run")
         return f"{start} after {made}: about {comparison.runs_needed:,} would settle it."
-    among = " among major outbreaks" * comparison.conditioned
+    among = " among major outbreaks" if comparison.conditioned else ""
     if comparison.verdict == "agrees":
         size = _changes(comparison.contrasts["final_size"])
         return f"{start}{among}: {size}, and every gap is within {percent(trial.tolerance)}."
     share = chance.get(worst.gap.quantity, 0) / worst.gap.gap
-    luck = f"; {'all' if share > 0.95 else f'about {share:.0%}'} of that gap is chance at take-off"
-    return f"{start}{among}: {_changes(worst)}{luck * (share >= 0.1)}."
+    how_much = "all" if share > 0.95 else f"about {share:.0%}"
+    by_chance = f"; {how_much} of that gap is chance at take-off" if share >= 0.1 else ""
+    return f"{start}{among}: {_changes(worst)}{by_chance}."
 
 
 def _changes(contrast: Contrast) -> str:
-    gap, what = contrast.gap, outcomes.words(contrast.gap.quantity)
+    gap = contrast.gap
+    what = outcomes.words(gap.quantity)
     return f"their {what} changes by {_signed(gap.agents)} against its {_signed(gap.model)}"
 
 
@@ -56,7 +60,7 @@ def _signed(effect: float, digits: int = 3) -> str:
 
 
 def brief(table: pd.DataFrame) -> pd.DataFrame:
-    """`Effect.table` as text."""
+    """Returns the main columns of `Effect.table`, formatted as text."""
     rows = [
         (
             *(outcomes.words(row.outcome), f"{row.baseline_model:.4g}"),
@@ -74,7 +78,7 @@ def brief(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def treatment(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> Iterator[str]:
-    """What was done about chance at take-off."""
+    """Yields notes on which runs were compared, and on what was done about chance at take-off."""
     if trial.parting == math.inf:
         yield "The two scenarios never part, so each pair of runs is identical."
     elif trial.parting >= (days := trial.treated.scenario.days):
@@ -100,10 +104,11 @@ def treatment(trial: Trial, comparison: Comparison, chance: dict[str, float]) ->
             f"From so few cases, runs die out or take off late. Chance at take-off makes this much of each "
             f"gap: {parts}. {cure_of_chance(trial.treated.prediction.built_in)}"
         )
-    if any(arm.own_peaks for arm in trial.arms):
+    if any(arm.has_own_peaks for arm in trial.arms):
         yield f"Peaks are {whose_peaks(trial)}, since runs from few cases peak on different days."
 
 
 def whose_peaks(trial: Trial) -> str:
-    treated, baseline = ("each run's own" if arm.own_peaks else "the mean curve's" for arm in trial.arms)
+    """Returns a phrase that says whether peaks were read from each run or from the mean curve."""
+    treated, baseline = ("each run's own" if arm.has_own_peaks else "the mean curve's" for arm in trial.arms)
     return treated if treated == baseline else f"{treated} in the scenario and {baseline} in its baseline"

@@ -1,1 +1,1 @@
-"""A model fitted to counts: real ones, or those of the agents, whose truth is known."""
+"""Fits a model to counts: real data in `fit.py`, and the agents' simulated data in `backtest.py`."""

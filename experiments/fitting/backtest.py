@@ -1,4 +1,4 @@
-"""The same fit to each of the agents' epidemics up to a day, against what that epidemic went on to do."""
+"""Fits a model to the start of each of the agents' epidemics, and compares its forecast with the rest."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -51,37 +51,99 @@ def backtest(
     person: "type[abm.Person] | None" = None,
     **compute: Unpack[Compute],
 ) -> "Backtest":
-    """Fits `model` to each major outbreak's counts on days 1 to `until`, as `fit` would.
+    """Tests a model's fits and forecasts on simulated epidemics, whose truth is known.
 
-    Says how far the estimates are from the truth, how often their intervals hold it, and how wrong the
-    forecast is. Each case is counted with the chance `reported`. `assume` is the modeller's scenario.
+    The model is fitted, as `fit` would fit it, to each major outbreak's counts on days 1 to `until`. The
+    result says how far the estimates are from the truth, how often their intervals contain it, and how wrong
+    the forecasts are.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The truth, from which the agents' epidemics are simulated.
+    free : str or iterable of str
+        Up to 12 dotted keys to estimate, as a list or as in `"disease.beta,disease.gamma"`. The key
+        `"reported"` estimates the share that is counted.
+    until : int
+        The last day whose count is fitted.
+    runs : int, default 100
+        The number of runs. Those that die out early are not fitted.
+    seed : int, default 1
+        The same scenario and seed give the same runs, on any machine and with any number of workers.
+    observe : str, default "new_cases"
+        What is counted each day: "new_cases", "deaths", "prevalence" or "state.NAME".
+    loss : str, default "negative-binomial"
+        The noise that the fit assumes in the counts: "negative-binomial", "poisson", or "squares" for normal
+        noise of constant variance.
+    reported : float, default 1.0
+        The chance that each case is counted, above 0 and up to 1.
+    model : str, default "classic"
+        The built-in model to fit. `solve` lists them.
+    assume : dict, optional
+        Keys whose values differ in the fitted model from those of the agents. For example,
+        `{"disease.latent": 0}` is a modeller who ignores the latent stage.
+    person : subclass of Person, optional
+        Agents with a decision of your own. They run in plain Python, which is far slower.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    scheduler : dask.distributed.Client or str, optional
+        A Dask client, or a scheduler's address, on which to make the runs.
+    store : path, optional
+        A folder in which finished runs are saved, so that an interrupted call can go on from them.
+    progress : bool, optional
+        Whether to show progress on stderr. By default, only if that is a terminal.
+
+    Returns
+    -------
+    Backtest
+        The estimates and forecasts, beside the truth. Print it for one sentence.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or if no run is a major outbreak.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 50_000, "population.initial_cases": 500})
+    >>> result = ec.backtest(scenario, "disease.beta", until=30, runs=5)
+    >>> round(float(result.table["median"][0]), 2)  # the truth is 0.25
+    0.25
     """
     sampler = Sampler(scenario, seed, person, **compute)
-    until, believed = whole_number(until, "until", 1, scenario.days), assumed.modellers(scenario, assume)
-    for each in (scenario, believed):
+    until = whole_number(until, "until", 1, scenario.days)
+    assumed_scenario = assumed.modellers(scenario, assume)
+    for each in (scenario, assumed_scenario):
         observing.quantity_of(observe, each)
-    rows, judged_by = observing.every_day(observe, until), Loss.named(loss)
-    expect, truth = expectation(believed, model, free, observe, reported, rows), closest_solution(scenario)
-    takeoff, counts = Takeoff.of(Prediction.of(truth)), sampler.first(runs)
+    rows = observing.every_day(observe, until)
+    named_loss = Loss.named(loss)
+    expect = expectation(assumed_scenario, model, free, observe, reported, rows)
+    truth = closest_solution(scenario)
+    takeoff = Takeoff.of(Prediction.of(truth))
+    counts = sampler.first(runs)
     major = np.flatnonzero(takeoff.outbreaks(counts).major)
     if not len(major):
         raise InputError(
             f"None of the {len(counts):,} runs was a major outbreak, so there is nothing to fit. Raise "
             "--runs, the initial cases or beta."
         )
-    whole = observing.in_runs(counts[major], scenario, observe, rows)
+    true_counts = observing.in_runs(counts[major], scenario, observe, rows)
     data = [
-        _thinned(seen, reported, sampler.seed, run) for seen, run in zip(whole, major.tolist(), strict=True)
+        _thinned(observed, reported, sampler.seed, run)
+        for observed, run in zip(true_counts, major.tolist(), strict=True)
     ]
     fits: dict[int, Fitted | None] = {}
     with progress.task("Fits", len(major), compute.get("progress")) as advance:
         hints: list[Array] = []
-        for run, seen in zip(major.tolist(), data, strict=True):
-            problem = search.Problem(expect, seen, judged_by)
-            # The first optimum is sought widely, and is one more start for the other runs.
-            found = search.optimum(problem, tries=1 if hints else 4, hints=hints) if seen.any() else None
-            fits[run] = Fitted(problem, found, tolerated=True) if found else None
-            hints = hints or ([found.point] if found and found.converged else [])
+        for run, observed in zip(major.tolist(), data, strict=True):
+            problem = search.Problem(expect, observed, named_loss)
+            # Several starts are tried until one fit converges. Its optimum is then a candidate start for
+            # the remaining runs, which each get a single try.
+            best = search.optimum(problem, tries=1 if hints else 4, hints=hints) if observed.any() else None
+            fits[run] = Fitted(problem, best, accepts_poor_fit=True) if best else None
+            if not hints and best and best.converged:
+                hints = [best.point]
             advance(1)
     request = {"command": "backtest", "free": [each.key for each in expect.free], "until": until}
     request |= {"runs": len(counts), "seed": sampler.seed, "observe": observe, "loss": loss}
@@ -91,14 +153,44 @@ def backtest(
 
 
 def _thinned(counts: Array, reported: float, seed: int, run: int) -> Array:
+    """Returns the counts that are reported, if each case is reported independently with this chance."""
     stream = np.random.default_rng([seed, run, 1])
     return 1.0 * (stream.binomial(counts, reported) if reported < 1 else counts)
 
 
 class Backtest:
-    """`table` has a row for each free key, and `by_run` one for each major outbreak.
+    """Fits to many simulated epidemics, beside their truth, as `backtest` returns them.
 
     A fit that failed has no estimates, and counts as an interval that missed the truth.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each free key: its true value, the median estimate, and how often the intervals held the truth.
+    forecast : DataFrame
+        The forecasts of the peak and the final size, beside what the agents went on to do.
+    by_run : DataFrame
+        The fit to each major outbreak.
+    fits : dict
+        How many fits were "fitted", "unidentified" and "failed". `Fit` explains these.
+    notes : list of str
+        How the input was read, and which runs and fits the numbers rest on.
+    ensemble : Ensemble
+        All the runs, including those that died out early.
+    scenario : Scenario
+        The scenario from which the runs were simulated.
+    request : dict
+        The command and the options that gave this result, as `save` stores them.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 20_000, "population.initial_cases": 200})
+    >>> result = ec.backtest(scenario, "disease.beta", until=30, runs=3)
+    >>> result.fits
+    {'fitted': 3, 'unidentified': 0, 'failed': 0}
+    >>> result.forecast["outcome"].tolist()
+    ['peak', 'final_size']
     """
 
     def __init__(
@@ -109,9 +201,13 @@ class Backtest:
         truth: meanfield.Solution,
         request: dict[str, Any],
     ) -> None:
-        self.scenario, self.ensemble, self.request = ensemble.scenario, ensemble, request
-        self._expect, self._fits = expect, fits
-        # R0 counts households only if the model and the truth both can. Otherwise both count cases.
+        self.scenario = ensemble.scenario
+        self.ensemble = ensemble
+        self.request = request
+        self._expect = expect
+        self._fits = fits
+        # The fitted R0 and the true R0 must share a definition. They count households infected by a household
+        # only if both come from the households model. Otherwise both count cases infected by a case.
         self._of_households = expect.model == truth.model == "households"
         self._truth = truth if self._r0_model(truth.model) == truth.model else meanfield.solve(self.scenario)
         self._forecasts = {
@@ -124,12 +220,13 @@ class Backtest:
 
     @cached_property
     def by_run(self) -> pd.DataFrame:
-        """Each fit's status, estimates, intervals and R0; and its forecasts, beside the run's outcomes."""
-        lived, rows = self.ensemble.by_run, []
+        """Each fit's status, estimates, intervals and R0; and its forecasts, beside its run's outcomes."""
+        of_agents = self.ensemble.by_run
+        rows = []
         for run, fit in self._fits.items():
             row: dict[str, Any] = {"run": run, "status": fit.status if fit else "failed"}
             row |= {"reason": fit.trouble if fit else "nothing was counted by then"}
-            row |= {f"{name}_agents": lived[name][run] for name in FORECASTS}
+            row |= {f"{name}_agents": of_agents[name][run] for name in FORECASTS}
             if fit and (curves := self._forecasts.get(run)):
                 row |= {"peak_model": curves["I"].max(), "final_size_model": curves["infected"][-1]}
                 row |= {"r0": self._r0(fit.values)}
@@ -144,19 +241,23 @@ class Backtest:
         return MODELS[self._r0_model(self._expect.model)](with_values(self._expect.scenario, values)).r0
 
     def _r0_model(self, model: str) -> str:
+        """Returns the name of the model whose R0 is reported for `model`."""
         return "classic" if model == "households" and not self._of_households else model
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """`low` and `high` hold 90% of the estimates. `coverage` is the share of 95% intervals that hold the
-        truth, with its own bounds. A key that the agents lack has no truth.
+        """A row for each free key, with its `truth`, and the `median` estimate and its relative `bias`.
+
+        90% of the estimates lie between `low` and `high`. `coverage` is the share of the 95% intervals that
+        contain the truth, and has an interval of its own. For a key that the agents lack, the truth is NaN.
         """
         rows = []
         for key in (each.key for each in self._expect.free):
             values, low, high = (self.by_run[key + end] for end in ("", "_low", "_high"))
             truth = self._true_value(key)
-            held = intervals.of_share(int(((low <= truth) & (truth <= high)).sum()), len(values), 1 - LEVEL)
-            coverage = held if np.isfinite(truth) else [np.nan] * 3
+            hits = int(((low <= truth) & (truth <= high)).sum())
+            covered = intervals.of_share(hits, len(values), 1 - LEVEL)
+            coverage = covered if np.isfinite(truth) else [np.nan] * 3
             rows.append((key, truth, *values.quantile([0.5, 0.05, 0.95]), *coverage))
         columns = ["key", "truth", "median", "low", "high", "coverage", "coverage_low", "coverage_high"]
         table = pd.DataFrame(rows, columns=columns)
@@ -173,10 +274,14 @@ class Backtest:
 
     @cached_property
     def forecast(self) -> pd.DataFrame:
-        """Medians over fits that did not fail. `error` is relative; `low` and `high` hold 90% of errors."""
-        done, rows = self.by_run.dropna(subset="r0"), []
+        """The forecast and the actual peak and final size, as medians over the fits that did not fail.
+
+        `error` is the median relative error of a forecast. 90% of the errors lie between `low` and `high`.
+        """
+        succeeded = self.by_run.dropna(subset="r0")
+        rows = []
         for name in FORECASTS:
-            model, agents = done[f"{name}_model"], done[f"{name}_agents"]
+            model, agents = succeeded[f"{name}_model"], succeeded[f"{name}_agents"]
             rows.append(
                 (name, model.median(), agents.median(), *(model / agents - 1).quantile([0.5, 0.05, 0.95]))
             )
@@ -184,7 +289,7 @@ class Backtest:
 
     @property
     def notes(self) -> list[str]:
-        """How the input was read, and which runs and fits the figures rest on."""
+        """How the input was read, and which runs and fits the numbers rest on."""
         return [
             *self.scenario.notes,
             *([_RISING] if self._truth.still_rising else []),
@@ -193,7 +298,15 @@ class Backtest:
         ]
 
     def summary(self) -> dict[str, Any]:
-        found = {
+        """Returns the findings, as `save` writes them to `summary.json`.
+
+        Returns
+        -------
+        dict
+            Under `backtest`: the numbers of runs and fits, the `estimates`, `r0` and the `forecast`. Under
+            `ensemble`: the summary of all the runs.
+        """
+        details = {
             "until": self.request["until"],
             "runs": self.ensemble.runs,
             "major": len(self._fits),
@@ -202,7 +315,7 @@ class Backtest:
             "r0": {"truth": self._truth.r0, "median": self.by_run["r0"].dropna().median()},
             "forecast": {row.pop("outcome"): row for row in self.forecast.to_dict("records")},
         }
-        return {"backtest": found, "ensemble": self.ensemble.summary()}
+        return {"backtest": details, "ensemble": self.ensemble.summary()}
 
     @property
     def _title(self) -> str:
@@ -210,7 +323,7 @@ class Backtest:
 
     @property
     def _warnings(self) -> list[str]:
-        """That β changed to hold R0 matters only if the fits do not choose β or R0 themselves."""
+        """Warnings that an assumption changed β so as to keep R0. They are moot if β or R0 is estimated."""
         if {"disease.beta", "disease.r0"} & {each.key for each in self._expect.free}:
             return []
         return assumed.warnings(self.scenario, self.request.get("assume"))
@@ -222,11 +335,22 @@ class Backtest:
         return f"<Backtest: {self}>"
 
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
-        """The forecasts of prevalence, over what the agents went on to do."""
-        lived = self.ensemble.curves("I")[list(self._fits)]
+        """Draws the forecasts of prevalence over what the agents went on to do.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+        """
+        of_agents = self.ensemble.curves("I")[list(self._fits)]
         forecasts = np.array([curves["I"] for curves in self._forecasts.values()])
         title = wording.of_forecast(self.summary()["backtest"])
-        return figures.forecasts(style.axes(ax), lived, forecasts, self.request["until"], title)
+        return figures.forecasts(style.axes(ax), of_agents, forecasts, self.request["until"], title)
 
     def _repr_html_(self) -> str:
         return style.notebook_html(str(self), wording.brief_of_backtest(self.summary()["backtest"]), self)

@@ -1,4 +1,4 @@
-"""What an optimum says of each key, and whether that can be believed."""
+"""Turns an optimum into an estimate of each free key, and judges whether the estimates can be believed."""
 
 import math
 from collections.abc import Iterator
@@ -17,16 +17,22 @@ from .search import Optimum, Problem
 
 Status = Literal["fitted", "unidentified", "failed"]
 
-_LOOSE, _LOOSE_CASES = (
-    10,
-    1e4,
-)  # times, between an interval's ends; the first cases act only through their log
-_INFLATED, _SINGULAR = 25, 1e6  # times the variance that a key would have, were the others known
-POOR = "at its best the model is further from the counts than their mean is"
+# An interval is loose if its upper end is more than this many times its lower end. The initial cases get a
+# wider limit, since they act only through their logarithm.
+_LOOSE, _LOOSE_CASES = 10, 1e4
+# Limits on a key's variance inflation factor: its variance, over what that would be if the others were known.
+_INFLATED, _SINGULAR = 25, 1e6
+_POOR_FIT = "at its best the model is further from the counts than their mean is"
 
 
 class Estimate(NamedTuple):
-    """An end that the data do not give is the key's own bound, or infinite if it has none."""
+    """One key's estimate and its 95% interval.
+
+    Where the data give the interval no end, it is `open_ended`. That end is then the key's own bound, or if
+    the key has no bound, 0 or infinite. `on_bound` says that the estimate is at a limit of the search.
+    `loose` says that the interval spans a large factor, or has an end that neither the data nor a bound
+    gives.
+    """
 
     key: str
     value: float
@@ -39,16 +45,16 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A fit that is `poor` has failed, unless it is `tolerated`."""
+    """An optimum, with its estimates and diagnostics. A `poor` fit has failed, unless `accepts_poor_fit`."""
 
     problem: Problem
     optimum: Optimum
-    tolerated: bool = False
+    accepts_poor_fit: bool = False
 
     @cached_property
     def estimates(self) -> list[Estimate]:
-        found = zip(self.problem.expect.free, self.optimum.point, self.optimum.ends, strict=True)
-        return [_estimate(*each) for each in found]
+        rows = zip(self.problem.expect.free, self.optimum.point, self.optimum.ends, strict=True)
+        return [_estimate(*each) for each in rows]
 
     @property
     def values(self) -> dict[str, float]:
@@ -65,46 +71,55 @@ class Fitted:
 
     @property
     def status(self) -> Status:
-        return "failed" if self.failure else "unidentified" if self.tangled or self.idle else "fitted"
+        if self.failure:
+            return "failed"
+        return "unidentified" if self.confounded or self.unconstrained else "fitted"
 
     @cached_property
     def failure(self) -> str:
-        """Why there is no fit, if there is none."""
+        """The reason why the fit failed, or an empty string if it did not."""
         if not self.optimum.converged or not np.isfinite(self.expected).all():
             return "the search did not settle on an optimum"
-        return POOR * (self.poor and not self.tolerated)
+        return _POOR_FIT if self.poor and not self.accepts_poor_fit else ""
 
     @cached_property
     def poor(self) -> bool:
-        counts, loss = self.problem.counts, self.optimum.loss
-        flat = np.sum(loss.residuals(counts, np.full(len(counts), counts.mean())) ** 2)
-        return bool(np.sum(self.residuals**2) > flat + 3 * loss.cutoff(len(counts), len(self.estimates)))
+        """Whether the model fits the counts clearly worse than a constant at their mean does."""
+        counts = self.problem.counts
+        loss = self.optimum.loss
+        deviance_of_mean = np.sum(loss.residuals(counts, np.full(len(counts), counts.mean())) ** 2)
+        margin = 3 * loss.cutoff(len(counts), len(self.estimates))
+        return bool(np.sum(self.residuals**2) > deviance_of_mean + margin)
 
     @cached_property
-    def idle(self) -> list[str]:
-        """Keys whose whole range fits the data."""
+    def unconstrained(self) -> list[str]:
+        """The keys for which every value in the range of the search fits the data."""
         return [
             e.key for e, ends in zip(self.estimates, self.optimum.ends, strict=True) if np.isinf(ends).all()
         ]
 
     @cached_property
-    def tangled(self) -> list[str]:
-        """Keys that the data would give well, were it not that others can make up for them."""
-        slopes = self.optimum.slopes
-        sizes = np.linalg.norm(slopes, axis=0)
-        unit = slopes / np.maximum(sizes, 1e-300)
-        covariance = np.linalg.inv(unit.T @ unit + 1e-9 * np.eye(len(sizes)))
+    def confounded(self) -> list[str]:
+        """The keys that the data would determine well, if other keys could not make up for them.
+
+        They are found by their variance inflation factors. The keys that are most correlated with them are
+        listed too.
+        """
+        jacobian = self.optimum.jacobian
+        norms = np.linalg.norm(jacobian, axis=0)
+        unit = jacobian / np.maximum(norms, 1e-300)
+        covariance = np.linalg.inv(unit.T @ unit + 1e-9 * np.eye(len(norms)))
         inflation = np.diag(covariance)
         loose = np.array([estimate.loose for estimate in self.estimates]) & (inflation > _INFLATED)
-        loose = (loose | (inflation > _SINGULAR)) & (sizes > 1)
-        correlation = np.abs(covariance / np.sqrt(np.outer(inflation, inflation))) - np.eye(len(sizes))
+        loose = (loose | (inflation > _SINGULAR)) & (norms > 1)
+        correlation = np.abs(covariance / np.sqrt(np.outer(inflation, inflation))) - np.eye(len(norms))
         partners = correlation[loose] >= np.minimum(correlation[loose].max(axis=1, keepdims=True), 0.9)
         return [self.estimates[k].key for k in np.flatnonzero(loose | partners.any(axis=0))]
 
     def doubts(self) -> Iterator[str]:
-        """Of single keys, and of the residuals."""
+        """Yields notes on keys whose intervals are one-sided, and then warnings about the residuals."""
         for each in self.estimates:
-            if each.key in (*self.tangled, *self.idle):
+            if each.key in (*self.confounded, *self.unconstrained):
                 continue
             if each.on_bound:
                 yield f"WARNING: {each.key} sits on a bound, at {each.value:.4g}. Its interval is one-sided."
@@ -116,21 +131,27 @@ class Fitted:
 
     @property
     def trouble(self) -> str:
-        """What is wrong with the fit, if anything, as a clause."""
-        idle = [key for key in self.idle if key not in self.tangled]
-        parts = [f"the data cannot tell {listing(self.tangled)} apart"] * bool(self.tangled)
-        parts += [f"the data say nothing of {listing(idle)}"] * bool(idle)
-        return self.failure or ", and ".join(parts) or POOR * self.poor
+        """A clause that says what is wrong with the fit, or an empty string if nothing is."""
+        unconstrained = [key for key in self.unconstrained if key not in self.confounded]
+        parts = []
+        if self.confounded:
+            parts.append(f"the data cannot tell {listing(self.confounded)} apart")
+        if unconstrained:
+            parts.append(f"the data say nothing of {listing(unconstrained)}")
+        return self.failure or ", and ".join(parts) or (_POOR_FIT if self.poor else "")
 
 
 def _estimate(free: Free, scaled: float, ends: Floats) -> Estimate:
-    beyond = (0.0 if free.low > 0 else -math.inf), math.inf
+    """Converts an optimum and the ends of its interval from the search's scale to the key's own units."""
+    unbounded = (0.0 if free.low > 0 else -math.inf), math.inf
     low, high = (
-        free.value(end) if math.isfinite(end) else limit if hard else far
-        for end, limit, hard, far in zip(ends, (free.low, free.high), free.hard, beyond, strict=True)
+        free.value(end) if math.isfinite(end) else limit if is_bound else no_end
+        for end, limit, is_bound, no_end in zip(
+            ends, (free.low, free.high), free.is_bound, unbounded, strict=True
+        )
     )
     reached = [limit for limit in (free.low, free.high) if abs(free.scaled(limit) - scaled) < 1e-3]
     value = reached[0] if reached and np.isinf(ends).any() else free.value(scaled)
-    apart = _LOOSE_CASES if free.key in (CASES, SHARE) else _LOOSE
-    loose = bool((np.isinf(ends) & ~np.array(free.hard)).any() or high > apart * low > 0)
+    max_ratio = _LOOSE_CASES if free.key in (CASES, SHARE) else _LOOSE
+    loose = bool((np.isinf(ends) & ~np.array(free.is_bound)).any() or high > max_ratio * low > 0)
     return Estimate(free.key, value, low, high, bool(reached), bool(np.isinf(ends).any()), loose)

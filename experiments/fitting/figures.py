@@ -1,4 +1,4 @@
-"""The figures of a fit and of a backtest."""
+"""Draws the figures of a fit and of a backtest."""
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,16 @@ _MOST_RUNS = 200
 
 
 def fitted(ax: style.Axes, curve: pd.DataFrame, observe: str, title: str) -> style.Axes:
-    """Counts over unequal periods are drawn for each day, so that a gap makes no spike."""
+    """Draws the counts and the fitted model.
+
+    If the counts cover periods of unequal length, they are drawn as rates a day. Otherwise the count after a
+    missing row would look like a spike.
+    """
     periods = curve["days_counted"].fillna(1)
-    even = periods.nunique() == 1
+    equal_periods = periods.nunique() == 1
     day, used = curve["day"], curve["used"]
     count, model, low, high = (
-        curve[name] / (1 if even else periods) for name in ("count", "model", "low", "high")
+        curve[name] / (1 if equal_periods else periods) for name in ("count", "model", "low", "high")
     )
     ax.fill_between(
         day, low, high, color=style.MODEL, alpha=0.18, lw=0, label="where 95% of counts should fall"
@@ -36,26 +40,28 @@ def fitted(ax: style.Axes, curve: pd.DataFrame, observe: str, title: str) -> sty
         )
     ax.set_ylim(0, 1.35 * max(count.max(), min(model.fillna(0).max(), 3 * count.max())))
     unit = "" if curve["days_counted"].isna().all() else " a day"
-    unit = f" in {periods.iloc[0]:.0f} days" if even and periods.iloc[0] > 1 else unit
+    unit = f" in {periods.iloc[0]:.0f} days" if equal_periods and periods.iloc[0] > 1 else unit
     words = observing.words(observe)
     return style.dress(ax, "Day", style.literal(f"{words[0].upper()}{words[1:]}{unit}"), title)
 
 
-def forecasts(ax: style.Axes, lived: Array, forecast: Array, until: int, title: str) -> style.Axes:
-    days, top = np.arange(lived.shape[1]), np.zeros(lived.shape[1])
-    for curves, name, color in ((lived, "agents", style.AGENTS), (forecast, "forecasts", style.MODEL)):
+def forecasts(ax: style.Axes, actual: Array, forecast: Array, until: int, title: str) -> style.Axes:
+    """Draws the median and the 90% band of the actual prevalence and of its forecasts, by day."""
+    days = np.arange(actual.shape[1])
+    top = np.zeros(actual.shape[1])
+    for curves, name, color in ((actual, "agents", style.AGENTS), (forecast, "forecasts", style.MODEL)):
         if len(curves):
             low, median, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
             ax.fill_between(days, low, high, color=color, alpha=0.25, lw=0)
             ax.plot(days, median, color=color, lw=1.4, label=f"{name}: median, and 90% of them")
             top = np.maximum(top, high)
     ax.axvline(until, color=style.MUTED, ls="--", lw=1, label="last day of the data")
-    ax.set(xlim=(0, style.last_telling(days, top, until)), ylim=(0, 1.05 * top.max()))
+    ax.set(xlim=(0, style.time_axis_end(days, top, until)), ylim=(0, 1.05 * top.max()))
     return style.legend_above(style.dress(ax, "Day", "Infectious (share of everyone)", title))
 
 
 def estimates(by_run: pd.DataFrame, table: pd.DataFrame) -> style.Figure | None:
-    """Each fit's interval, in the order of the estimates, against the truth."""
+    """Draws a panel for each key, with each fit's interval against the truth, ordered by estimate."""
     if (fits := by_run.dropna(subset="r0").head(_MOST_RUNS)).empty:
         return None
     figure, axes = style.panels(len(table), "Each fit's estimate, with its 95% interval", 2.8)
@@ -64,10 +70,11 @@ def estimates(by_run: pd.DataFrame, table: pd.DataFrame) -> style.Figure | None:
             fits.sort_values(key.key)[[key.key, f"{key.key}_low", f"{key.key}_high"]].to_numpy().T
         )
         known = np.r_[value, low, high, key.truth]
-        ends, rank = np.quantile(known[np.isfinite(known)], [0, 1]), np.arange(1, len(value) + 1)
+        ends = np.quantile(known[np.isfinite(known)], [0, 1])
+        rank = np.arange(1, len(value) + 1)
         ax.vlines(rank, *np.clip([low, high], *ends), color=style.MODEL, alpha=0.5, lw=1, label="interval")
         ax.plot(rank, value, ".", color=style.MODEL, ms=3, label="estimate")
         ax.axhline(key.truth, color=style.AGENTS, label="truth")
-        held = f": {key.coverage:.0%} hold it" * (key.coverage >= 0)
-        style.dress(ax, "Fits, in order", "", f"{key.key}{held}", legend=False)
+        coverage = "" if np.isnan(key.coverage) else f": {key.coverage:.0%} hold it"
+        style.dress(ax, "Fits, in order", "", f"{key.key}{coverage}", legend=False)
     return style.legend_below(figure)

@@ -1,4 +1,9 @@
-"""A model fitted to counts."""
+"""Fits a model to counts by maximum likelihood.
+
+`free.py` describes the keys that are estimated, `observing.py` gives the counts that the model expects, and
+`losses.py` measures their distance from the data. `search.py` finds the optimum and its intervals, which
+`estimates.py` and `residuals.py` then judge.
+"""
 
 import math
 from collections.abc import Iterable
@@ -47,29 +52,80 @@ def fit(
     sheet: str | None = None,
     progress: bool | None = None,
 ) -> "Fit":
-    """Finds the values of the `free` keys under which `model` best gives the counts in `data`.
+    """Estimates keys of a scenario by fitting a model to counts, by maximum likelihood.
 
-    The scenario's values are the starting point. `observe` is `new_cases`, `prevalence`, `deaths` or
-    `state.NAME`, of which the share `reported` is counted; that share can be free too.
+    The 95% intervals are by profile likelihood. No agents are run.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The starting values of the free keys, and the values of all other keys. Its number of agents is the
+        population among whom the counts were made.
+    data : path, DataFrame or Series
+        A table with a column of days, weeks or dates, and a column of counts. The earliest date is day 0.
+    free : str or iterable of str
+        Up to 12 dotted keys to estimate, as a list or as in `"disease.beta,disease.gamma"`. The key
+        `"reported"` estimates the share that is counted.
+    observe : str, default "new_cases"
+        What the data count: "new_cases", "deaths", "prevalence" or "state.NAME".
+    column : str, optional
+        The column that holds the counts. By default it is found from the table.
+    cumulative : bool, default False
+        Whether the counts are a running total.
+    until : int, optional
+        The last day to fit. Later counts are only shown beside the forecast. By default, all are fitted.
+    loss : str, default "negative-binomial"
+        The noise that the fit assumes in the counts: "negative-binomial", "poisson", or "squares" for normal
+        noise of constant variance.
+    reported : float, default 1.0
+        The share that is counted, above 0 and up to 1. If `"reported"` is free, this is its starting value.
+    model : str, default "classic"
+        The built-in model to fit. `solve` lists them.
+    sheet : str, optional
+        The sheet to read, if `data` is a workbook.
+    progress : bool, optional
+        Whether to show progress on stderr. By default, only if that is a terminal.
+
+    Returns
+    -------
+    Fit
+        The estimates and the fitted scenario. A fit that fails raises no error, so look at its `status`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. The message says why, and what to do.
+
+    Examples
+    --------
+    Influenza in a boarding school of 763 boys (British Medical Journal 1978):
+
+    >>> import epicheck as ec
+    >>> import pandas as pd
+    >>> in_bed = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+    >>> data = pd.DataFrame({"day": range(1, 15), "in_bed": in_bed})
+    >>> school = ec.load("sir", {"population.agents": 763, "population.initial_cases": 1, "disease.beta": 1})
+    >>> result = ec.fit(school, data, "disease.beta,disease.gamma", observe="prevalence", loss="squares")
+    >>> round(float(result.r0), 1)
+    3.8
     """
     require_scenario(scenario)
     observing.quantity_of(observe, scenario)
     until = None if until is None else whole_number(until, "until", 1, limits.DAYS)
     source = _source(data)
-    everything = files.read_counts(source, observe, column=column, cumulative=cumulative, sheet=sheet)
-    used = everything.keep(everything.day <= (until or math.inf))
-    longer = scenario.replace({"days": max(scenario.days, int(everything.day.max(initial=0)))})
-    expect = expectation(longer, model, free, observe, reported, used)
+    all_counts = files.read_counts(source, observe, column=column, cumulative=cumulative, sheet=sheet)
+    used = all_counts.keep(all_counts.day <= (until or math.inf))
+    extended = scenario.replace({"days": max(scenario.days, int(all_counts.day.max(initial=0)))})
+    expect = expectation(extended, model, free, observe, reported, used)
     if not used.value.any():
-        raise InputError(
-            f"{used.label} has only zeros{f' up to day {until}' * bool(until)}. Give other counts."
-        )
+        period = f" up to day {until}" if until else ""
+        raise InputError(f"{used.label} has only zeros{period}. Give other counts.")
     problem = search.Problem(expect, used.value, Loss.named(loss))
     with bars.task("Fitting", _TRIES + 2 * len(expect.free), progress) as advance:
         fitted = Fitted(problem, search.optimum(problem, tries=_TRIES, advance=advance))
     request = {"command": "fit", "data": stored.storable(source), "free": [each.key for each in expect.free]}
     request |= {"observe": observe, "column": column, "cumulative": cumulative, "until": until, "loss": loss}
-    return Fit(scenario, fitted, everything, request | {"reported": reported, "model": model, "sheet": sheet})
+    return Fit(scenario, fitted, all_counts, request | {"reported": reported, "model": model, "sheet": sheet})
 
 
 def _source(data: Any) -> Path | pd.DataFrame:
@@ -85,7 +141,11 @@ def _source(data: Any) -> Path | pd.DataFrame:
 def expectation(
     scenario: Scenario, model: str, free: str | Iterable[str], observe: str, reported: float, rows: Counts
 ) -> Expectation:
-    """Refuses at once whatever no search could mend."""
+    """Builds the function that gives the model's expected counts.
+
+    The model is solved once at the starting values, so that bad input raises `InputError` before the search
+    begins.
+    """
     if not (isinstance(reported, int | float) and 0 < reported <= 1):
         raise InputError(f"--reported: {reported!r} is no share. Give a number above 0 and up to 1.")
     keys = free_keys(scenario, free, reported)
@@ -101,14 +161,51 @@ def expectation(
 
 
 class Fit:
-    """`status` is "fitted"; or "unidentified", if the data cannot tell the keys apart; or "failed".
+    """A model fitted to counts, as `fit` returns it.
 
-    `fitted` is the scenario with the estimates, and `solution` its model. Both are None after a failure.
+    Attributes
+    ----------
+    status : str
+        "fitted"; or "unidentified", if the data cannot tell some keys apart or say nothing of a key; or
+        "failed", if the search did not settle or the model is further from the counts than their mean is.
+    table : DataFrame
+        Each free key's starting value, estimate and 95% interval.
+    curve : DataFrame
+        Each count, beside the count that the fitted model expects.
+    fitted : Scenario or None
+        The scenario with the estimates, rounded to whole people so that agents can run it. None if the fit
+        failed.
+    solution : Solution or None
+        The model solved at the estimates, without that rounding. None if the fit failed.
+    r0 : float or None
+        The basic reproduction number of that solution. None if the fit failed.
+    notes : list of str
+        How the data were read, and what casts doubt on the estimates.
+    scenario : Scenario
+        The scenario as it was given, with the starting values.
+    request : dict
+        The command and the options that gave this result, as `save` stores them.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> import pandas as pd
+    >>> scenario = ec.load("sir", {"population.agents": 10_000, "population.initial_cases": 100})
+    >>> data = pd.DataFrame({"day": [5, 10, 15, 20], "ill": [205, 420, 790, 1_340]})
+    >>> result = ec.fit(scenario, data, "disease.beta", observe="prevalence", loss="poisson")
+    >>> result.status
+    'fitted'
+    >>> round(float(result.table["value"][0]), 2)
+    0.25
     """
 
     def __init__(self, scenario: Scenario, found: Fitted, counts: Counts, request: dict[str, Any]) -> None:
-        self.scenario, self.request, self.status = scenario, request, found.status
-        self._found, self._counts, self._expect = found, counts, found.problem.expect
+        self.scenario = scenario
+        self.request = request
+        self.status = found.status
+        self._found = found
+        self._counts = counts
+        self._expect = found.problem.expect
         self.fitted = self.solution = self.r0 = None
         if self.status != "failed":
             self.fitted = with_values(self._expect.scenario, found.values, whole=True)
@@ -119,14 +216,21 @@ class Fit:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """Each key's estimate and its 95% interval; all NaN after a failure."""
+        """Each free key's `start`, its estimated `value`, and its 95% interval from `low` to `high`.
+
+        `on_bound` says whether the estimate is at a limit of the key's range. If the fit failed, the
+        estimates and intervals are NaN.
+        """
         table = pd.DataFrame(self._found.estimates)[["key", "value", "low", "high", "on_bound"]]
         table.insert(1, "start", [each.start for each in self._expect.free])
         return table if self.fitted else table.assign(value=np.nan, low=np.nan, high=np.nan, on_bound=False)
 
     @cached_property
     def curve(self) -> pd.DataFrame:
-        """Each count, whether it was `used`, the `model`'s, and the band that should hold 95% of counts."""
+        """Each `count` by `day`, whether the fit `used` it, and the count that the `model` expects.
+
+        If the model is right, 95% of the counts should lie between `low` and `high`.
+        """
         counts, found = self._counts, self._found
         table = pd.DataFrame({"day": counts.day, "count": counts.value})
         table["days_counted"] = np.nan if counts.since is None else counts.day - counts.since
@@ -138,6 +242,7 @@ class Fit:
 
     @property
     def _excess(self) -> str:
+        """A clause that says that the counts exceed the population, or an empty string if they do not."""
         return self._expect.excess(self._found.values if self.fitted else {})
 
     @property
@@ -168,22 +273,32 @@ class Fit:
         return [*notes, *self.solution.notes, *self._found.doubts()]
 
     def summary(self) -> dict[str, Any]:
-        found, loss = self._found, self._found.optimum.loss
+        """Returns the findings, as `save` writes them to `summary.json`.
+
+        Returns
+        -------
+        dict
+            Under `fit`: the `status`, `r0`, the `estimates` by key, and the loss with its dispersion and
+            deviance. Under `meanfield`: the fitted model's own numbers, unless the fit failed.
+        """
+        found = self._found
+        loss = found.optimum.loss
         estimates = {row.pop("key"): row for row in self.table.to_dict("records")}
-        told: dict[str, Any] = {
+        details: dict[str, Any] = {
             "status": self.status,
             "r0": self.r0,
             "estimates": estimates,
             "counts": len(found.problem.counts),
         }
-        told |= {
+        details |= {
             "loss": loss.name,
             "dispersion": loss.dispersion,
             "deviance": float(np.sum(found.residuals**2)),
         }
-        told |= {"unidentified": list(dict.fromkeys([*found.tangled, *found.idle])) if self.fitted else []}
-        told[REPORTED] = found.values.get(REPORTED, self._expect.reported)
-        return {"fit": told} | ({"meanfield": self.solution.summary()} if self.solution else {})
+        unidentified = [*found.confounded, *found.unconstrained] if self.fitted else []
+        details["unidentified"] = list(dict.fromkeys(unidentified))
+        details[REPORTED] = found.values.get(REPORTED, self._expect.reported)
+        return {"fit": details} | ({"meanfield": self.solution.summary()} if self.solution else {})
 
     def __str__(self) -> str:
         doubts = [doubt for doubt in (self._excess, self._counts.doubt) if doubt]
@@ -193,7 +308,18 @@ class Fit:
         return f"<Fit: {self}>"
 
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
-        """The counts, and the model through them."""
+        """Draws the counts and the fitted model, with the band that should hold 95% of the counts.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+        """
         return figures.fitted(
             style.axes(ax), self.curve, self._expect.observe, wording.headline(self._found, self.r0)
         )

@@ -1,4 +1,4 @@
-"""The keys that a fit may move: where each starts, how far it can go, and the scale on which it moves."""
+"""Describes the *free* keys, which a fit estimates: each one's start, its range and its search scale."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -15,23 +15,27 @@ from scenarios.scenario import with_cases_scaled
 REPORTED = "reported"
 AGENTS, CASES, SHARE = (f"population.{key}" for key in ("agents", "initial_cases", "initial_infectious"))
 MOST_KEYS = 12
-_REACH = 1e4  # times the start, either way
+_SEARCH_FACTOR = 1e4  # the search goes at most this factor above or below a key's starting value
 _FEWEST_CASES = 1e-6
 _FROM_ZERO = 0.1  # where a key that starts at 0 is first tried
 
 
 @dataclass(frozen=True)
 class Free:
-    """A key moves on the scale asinh(value / `unit`): by factors, but for the last stretch to zero.
+    """One free key. The search works on the scale asinh(value / `unit`).
 
-    `low` and `high` are the key's own bounds where `hard`, and otherwise only the limits of the search.
+    That scale is logarithmic for values well above `unit` and linear near zero, so a key moves by factors and
+    can still reach zero.
+
+    The search stays between `low` and `high`. For each of the two, `is_bound` says whether it is the key's
+    own bound, or only a limit of the search.
     """
 
     key: str
     start: float
     low: float
     high: float
-    hard: tuple[bool, bool]
+    is_bound: tuple[bool, bool]
     unit: float
 
     def scaled(self, value: float) -> float:
@@ -42,6 +46,7 @@ class Free:
 
 
 def free_keys(scenario: Scenario, keys: str | Iterable[str], reported: float) -> list[Free]:
+    """Validates the names of the free keys, and finds each key's start and range."""
     listed = keys.split(",") if isinstance(keys, str) else keys if isinstance(keys, Iterable) else [keys]
     names = [str(key).strip() for key in listed if str(key).strip()]
     if not 1 <= len(names) <= MOST_KEYS or len(set(names)) < len(names):
@@ -57,7 +62,10 @@ def free_keys(scenario: Scenario, keys: str | Iterable[str], reported: float) ->
 
 
 def current_value(scenario: Scenario, key: str) -> Any:
-    """Also of a key that the scenario states in other terms. None if it has no value."""
+    """Returns the key's value in the scenario, or None if it has none.
+
+    The value may be implied by other keys, as `disease.beta` is by `disease.r0`.
+    """
     society, disease = scenario.society, scenario.disease
     if (value := value_at(scenario.model_dump(exclude={"contacts": {"graph"}}), key)) is not None:
         return value
@@ -71,17 +79,22 @@ def current_value(scenario: Scenario, key: str) -> Any:
         CASES: lambda: society.initial_cases,
         SHARE: lambda: society.initial_cases / society.agents,
     }
-    if key.startswith("behavior."):  # a rule's default
+    if key.startswith("behavior."):  # the scenario leaves it to the rule's default
         return society.behaviors[0].keys.get(key.removeprefix("behavior."))
     return implied[key]() if key in implied else None
 
 
 def with_values(scenario: Scenario, values: Mapping[str, float], *, whole: bool = False) -> Scenario:
-    """People may come in fractions, for the equations' sake, unless they must be `whole`."""
+    """Returns the scenario with these values of the free keys.
+
+    The equations can start from a fraction of a case, so the initial cases are rounded only if `whole` is
+    set.
+    """
     changes: dict[str, float] = {key: value for key, value in values.items() if key != REPORTED}
     changes |= {key: max(round(changes[key]), 1) for key in (AGENTS, CASES) if key in changes}
     if changes.get("disease.gamma") and isinstance(scenario.disease.infectious, DurationKeys):
-        changes["disease.infectious.mean"] = 1 / changes.pop("disease.gamma")  # which keeps its shape
+        # Setting the mean, and not the rate, keeps the shape of the duration's distribution.
+        changes["disease.infectious.mean"] = 1 / changes.pop("disease.gamma")
     changed = scenario.replace(changes)
     if whole or not values.keys() & {AGENTS, CASES, SHARE}:
         return changed
@@ -92,36 +105,46 @@ def with_values(scenario: Scenario, values: Mapping[str, float], *, whole: bool 
 
 
 def _free(scenario: Scenario, key: str, reported: float) -> Free:
+    """Finds a key's range, by trying which values the scenario accepts."""
     if key == REPORTED:
         return Free(key, reported, 1e-9, 1.0, (False, True), 1e-9)
-    start, agents = _start(scenario, key), scenario.society.agents
+    start = _start(scenario, key)
+    agents = scenario.society.agents
     if key in (CASES, SHARE):
-        unit, room = 1 if key == CASES else 1 / agents, agents - scenario.society.initial_removed
-        return Free(key, start, _FEWEST_CASES * unit, room * unit, (False, True), _FEWEST_CASES * unit)
+        unit = 1 if key == CASES else 1 / agents
+        max_cases = agents - scenario.society.initial_removed
+        return Free(key, start, _FEWEST_CASES * unit, max_cases * unit, (False, True), _FEWEST_CASES * unit)
 
-    def problem(value: float) -> InputError | None:
+    def error_at(value: float) -> InputError | None:
         try:
             with_values(scenario, {key: value})
         except InputError as error:
             return error
         return None
 
-    size = abs(start) or _FROM_ZERO
-    if (error := problem(start + 0.0137 * size)) and problem(start - 0.0137 * size):
+    magnitude = abs(start) or _FROM_ZERO
+    if (error := error_at(start + 0.0137 * magnitude)) and error_at(start - 0.0137 * magnitude):
         raise InputError(f"--free {key}: it cannot move by itself, so free another key. {error}")
-    signed, reaches_zero = not problem(-size), not problem(0.0)
-    least = -_REACH * size if signed else 0.0 if reaches_zero else size / _REACH
-    low, high = (_furthest(start, end, problem) for end in (least, _REACH * size))
-    hard = (low != least or low == 0, high != _REACH * size)
-    unit = size if signed else size / 100
-    return Free(key, start or min(_FROM_ZERO, high / 2), low, high, hard, unit)
+    may_be_negative = not error_at(-magnitude)
+    reaches_zero = not error_at(0.0)
+    least = (
+        -_SEARCH_FACTOR * magnitude
+        if may_be_negative
+        else 0.0
+        if reaches_zero
+        else magnitude / _SEARCH_FACTOR
+    )
+    low, high = (_furthest_valid(start, end, error_at) for end in (least, _SEARCH_FACTOR * magnitude))
+    is_bound = (low != least or low == 0, high != _SEARCH_FACTOR * magnitude)
+    unit = magnitude if may_be_negative else magnitude / 100
+    return Free(key, start or min(_FROM_ZERO, high / 2), low, high, is_bound, unit)
 
 
 def _start(scenario: Scenario, key: str) -> float:
     value = current_value(scenario, key)
     if value is None:
         try:
-            scenario.replace({key: 0.5})  # names a key that does not exist
+            scenario.replace({key: 0.5})  # if the key does not exist, this raises an error that says so
         except InputError as error:
             raise InputError(f"--free: {error}") from None
         raise InputError(f"--free {key}: the scenario gives it no value to start from. Add --set {key}=….")
@@ -132,12 +155,15 @@ def _start(scenario: Scenario, key: str) -> float:
     return float(value)
 
 
-def _furthest(start: float, end: float, problem: Callable[[float], object]) -> float:
-    """The valid value that is nearest to `end`. The scenario's own checks say which are."""
-    if not problem(end):
+def _furthest_valid(start: float, end: float, error_at: Callable[[float], object]) -> float:
+    """Returns the valid value that is nearest to `end`, by bisection from `start`.
+
+    `error_at` applies the scenario's own validation to a value.
+    """
+    if not error_at(end):
         return end
     for _ in range(45):
         middle = (start + end) / 2
-        start, end = (start, middle) if problem(middle) else (middle, end)
+        start, end = (start, middle) if error_at(middle) else (middle, end)
     rounded = float(f"{start:.6g}")
-    return start if problem(rounded) else rounded
+    return start if error_at(rounded) else rounded

@@ -1,4 +1,9 @@
-"""How far counts lie from what a model expects, as residuals whose squares add up to a deviance."""
+"""Measures how far counts lie from what a model expects, under each assumption about their noise.
+
+The measure is the deviance, which is twice the log-likelihood lost against a perfect fit. It is written as a
+sum of squared deviance residuals (McCullagh and Nelder 1989), so that a least-squares solver can maximize the
+likelihood.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,15 +20,19 @@ from scenarios.errors import suggestion
 
 LOSSES = ("negative-binomial", "poisson", "squares")
 LEVEL = 0.95
-_LEAST_MEAN = 1e-6  # a count where none is expected is then unlikely, and not impossible
-_DISPERSIONS = 1e-8, 100.0
-_FURTHEST = 8.0  # standard deviations; a tail beyond that is lost in rounding
+_LEAST_MEAN = 1e-6  # added to each mean, so that a count where none is expected is still possible
+_DISPERSIONS = 1e-8, 100.0  # the range within which a negative binomial's dispersion is sought
+_MAX_SCORE = 8.0  # standard deviations; a tail beyond that is lost in rounding
 _JITTER_SEED = 1996  # fixed, so that a fit always gives the same notes
 
 
 @dataclass(frozen=True)
 class Loss:
-    """`dispersion` d makes a negative binomial's variance μ + d·μ². Under `squares` it is the variance."""
+    """An assumption about the noise in the counts.
+
+    With `dispersion` d, a negative binomial of mean μ has variance μ + d·μ². For the loss `squares`, the
+    noise is normal and d is its variance.
+    """
 
     name: str
     dispersion: float = 0.0
@@ -32,18 +41,20 @@ class Loss:
     def named(cls, name: str) -> "Loss":
         if name not in LOSSES:
             raise InputError(f"--loss: there is no loss '{name}'. {suggestion(str(name), LOSSES)}")
-        return cls(name, float(name != "poisson"))
+        return cls(name, 0.0 if name == "poisson" else 1.0)
 
     def residuals(self, counts: Floats, expected: Floats) -> Floats:
+        """Returns each count's deviance residual."""
         if self.name == "squares":
             return (counts - expected) / math.sqrt(self.dispersion)
-        mean, d = expected + _LEAST_MEAN, self.dispersion
+        mean = expected + _LEAST_MEAN
+        d = self.dispersion
         excess = counts - mean
-        spent = (counts + 1 / d) * np.log1p(excess / (mean + 1 / d)) if d else excess
-        return np.sign(excess) * np.sqrt(2 * np.maximum(xlogy(counts, counts / mean) - spent, 0))
+        second_term = (counts + 1 / d) * np.log1p(excess / (mean + 1 / d)) if d else excess
+        return np.sign(excess) * np.sqrt(2 * np.maximum(xlogy(counts, counts / mean) - second_term, 0))
 
-    def matched(self, counts: Floats, expected: Floats) -> "Loss":
-        """With the dispersion that is likeliest for these means."""
+    def with_fitted_dispersion(self, counts: Floats, expected: Floats) -> "Loss":
+        """Returns this loss with the dispersion that is most likely, given these expected counts."""
         if self.name == "poisson":
             return self
         if self.name == "squares":
@@ -52,51 +63,65 @@ class Loss:
             )
         mean = expected + _LEAST_MEAN
 
-        def unlikelihood(log_dispersion: float) -> float:
+        def negative_log_likelihood(log_dispersion: float) -> float:
             size = math.exp(-log_dispersion)
-            ways = -betaln(counts + 1, size) - np.log(counts + size)
-            return -float(np.sum(ways - size * np.log1p(mean / size) - counts * np.log1p(size / mean)))
+            log_binomial = -betaln(counts + 1, size) - np.log(counts + size)
+            return -float(
+                np.sum(log_binomial - size * np.log1p(mean / size) - counts * np.log1p(size / mean))
+            )
 
-        best = minimize_scalar(unlikelihood, bounds=np.log(_DISPERSIONS), options={"xatol": 1e-3})
+        best = minimize_scalar(negative_log_likelihood, bounds=np.log(_DISPERSIONS), options={"xatol": 1e-3})
         return replace(self, dispersion=math.exp(best.x))
 
     def cutoff(self, counts: int, keys: int) -> float:
-        """The rise in deviance at the ends of an interval. An estimated dispersion makes it a t-interval."""
+        """Returns how far the deviance rises above its minimum at the ends of a 95% interval.
+
+        `counts` and `keys` are the numbers of counts and of free keys. If the dispersion is estimated, the
+        cutoff comes from the F distribution and not from χ², as for a t-interval.
+        """
         if self.name == "poisson":
             return float(stats.chi2.ppf(LEVEL, 1))
         return float(stats.f.ppf(LEVEL, 1, counts - keys) * counts / (counts - keys))
 
     def band(self, expected: Floats) -> Floats:
-        """Where most counts fall, by `LEVEL`, if the model is right."""
-        return np.maximum(self._law(expected).ppf(np.array([[1 - LEVEL], [1 + LEVEL]]) / 2), 0)
+        """Returns the limits within which a share `LEVEL` of counts should fall, if the model is right."""
+        return np.maximum(self._distribution(expected).ppf(np.array([[1 - LEVEL], [1 + LEVEL]]) / 2), 0)
 
     @property
-    def least_telling(self) -> float:
-        """Where less is expected, most counts are 0, or normal noise would often take them below it."""
+    def min_testable_count(self) -> float:
+        """The smallest expected count whose residual is worth testing.
+
+        Where less is expected, most counts are 0, or normal noise would often take them below 0.
+        """
         return max(2 * math.sqrt(self.dispersion), 1) if self.name == "squares" else 1
 
     def normal_scores(self, counts: Floats, expected: Floats) -> Floats:
-        """Randomized quantile residuals (Dunn and Smyth 1996), which are standard normal if the model is
-        right. Those of the deviance lean below 0 where counts are small, which would pass for a trend.
+        """Returns randomized quantile residuals (Dunn and Smyth 1996).
+
+        They are standard normal if the model is right. Deviance residuals would not do: they tend to be
+        negative where counts are small, which would look like a trend.
         """
         if self.name == "squares":
             return self.residuals(counts, expected)
-        law, whole = self._law(expected), np.round(counts)
-        above = law.sf(whole) + law.pmf(whole) * np.random.default_rng(_JITTER_SEED).random(len(counts))
-        return np.clip(stats.norm.isf(np.clip(above, 0, 1)), -_FURTHEST, _FURTHEST)
+        distribution = self._distribution(expected)
+        whole = np.round(counts)
+        jitter = np.random.default_rng(_JITTER_SEED).random(len(counts))
+        upper_tail = distribution.sf(whole) + distribution.pmf(whole) * jitter
+        return np.clip(stats.norm.isf(np.clip(upper_tail, 0, 1)), -_MAX_SCORE, _MAX_SCORE)
 
-    def most_in_all(self, expected: Floats, chance: float) -> float:
-        """The total that these counts exceed with at most about that `chance`."""
-        if self.name == "squares":  # noise that is cut off at 0 adds up to 0.4 s.d. to each
-            sd, rows = math.sqrt(self.dispersion), len(expected)
+    def upper_limit_of_total(self, expected: Floats, chance: float) -> float:
+        """Returns a total that the sum of these counts exceeds with at most about this `chance`."""
+        if self.name == "squares":  # cutting normal noise off at 0 adds up to 0.4 s.d. to each count's mean
+            sd = math.sqrt(self.dispersion)
+            rows = len(expected)
             return float(expected.sum() + 0.4 * sd * rows + stats.norm.isf(chance) * sd * math.sqrt(rows))
         # A fit gives a small mean only roughly, so twice the mean is allowed.
         total = 2 * expected.sum() + _LEAST_MEAN
         summed = replace(self, dispersion=self.dispersion * float(np.sum((2 * expected / total) ** 2)))
-        return float(summed._law(total).isf(chance))
+        return float(summed._distribution(total).isf(chance))
 
-    def _law(self, expected: Floats) -> Any:
-        """Of the counts, as a scipy distribution."""
+    def _distribution(self, expected: Floats) -> Any:
+        """Returns the distribution of the counts, as a scipy object."""
         if self.name == "squares":
             return stats.norm(expected, math.sqrt(self.dispersion))
         mean = expected + _LEAST_MEAN

@@ -1,4 +1,4 @@
-"""What the data count, in a model and in a run of the agents."""
+"""Computes what the data count, such as new cases or deaths, from a model and from a run of the agents."""
 
 from dataclasses import dataclass, field
 
@@ -15,10 +15,11 @@ from scenarios.resolved.course import STATE
 from .free import AGENTS, REPORTED, Free, with_values
 
 _QUANTITIES = {"new_cases": "infected", "prevalence": "I", "deaths": "deaths"}
-_MOST_REMEMBERED = 5000
+_CACHE_SIZE = 5000
 
 
 def quantity_of(observe: str, scenario: Scenario) -> str:
+    """Returns the name of the curve from which `observe` is counted, if the scenario has that curve."""
     known = _QUANTITIES | {STATE + name: STATE + name for name in scenario.society.course.names[1:]}
     if observe not in known:
         raise InputError(f"--observe: there is no '{observe}' to count. {suggestion(str(observe), known)}")
@@ -36,24 +37,31 @@ def words(observe: str) -> str:
 
 
 def every_day(observe: str, until: int) -> Counts:
-    """Days 1 to `until`, with no values yet."""
+    """Returns a row for each day from 1 to `until`, with zeros in place of the counts."""
     days = np.arange(1, until + 1)
     return Counts(days, np.zeros(until), days - 1 if observe in ("new_cases", "deaths") else None)
 
 
 def on_days(curve: Floats, rows: Counts) -> Floats:
-    """From people, or a running total, by day."""
+    """Returns each row's count, from a curve by day.
+
+    A row counts either the curve's value on its day, or a running total's rise over its period.
+    """
     return curve[..., rows.day] if rows.since is None else curve[..., rows.day] - curve[..., rows.since]
 
 
 def in_runs(counts: Array, scenario: Scenario, observe: str, rows: Counts) -> Array:
+    """Returns the number of people that each row counts, in each run."""
     people = of_runs(counts, scenario.society, quantity_of(observe, scenario)) * scenario.society.agents
     return np.round(on_days(people, rows)).astype(int)
 
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """The counts that a model expects in these `rows`, at any values of the free keys, on their scales."""
+    """The counts that a model expects in these `rows`, as a function of the free keys.
+
+    A *point* has the keys on their search scales (see `Free`), and *values* has them in their own units.
+    """
 
     scenario: Scenario
     model: str
@@ -61,32 +69,35 @@ class Expectation:
     observe: str
     reported: float
     rows: Counts
-    _known: dict[tuple[float, ...], Floats | None] = field(default_factory=dict, init=False)
+    _cache: dict[tuple[float, ...], Floats | None] = field(default_factory=dict, init=False)
 
     def values(self, point: Floats) -> dict[str, float]:
         return {each.key: each.value(scaled) for each, scaled in zip(self.free, point, strict=True)}
 
     def __call__(self, point: Floats) -> Floats | None:
-        """None where the keys make no scenario, or none that can be solved."""
-        if (key := tuple(point)) not in self._known:
+        """Returns the expected counts at a point, or None if its scenario is invalid or cannot be solved."""
+        if (key := tuple(point)) not in self._cache:
             try:
                 expected = self.at(self.values(point), self.rows)
             except InputError:
                 expected = None
-            if len(self._known) >= _MOST_REMEMBERED:
+            if len(self._cache) >= _CACHE_SIZE:
                 return expected
-            self._known[key] = expected
-        return self._known[key]
+            self._cache[key] = expected
+        return self._cache[key]
 
     def at(self, values: dict[str, float], rows: Counts) -> Floats:
+        """Returns the expected counts in any `rows`, at these values of the free keys."""
         curve = self.curves(values, int(rows.day.max()))[quantity_of(self.observe, self.scenario)]
         people = values.get(AGENTS, self.scenario.society.agents) * values.get(REPORTED, self.reported)
         return np.maximum(on_days(curve, rows), 0) * people
 
     def excess(self, values: dict[str, float]) -> str:
-        """A clause that says so, if there are too few people to give the counts at these values."""
-        society, counts = self.scenario.society, self.rows.value
-        people, share = values.get(AGENTS, society.agents), values.get(REPORTED, self.reported)
+        """Returns a clause that says that there are too few people to give the counts, or an empty string."""
+        society = self.scenario.society
+        counts = self.rows.value
+        people = values.get(AGENTS, society.agents)
+        share = values.get(REPORTED, self.reported)
         happens_again = (
             society.course.turnover if self.observe == "deaths" else self.scenario.timeline.replenishes
         )
@@ -99,12 +110,13 @@ class Expectation:
         start = f"the counts {verb} {counted:,.0f}, which exceeds"
         if counted > people:
             return f"{start} the population of {people:,.0f}"
-        if counted > share * people + 4 * np.sqrt(share * people):  # more than chance in who is reported
+        # The margin of four standard deviations allows for chance in who is reported.
+        if counted > share * people + 4 * np.sqrt(share * people):
             return f"{start} the {share:.3g} of a population of {people:,.0f} that would be reported"
         return ""
 
     def curves(self, values: dict[str, float], days: int) -> dict[str, Floats]:
-        """Each quantity by day, as a share of everyone."""
+        """Solves the model at these values, and returns each quantity by day, as a share of everyone."""
         scenario = with_values(self.scenario, values)
         shares = daily_shares(scenario, self.model, days) @ scenario.society.shares
         return {name: curve[:, 0] for name, curve in by_group(shares[..., None], scenario.society).items()}

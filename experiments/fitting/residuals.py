@@ -1,4 +1,4 @@
-"""Whether the counts scatter about a fitted model as its loss assumes."""
+"""Tests whether the counts scatter about a fitted model in the way that its loss assumes."""
 
 import math
 from collections.abc import Iterator
@@ -14,12 +14,20 @@ RARE = 0.001  # the chance of a false alarm from each test
 
 
 def doubts(counts: Floats, expected: Floats, loss: Loss, keys: int) -> Iterator[str]:
-    """Rows are chosen by their fitted count. Chosen by the observed one, they would all lie above it."""
-    telling = expected >= loss.least_telling
-    scores, freedom = loss.normal_scores(counts[telling], expected[telling]), int(telling.sum()) - keys
+    """Yields a warning for each of three tests that fails.
+
+    The tests look for more variance than Poisson noise has, for autocorrelation at a lag of one row, and for
+    many counts where the model expects almost none.
+
+    The first two use only the rows whose fitted count is large enough. Choosing rows by their observed count
+    would favor those that lie above the model.
+    """
+    testable = expected >= loss.min_testable_count
+    scores = loss.normal_scores(counts[testable], expected[testable])
+    freedom = int(testable.sum()) - keys
     squares = float(scores @ scores)
     if loss.name == "poisson" and freedom > 0 and squares > stats.chi2.isf(RARE, len(scores)):
-        deviance = np.sum(loss.residuals(counts, expected)[telling] ** 2)
+        deviance = np.sum(loss.residuals(counts, expected)[testable] ** 2)
         yield (
             f"WARNING: the counts vary {deviance / freedom:.3g} times as much as Poisson noise, "
             "so the intervals are too narrow. Use --loss negative-binomial."
@@ -32,9 +40,11 @@ def doubts(counts: Floats, expected: Floats, loss: Loss, keys: int) -> Iterator[
                 "WARNING: the counts stay above or below the model for long stretches (autocorrelation "
                 f"{autocorrelation:.2f}). It misses something, and the intervals are too narrow."
             )
-    seen, due = counts[~telling].sum(), expected[~telling]
-    if len(due) and seen > loss.most_in_all(due, RARE):
+    counted_elsewhere = counts[~testable].sum()
+    expected_elsewhere = expected[~testable]
+    if len(expected_elsewhere) and counted_elsewhere > loss.upper_limit_of_total(expected_elsewhere, RARE):
         yield (
-            f"WARNING: where the model expects next to nothing, {due.sum():,.1f} in all, the counts add up "
-            f"to {seen:,.0f}. It misses something, such as another wave or cases from outside."
+            f"WARNING: where the model expects next to nothing, {expected_elsewhere.sum():,.1f} in all, "
+            f"the counts add up to {counted_elsewhere:,.0f}. It misses something, such as another wave or "
+            "cases from outside."
         )

@@ -1,4 +1,4 @@
-"""A fit and a backtest in plain sentences, and as tables of text."""
+"""Puts a fit and a backtest into sentences, and into tables of text."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,7 @@ from experiments.words import counted, listing
 from . import observing
 from .estimates import Fitted
 
-Found = Mapping[str, Any]  # a backtest's summary
+BacktestSummary = Mapping[str, Any]  # the part of `Backtest.summary()` under "backtest"
 
 
 def headline(found: Fitted, r0: float | None) -> str:
@@ -31,15 +31,15 @@ def of_fit(found: Fitted, r0: float | None) -> str:
     if found.status == "unidentified":
         remedy = "free fewer keys, or add data"
         return f"The {expect.model} model was fitted to {data}, but {found.trouble}: {remedy}."
-    estimates = [
-        f"{each.key} = {each.value:.4g} ({'on a bound; ' * each.on_bound}{_between(each.low, each.high)})"
-        for each in found.estimates
-    ]
+    estimates = []
+    for each in found.estimates:
+        bound = "on a bound; " if each.on_bound else ""
+        estimates.append(f"{each.key} = {each.value:.4g} ({bound}{_between(each.low, each.high)})")
     return f"Fitted to {data}, the {expect.model} model has {listing(estimates)}, so that R0 = {r0:.3g}."
 
 
 def _between(low: float, high: float) -> str:
-    """With as many digits as it takes to tell the ends apart."""
+    """Writes an interval, with as many digits as it takes to tell its ends apart."""
     digits = next((n for n in range(4, 8) if f"{low:.{n}g}" != f"{high:.{n}g}"), 8)
     return f"{low:.{digits}g} to {high:.{digits}g}".replace("inf", "∞")
 
@@ -54,53 +54,60 @@ def brief_of_fit(table: pd.DataFrame) -> pd.DataFrame:
             row.key,
             f"{row.start:.4g}",
             _shown(row.value, ".6g"),
-            _between(row.low, row.high) * (row.low == row.low),
+            "" if math.isnan(row.low) else _between(row.low, row.high),
         )
         for row in table.itertuples()
     ]
     return pd.DataFrame(rows, columns=["key", "start", "estimate", "95% interval"])
 
 
-def of_forecast(found: Found) -> str:
-    peak = found["forecast"]["peak"]
+def of_forecast(summary: BacktestSummary) -> str:
+    peak = summary["forecast"]["peak"]
     if math.isnan(peak["model"]):
         return "Every fit failed"
     peaks = f"a peak of {peak['model']:.3g}, where the agents reach {peak['agents']:.3g}"
-    return f"Fitted up to day {found['until']}, the model forecasts {peaks}"
+    return f"Fitted up to day {summary['until']}, the model forecasts {peaks}"
 
 
-def of_backtest(found: Found, model: str) -> str:
-    outbreaks = f"{counted(found['major'], 'major outbreak')} up to day {found['until']}"
-    if found["failed"] == found["major"]:
+def of_backtest(summary: BacktestSummary, model: str) -> str:
+    outbreaks = f"{counted(summary['major'], 'major outbreak')} up to day {summary['until']}"
+    if summary["failed"] == summary["major"]:
         return f"Every fit of {model} to {outbreaks} failed."
-    r0, (peak, size) = found["r0"], found["forecast"].values()
-    held = [
+    r0 = summary["r0"]
+    peak, size = summary["forecast"].values()
+    coverages = [
         f"{key} in {each['coverage']:.0%}"
-        for key, each in found["estimates"].items()
+        for key, each in summary["estimates"].items()
         if each["coverage"] >= 0
     ]
-    troubles = [f"{found['failed']:,} of the fits failed"] * bool(found["failed"])
-    troubles += [f"{found['unidentified']:,} could not pin the keys down"] * bool(found["unidentified"])
-    return (
+    troubles = []
+    if summary["failed"]:
+        troubles.append(f"{summary['failed']:,} of the fits failed")
+    if summary["unidentified"]:
+        troubles.append(f"{summary['unidentified']:,} could not pin the keys down")
+    sentence = (
         f"Fitted to {outbreaks}, {model} finds R0 = {r0['median']:.3g} where it is {r0['truth']:.3g}, and "
         f"forecasts a peak of {peak['model']:.3g} and a final size of {size['model']:.3g} where the agents "
         f"have {peak['agents']:.3g} and {size['agents']:.3g}"
-        + f"; its 95% intervals hold the true {listing(held)} of them" * bool(held)
-        + f"; {listing(troubles)}" * bool(troubles)
-        + "."
     )
+    if coverages:
+        sentence += f"; its 95% intervals hold the true {listing(coverages)} of them"
+    if troubles:
+        sentence += f"; {listing(troubles)}"
+    return f"{sentence}."
 
 
-def brief_of_backtest(found: Found) -> pd.DataFrame:
+def brief_of_backtest(summary: BacktestSummary) -> pd.DataFrame:
     rows = [
         (
             *(key, _shown(each["truth"]), _shown(each["median"]), _shown(each["bias"], "+z.1%")),
             f"{each['coverage']:.0%} ({each['coverage_low']:.0%} to {each['coverage_high']:.0%})"
-            * (each["coverage"] >= 0),
+            if each["coverage"] >= 0
+            else "",
         )
-        for key, each in found["estimates"].items()
+        for key, each in summary["estimates"].items()
     ]
-    truth, median = found["r0"].values()
+    truth, median = summary["r0"].values()
     rows.append(("R0", _shown(truth), _shown(median), _shown(median / (truth or math.nan) - 1, "+z.1%"), ""))
     rows += [
         (
@@ -110,19 +117,20 @@ def brief_of_backtest(found: Found) -> pd.DataFrame:
             _shown(each["error"], "+z.1%"),
             "",
         )
-        for name, each in found["forecast"].items()
+        for name, each in summary["forecast"].items()
     ]
     return pd.DataFrame(rows, columns=["quantity", "truth", "median fit", "error", "coverage (95% interval)"])
 
 
-def of_runs(found: Found, by_run: pd.DataFrame) -> Iterator[str]:
-    if minor := found["runs"] - found["major"]:
+def of_runs(summary: BacktestSummary, by_run: pd.DataFrame) -> Iterator[str]:
+    """Yields notes on runs that were not fitted, on fits that had trouble, and on low coverage."""
+    if minor := summary["runs"] - summary["major"]:
         were = "was" if minor == 1 else "were"
-        yield f"{minor:,} of {found['runs']:,} runs died out early, and {were} not fitted."
+        yield f"{minor:,} of {summary['runs']:,} runs died out early, and {were} not fitted."
     for (status, reason), fits in by_run[by_run["reason"] != ""].groupby(["status", "reason"]):
         fate = "They count as intervals that missed" if status == "failed" else "They count as any other"
-        yield f"WARNING: in {len(fits):,} of {counted(found['major'], 'fit')}, {reason}. {fate}."
-    if any(each["coverage_high"] < 0.9 for each in found["estimates"].values()):
+        yield f"WARNING: in {len(fits):,} of {counted(summary['major'], 'fit')}, {reason}. {fate}."
+    if any(each["coverage_high"] < 0.9 for each in summary["estimates"].values()):
         yield (
             "The intervals hold the truth too seldom. They allow only for noise in counting, and not for a "
             "wrong model, or for an epidemic's own chance, which carries over from day to day."
@@ -130,7 +138,7 @@ def of_runs(found: Found, by_run: pd.DataFrame) -> Iterator[str]:
 
 
 def of_r0(model: str, truth: str) -> Iterator[str]:
-    """Which R0 is meant, given the fitted model and the one that gives the true value."""
+    """Yields notes on which R0 is meant, given the fitted `model` and the model that gives the `truth`."""
     if truth == "households":
         yield "The true R0 and the fitted one both count households per household, and not cases."
     elif model == "households":

@@ -1,1 +1,1 @@
-"""Many runs of the agents: on threads or a cluster, saved as they finish, and summed up as an ensemble."""
+"""Makes many runs of the agents, on threads or on a cluster, and sums them up as an ensemble."""

@@ -1,4 +1,4 @@
-"""Finished runs on disk, so that interrupted work resumes."""
+"""Saves finished runs on disk, so that interrupted work can go on from them."""
 
 import os
 import zipfile
@@ -15,12 +15,17 @@ from . import fingerprint
 
 
 class Store:
-    """One file for each batch, in a folder named for the scenario, the seed and the engine's source."""
+    """Keeps each batch of runs in a file of its own.
+
+    The folder's name comes from the scenario, the seed and the engine's source code. Saved runs are therefore
+    found again only if all three are unchanged.
+    """
 
     def __init__(self, root: Path, scenario: Scenario, seed: int) -> None:
         self.folder = root / f"{fingerprint.of_scenario(scenario)}-{seed}-{engine_version()}"
 
     def save(self, first: int, counts: Array) -> None:
+        """Writes the runs from number `first` on. The file gets its final name only once it is complete."""
         self.folder.mkdir(parents=True, exist_ok=True)
         draft = self.folder / f"{first}.{os.getpid()}.draft"
         with draft.open("wb") as file:
@@ -28,7 +33,10 @@ class Store:
         draft.replace(self.folder / f"{first}-{first + len(counts)}.npz")
 
     def saved(self, wanted: range) -> Iterator[tuple[int, Array]]:
-        """The first run and the counts of each stretch of `wanted` that is on disk and undamaged."""
+        """Yields each stretch of the `wanted` runs that is on disk and undamaged.
+
+        A stretch is given as the number of its first run, and the counts of its runs.
+        """
         for path in self.folder.glob("*-*.npz"):
             try:
                 first, end = map(int, path.stem.split("-"))

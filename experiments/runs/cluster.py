@@ -1,7 +1,8 @@
-"""Work on a Dask cluster, and each way in which a cluster fails as one message.
+"""Runs batches on a Dask cluster, and turns each way in which a cluster can fail into one clear message.
 
-Tasks hold only bytes and Python's own functions. Dask unpickles a task on the scheduler, and on a worker as
-it arrives, where a missing module is no error of the task's but a broken connection.
+A task holds only bytes and Python's built-in functions. The reason is that Dask unpickles a task on the
+scheduler, and again as it arrives at a worker. A module that is missing at either point would show as a
+broken connection, and not as an error of the task.
 """
 
 import asyncio
@@ -24,23 +25,27 @@ from scenarios import InputError
 
 Work = Callable[[range], Any]
 
-_CONNECTING = 10  # seconds
-_PATIENCE = 30  # seconds without a worker, or without an answer from the scheduler
-_GLANCE = 2  # seconds without a result, after which the scheduler is asked about its workers
-_OURS = ("abm", "epicheck", "epicheck_figures", "experiments", "meanfield", "scenarios")
-_SAME = "Install the same release of epicheck on every worker."
+_CONNECT_TIMEOUT = 10  # seconds
+_TIMEOUT = 30  # seconds without a worker, or without an answer from the scheduler
+_POLL_INTERVAL = 2  # seconds without a result, after which the scheduler is asked about its workers
+_OUR_PACKAGES = ("abm", "epicheck", "epicheck_figures", "experiments", "meanfield", "scenarios")
+_INSTALL_SAME_RELEASE = "Install the same release of epicheck on every worker."
 
 
 def run(
     work: Work, batches: Sequence[range], scheduler: Any, own_code: Sequence[Any]
 ) -> Generator[tuple[range, Any], None, None]:
-    """Each batch with `work(batch)`, as they finish. `own_code` is the user's functions and classes in it."""
+    """Yields each batch with the result of `work(batch)`, in the order in which they finish.
+
+    `own_code` lists the user's functions and classes that `work` refers to.
+    """
     if not batches:
         return
-    with _connected(scheduler) as client, _explained():
-        # A task and not a scatter: the scheduler then keeps the work, and losing a worker loses nothing.
-        parcel = _submit(client, _hold, _packed(work, own_code))
-        running = {_submit(client, _carry_out, parcel, batch): batch for batch in batches}
+    with _connected(scheduler) as client, _failures_explained():
+        # The work is sent as a task, and not with `client.scatter`. The scheduler then keeps a copy, which
+        # survives the loss of any worker.
+        payload = _submit(client, _validate_payload, _packed(work, own_code))
+        running = {_submit(client, _run_batch, payload, batch): batch for batch in batches}
         try:
             yield from _as_finished(client, running)
         finally:
@@ -50,9 +55,11 @@ def run(
 
 
 def _submit(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Submits a call to a function of this module. The task names the function, and the worker imports it."""
     names = {"name": f"{__name__}:{function.__name__}", "arguments": list(arguments)}
     call = "__import__('pkgutil').resolve_name(name)(*arguments)"
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # that a large network is large
+    # Dask warns of a large task, and a task with a large network in it is bound to be large.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         return client.submit(eval, call, names, key=f"epicheck{function.__name__}-{uuid.uuid4().hex}")
 
 
@@ -60,45 +67,49 @@ def _as_finished(client: Any, running: dict[Any, range]) -> Iterator[tuple[range
     done: SimpleQueue[Any] = SimpleQueue()
     for future in running:
         future.add_done_callback(done.put)
-    watch = _Watch(client)
+    monitor = _WorkerMonitor(client)
     while running:
         try:
-            future = done.get(timeout=_GLANCE)
-            result = future.result(timeout=_PATIENCE)
+            future = done.get(timeout=_POLL_INTERVAL)
+            result = future.result(timeout=_TIMEOUT)
         except Empty:
-            watch.look()
+            monitor.check()
         except TimeoutError:  # the result was lost with its worker, and is being made again
             if future.status == "error":
                 raise
             done.put(future)
-            watch.look()
+            monitor.check()
         else:
             yield running.pop(future), result
 
 
-class _Watch:
-    """Sees to it that no wait is silent, or endless without a reason."""
+class _WorkerMonitor:
+    """Tells the user when the cluster has no workers, and gives up if none arrive in time.
+
+    If the cluster has asked for workers that are still to start, the wait has no limit.
+    """
 
     def __init__(self, client: Any) -> None:
-        self.client, self.address = client, client.scheduler.address
-        self.deserted_since: float | None = None
+        self.client = client
+        self.address = client.scheduler.address
+        self.no_workers_since: float | None = None
 
-    def look(self) -> None:
+    def check(self) -> None:
         if self.client.status != "running":
             raise CancelledError
         remedy = f"Start some with `dask worker {self.address}`."
-        coming = getattr(self.client.cluster, "plan", None)  # as when they wait in SLURM's queue
-        if self.client.sync(self.client.scheduler.ncores, callback_timeout=_PATIENCE):
-            self.deserted_since = None
-        elif self.deserted_since is None:
-            self.deserted_since = time.monotonic()
+        requested = getattr(self.client.cluster, "plan", None)  # workers in SLURM's queue, for example
+        if self.client.sync(self.client.scheduler.ncores, callback_timeout=_TIMEOUT):
+            self.no_workers_since = None
+        elif self.no_workers_since is None:
+            self.no_workers_since = time.monotonic()
             print(
                 "Waiting for the workers that the cluster has asked for."
-                if coming
-                else f"Waiting up to {_PATIENCE} seconds for a worker. {remedy}",
+                if requested
+                else f"Waiting up to {_TIMEOUT} seconds for a worker. {remedy}",
                 file=sys.stderr,
             )
-        elif not coming and time.monotonic() - self.deserted_since > _PATIENCE:
+        elif not requested and time.monotonic() - self.no_workers_since > _TIMEOUT:
             raise InputError(f"--scheduler: the scheduler has no workers. {remedy}")
 
 
@@ -115,24 +126,25 @@ def _connected(scheduler: Any) -> Iterator[Any]:
         return
     with _quiet():
         try:
-            with warnings.catch_warnings(action="ignore"):  # a table of versions; we check those that matter
-                client = Client(scheduler, timeout=_CONNECTING, set_as_default=False)
+            # Dask warns of every version that differs. `_unpacked` checks the versions that matter.
+            with warnings.catch_warnings(action="ignore"):
+                client = Client(scheduler, timeout=_CONNECT_TIMEOUT, set_as_default=False)
         except (OSError, ValueError, TypeError, AssertionError, ImportError) as error:
             raise InputError(
-                f"--scheduler: no Dask scheduler answers at {scheduler} ({_gist(error)}). Start one with "
-                "`dask scheduler`, in the same release of Dask, and give the address that it prints."
+                f"--scheduler: no Dask scheduler answers at {scheduler} ({_first_line(error)}). Start one "
+                "with `dask scheduler`, in the same release of Dask, and give the address that it prints."
             ) from None
         try:
             yield client
         finally:
             with suppress(OSError):
-                client.close(timeout=_GLANCE)
+                client.close(timeout=_POLL_INTERVAL)
 
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask logs a traceback for each attempt to reach a scheduler that has gone."""
-    logging.getLogger("distributed.client").addFilter(_is_news)
+    """Silences Dask, which logs a traceback for each attempt to reach a scheduler that has gone."""
+    logging.getLogger("distributed.client").addFilter(_is_worth_logging)
     log = logging.getLogger("distributed")
     level = log.level
     log.setLevel(logging.CRITICAL + 1)
@@ -142,13 +154,13 @@ def _quiet() -> Iterator[None]:
         log.setLevel(level)
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """Some time after a client is closed, it logs that its last attempt was cancelled."""
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Filters out the record in which a closed client says, later on, that its last attempt was cancelled."""
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _failures_explained() -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.comm import CommClosedError
 
@@ -160,9 +172,13 @@ def _explained() -> Iterator[None]:
             "and the same releases of Python and Dask as here."
         ) from None
     except ImportError as error:
-        ours = (error.name or "").partition(".")[0] in _OURS
-        remedy = _SAME if ours else "Install it on every worker, or send it with client.upload_file."
-        raise InputError(f"--scheduler: a worker lacks some code ({_gist(error)}). {remedy}") from None
+        ours = (error.name or "").partition(".")[0] in _OUR_PACKAGES
+        remedy = (
+            _INSTALL_SAME_RELEASE
+            if ours
+            else "Install it on every worker, or send it with client.upload_file."
+        )
+        raise InputError(f"--scheduler: a worker lacks some code ({_first_line(error)}). {remedy}") from None
     except (CancelledError, CommClosedError, TimeoutError):
         raise InputError(
             "--scheduler: the scheduler has stopped, or has dropped the work. Start it again, and repeat "
@@ -170,58 +186,70 @@ def _explained() -> Iterator[None]:
         ) from None
 
 
-def _gist(error: BaseException) -> str:
+def _first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 def _packed(work: Work, own_code: Sequence[Any]) -> bytes:
-    """The user's code travels whole if it can, since a worker may lack its module, or have an older one."""
+    """Pickles the work for the workers.
+
+    The user's modules are pickled by value if possible, since a worker may lack them or have older versions.
+    Otherwise they are pickled by name, for the worker to import.
+    """
     import cloudpickle
 
-    modules = {module for module in map(inspect.getmodule, own_code) if module and _is_users(module)}
+    modules = {module for module in map(inspect.getmodule, own_code) if module and _is_users_module(module)}
     with suppress(Exception), ExitStack() as stack:
         for module in modules:
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return _labelled(cloudpickle.dumps(work), bool(own_code))
+        return _with_versions(cloudpickle.dumps(work), bool(own_code))
     try:
-        return _labelled(cloudpickle.dumps(work), bool(own_code))
+        return _with_versions(cloudpickle.dumps(work), bool(own_code))
     except Exception as error:
         raise InputError(
-            f"scheduler: your rule or Person cannot be sent to workers ({_gist(error)}). "
+            f"scheduler: your rule or Person cannot be sent to workers ({_first_line(error)}). "
             "Move it to a module that they can import."
         ) from None
 
 
-def _is_users(module: Any) -> bool:
+def _is_users_module(module: Any) -> bool:
     path = getattr(module, "__file__", None)
     installed = not path or "site-packages" in path or "dist-packages" in path
-    return not installed and module.__name__.partition(".")[0] not in (*_OURS, *sys.stdlib_module_names)
+    return not installed and module.__name__.partition(".")[0] not in (
+        *_OUR_PACKAGES,
+        *sys.stdlib_module_names,
+    )
 
 
-def _labelled(work: bytes, has_code: bool) -> bytes:
+def _with_versions(work: bytes, has_code: bool) -> bytes:
+    """Adds the versions that a worker must match: the engine's, and Python's if the user's code is sent."""
     return pickle.dumps((engine_version(), sys.version_info[:2] if has_code else None, work))
 
 
-# These run on the workers.
+# The functions below run on the workers.
 
 
-def _hold(parcel: bytes) -> bytes:
-    """Every batch depends on this task, so a cluster that cannot do the work fails once."""
-    _unpacked(parcel)
-    return parcel
+def _validate_payload(payload: bytes) -> bytes:
+    """Returns the payload, once a worker has shown that it can unpack it.
+
+    Every batch depends on this task. A cluster that cannot do the work therefore fails once, and not once for
+    each batch.
+    """
+    _unpacked(payload)
+    return payload
 
 
-def _carry_out(parcel: bytes, batch: range) -> Any:
-    return _unpacked(parcel)(batch)
+def _run_batch(payload: bytes, batch: range) -> Any:
+    return _unpacked(payload)(batch)
 
 
 @lru_cache(maxsize=1)
-def _unpacked(parcel: bytes) -> Work:
-    engine, python, work = pickle.loads(parcel)
+def _unpacked(payload: bytes) -> Work:
+    engine, python, work = pickle.loads(payload)
     if engine != engine_version():
-        raise InputError(f"--scheduler: a worker has another version of epicheck. {_SAME}")
+        raise InputError(f"--scheduler: a worker has another version of epicheck. {_INSTALL_SAME_RELEASE}")
     if python not in (None, sys.version_info[:2]):
         raise InputError(
             f"scheduler: your rule or Person needs workers with Python {python[0]}.{python[1]}, as here."
@@ -232,6 +260,6 @@ def _unpacked(parcel: bytes) -> Work:
         raise
     except Exception as error:
         raise InputError(
-            f"--scheduler: a worker cannot read the job ({_gist(error)}). {_SAME} "
+            f"--scheduler: a worker cannot read the job ({_first_line(error)}). {_INSTALL_SAME_RELEASE} "
             "The packages that it uses, and any modules of your own, must match too."
         ) from None

@@ -1,4 +1,4 @@
-"""Many runs of one scenario."""
+"""Runs a scenario's agents many times, and sums up the runs."""
 
 from functools import cached_property
 from typing import Any, Unpack
@@ -34,19 +34,102 @@ def ensemble(
     person: "type[abm.Person] | None" = None,
     **compute: Unpack[Compute],
 ) -> "Ensemble":
-    """Runs the agents. `person` is a subclass of `Person`, for the reference engine."""
+    """Runs a scenario's agents many times, with independent random numbers.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The people, the disease and the policies, from `load` or `Scenario`.
+    runs : int, default 100
+        The number of runs.
+    seed : int, default 1
+        The same scenario and seed give the same runs, on any machine and with any number of workers.
+    person : subclass of Person, optional
+        Agents with a decision of your own. They run in plain Python, which is far slower.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    scheduler : dask.distributed.Client or str, optional
+        A Dask client, or a scheduler's address, on which to make the runs.
+    store : path, optional
+        A folder in which finished runs are saved, so that an interrupted call can go on from them.
+    progress : bool, optional
+        Whether to show progress on stderr. By default, only if that is a terminal.
+
+    Returns
+    -------
+    Ensemble
+        The runs, with their means and spread by day. Print it for one sentence.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 5_000, "population.initial_cases": 100})
+    >>> result = ec.ensemble(scenario, runs=50)
+    >>> round(result.final_size_mean, 1)
+    0.9
+    """
     result = Ensemble(scenario, seed, Sampler(scenario, seed, person, **compute).first(runs))
-    result.request |= {"person": {"python": person.__name__}} if person else {}
+    if person:
+        result.request["person"] = {"python": person.__name__}
     return result
 
 
 class Ensemble:
-    """Figures are over all runs, unshifted, and shares are of everyone unless they name a group."""
+    """Many runs of one scenario, as `ensemble` returns them.
+
+    Every statistic is over all the runs: none is left out or shifted in time. A share is a share of the whole
+    population, unless it names a group.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The scenario that was run.
+    runs : int
+        The number of runs.
+    seed : int
+        The seed from which each run's random numbers were derived.
+    final_size_mean : float
+        The share ever infected by the last day, averaged over the runs. Where people can be infected again,
+        each infection counts.
+    final_size_se : float or None
+        The standard error of that mean. None if there is only one run.
+    minor_share : float
+        The share of runs that died out early.
+    table : DataFrame
+        The means and the spread of the runs, by day.
+    by_run : DataFrame
+        Each run's `final_size`, `peak` and `peak_day`.
+    network : dict or None
+        Statistics of the first run's contact network, if there is a network.
+    layers : dict
+        The share of infections made in each layer of contacts, if there are several.
+    request : dict
+        The command and the options that gave this result, as `save` stores them.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 5_000, "population.initial_cases": 100})
+    >>> result = ec.ensemble(scenario, runs=20)
+    >>> list(result.by_run.columns)
+    ['run', 'final_size', 'peak', 'peak_day']
+    >>> result.curves("I").shape  # days 0 to 365
+    (20, 366)
+    """
 
     def __init__(self, scenario: Scenario, seed: int, counts: Array, takeoff: Takeoff | None = None) -> None:
-        self.scenario, self.seed, self.runs = scenario, int(seed), len(counts)
+        self.scenario = scenario
+        self.seed = int(seed)
+        self.runs = len(counts)
         self.request: dict[str, Any] = {"command": "run", "runs": self.runs, "seed": self.seed}
-        self._counts, self._takeoff = counts, takeoff
+        self._counts = counts
+        self._takeoff = takeoff
+        # For another simulator's runs, which curves they report. None for our own runs.
         self._seen = takeoff.prediction.seen if takeoff else None
         self._final_sizes = self._shares(counts[:, -1], "infected")
         self.final_size_mean = float(self._final_sizes.mean())
@@ -55,8 +138,20 @@ class Ensemble:
         )
 
     def curves(self, quantity: str = "I", group: str | None = None) -> Array:
-        """By run and day: S, E, I, R, infected, deaths or `state.NAME`, as shares of all or of `group`; or
-        the mean `exposure` or `activity` of its susceptible.
+        """Returns one quantity for every run and day.
+
+        Parameters
+        ----------
+        quantity : str, default "I"
+            "S", "E", "I", "R", "infected" (ever), "active" (E and I together), "deaths" or "state.NAME", each
+            as a share of the people. Or "exposure" or "activity", as a mean over the susceptible.
+        group : str, optional
+            The name of a group, to count only its members. By default, everyone counts.
+
+        Returns
+        -------
+        ndarray
+            The values, with shape (runs, days + 1).
         """
         society = self.scenario.society
         known = [*society.course.curves, "infected", "active", *MEANS]
@@ -72,16 +167,18 @@ class Ensemble:
 
     @cached_property
     def minor_share(self) -> float:
-        """The share of runs that died out before one fifth of the infections that the model has by its
-        peak.
+        """The share of runs that were minor outbreaks.
+
+        A minor outbreak dies out before it has a fifth of the infections that the model has by its peak.
         """
         takeoff = self._takeoff or Takeoff.of(Prediction.of(meanfield.solve(self.scenario)))
         return float((~takeoff.outbreaks(self._counts).major).mean())
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By day: means, standard deviations among runs, quantiles of prevalence, and the means by group."""
-        counts, society = self._counts, self.scenario.society
+        """By day: means, standard deviations among runs, quantiles of prevalence, and each group's means."""
+        counts = self._counts
+        society = self.scenario.society
         means = counts if counts.dtype.names else counts.mean(axis=0, keepdims=True)
 
         def mean(name: str, group: int = EVERYONE) -> Array:
@@ -101,14 +198,14 @@ class Ensemble:
         return pd.DataFrame(columns).dropna(axis=1, how="all")
 
     def _shares(self, counts: Array, quantity: str, group: int = EVERYONE) -> Array:
-        """NaN for what another simulator's runs do not show."""
+        """Returns the quantity from these counts, or NaN if another simulator's runs do not report it."""
         if self._seen and (quantity, group) not in self._seen.keys:
             return np.full(counts.shape, np.nan)
         return of_runs(counts, self.scenario.society, quantity, group)
 
     @cached_property
     def by_run(self) -> pd.DataFrame:
-        """Each run's final size, and its peak among whole days."""
+        """Each run's final size, its highest prevalence on a whole day, and the day of that peak."""
         prevalence = self.curves("I")
         columns = {
             "final_size": self._final_sizes,
@@ -121,20 +218,30 @@ class Ensemble:
 
     @cached_property
     def network(self) -> dict[str, Any] | None:
-        """The realized degrees, mixing and assortativity of the first run's network."""
+        """The degrees, mixing and assortativity of the first run's network. None if there is no network."""
         network = None if self._seen else contact_network(self.scenario, stream(self.seed, 0))
         return network.describe() if network else None
 
     @property
     def layers(self) -> dict[str, float]:
-        """The share of all runs' infections that were made in each layer, if there are several."""
+        """The share of all runs' infections that were made in each layer. Empty unless there are several."""
         society = self.scenario.society
         if self._seen:
             return {}
         return society.by_layer(in_layers(self._counts[:, -1], society).sum(axis=(0, 2), dtype=float))
 
     def summary(self) -> dict[str, Any]:
-        names = ("runs", "final_size_mean", "final_size_se", "minor_share", *["layers"] * bool(self.layers))
+        """Returns the main numbers, as `save` writes them to `summary.json`.
+
+        Returns
+        -------
+        dict
+            `agents`, `runs`, `final_size_mean`, `final_size_se` and `minor_share`; and `layers`, if there are
+            several.
+        """
+        names = ["runs", "final_size_mean", "final_size_se", "minor_share"]
+        if self.layers:
+            names.append("layers")
         return {"agents": self.scenario.society.agents} | {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
@@ -153,8 +260,20 @@ class Ensemble:
         return f"<Ensemble: {self}>"
 
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
-        """Mean prevalence, in the band that holds 90% of runs."""
-        ax, table = style.axes(ax), self.table
+        """Draws the mean prevalence by day, in the band that holds 90% of runs.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+        """
+        ax = style.axes(ax)
+        table = self.table
         band = {"color": style.AGENTS, "alpha": 0.25, "lw": 0, "label": "agents: spread of runs (90%)"}
         ax.fill_between(table["day"], table["I_q05"], table["I_q95"], **band)  # type: ignore[arg-type]
         ax.plot(table["day"], table["I_mean"], color=style.AGENTS, label="agents: mean of all runs")

@@ -1,4 +1,4 @@
-"""Digests that tell whether two questions, or two files, are the same."""
+"""Computes digests that tell whether two scenarios, or two files, are the same."""
 
 import hashlib
 from pathlib import Path
@@ -8,7 +8,8 @@ from pydantic import BaseModel
 
 from scenarios import Scenario
 
-# These keys count only where they are given, so that a stored folder's digest holds whatever keys are added.
+# These keys enter the digest only if they are set. Adding an optional key to the format then leaves the
+# digests in existing output folders valid.
 _OPTIONAL = {
     "infectious",
     "latent",
@@ -24,7 +25,10 @@ _OPTIONAL = {
 
 
 def of_scenario(scenario: Scenario) -> str:
-    """Covers all that can change a result, the contents of input files included, and not their paths."""
+    """Returns a digest of everything that can change a result.
+
+    The contents of input files count, and their paths do not.
+    """
     society, contacts, timeline = scenario.society, scenario.contacts, scenario.timeline
     network = society.network
     parts = [
@@ -42,7 +46,8 @@ def of_scenario(scenario: Scenario) -> str:
         *(timeline.start, timeline.transmission, timeline.cap, timeline.cost, timeline.protected),
         *((network.edges, network.weights, network.group) if network else ()),
     ]
-    if any(group.states for group in scenario.groups):  # the other changes to states are among the keys below
+    # Any other change to the states comes from `disease` or `policies`, whose keys are hashed at the end.
+    if any(group.states for group in scenario.groups):
         parts += [
             part for each in timeline.courses for part in (each.durations, each.next, each.infectiousness)
         ]

@@ -1,4 +1,7 @@
-"""Progress on stderr: one bar on a terminal, which leaves no trace; and in a log, a line now and then."""
+"""Shows progress on stderr.
+
+A terminal gets one bar, which is erased at the end. A log gets a line now and then.
+"""
 
 import time
 from collections.abc import Callable, Iterator
@@ -24,7 +27,9 @@ class _Display(event.Listener):
             TextColumn("{task.description}", markup=False),
             *(BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()),
         )
-        self.console, self._logged, self._told = console, time.monotonic(), False
+        self.console = console
+        self._last_logged = time.monotonic()
+        self._announced_compiling = False
         self.bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
         self._task = self.bar.add_task("", visible=False)
 
@@ -33,14 +38,15 @@ class _Display(event.Listener):
 
     def advance(self, steps: int) -> None:
         self.bar.advance(self._task, steps)
-        if not self.console.is_terminal and time.monotonic() > self._logged + _LOG_EVERY:
-            task, self._logged = self.bar.tasks[0], time.monotonic()
+        if not self.console.is_terminal and time.monotonic() > self._last_logged + _LOG_EVERY:
+            self._last_logged = time.monotonic()
+            task = self.bar.tasks[0]
             self.console.out(f"{task.description}: {task.completed:,.0f} of {task.total:,.0f}.")
 
     def on_start(self, _: Any) -> None:
-        """numba calls this only for what is not in its cache."""
-        if not self._told:
-            self._told = True
+        """Says once that compiling has begun. numba calls this only for code that is not in its cache."""
+        if not self._announced_compiling:
+            self._announced_compiling = True
             self.console.out(COMPILING, style="dim")
 
     def on_end(self, _: Any) -> None:
@@ -53,6 +59,7 @@ _stage: ContextVar[str] = ContextVar("stage", default="")
 
 @contextmanager
 def _opened(wanted: bool | None) -> Iterator[_Display | None]:
+    """Yields the display that is already open, or else a new one, or None if no progress is to be shown."""
     console = Console(stderr=True, highlight=False)
     if _display.get() or not (console.is_terminal if wanted is None else wanted):
         yield _display.get()
@@ -67,7 +74,7 @@ def _opened(wanted: bool | None) -> Iterator[_Display | None]:
 
 
 def one_bar(command: Callable[P, R]) -> Callable[P, R]:
-    """All the tasks of a command take turns on one bar. It reads the command's `progress` argument."""
+    """Decorates a command so that all its tasks share one bar, subject to its `progress` argument."""
 
     @wraps(command)
     def with_bar(*args: P.args, **options: P.kwargs) -> R:
@@ -79,7 +86,10 @@ def one_bar(command: Callable[P, R]) -> Callable[P, R]:
 
 @contextmanager
 def stage(name: str) -> Iterator[None]:
-    """Says what the tasks within are for: in a log as it begins, and on the bar with each of them."""
+    """Names the purpose of the tasks inside the block.
+
+    A log gets the name once, as the stage begins. The bar shows the name before each task's label.
+    """
     display = _display.get()
     if display and display.console.is_terminal:
         display.begin(name, None, 0)
@@ -94,7 +104,10 @@ def stage(name: str) -> Iterator[None]:
 
 @contextmanager
 def task(label: str, total: int, wanted: bool | None, done: int = 0) -> Iterator[Callable[[int], None]]:
-    """Gives the function that counts steps as done. Unless `wanted` says, it shows only on a terminal."""
+    """Shows one task of `total` steps, and yields a function to call with each number of steps finished.
+
+    `wanted` is the user's `progress` argument. If it is None, progress shows only on a terminal.
+    """
     with _opened(wanted) as display:
         if display:
             display.begin(f"{_stage.get()}. {label}" if _stage.get() else label, total, done)

@@ -1,4 +1,4 @@
-"""A scenario's runs, computed in batches as they are asked for."""
+"""Computes a scenario's runs in batches, as they are asked for."""
 
 import math
 from contextlib import closing
@@ -21,16 +21,16 @@ from scenarios.scenario import require_scenario
 from . import progress, workers
 from .checkpoints import Store
 
-_BATCH_EFFORT = 1e7  # about a fifth of a second
+_BATCH_EFFORT = 1e7  # in units of `effort`: about a fifth of a second
 
 
 class Compute(TypedDict, total=False):
-    """How runs are computed. None of these changes a result.
+    """The options that say how runs are computed. None of them changes a result.
 
-    workers: threads to use; by default, one for each core.
+    workers: the number of threads; by default, one for each core.
     scheduler: a Dask `Client`, or a scheduler's address.
     store: a folder in which finished runs are saved, and found again.
-    progress: whether to show it on stderr; by default, when that is a terminal.
+    progress: whether to show progress on stderr; by default, only if that is a terminal.
     """
 
     workers: int | None
@@ -40,7 +40,7 @@ class Compute(TypedDict, total=False):
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:
-    """`value` as an int, if it is one and within bounds."""
+    """Returns `value` as an int. Raises `InputError` unless it is a whole number from `least` to `most`."""
     whole = isinstance(value, int | np.integer) or (isinstance(value, float) and value.is_integer())
     if not whole or not least <= value <= most:
         raise InputError(f"--{name}: {value!r} cannot be used. Give a whole number from {least} to {most:,}.")
@@ -48,31 +48,38 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
 
 
 def effort(scenario: Scenario, infected: float | None = None) -> float:
-    """The rough cost of a run with this final size, in units of one well-mixed infection in SIR."""
+    """Estimates the cost of one run. The unit is the cost of one infection in a well-mixed SIR model.
+
+    `infected` is the run's final size, in infections for each person. By default everyone is taken to be
+    infected, and infected again if people become susceptible again or are born.
+    """
     society, course = scenario.society, scenario.society.course
     if infected is None:
         infected = 1 + scenario.days * (course.turnover + (course.leaving * course.next[:, :, 0]).max()) / 2
     changes = society.shares @ course.accrued(course.leaving * (1 + 5 * course.timed) + course.turnover)[:, 0]
-    each = 2.5 if any(behavior.signal for behavior in society.behaviors) else 1.0
+    per_infection = 2.5 if any(behavior.signal for behavior in society.behaviors) else 1.0
     setup = 1.0 if any(behavior.spread or behavior.fixed_taste for behavior in society.behaviors) else 0.02
     if society.degrees is not None:
         degree = float(society.shares @ society.degrees.sum(axis=1))
         scans = scenario.daily or any(behavior.information == "neighbors" for behavior in society.behaviors)
-        each, setup = (
-            each * (4 + 3 * degree * scans),
-            setup + 0.4 * degree * any(varies(society, layer) for layer in society.layers),
-        )
-    each += round(float(changes) - 1, 9) / 2
-    return society.agents * (infected * each + setup) + 3 * scenario.days * society.groups + 1500
+        per_infection *= 4 + (3 * degree if scans else 0)
+        if any(varies(society, layer) for layer in society.layers):
+            setup += 0.4 * degree
+    per_infection += round(float(changes) - 1, 9) / 2
+    return society.agents * (infected * per_infection + setup) + 3 * scenario.days * society.groups + 1500
 
 
 def bytes_per_run(scenario: Scenario) -> int:
-    """A run's counts by day and group, and the working copies that a comparison makes of one series."""
+    """Returns the memory for one run's counts, and for a comparison's working copies of one of its curves."""
     return (scenario.days + 1) * (4 * math.prod(shape_of_counts(scenario.society, surveyed=True)) + 64)
 
 
 class Sampler:
-    """Run k depends on the scenario, the seed and k alone. Only counts by day and group are kept."""
+    """Makes a scenario's runs on demand, and keeps their counts by day and group.
+
+    Run k depends only on the scenario, the seed and k. Asking for more runs leaves the earlier runs as they
+    are.
+    """
 
     def __init__(
         self,
@@ -88,7 +95,9 @@ class Sampler:
             compute["workers"] = whole_number(compute["workers"], "workers", 1, 1024)
         if compute.get("scheduler") is None:
             require_memory(scenario)
-        self.scenario, self.person, self.compute = scenario, person, compute
+        self.scenario = scenario
+        self.person = person
+        self.compute = compute
         self.seed = whole_number(seed, "seed", 0, 2**64 - 1)
         self._job = workers.Job(scenario, self.seed, meanfield.foresight(scenario), person, compounding)
         shape = shape_of_counts(scenario.society, surveyed=True)
@@ -101,7 +110,10 @@ class Sampler:
         self._store = Store(Path(root), scenario, self.seed) if root and not compounding else None
 
     def first(self, runs: int) -> Array:
-        """Counts with shape (runs, days + 1, rows, groups), as `abm/counts.py` has them."""
+        """Returns the counts of the first `runs` runs, and makes any of them that are still missing.
+
+        The shape is (runs, days + 1, rows, groups). `abm/counts.py` describes the rows.
+        """
         runs = whole_number(runs, "runs", 1, limits.RUNS)
         if runs > len(self._counts):
             remedy = "Lower --runs or days."
@@ -113,9 +125,11 @@ class Sampler:
         return self._counts[:runs]
 
     def _fill(self, counts: Array, wanted: range) -> None:
+        """Writes the `wanted` runs into `counts`: from the store if they are there, or else computed."""
         missing = np.arange(len(counts)) >= wanted.start
         for first, saved in self._store.saved(wanted) if self._store else ():
-            counts[first : first + len(saved)], missing[first : first + len(saved)] = saved, False
+            counts[first : first + len(saved)] = saved
+            missing[first : first + len(saved)] = False
         label = f"Runs of {counted(self.scenario.society.agents, 'agent')}"
         with (
             progress.task(label, len(counts), self.compute.get("progress"), (~missing).sum()) as advance,
@@ -128,11 +142,17 @@ class Sampler:
                 advance(len(batch))
 
     def _compute(self, missing: Array) -> workers.Finished:
+        """Splits the missing runs into batches, and yields each batch as it finishes.
+
+        Batches are small enough to be quick, and for each thread to get about eight or more.
+        """
         threads = workers.thread_count(self.scenario, self.compute.get("workers"))
         size = 1 if self.person else min(_BATCH_EFFORT / effort(self.scenario), missing.sum() / (8 * threads))
         size = max(math.ceil(size), 1)
-        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
-        batches = [range(i, min(i + size, end)) for start, end in edges for i in range(start, end, size)]
+        missing_ranges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
+        batches = [
+            range(i, min(i + size, end)) for start, end in missing_ranges for i in range(start, end, size)
+        ]
         if (scheduler := self.compute.get("scheduler")) is not None:
             return workers.on_cluster(self._job, batches, scheduler)
         return workers.on_threads(self._job, batches, threads)

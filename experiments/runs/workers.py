@@ -1,6 +1,7 @@
-"""Where batches of runs are computed: on this machine's threads, or on a Dask cluster.
+"""Computes batches of runs, on this machine's threads or on a Dask cluster.
 
-The kernels release the GIL, so threads use every core with nothing to start, copy or guard.
+The kernels release the GIL. Threads can therefore use every core, with no processes to start, no data to copy
+and no locks.
 """
 
 import threading
@@ -31,7 +32,10 @@ _local = threading.local()
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """All that a worker needs, input files' contents included."""
+    """Everything that a worker needs to make runs, including the contents of input files.
+
+    `token` identifies the job, so that a thread can tell whether its simulator was built for this job.
+    """
 
     scenario: Scenario
     seed: int
@@ -42,18 +46,22 @@ class Job:
 
 
 def compute(job: Job, batch: range) -> Array:
-    """The counts of these runs. Each thread keeps its buffers from one batch to the next."""
+    """Returns the counts of the runs in `batch`. Each thread reuses its simulator within a job."""
     if job.person:
-        return unsurveyed(np.array([_by_hand(job, run) for run in batch]))
+        return unsurveyed(np.array([_run_with_own_person(job, run) for run in batch]))
     if getattr(_local, "token", None) != job.token:
-        _local.token = _local.simulator = None
-        _local.simulator, _local.token = Simulator(job.scenario, job.foresight), job.token
+        _local.token = _local.simulator = None  # frees the old buffers before new ones are allocated
+        _local.simulator = Simulator(job.scenario, job.foresight)
+        _local.token = job.token
         _local.simulator.compound(job.compounding or Compounding(False, False))
     return _local.simulator.run(job.seed, batch)
 
 
-def _by_hand(job: Job, run: int) -> list[Array]:
-    """With no survey, since a user's own `decide` may remember that it was asked."""
+def _run_with_own_person(job: Job, run: int) -> list[Array]:
+    """Steps a model of the user's own `Person` through one run, and returns its counts by day.
+
+    Exposure and activity are not surveyed, since the user's `decide` may remember that it was called.
+    """
     assert job.person
     model = abm.EpidemicModel(job.scenario, stream(job.seed, run), person=job.person, foresight=job.foresight)
     counts = [model._by_state]
@@ -65,17 +73,17 @@ def _by_hand(job: Job, run: int) -> list[Array]:
 
 
 def thread_count(scenario: Scenario, workers: int | None) -> int:
-    """As asked, or one for each core; but no more than memory holds."""
+    """Returns `workers`, or by default the number of cores, but no more threads than memory can hold."""
     return max(min(workers or limits.cores(), int(0.8 * limits.free_memory() / bytes_needed(scenario))), 1)
 
 
 def on_threads(job: Job, batches: Sequence[range], threads: int) -> Finished:
-    """Batches as they finish."""
+    """Yields each batch with its counts, in the order in which they finish."""
     return background.on_threads(partial(compute, job), batches, threads)
 
 
 def on_cluster(job: Job, batches: Sequence[range], scheduler: Any) -> Finished:
-    """Batches as they finish, given a `distributed.Client` or a scheduler's address."""
+    """Yields each batch with its counts, as they finish. `scheduler` is a Dask client or an address."""
     rules = [behavior.rule for behavior in job.scenario.society.behaviors if callable(behavior.rule)]
     own_code = [*rules, *(job.person.__mro__ if job.person else ())]
     return cluster.run(partial(compute, job), batches, scheduler, own_code)

@@ -1,1 +1,1 @@
-"""A verdict at each point of a grid of keys."""
+"""Checks a model at each point of a grid of scenario keys. Start reading at `sweep.py`."""

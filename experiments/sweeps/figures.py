@@ -1,4 +1,4 @@
-"""The figures of a sweep."""
+"""Draws the figures of a sweep."""
 
 import textwrap
 
@@ -25,7 +25,7 @@ def _is_numeric(values: pd.Series) -> bool:
 
 
 def _levels(values: pd.Series) -> list[object]:
-    """Numbers in order of size, and anything else as it was given."""
+    """Returns a key's distinct values: sorted if they are numbers, and otherwise in the order given."""
     return sorted(values.unique()) if _is_numeric(values) else list(values.unique())
 
 
@@ -36,8 +36,11 @@ def _name_ticks(axis: style.Axis, levels: list[object]) -> None:
     axis.set_ticks(places, [style.literal(textwrap.fill(text, 14)) for text in texts], fontsize=9)
 
 
-def _along(ax: style.Axes, table: pd.DataFrame, key: str) -> tuple[pd.DataFrame, Array, str]:
-    """The rows in order, their places on the x axis, and the style of a line through them."""
+def _lay_out_x_axis(ax: style.Axes, table: pd.DataFrame, key: str) -> tuple[pd.DataFrame, Array, str]:
+    """Sets up the x axis for a key's values.
+
+    Returns the rows in order, their places on the axis, and the style of a line through them.
+    """
     if not _is_numeric(table[key]):
         _name_ticks(ax.xaxis, list(table[key]))
         ax.set_xlim(-0.5, len(table) - 0.5)
@@ -50,10 +53,12 @@ def _along(ax: style.Axes, table: pd.DataFrame, key: str) -> tuple[pd.DataFrame,
 
 
 def line(ax: style.Axes, table: pd.DataFrame, key: str, tolerance: float, title: str) -> style.Axes:
-    table, places, line_style = _along(ax, table, key)
+    """For a sweep of one key, draws the size of the worst gap at each point, marked by its verdict."""
+    table, places, line_style = _lay_out_x_axis(ax, table, key)
     gap, low, high = (100 * table[name].to_numpy() for name in ("gap", "low", "high"))
-    # Which gap is worst changes along the line, and so does its sign: only sizes can be joined up.
-    size, least, most = np.abs(gap), np.maximum(np.maximum(low, -high), 0), np.maximum(high, -low)
+    # The worst gap may be of another quantity or sign at each point, so the line joins absolute values.
+    size = np.abs(gap)
+    least, most = np.maximum(np.maximum(low, -high), 0), np.maximum(high, -low)
     ax.axhline(100 * tolerance, color=style.MUTED, ls="--", lw=1, label="tolerance")
     ax.plot(places, size, ls=line_style, color=style.MUTED, lw=0.8)
     ax.vlines(places, least, most, color=style.MUTED, lw=1.2)
@@ -75,10 +80,10 @@ def line(ax: style.Axes, table: pd.DataFrame, key: str, tolerance: float, title:
 
 
 def outcomes(table: pd.DataFrame, key: str, model: str) -> style.Figure:
-    """For one key: the final size and the peak, by the model and by the agents."""
+    """For a sweep of one key, draws the final size and the peak of the model and of the agents."""
     figure, axes = style.panels(2, "The final size and the peak at each point", 2.9)
     for ax, name in zip(axes, ("final_size", "peak"), strict=True):
-        table, places, line_style = _along(ax, table, key)
+        table, places, line_style = _lay_out_x_axis(ax, table, key)
         marker = "_" if line_style == "none" or len(table) == 1 else ""
         ax.plot(
             places,
@@ -101,21 +106,30 @@ def outcomes(table: pd.DataFrame, key: str, model: str) -> style.Figure:
 
 
 def verdict_map(ax: style.Axes, table: pd.DataFrame, keys: list[str], title: str) -> style.Axes:
+    """For a sweep of two keys, draws a grid of cells that are colored by their verdicts."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
     verdicts = list(_STYLES)
     across, up = (_levels(table[key]) for key in keys)
-    codes, small = np.zeros((len(up), len(across))), max(len(across), len(up)) <= _MOST_TICKS
+    codes = np.zeros((len(up), len(across)))
+    is_small = max(len(across), len(up)) <= _MOST_TICKS
     for first, second, verdict, gap in table[[*keys, "verdict", "gap"]].itertuples(index=False):
         x, y = across.index(first), up.index(second)
         codes[y, x] = verdicts.index(verdict)
-        if small and np.isfinite(gap):
+        if is_small and np.isfinite(gap):
             ax.text(x, y, f"{abs(gap):.1%}", ha="center", va="center", fontsize=9 if len(across) < 9 else 7)
     colors = ListedColormap([color for color, _ in _STYLES.values()])
     edges = [np.arange(len(levels) + 1) - 0.5 for levels in (across, up)]
     ax.pcolormesh(
-        *edges, codes, cmap=colors, vmin=-0.5, vmax=2.5, edgecolors="white", lw=1 if small else 0, alpha=0.8
+        *edges,
+        codes,
+        cmap=colors,
+        vmin=-0.5,
+        vmax=2.5,
+        edgecolors="white",
+        lw=1 if is_small else 0,
+        alpha=0.8,
     )
     _name_ticks(ax.xaxis, across)
     _name_ticks(ax.yaxis, up)
@@ -128,7 +142,7 @@ def verdict_map(ax: style.Axes, table: pd.DataFrame, keys: list[str], title: str
         bbox_to_anchor=(1, 1),
         frameon=False,
         fontsize=8.5,
-        title="Cells: worst gap" if small else None,
+        title="Cells: worst gap" if is_small else None,
         title_fontsize=8.5,
     )
     return ax

@@ -1,4 +1,7 @@
-"""The points of a sweep, each validated before any is run."""
+"""Builds the points of a sweep, and validates each of them before any is run.
+
+An *axis* is a scenario key with its list of values. A *point* has one value from each axis.
+"""
 
 import json
 import math
@@ -21,7 +24,7 @@ _EXAMPLE = "as in --vary disease.r0=1.5,2,3"
 
 
 def axes_of(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
-    """One or two keys, each with a list of distinct plain values."""
+    """Validates `vary`, and returns its one or two keys, each with a list of distinct plain Python values."""
     if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
         raise InputError("vary: give each dotted key its values, as in {'disease.r0': [1.5, 2, 3]}.")
     if not 1 <= len(vary) <= 2:
@@ -52,7 +55,7 @@ def files(axes: Mapping[str, list[Any]]) -> list[Path]:
 
 
 def as_shown(axes: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
-    """The values as a table holds them, with files named from the folder that they have in common."""
+    """Returns the axes as the sweep's table shows them. Files are named relative to their common folder."""
     folder = os.path.commonpath([path.parent for path in files(axes)] or [Path()])
     return {
         key: [os.path.relpath(value, folder) if is_file_key(key, value) else cell(value) for value in values]
@@ -61,7 +64,7 @@ def as_shown(axes: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
 
 
 def cell(value: Any) -> Any:
-    """A value as a table holds it: a number, a flag or text."""
+    """Converts a value to what a table's cell can hold: a number, a boolean or text."""
     if isinstance(value, int | float | str):
         return value
     if isinstance(value, list | tuple | dict):
@@ -70,7 +73,7 @@ def cell(value: Any) -> Any:
 
 
 def label(value: Any) -> str:
-    """A table's value as text."""
+    """Formats a table's cell as text."""
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, str):
@@ -81,7 +84,7 @@ def label(value: Any) -> str:
 
 
 def points(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    """The last key changes fastest."""
+    """Yields every combination of the axes' values. The last key changes fastest."""
     return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
 
 
@@ -92,7 +95,11 @@ def describe(point: Mapping[str, Any]) -> str:
 def validate(
     scenario: Scenario, point: Mapping[str, Any], model: str, assume: Assume, *, local: bool
 ) -> None:
-    """Refuses a point that is no scenario, that `model` cannot describe, or that is too large to run here."""
+    """Raises `InputError` if the point cannot be checked.
+
+    That is so if it gives an invalid scenario, if `model` cannot describe it, or if the runs are `local` and
+    would not fit in this machine's memory.
+    """
     try:
         changed = scenario.replace(point)
         if changed.society.network and "population.agents" in point:

@@ -1,4 +1,4 @@
-"""A check at each point of a grid of one or two keys."""
+"""Checks a model at each point of a grid of one or two scenario keys."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -25,8 +25,10 @@ from scenarios.scenario import require_scenario
 
 from . import figures, grid
 
-_CAP_SHARED_AMONG = 8  # points near the tolerance use all their runs, and a grid has several such
-_LEAST_CAP = 200
+# A point near the tolerance uses every run that it is allowed, and a grid has several such points. So the
+# default cap on a check's runs is divided among the points, up to this many.
+_CAP_SHARED_AMONG = 8
+_MIN_RUN_CAP = 200
 BRIEF_ROWS = 40
 _MOST_NOTES = 10
 
@@ -46,27 +48,78 @@ def sweep(
     max_runs: int | None = None,
     **compute: Unpack[Compute],
 ) -> "Sweep":
-    """Checks `model` at every combination of values, as in `vary={"disease.r0": [1.5, 2, 3]}`.
+    """Checks a model against the agents at every combination of values of one or two keys.
 
-    Each point gets the verdict of `check` with the same seed, and no search for a cause. `ensemble` is
-    another simulator: a function `(scenario, seed)` that returns one run's table.
+    Each point is judged as `check` would judge it, with the same seed. No cause of a difference is sought.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario that supplies every key that is not varied.
+    vary : dict
+        One or two dotted keys, each with its values, as in `{"disease.r0": [1.5, 2, 3]}`. The grid may have
+        up to 2,500 points.
+    runs : int, optional
+        A fixed number of runs at each point. By default they double from 50, until the point's verdict is
+        settled or there are `max_runs`.
+    seed : int, default 1
+        The same scenario and seed give the same runs, on any machine and with any number of workers.
+    model : str, default "classic"
+        The built-in model to check. `solve` lists them.
+    assume : dict, optional
+        Keys whose values differ in the model from those of the agents, such as `{"behavior.rule": "none"}`.
+    ensemble : callable, optional
+        Another simulator, in place of ours: a function `(scenario, seed)` that returns one run's table.
+    tolerance : float, default 0.02
+        The largest gap that counts as agreement, as a share of the model's own peak or total.
+    max_runs : int, optional
+        The most runs to make at each point. By default, the limit of `check` divided by the number of points
+        (or by 8, if there are more), and at least 200.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    scheduler : dask.distributed.Client or str, optional
+        A Dask client, or a scheduler's address, on which to make the runs.
+    store : path, optional
+        A folder in which finished runs are saved, so that an interrupted call can go on from them.
+    progress : bool, optional
+        Whether to show progress on stderr. By default, only if that is a terminal.
+
+    Returns
+    -------
+    Sweep
+        The verdict and the worst gap at each point. Print it for one sentence.
+
+    Raises
+    ------
+    InputError
+        If an argument or a point cannot be used. Every point is validated before any is run.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.initial_infectious": 0.01, "days": 150})
+    >>> result = ec.sweep(scenario, {"population.agents": [200, 20_000]})
+    >>> result.table["verdict"].tolist()
+    ['differs', 'agrees']
     """
     require_scenario(scenario)
-    axes, tolerance = grid.axes_of(vary), checked_tolerance(tolerance)
+    axes = grid.axes_of(vary)
+    tolerance = checked_tolerance(tolerance)
     seed = whole_number(seed, "seed", 0, 2**64 - 1)
     runs = None if runs is None else whole_number(runs, "runs", 1, limits.RUNS)
     max_runs = None if max_runs is None else whole_number(max_runs, "max-runs", 1, limits.RUNS)
     points = list(grid.points(axes))
     for point in points:
         grid.validate(scenario, point, model, assume, local=compute.get("scheduler") is None)
-    rows, notes, warnings = [], [], list[str]()
+    rows, notes = [], []
+    warnings: list[str] = []
     first = scenario.replace(points[0])
     for point, shown in zip(points, grid.points(grid.as_shown(axes)), strict=True):
         changed = scenario.replace(point)
         prediction = assumed.built_in(changed, model, assume)
         affordable = run_cap(prediction) if ensemble is None else MOST_RUNS
         looks = planned_looks(
-            runs, max_runs, max(affordable // min(len(points), _CAP_SHARED_AMONG), _LEAST_CAP)
+            runs, max_runs, max(affordable // min(len(points), _CAP_SHARED_AMONG), _MIN_RUN_CAP)
         )
         sampler, prediction = sampler_of(ensemble, prediction, seed, looks[0], **compute)
         judgement = settle(sampler, takeoff := Takeoff.of(prediction, tolerance), tolerance, looks)
@@ -80,13 +133,17 @@ def sweep(
     request |= {"model": model, "tolerance": tolerance, "max_runs": max_runs}
     request |= stored.if_given(assume=assumed.checked(assume), ensemble=ensemble)
     result = Sweep(scenario, request, pd.DataFrame(rows), list(dict.fromkeys(notes)))
-    result._first, result._warnings = first, warnings
+    result._first = first
+    result._warnings = warnings
     return result
 
 
 def _row(judgement: Judgement, ensemble: Ensemble) -> dict[str, Any]:
-    takeoff, unknown = judgement.takeoff, Gap("", EVERYONE, *[math.nan] * 5)  # type: ignore[arg-type]
-    solution, worst = takeoff.prediction.solution, judgement.worst or unknown
+    """Returns one point's row of `Sweep.table`, without the point's own keys."""
+    takeoff = judgement.takeoff
+    unknown = Gap("", EVERYONE, *[math.nan] * 5)  # type: ignore[arg-type]
+    worst = judgement.worst or unknown
+    solution = takeoff.prediction.solution
     assert solution
     row: dict[str, Any] = {
         "verdict": judgement.verdict,
@@ -116,13 +173,46 @@ def _row(judgement: Judgement, ensemble: Ensemble) -> dict[str, Any]:
 
 
 class Sweep:
-    """`table` has a row for each point. `verdict` is "agrees" if all do, and "differs" if any does."""
+    """A verdict at each point of a grid, as `sweep` returns it.
+
+    Attributes
+    ----------
+    verdict : str
+        "agrees" if every point agrees, "differs" if any point differs, and otherwise "inconclusive".
+    table : DataFrame
+        A row for each point, with the values of its keys, its `verdict` and its `runs`. `worst` names the
+        quantity with the worst `gap` (agents less model, relative), and `low` and `high` are the ends of that
+        gap's 95% interval. Further columns give both sides' final size and peak.
+    keys : list of str
+        The keys that were varied.
+    notes : list of str
+        How the input was read, and what was conditioned, aligned or left unsettled.
+    scenario : Scenario
+        The scenario as it was given, before any key was varied.
+    model : str
+        The name of the model.
+    tolerance : float
+        The largest gap that counted as agreement.
+    request : dict
+        The command and the options that gave this result, as `save` stores them.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 5_000, "population.initial_cases": 100})
+    >>> result = ec.sweep(scenario, {"disease.beta": [0.2, 0.3]}, runs=50)
+    >>> result.table["r0"].round(2).tolist()
+    [2.0, 3.0]
+    """
 
     def __init__(
         self, scenario: Scenario, request: dict[str, Any], table: pd.DataFrame, notes: list[str]
     ) -> None:
-        self.scenario, self.request, self.table, self._notes = scenario, request, table, notes
-        self._first = scenario  # at the grid's first point
+        self.scenario = scenario
+        self.request = request
+        self.table = table
+        self._notes = notes
+        self._first = scenario  # `sweep` replaces this with the scenario at the grid's first point
         self._warnings: list[str] = []
         self.keys: list[str] = list(request["vary"])
         self.model: str = request["model"]
@@ -139,7 +229,8 @@ class Sweep:
     @property
     def notes(self) -> list[str]:
         """How the input was read, and what was conditioned, aligned or left unsettled."""
-        table, notes = self.table, self._notes[:_MOST_NOTES]
+        table = self.table
+        notes = self._notes[:_MOST_NOTES]
         if more := len(self._notes[_MOST_NOTES:]):
             notes.append(
                 f"This list leaves out {counted(more, 'such note')}. `check` gives all of a point's."
@@ -157,17 +248,27 @@ class Sweep:
         return notes
 
     def summary(self) -> dict[str, Any]:
-        found = {"keys": self.keys, "model": self.model, "tolerance": self.tolerance, **self._counts}
-        return {"verdict": self.verdict, "sweep": found | {"points": self.table.to_dict("records")}}
+        """Returns the findings, as `save` writes them to `summary.json`.
+
+        Returns
+        -------
+        dict
+            The `verdict`; and under `sweep`, how many points had each verdict, and the table's rows as
+            `points`.
+        """
+        details = {"keys": self.keys, "model": self.model, "tolerance": self.tolerance, **self._counts}
+        return {"verdict": self.verdict, "sweep": details | {"points": self.table.to_dict("records")}}
 
     def __str__(self) -> str:
         return " ".join([self._finding(), *self._warnings])
 
     def _finding(self) -> str:
         agrees, differs, unsettled = self._counts.values()
-        rest = [f"differs at {differs:,}"] * bool(differs) + [f"is unsettled at {unsettled:,}"] * bool(
-            unsettled
-        )
+        rest = []
+        if differs:
+            rest.append(f"differs at {differs:,}")
+        if unsettled:
+            rest.append(f"is unsettled at {unsettled:,}")
         start = (
             f"Over {' and '.join(self.keys)}, the {self.model} model"
             f"{assumed.in_words(self.request.get('assume'))} agrees within {percent(self.tolerance)} "
@@ -179,13 +280,24 @@ class Sweep:
         return f"<Sweep: {self}>"
 
     def plot(self, ax: style.Axes | None = None) -> style.Axes:
-        """For one key, the worst gap against it. For two, a map of where the model holds."""
+        """Draws the worst gap against the key that was varied, or for two keys a map of the verdicts.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+        """
         if len(self.keys) == 1:
             return figures.line(style.axes(ax), self.table, self.keys[0], self.tolerance, self._finding())
         return figures.verdict_map(style.axes(ax), self.table, self.keys, self._finding())
 
     def _brief(self) -> pd.DataFrame:
-        """The table as text; of a long one, the points with the largest gaps."""
+        """Returns the table's main columns as text. Of a long table, only the largest gaps are kept."""
         table = self.table.loc[self.table["gap"].abs().fillna(0).nlargest(BRIEF_ROWS).index].sort_index()
         rows = [
             (

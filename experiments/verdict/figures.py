@@ -37,7 +37,7 @@ def _zoom(ax: style.Axes, curve: Curve) -> None:
     """Leaves out the long tail in which nothing happens."""
     height = np.maximum(curve.model, curve.model + curve.gap.mean * curve.scale)
     if about(curve.quantity).yardstick == "peak" and height.any():
-        ax.set_xlim(0, style.last_telling(curve.days, height))
+        ax.set_xlim(0, style.time_axis_end(curve.days, height))
 
 
 def _draw_better(ax: style.Axes, judgement: Judgement, better: Prediction | None, key: Key) -> None:

@@ -60,8 +60,8 @@ def test_fits_that_fail_are_counted_and_miss():
     result = experiments.backtest(scenario, "disease.beta", 4, 30, loss="poisson")
     found, fits = result.summary()["backtest"], result.by_run
     assert 0 < found["failed"] < found["major"] == len(fits) < 30
-    held = ((fits["disease.beta_low"] <= 0.25) & (fits["disease.beta_high"] >= 0.25)).sum()
-    assert found["estimates"]["disease.beta"]["coverage"] == held / found["major"]
+    covered = ((fits["disease.beta_low"] <= 0.25) & (fits["disease.beta_high"] >= 0.25)).sum()
+    assert found["estimates"]["disease.beta"]["coverage"] == covered / found["major"]
     assert f"{found['failed']} of the fits failed" in str(result)
 
 

@@ -53,8 +53,10 @@ def test_an_interval_ends_where_a_test_of_that_value_would_reject():
         return ((result.curve["count"] - result.curve["model"]) ** 2).sum()
 
     for end in whole.table.loc[0, ["low", "high"]]:
-        held = experiments.fit(school(end), IN_BED, "disease.gamma", **options)
-        assert 12 * (squares(held) / squares(whole) - 1) == pytest.approx(stats.f.ppf(0.95, 1, 12), rel=0.01)
+        at_end = experiments.fit(school(end), IN_BED, "disease.gamma", **options)
+        assert 12 * (squares(at_end) / squares(whole) - 1) == pytest.approx(
+            stats.f.ppf(0.95, 1, 12), rel=0.01
+        )
 
 
 @pytest.mark.slow

@@ -132,7 +132,7 @@ def test_a_worker_without_this_epicheck_gets_one_message(bare, epicheck, prelude
 
 
 def test_a_scheduler_without_workers_is_not_waited_on_in_silence(bare, epicheck, monkeypatch):
-    monkeypatch.setattr(dask_cluster, "_PATIENCE", 5)
+    monkeypatch.setattr(dask_cluster, "_TIMEOUT", 5)
     status, _, err = epicheck("run", "sir", *SMALL, "--json", "--scheduler", bare.address)
     waiting, error = err.splitlines()
     assert status == 2
@@ -148,7 +148,7 @@ def test_finished_runs_outlive_the_scheduler(bare, tmp_path, monkeypatch, caplog
     def with_a_death(*arguments):
         for batch, counts in on_cluster(*arguments):
             kept.append(batch.start)
-            monkeypatch.setattr(dask_cluster, "_PATIENCE", 5)
+            monkeypatch.setattr(dask_cluster, "_TIMEOUT", 5)
             bare.scheduler.send_signal(getattr(signal, blow))
             if blow != "SIGSTOP":
                 bare.scheduler.wait()

@@ -1,4 +1,4 @@
-"""What a model is made from: its seed and its engine, whether given by hand or by `mesa.batch_run`."""
+"""Checks the seed and the engine that an `EpidemicModel` is given, directly or by `mesa.batch_run`."""
 
 import inspect
 import traceback
@@ -13,11 +13,14 @@ from scenarios import InputError
 from .agents import Person
 from .streams import Seed, as_stream
 
-_READ_ONLY = ("state", "group", "activity", "exposure")  # the engines never ask a person for these
+_READ_ONLY = ("state", "group", "activity", "exposure")  # overriding these would not affect the engines
 
 
 class OlderSeed(TypedDict, total=False):
-    """Kept out of the model's signature, where Mesa 3.5's `batch_run` would find it and overwrite it."""
+    """The keyword `seed`, which is another name for `rng`.
+
+    It is kept out of the model's signature, where Mesa 3.5's `batch_run` would find it and overwrite it.
+    """
 
     seed: Seed
 
@@ -32,7 +35,11 @@ def chosen_stream(rng: Seed, older: OlderSeed) -> SeedSequence:
 
 
 def _look_for_lost_seeds() -> None:
-    """A `batch_run` with an `rng` of its own writes that over ours. Only its frame shows that it has."""
+    """Raises an error, or warns, if `mesa.batch_run` has dropped the user's seeds.
+
+    Newer versions of `batch_run` have an `rng` argument, which overwrites any "rng" among the model's
+    parameters. The only evidence is in the local variables of `batch_run`, so this looks up the call stack.
+    """
     frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
     callers = {f.f_code.co_name: f for f in frames if f.f_globals.get("__name__") == "mesa.batchrunner"}
     message = (
@@ -42,7 +49,7 @@ def _look_for_lost_seeds() -> None:
     if "batch_run" in callers:
         if "rng" in callers["batch_run"].f_locals.get("parameters", ()):
             raise InputError(message)
-    elif callers:  # in one of its processes, from which the parameters cannot be seen
+    elif callers:  # in a worker process of `batch_run`, from which the parameters cannot be seen
         warnings.warn(f"This run has no seed. {message}", RuntimeWarning, stacklevel=5)
 
 

@@ -1,8 +1,9 @@
-"""Long work on other threads, so that Ctrl-C is answered at once.
+"""Runs long work on other threads, so that Ctrl-C is answered at once.
 
-Python handles a signal only between the main thread's instructions, and a kernel is one instruction. So the
-main thread only waits. When it is interrupted it raises a flag and leaves: the kernels of a run watch that
-flag, other work looks at it between steps, and the process can exit without waiting for either.
+Python handles a signal only between two instructions of the main thread, and a call to a kernel is a single
+instruction. So other threads do the work, and the main thread only waits. When the main thread is
+interrupted, it sets a flag that marks the work as *abandoned*, and stops waiting. The kernels of a run watch
+that flag, and other work checks it between steps. The process can exit without waiting for either.
 """
 
 import atexit
@@ -23,7 +24,7 @@ from scenarios.resolved.society import Society
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_LONG = 1e7  # people, edges and contacts in a day: a fifth of a second's work or more
+_LARGE = 1e7  # people + edges + a day's contacts. From this size, a call takes a fifth of a second or more
 _END: Any = object()
 
 
@@ -35,7 +36,7 @@ _this_thread = _Thread()
 
 
 def abandoned() -> NDArray[np.bool_]:
-    """A flag that turns true once nobody waits for this thread's work."""
+    """Returns a flag, as an array of one, that turns true once nobody waits for this thread's work."""
     return _this_thread.abandoned
 
 
@@ -45,7 +46,7 @@ def stop_if_abandoned() -> None:
 
 
 def interruptibly(society: Society, function: Callable[..., Result], *arguments: Any) -> Result:
-    """`function(*arguments)`, on another thread if a call could take long among so many people."""
+    """Returns `function(*arguments)`. For a large population, it makes the call on another thread."""
     if not _is_large(society) or threading.current_thread() is not threading.main_thread():
         return function(*arguments)
     [(_, result)] = on_threads(lambda given: function(*given), [arguments], 1)
@@ -54,14 +55,18 @@ def interruptibly(society: Society, function: Callable[..., Result], *arguments:
 
 def _is_large(society: Society) -> bool:
     edges = 0 if society.degrees is None else society.sizes @ society.degrees.sum(axis=1)
-    return bool(society.agents * (1 + society.beta) + edges >= _LONG)
+    return bool(society.agents * (1 + society.beta) + edges >= _LARGE)
 
 
 def on_threads(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int
 ) -> Generator[tuple[Item, Result], None, None]:
-    """Each item with its result, as they finish. Only a few are queued, so few results wait to be taken."""
-    waiting, flag = iter(items), np.zeros(1, bool)
+    """Calls `function` on each item, and yields the pairs (item, result) in the order that they finish.
+
+    Only two items a thread are queued at a time, so that few results wait in memory to be taken.
+    """
+    waiting = iter(items)
+    flag = np.zeros(1, bool)  # what `abandoned()` returns on these threads
     queued: SimpleQueue[Item] = SimpleQueue()
     finished: SimpleQueue[tuple[Item, Result] | BaseException] = SimpleQueue()
 
@@ -71,7 +76,7 @@ def on_threads(
             while (item := queued.get()) is not _END and not flag[0]:
                 finished.put((item, function(item)))
         except BaseException as error:
-            if not flag[0]:  # or else its traceback would hold the run's memory
+            if not flag[0]:  # if nobody takes the error, its traceback would hold on to the run's memory
                 finished.put(error)
 
     def queue(count: int) -> None:
@@ -89,22 +94,26 @@ def on_threads(
             queue(1)
             yield outcome
     except BaseException:
-        atexit.register(_keep_out_of_llvm)
+        atexit.register(_hold_llvm_lock)
         raise
     finally:
         flag[0] = True
         for _ in pool:
             queued.put(_END)
-    for thread in pool:  # which frees its buffers before the next work is sized up
+    for thread in pool:  # a thread's buffers are thus freed before the next job checks for free memory
         thread.join()
 
 
-def _keep_out_of_llvm() -> None:
-    """An abandoned thread may be compiling, and would crash the process as it exits and takes LLVM apart."""
+def _hold_llvm_lock() -> None:
+    """Takes llvmlite's lock at exit, and never releases it.
+
+    An abandoned thread may still be compiling. It would crash the process if it used LLVM during LLVM's
+    shutdown.
+    """
     ffi.lib._lock.__enter__()
 
 
 def _next(queue: SimpleQueue[Item]) -> Item:
     while True:
-        with suppress(Empty):  # on some systems, a signal does not end a wait
+        with suppress(Empty):  # poll, because on some systems Ctrl-C does not end a wait
             return queue.get(timeout=0.1)

@@ -1,4 +1,4 @@
-"""Arrays laid out for random access."""
+"""Allocates arrays that are aligned in memory for fast random access."""
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,9 +9,10 @@ _CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 
 def zeros(count: int, dtype: DTypeLike) -> Array:
-    """Zeros that start on a cache line, or if they are many on a huge page, which spares address lookups.
+    """Returns an array of zeros that starts on a cache line, or on a huge page if the array is large.
 
-    numpy asks the system for huge pages from 4 MiB up. Pages that are never touched cost nothing.
+    Huge pages spare the processor lookups of addresses (TLB misses). NumPy asks the system for them for
+    arrays of 4 MiB or more. The padding costs nothing, because its pages are never touched.
     """
     size = int(count) * np.dtype(dtype).itemsize
     boundary = _HUGE_PAGE if size > _HUGE_PAGE // 4 else _CACHE_LINE

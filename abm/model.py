@@ -1,4 +1,4 @@
-"""The Mesa model, which runs on either engine: the compiled kernels or the reference engine."""
+"""The Mesa model of an epidemic. It runs on either engine: the compiled kernels or the reference engine."""
 
 import copy
 import warnings
@@ -36,14 +36,64 @@ from .streams import Seed, as_stream, branch
 
 
 class EpidemicModel(Population):
-    """An epidemic among individuals. `step()` advances one day, until the scenario's `days`.
+    """One run of an epidemic among individuals, as a `mesa.Model` that you advance a day at a time.
 
-    `person` is a subclass of `Person` with a decision of its own, which runs on the reference engine.
-    `foresight`, from `meanfield.foresight`, is needed under rule `forward`. `seed` is another name for `rng`.
+    Use it to look at individuals, or to give them decisions of your own. For many runs, `ensemble` is far
+    faster.
 
-    `spec` is the scenario, since Mesa has a `scenario` of its own. `S`, `E`, `I` and `R` are shares of
-    everyone, and `shares` has them by the name of each state. `counts` holds the susceptible, the infectious,
-    the infections so far and the dead, as rows by group.
+    Parameters
+    ----------
+    scenario : Scenario
+        The people, the disease and the policies, from `load` or `Scenario`.
+    rng : int, sequence of int, SeedSequence, BitGenerator or Generator, optional
+        The seed of the run. `stream(seed, run)` gives that of one run of an ensemble. By default every run is
+        different.
+    person : subclass of Person, default Person
+        The class of the agents. Give a subclass to add a decision or a daily `step` of your own.
+    engine : {"compiled", "reference"}, optional
+        The reference engine is plain Python, and suits some thousands of agents. It is the default for a
+        subclass of `Person`, and only it can call your own `decide`. Otherwise the default is "compiled".
+    foresight : Foresight, optional
+        What `foresight(scenario)` returns. It is required under the behavior rule `forward`.
+    seed : optional
+        Another name for `rng`, which `mesa.batch_run` passes on in every version of Mesa. Give only one.
+
+    Attributes
+    ----------
+    day : int
+        The number of days simulated so far.
+    spec : Scenario
+        The scenario. It has this name because Mesa has a `scenario` of its own.
+    S, E, I, R : float
+        The shares of everyone who are susceptible, exposed, infectious and removed.
+    shares : dict of str to float
+        The share of everyone in each state, by the state's name.
+    counts : ndarray of int, shape (4, groups)
+        The rows are the numbers of susceptible people, infectious people, infections so far, and dead people.
+    people : People
+        Each person's state, group, traits and infection, as read-only arrays.
+    agents : mesa.agent.AgentSet
+        The `Person` objects, and any other agents that you add.
+    datacollector : mesa.DataCollector
+        Has a row for each day from day 0, with `day`, `S`, `I`, `R` and the disease's other states.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 1000, "population.initial_cases": 20, "days": 30})
+    >>> model = ec.EpidemicModel(scenario, rng=1)
+    >>> model.day, model.I
+    (0, 0.02)
+    >>> model.run_model()
+    >>> model.day, round(model.S + model.I + model.R, 6)
+    (30, 1.0)
+    >>> list(model.datacollector.get_model_vars_dataframe())
+    ['day', 'S', 'I', 'R']
     """
 
     @checks_arguments
@@ -58,30 +108,36 @@ class EpidemicModel(Population):
         **older: Unpack[OlderSeed],
     ) -> None:
         require_scenario(scenario)
-        stream, compiled = chosen_stream(rng, older), chosen_engine(engine, person) == "compiled"
+        stream = chosen_stream(rng, older)
+        compiled = chosen_engine(engine, person) == "compiled"
         super().__init__(person, scenario.society.agents, np.random.default_rng(stream))
         require(
             "foresight", foresight, isinstance(foresight, Foresight | None), "epicheck.foresight(scenario)"
         )
         check_foresight(scenario, foresight)
         require_memory(scenario)
-        self._spec, self._society, self.day = scenario, scenario.society, 0
-        self._followed_rng, self._cut_short = self.rng, False
+        self._spec, self._society = scenario, scenario.society
+        self.day = 0
+        self._last_seen_rng = self.rng  # `step` reseeds the epidemic if a user has assigned another
+        self._stopped_mid_day = False
         self._records = interruptibly(self._society, blank_records, self._society.agents)
         self._engine: Simulator | Reference
         if compiled:
             self._engine = Simulator(scenario, foresight, self._records)
-            self._count(self._engine.start(stream))
+            self._set_counts(self._engine.start(stream))
             self.network: Network | None = self._engine.network
         else:
             self.network = contact_network(scenario, stream)
             self._engine = Reference(cast(Epidemic, self), self._people, person, foresight)
-            self._count(self._engine.start(stream))
+            self._set_counts(self._engine.start(stream))
         self.datacollector = mesa.DataCollector(_reporters(scenario))
         self.datacollector.collect(self)
 
     def step(self) -> None:
-        """A day of the epidemic; then the agents' own `stages`; then the collector."""
+        """Simulates one day, calls the agents' own `stages`, and then collects the day's data.
+
+        Once the scenario's `days` have passed, it only gives a warning.
+        """
         if self.day >= self.spec.days:
             message = (
                 f"The scenario ends on day {self.day}, so later steps do nothing. Raise its days to go on."
@@ -89,61 +145,93 @@ class EpidemicModel(Population):
             warnings.warn(message, RuntimeWarning, stacklevel=2)
             self.running = False
             return
-        if self.rng is not self._followed_rng:
+        if self.rng is not self._last_seen_rng:
             self._reseed(self.rng)
-        with self._whole_days():
-            self._count(self._engine.step())
+        with self._noting_interruptions():
+            self._set_counts(self._engine.step())
             self.day += 1
             self.running = self.running and self.day < self.spec.days
-            self._activate(overridden=type(self).step is not EpidemicModel.step)
+            self._call_stages(model_has_own_step=type(self).step is not EpidemicModel.step)
             self.datacollector.collect(self)
 
     def reset_rng(self, rng: Seed = None) -> None:
-        """Seeds the rest of the epidemic, as well as `model.rng`."""
+        """Seeds the rest of the epidemic, as well as `model.rng`.
+
+        Parameters
+        ----------
+        rng : int, sequence of int, SeedSequence, BitGenerator or Generator, optional
+            The new seed. By default, Mesa puts `model.rng` back as it was when the model was made.
+        """
         stream = None if rng is None else as_stream(rng)
         super().reset_rng(rng)
         self._reseed(stream or copy.deepcopy(self.rng))
 
     def reset_randomizer(self, seed: int | None = None) -> None:
-        """Seeds the rest of the epidemic, as well as `model.random`."""
+        """Seeds the rest of the epidemic, as well as `model.random`.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The new seed. By default, Mesa uses the last seed of `model.random` again.
+        """
         super().reset_randomizer(seed)
         self._reseed(copy.copy(self.random).getrandbits(128))
 
     @read_only
     def spec(self) -> Scenario:
+        """The scenario that this model runs."""
         return self._spec
 
     @property
     def S(self) -> float:
+        """The share of everyone who is susceptible."""
         return float(self.counts[0].sum() / self._society.agents)
 
     @property
     def I(self) -> float:  # noqa: E743
+        """The share of everyone who is infectious."""
         return float(self.counts[1].sum() / self._society.agents)
 
     @property
     def R(self) -> float:
-        """Those past infecting anyone, the dead included. The vaccinated are in none of S, E, I and R."""
+        """The share of everyone who is past infecting anyone, the dead included.
+
+        People who are protected by a vaccine are in none of S, E, I and R.
+        """
         return self._share(self._society.course.removed)
 
     @overridable
     def E(self) -> float:
-        """Those who are not infectious now, and may yet become so."""
+        """The share of everyone who is infected and not infectious now, but may yet become infectious."""
         return self._share(self._society.course.exposed)
 
     @overridable
     def shares(self) -> dict[str, float]:
+        """The share of everyone in each state, by the name that the scenario gives the state."""
         shares = self._by_state[: self._society.course.states].sum(axis=1) / self._society.agents
         return dict(zip(self._society.course.names, shares.tolist(), strict=True))
 
     @property
     def people(self) -> People:
-        """Everyone's state, group, traits, infection time and infector, as arrays to read."""
-        return self._people_to_read
+        """Everyone's state, group, traits, infection time and infector, as read-only arrays."""
+        return self._read_only_people
 
     def exposures(self, people: ArrayLike | None = None) -> Array:
-        """The exposure that each of these people would choose now: by default, all the susceptible."""
-        self._require_whole_days()
+        """Returns the exposure that each of some people would choose now.
+
+        Exposure is the factor on a person's rate of infection: 1 for life as usual, and 0 for full isolation.
+
+        Parameters
+        ----------
+        people : array_like of int, optional
+            Indices into the arrays of `model.people`. By default, all the susceptible, in order.
+
+        Returns
+        -------
+        ndarray of float
+            One exposure for each person, after fatigue and any lockdown.
+        """
+        self._refuse_if_stopped_mid_day()
         everyone = self.people
         asked = (
             np.flatnonzero(everyone.state == State.SUSCEPTIBLE) if people is None else np.asarray(people, int)
@@ -151,7 +239,20 @@ class EpidemicModel(Population):
         return self._engine.exposures(asked, everyone.group[asked])
 
     def contact_network(self) -> nx.Graph:
-        """Fixed contacts, with `group` and `state` on the nodes and any `weight` and `layer` on the edges."""
+        """Returns the fixed contacts between people as a graph.
+
+        Returns
+        -------
+        networkx.Graph
+            The nodes are `node_ids`, and have `group`, `state` and `state_name`. The edges have `weight` if
+            they are weighted, and `layer` if the scenario has layers. If several layers have edges, the graph
+            is a `MultiGraph`.
+
+        Raises
+        ------
+        InputError
+            If people are only well mixed.
+        """
         if self.network is None:
             raise InputError(
                 f"Well-mixed people have no contact network. For one, {self._society.how_to_get_a_network}."
@@ -159,18 +260,39 @@ class EpidemicModel(Population):
         return graphs.contact_network(self._society, self.network, self.people)
 
     def infection_tree(self) -> nx.DiGraph:
-        """Who infected whom so far, with `group` and `infected_at` on the nodes and any `layer` on the edges.
+        """Returns who has infected whom so far, as a graph.
 
-        With reinfection a node is a person's latest infection, and a root if its infector has had another.
+        With reinfection, a node stands for the person's latest infection. The node has no parent if the
+        infector has been infected again since.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Each edge leads from an infector to the person infected, and has `layer` if the scenario has
+            layers. The nodes have `group` and `infected_at`.
         """
         return graphs.infection_tree(self._society, self.people, self.node_ids)
 
     @property
     def node_ids(self) -> Sequence[Any]:
+        """Each person's name in the graphs: their id in a given network, or else their index."""
         return self.network.ids if self.network else range(self._society.agents)
 
     def neighbors_of(self, index: int) -> tuple[Array, Array]:
-        """The indices of a person's neighbors, and the weights of those edges."""
+        """Returns a person's neighbors on the network, housemates included.
+
+        Parameters
+        ----------
+        index : int
+            The person's index into the arrays of `model.people`.
+
+        Returns
+        -------
+        neighbors : ndarray of int
+            The index of the person at the far end of each edge. It is empty for well-mixed people.
+        weights : ndarray of float
+            The weight of each edge, which is 1 on an unweighted network.
+        """
         if self.network is None:
             return np.empty(0, int), np.empty(0)
         first, neighbors, weights = self._adjacency
@@ -178,80 +300,103 @@ class EpidemicModel(Population):
         return neighbors[edges], weights[edges] if len(weights) else np.ones(edges.stop - edges.start)
 
     def _layers_of(self, index: int) -> Array:
-        """The layer of each of the edges that `neighbors_of` gives."""
+        """Returns the layer of each of the edges that `neighbors_of` gives."""
         first = self._adjacency[0]
         if len(self._society.network_layers) > 1:
             return self._layers_by_end[first[index] : first[index + 1]]
         return np.full(first[index + 1] - first[index], min(self._society.network_layers))
 
     def mind(self, person: Person) -> Any:
-        """The record that a built-in rule reads for this person's group."""
+        """Returns the record from which the scenario's behavior rule reads its inputs.
+
+        `Person.decide` writes what the person sees into this record, and then calls the rule on it.
+
+        Parameters
+        ----------
+        person : Person
+            The person who is about to decide. All members of a group share one record.
+
+        Returns
+        -------
+        types.SimpleNamespace
+            The rule's keys and inputs as attributes, and the rule itself as `decision`.
+        """
         return self._deciders[person.group_index]
 
-    # Mesa's sets are filled when they are first asked for.
+    # The Person objects are created when any of these four properties is first read.
 
     @property
     def persons(self) -> list[Person]:
-        """Everyone, in the order of the arrays."""
+        """Every `Person`, in the order of the arrays in `people`."""
         self._create_persons()
         return self._persons
 
     @property
     def agents(self) -> Any:
+        """Mesa's set of all agents: every `Person`, and any others that you have added."""
         self._create_persons()
         return super().agents
 
     @property
     def agents_by_type(self) -> Any:
+        """Mesa's sets of agents, by their class."""
         self._create_persons()
         return super().agents_by_type
 
     @property
     def agent_types(self) -> Any:
+        """The classes of the agents."""
         self._create_persons()
         return super().agent_types
 
-    def _count(self, by_state: Array) -> None:
-        self._by_state, self.counts = by_state, in_brief(by_state, self._society.course)
+    def _set_counts(self, by_state: Array) -> None:
+        self._by_state = by_state
+        self.counts = in_brief(by_state, self._society.course)
 
     def _share(self, states: Array) -> float:
         return float(among(self._by_state, states).sum() / self._society.agents)
 
     def _reseed(self, rng: Seed) -> None:
-        self._require_whole_days()
+        self._refuse_if_stopped_mid_day()
         self._engine.reseed(branch(as_stream(rng), self.day))
-        self._followed_rng = self.rng
+        self._last_seen_rng = self.rng
 
     def _advance_time(self, until: float) -> None:
-        """Mesa 3.5's way to every step. After an exception it would let time pass, and never step again."""
-        with self._whole_days():
+        """Wraps the method through which Mesa 3.5 makes every step.
+
+        After an exception, Mesa's own method would let time pass and never step again. This one refuses.
+        """
+        with self._noting_interruptions():
             super()._advance_time(until)  # type: ignore[misc, unused-ignore]
 
     @contextmanager
-    def _whole_days(self) -> Iterator[None]:
-        self._require_whole_days()
+    def _noting_interruptions(self) -> Iterator[None]:
+        """Notes any exception, which leaves a day half done, so that the model refuses to go on."""
+        self._refuse_if_stopped_mid_day()
         try:
             yield
         except BaseException:
-            self._cut_short = True
+            self._stopped_mid_day = True
             raise
 
-    def _require_whole_days(self) -> None:
-        if self._cut_short:
+    def _refuse_if_stopped_mid_day(self) -> None:
+        if self._stopped_mid_day:
             raise InputError(
                 "This model was stopped in the middle of a day, by Ctrl-C or an error, and cannot go on. "
                 "Make a new one: the same seed gives the same run."
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy of a view would be an array of its own."""
+        """Leaves out the views of the engine's arrays. Once copied, they would no longer follow the run."""
         views = (
-            ("_people_to_read", "_people") if isinstance(self._engine, Simulator) else ("_people_to_read",)
+            ("_read_only_people", "_people")
+            if isinstance(self._engine, Simulator)
+            else ("_read_only_people",)
         )
         return {name: value for name, value in vars(self).items() if name not in views}
 
     @cached_property
-    def _people_to_read(self) -> People:
+    def _read_only_people(self) -> People:
         return self._people.read_only()
 
     @cached_property
@@ -278,6 +423,7 @@ class EpidemicModel(Population):
 
 
 def _reporters(scenario: Scenario) -> dict[str, Any]:
+    """Returns the columns of the data collector: the day, S, I, R and the disease's other states."""
     reporters: dict[str, Any] = {name: name for name in ("day", "S", "I", "R")}
     for name, states in scenario.society.course.shown.items():
         if name != "deaths":

@@ -1,4 +1,4 @@
-"""Everyone, as named arrays."""
+"""The whole population as named arrays, with one entry for each person."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -17,18 +17,45 @@ from .memory import zeros
 
 
 class State(IntEnum):
-    """What a person's state amounts to, in any disease."""
+    """The role that a person's state plays, whatever the disease calls that state.
+
+    A disease may have several states in one role, such as a mild and a severe infectious state.
+    `Person.state_name` tells those apart.
+
+    Attributes
+    ----------
+    SUSCEPTIBLE
+        Can be infected.
+    EXPOSED
+        Infected and not infectious now, but may yet become infectious.
+    INFECTIOUS
+        Can infect others.
+    RECOVERED
+        Alive, and past infecting anyone.
+    DEAD
+        In a state that the disease marks as dead.
+    PROTECTED
+        Made immune by a vaccine.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 1000, "population.initial_cases": 20})
+    >>> model = ec.EpidemicModel(scenario, rng=1)
+    >>> int((model.people.state == ec.State.INFECTIOUS).sum())
+    20
+    """
 
     SUSCEPTIBLE = constants.SUSCEPTIBLE
     INFECTIOUS = constants.INFECTIOUS
-    RECOVERED = constants.RECOVERED  # alive, and past infecting anyone
+    RECOVERED = constants.RECOVERED
     DEAD = constants.DEAD
-    PROTECTED = constants.PROTECTED  # by a vaccine
-    EXPOSED = constants.EXPOSED  # not infectious now, and may yet become so
+    PROTECTED = constants.PROTECTED
+    EXPOSED = constants.EXPOSED
 
 
 def roles(course: Course) -> Array:
-    """The `State` that each of a course's states amounts to, and last that of the vaccinated."""
+    """Returns the `State` for each of the disease's states, followed by `PROTECTED` for the vaccinated."""
     kinds = course.infectious, course.exposed, course.dead, course.removed
     return np.r_[
         np.select(kinds, (State.INFECTIOUS, State.EXPOSED, State.DEAD, State.RECOVERED)), State.PROTECTED
@@ -36,22 +63,38 @@ def roles(course: Course) -> Array:
 
 
 def blank_records(agents: int) -> Array:
-    """What the engines write down of each person, as it is before anything has happened."""
+    """Returns a record for each person, for an engine to write in. Nobody is infected yet."""
     records = zeros(agents, PERSON)
-    records["infected_at"], records["infector"], records["layer"] = (
-        np.nan,
-        constants.NOBODY,
-        constants.NO_LAYER,
-    )
+    records["infected_at"] = np.nan
+    records["infector"] = constants.NOBODY
+    records["layer"] = constants.NO_LAYER
     return records
 
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """Arrays by person. `state` is a `State`, and `state_index` a place in `state_names`.
+    """The population as arrays, with one entry for each person.
 
-    `infected_at`, `infector` and `layer`, a place among the layers, are of the latest infection: NaN or −1
-    where there is none.
+    Attributes
+    ----------
+    group : ndarray of int
+        The index of the person's group.
+    state : ndarray of int
+        The value of the person's `State`.
+    state_index : ndarray of int
+        The person's state, as an index into `state_names`.
+    state_names : tuple of str
+        The names of the disease's states, followed by "protected". This is not by person.
+    infected_at : ndarray of float
+        The time of the latest infection, in days, or NaN if there was none.
+    infector : ndarray of int
+        The index of the person who caused the latest infection, or −1.
+    layer : ndarray of int
+        The index of the layer in which the latest infection happened, or −1.
+    trait : ndarray of float
+        The person's own cost or sensitivity, as a multiple of their group's mean.
+    taste : ndarray of float
+        The person's preference for distancing if tastes are fixed, and otherwise 0.
     """
 
     group: Array
@@ -66,7 +109,7 @@ class People:
 
     @classmethod
     def of(cls, society: Society, records: Array) -> "People":
-        """Views of the records, which thus stay up to date."""
+        """Returns arrays that are views of the records, and thus stay up to date as the run goes on."""
         network = society.network
         return cls(
             group=network.group
@@ -84,11 +127,14 @@ class People:
 
     @property
     def state_name(self) -> Array:
-        """Each person's state as the scenario calls it, as in `people.state_name == "H"`."""
+        """Each person's state as the scenario names it, as in `people.state_name == "H"`."""
         return np.array(self.state_names)[self.state_index]
 
     def read_only(self) -> "People":
-        """The same arrays, refusing writes: the engines keep counts and pools that would not follow."""
+        """Returns views of the same arrays that refuse writes.
+
+        The engines keep their own counts and pools, which would not follow a change made here.
+        """
         views: dict[str, Any] = {
             name: array.view() for name, array in vars(self).items() if isinstance(array, np.ndarray)
         }

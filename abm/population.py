@@ -1,4 +1,4 @@
-"""Mesa's register of agents, for a population that the scenario fixes."""
+"""The bookkeeping of Mesa's agents, for a population whose members the scenario fixes."""
 
 import warnings
 from functools import partial
@@ -16,17 +16,19 @@ _STAGES = ("step", "advance")
 
 
 class Population(mesa.Model):
-    """People can be neither added nor removed. Other agents come and go, and take no part in the epidemic.
+    """A Mesa model in which people can be neither added nor removed.
 
-    A Person costs microseconds and hundreds of bytes, so none exists until `_create_persons`.
+    Other kinds of agent can come and go, and take no part in the epidemic. Each Person object costs
+    microseconds and hundreds of bytes, so none exists until `_create_persons` is called.
     """
 
-    # The agents' methods that are called after each day, each in a new random order. None stands for `step`
-    # and `advance`, unless the model has a `step` of its own, which may be calling them already.
+    # The names of the agents' methods to call after each day. Each is called on all agents, in a new random
+    # order. None means `step` and `advance`, unless the model has its own `step`, which may call them itself.
     stages: tuple[str, ...] | None = None
 
     def __init__(self, person: type[Person], count: int, rng: Generator) -> None:
-        self._person, self._uncreated = person, 0
+        self._person = person
+        self._uncreated = 0  # the number of Person objects that are still to be created
         self._persons: list[Person] = []
         self._others: set[mesa.Agent] = set()
         super().__init__(rng=rng)
@@ -35,7 +37,7 @@ class Population(mesa.Model):
     def register_agent(self, agent: Any) -> None:
         is_person = isinstance(agent, Person)
         if is_person and "index" not in vars(agent):
-            raise _fixed(
+            raise _fixed_population_error(
                 "A Person cannot be added", "Raise population.agents, and give your class as person=."
             )
         super().register_agent(agent)
@@ -48,12 +50,16 @@ class Population(mesa.Model):
 
     def deregister_agent(self, agent: Any) -> None:
         if isinstance(agent, Person):
-            raise _fixed("A Person cannot be removed", "To keep them from infection, have decide() return 0.")
+            raise _fixed_population_error(
+                "A Person cannot be removed", "To keep them from infection, have decide() return 0."
+            )
         super().deregister_agent(agent)
         self._others.discard(agent)
 
     def remove_all_agents(self) -> None:
-        raise _fixed("People cannot be removed", "Make a new model; one that is dropped frees its memory.")
+        raise _fixed_population_error(
+            "People cannot be removed", "Make a new model; one that is dropped frees its memory."
+        )
 
     def _create_persons(self) -> None:
         if not (count := self._uncreated):
@@ -61,25 +67,27 @@ class Population(mesa.Model):
         remedy = "Read the arrays in model.people, or lower population.agents."
         limits.require_memory(count * _BYTES_PER_PERSON, f"{count:,} Person objects", remedy)
         self._uncreated = 0
-        # All exist before any is initialized, so that a subclass's `__init__` can look at its neighbors.
+        # Create everyone before initializing anyone, so that a subclass's `__init__` can look at neighbors.
         self._persons += [self._person.__new__(self._person) for _ in range(count)]
         for index, person in enumerate(self._persons):
             person.index = index
         for person in self._persons:
             self._person.__init__(person, self)
 
-    def _activate(self, *, overridden: bool) -> None:
-        """Calls the `stages` that any agent defines. `overridden` says that the model has its own `step`."""
+    def _call_stages(self, *, model_has_own_step: bool) -> None:
+        """Calls each of the `stages` on the agents whose class defines that method."""
         agents = super().agents
         if len(agents) != len(self._persons) + len(self._others):
-            raise _fixed("model.agents was changed in place", "Work on a copy, such as select() returns.")
+            raise _fixed_population_error(
+                "model.agents was changed in place", "Work on a copy, such as select() returns."
+            )
         if self._person is Person and not self._others and self.stages is None:
             return
         kinds = {self._person, *map(type, self._others)}
         for stage in _STAGES if self.stages is None else self.stages:
-            idle = getattr(mesa.Agent, stage, None)
-            acting = {kind for kind in kinds if getattr(kind, stage, idle) is not idle}
-            if acting and overridden and self.stages is None:
+            default = getattr(mesa.Agent, stage, None)
+            acting = {kind for kind in kinds if getattr(kind, stage, default) is not default}
+            if acting and model_has_own_step and self.stages is None:
                 warnings.warn(
                     f"{type(self).__name__} has its own step(), so its agents' {stage}() is left to it. "
                     f"In its class, set stages = {_STAGES} to have them called, or stages = () if it "
@@ -100,7 +108,7 @@ class Population(mesa.Model):
     def _call_one(self, agent: mesa.Agent, stage: str) -> None:
         vars(agent).pop(stage, None)
         getattr(agent, stage)()
-        if self.stages is None:  # the user's own loop may be about to do the same
+        if self.stages is None:  # make a second call today, from a user's own loop, warn and do nothing
             vars(agent)[stage] = partial(_already_called, stage)
 
 
@@ -113,5 +121,5 @@ def _already_called(stage: str) -> None:
     )
 
 
-def _fixed(what: str, remedy: str) -> InputError:
+def _fixed_population_error(what: str, remedy: str) -> InputError:
     return InputError(f"{what}: the scenario fixes who is in the epidemic, the dead included. {remedy}")

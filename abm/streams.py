@@ -1,7 +1,7 @@
-"""Which random numbers a run gets.
+"""Gives each run its own stream of random numbers.
 
-Run k of a seed has the stream `SeedSequence(seed, spawn_key=(k,))`, by NumPy's scheme for parallel streams.
-So it is the same run whichever thread or machine makes it.
+Run k of a seed has the stream `SeedSequence(seed, spawn_key=(k,))`, which is NumPy's scheme for parallel
+streams. A run is therefore the same whichever thread or machine makes it.
 """
 
 from collections.abc import Sequence
@@ -16,13 +16,36 @@ from scenarios.arrays import Array
 
 Seed = int | np.integer | Sequence[int] | SeedSequence | BitGenerator | Generator | None
 
-# Beyond any run's number, so that a network's stream is no run's, and nor is a branch's.
+# Spawn keys for drawing a network and for reseeding a run. They are above any run's number, so never clash.
 _NETWORK, _BRANCH = 2**32 - 1, 2**32 - 2
 
 
 @checks_arguments
 def stream(seed: int, run: int) -> SeedSequence:
-    """The stream of one run of an ensemble: `EpidemicModel(scenario, rng=stream(seed, run))` repeats it."""
+    """Returns the seed of one run of an ensemble, so that you can repeat that run and look inside it.
+
+    Parameters
+    ----------
+    seed : int
+        The `seed` that was given to `ensemble` or `check`, from 0.
+    run : int
+        The number of the run, from 0.
+
+    Returns
+    -------
+    numpy.random.SeedSequence
+        Pass it as `rng` to `EpidemicModel`.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> scenario = ec.load("sir", {"population.agents": 1000, "population.initial_cases": 20, "days": 30})
+    >>> curves = ec.ensemble(scenario, runs=5, seed=1).curves("I")
+    >>> model = ec.EpidemicModel(scenario, rng=ec.stream(seed=1, run=3))
+    >>> model.run_model()
+    >>> round(model.I, 6) == round(float(curves[3, -1]), 6)
+    True
+    """
     try:
         return SeedSequence(_whole(seed), spawn_key=(_whole(run),))
     except (TypeError, ValueError, OverflowError):
@@ -30,34 +53,38 @@ def stream(seed: int, run: int) -> SeedSequence:
 
 
 def key(stream: SeedSequence) -> Array:
-    """The three words that seed a kernel."""
+    """Returns the three 64-bit words that seed a kernel."""
     return stream.generate_state(3, np.uint64)
 
 
 def keys(seed: int, runs: range) -> Array:
-    """`key(stream(seed, run))` for each run, given a seed of at most 128 bits.
+    """Returns `key(stream(seed, run))` for each run, given a seed of at most 128 bits.
 
-    numpy seeds one stream at a time and holds the GIL meanwhile, for half as long as a small run takes.
-    So these are the last two steps of its `SeedSequence`, on arrays: mix in the run, and draw words.
+    NumPy seeds one stream at a time, and holds the GIL meanwhile for half as long as a small run takes. This
+    function therefore repeats the last two steps of NumPy's `SeedSequence` for all the runs at once. It mixes
+    the run's number into the entropy pool, and then draws words from the pool. The constants are NumPy's.
     """
-    numbers = _hashed(np.array(runs, np.uint32)[:, None], 0x43B0D7E5, 0x931E8875, range(16, 20))
-    pools = _folded(0xCA01F9DD * np.array(SeedSequence(seed).pool, np.uint32) - 0x4973F715 * numbers)
-    halves = _hashed(pools.take(range(6), axis=1, mode="wrap"), 0x8B51F9DD, 0x58F38DED, range(6))
+    numbers = _hash_mix(np.array(runs, np.uint32)[:, None], 0x43B0D7E5, 0x931E8875, range(16, 20))
+    pools = _xorshift(0xCA01F9DD * np.array(SeedSequence(seed).pool, np.uint32) - 0x4973F715 * numbers)
+    halves = _hash_mix(pools.take(range(6), axis=1, mode="wrap"), 0x8B51F9DD, 0x58F38DED, range(6))
     return halves[:, ::2] | halves[:, 1::2].astype(np.uint64) << 32
 
 
-def _hashed(words: Array, start: int, factor: int, turns: range) -> Array:
-    """A column for each turn, each with its own multiplier."""
-    multipliers = np.array([start * factor**turn % 2**32 for turn in turns], np.uint32)
-    return _folded((words ^ multipliers) * (multipliers * factor))
+def _hash_mix(words: Array, start: int, factor: int, steps: range) -> Array:
+    """Hashes words as `SeedSequence` does. Returns a column for each step, with that step's multiplier."""
+    multipliers = np.array([start * factor**step % 2**32 for step in steps], np.uint32)
+    return _xorshift((words ^ multipliers) * (multipliers * factor))
 
 
-def _folded(words: Array) -> Array:
+def _xorshift(words: Array) -> Array:
     return words ^ words >> 16
 
 
 def as_stream(rng: Seed) -> SeedSequence:
-    """A seed names one stream for good. A generator gives a new one each time that it is passed."""
+    """Returns the stream for a seed or a generator.
+
+    A seed always gives the same stream. A generator is drawn from, and so gives a new stream each time.
+    """
     if isinstance(rng, SeedSequence):
         return rng
     if isinstance(rng, Generator | BitGenerator):
@@ -69,17 +96,21 @@ def as_stream(rng: Seed) -> SeedSequence:
 
 
 def _whole(seed: Any) -> int:
-    if int(seed) != seed and not isinstance(seed, str):  # or else 0.1 and 0.2 would be one seed
+    if int(seed) != seed and not isinstance(seed, str):  # truncating would make 0.1 and 0.2 the same seed
         raise ValueError
     return int(seed)
 
 
 def branch(stream: SeedSequence, day: int) -> SeedSequence:
-    """For a run that is seeded again on this day. Even under its first seed, it reuses no past draws."""
+    """Returns the stream for the rest of a run that is seeded again on this day.
+
+    The day is part of the key, so even a run that is given its first seed again repeats none of its draws.
+    """
     return SeedSequence(stream.entropy, spawn_key=(*stream.spawn_key, _BRANCH, day))
 
 
 def network_stream(run: SeedSequence, layer: int = 0, *, redraw: bool) -> SeedSequence:
-    """A network that is not redrawn depends on the seed alone, and not on the run's number."""
-    of_run, of_layer = run.spawn_key if redraw else (), (layer,) if layer else ()
+    """Returns the stream for a layer's edges. Without `redraw`, all the runs of a seed get the same one."""
+    of_run = run.spawn_key if redraw else ()
+    of_layer = (layer,) if layer else ()
     return SeedSequence(run.entropy, spawn_key=(*of_run, _NETWORK, *of_layer))

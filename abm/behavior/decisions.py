@@ -1,8 +1,14 @@
-"""Each rule as one person's decision. The reference engine runs them as Python, and the kernels compiled.
+"""Each built-in behavior rule, as a function that returns one person's exposure.
 
-`me` is a `DECIDER` record: the rule's keys, the `signal` that the person sees, the `day`, their `taste`,
-and their `trait`, a multiplier of mean 1 on their own cost or sensitivity. No rule here gives
-more exposure for a higher signal or a higher anticipated cost: the kernels rely on that for their bounds.
+*Exposure* is the factor on the person's rate of infection, from 0 to 1. The reference engine runs these
+functions as Python, and the kernels call them compiled.
+
+The argument `me` is a `DECIDER` record. It has the rule's keys, the `signal` that the person sees (such as
+prevalence), the `day`, the person's random `taste` for distancing, and their `trait`, a multiplier of mean 1
+on their own cost or sensitivity.
+
+No rule here gives more exposure for a higher signal or a higher anticipated cost. The kernels rely on that to
+bound exposure.
 """
 
 import math
@@ -19,14 +25,14 @@ from scenarios.keys.behavior import RULES
 
 Decision = Callable[[Any], float]
 
-MOST_ARGUMENTS = 16
+MAX_ARGUMENTS = 16
 KEYS = sorted({key for rule in RULES.values() for key in rule.keys} - {"taste"})
-# One for each group. A member's own values are written into it just before they decide.
+# Each group has one such record. A member's own values are written into it just before they decide.
 DECIDER = record(
     decide=np.uint64,  # the address of the compiled decision
     # What a decision reads, with the keys of all rules:
     **dict.fromkeys(["signal", "day", "taste", "trait", "anticipated", "fatality", *KEYS], np.float64),
-    arguments=(np.float64, MOST_ARGUMENTS),  # of a user's function
+    arguments=(np.float64, MAX_ARGUMENTS),  # the arguments of a user's function
     # What the kernels need to know of the group:
     cap=np.float64,  # the most exposure that a lockdown allows
     gain=np.float64,  # the factor on the signal: `reporting`, and for risk any masks too
@@ -34,8 +40,8 @@ DECIDER = record(
     lag=np.float64,
     fatigue_rate=np.float64,
     log_spread=np.float64,  # the standard deviation of the trait's logarithm
-    max_level_per_person=np.float64,  # the most that one person adds to the level that the group watches
-    min_anticipated=np.float64,  # over the whole run
+    max_level_per_person=np.float64,  # the most that one person adds to the count that the group watches
+    min_anticipated=np.float64,  # the range of the anticipated cost of infection, over the whole run
     max_anticipated=np.float64,
     chosen=np.float64,  # what a user's function last returned
     activity_power=np.float64,  # activity is exposure to this power
@@ -43,7 +49,7 @@ DECIDER = record(
     bounded=np.bool_,  # whether bounds on the group's signal give bounds on every member's exposure
     local=np.bool_,  # whether members watch their neighbors
     counts_cases=np.bool_,  # whether the signal is yesterday's new cases
-    sees_risk=np.bool_,  # whether the signal is one's own rate of infection
+    sees_risk=np.bool_,  # whether the signal is a person's own rate of infection
     redraws_taste=np.bool_,
     keeps_taste=np.bool_,
     failed=np.bool_,  # whether a user's function raised an error, or left the range from 0 to 1
@@ -63,7 +69,7 @@ def mortality(me: Any) -> float:
 
 
 def activity(me: Any) -> float:
-    """Exposure is my activity, exp(−σ·prevalence), to the power α."""
+    """The person's activity is exp(−σ·prevalence), and their exposure is that activity to the power α."""
     return math.exp(-me.alpha * me.trait * me.sigma * me.signal)
 
 
@@ -72,32 +78,39 @@ def deaths(me: Any) -> float:
 
 
 def threshold(me: Any) -> float:
-    """I distance if that pays better than going out."""
+    """The person distances if that pays better than going out."""
     going_out = -me.signal * me.infection_cost
     distancing = -me.floor * me.signal * me.infection_cost - me.trait * me.cost
     return me.floor if distancing > going_out else 1.0
 
 
 def quadratic(me: Any) -> float:
-    """I distance until its marginal cost, cost·distance, meets the expected loss that it averts."""
+    """The person distances until the marginal cost, cost·distance, equals the expected loss averted."""
     distance = me.signal * me.infection_cost / (me.trait * me.cost)
     return 1 - min(distance, 1.0)
 
 
 def saturating(me: Any) -> float:
-    """I minimize α·(ε − ln ε) + ε·prevalence, whose slope is zero where α/ε = α + prevalence."""
+    """The person chooses the exposure ε that minimizes α·(ε − ln ε) + ε·prevalence.
+
+    The slope of that cost is zero where α/ε = α + prevalence.
+    """
     alpha = me.trait * me.alpha
     return alpha / (alpha + me.signal)
 
 
 def forward(me: Any) -> float:
-    """As `quadratic`, but an infection now costs me only what I could still have hoped to avoid."""
+    """Like `quadratic`, with the anticipated cost of infection in place of a fixed cost.
+
+    Someone who escapes today may be infected later, so an infection costs only what they could still have
+    hoped to avoid.
+    """
     distance = me.signal * me.anticipated / me.cost
     return 1 - min(max(distance, 0.0), 1.0)
 
 
 def logit(me: Any) -> float:
-    """I distance if its utility, my own taste included, is positive."""
+    """The person isolates if the utility of doing so, their own taste included, is positive."""
     utility = me.intensity * me.signal - me.trait * me.cost + me.taste
     return 0.0 if utility > 0 else 1.0
 
@@ -107,11 +120,11 @@ def decision(rule: str) -> Decision:
 
 
 def as_pointer(**options: Any) -> Any:
-    """Compiles a decision to machine code with an `address`."""
+    """Returns a decorator that compiles a decision to a C function, which has an `address`."""
     return numba.cfunc(numba.float64(numba.from_dtype(DECIDER)), error_model="numpy", **options)
 
 
 @cache
 def compiled(rule: str) -> Any:
-    """The rule's machine code. It is cached for good, since kernels hold only its address."""
+    """Returns the rule's machine code. The cache keeps it alive, since kernels hold only its address."""
     return cached(as_pointer, decision(rule), "abm/kernel")

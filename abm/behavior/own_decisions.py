@@ -1,7 +1,8 @@
-"""A user's own function as a decision.
+"""Turns a user's own behavior rule, a Python function, into a decision that the engines can call.
 
-It is compiled by numba, and compared with the Python original on a grid of arguments. Compiled code cannot
-raise an error, so a failure sets a flag, and Python then repeats the call to say what went wrong.
+For the kernels, numba compiles the function, and the result is compared with the Python original on a grid of
+arguments. Compiled code cannot raise an error. A failure therefore sets a flag, and Python repeats the call
+afterwards to say what went wrong.
 """
 
 import math
@@ -19,12 +20,13 @@ from scenarios.own_rules import OwnRule, uses
 
 from .decisions import Decision, as_pointer
 
-_SIGNALS = [0.0, *np.geomspace(1e-8, 1e-2, 13).tolist(), *np.linspace(0.013, 1, 48).tolist()]
-_MOST_DAYS = 400  # on which the compiled rule is tried
-_compiled: dict[tuple[Any, ...], "_Compiled"] = {}  # kept for good, since kernels hold their addresses
+_SIGNALS_TRIED = [0.0, *np.geomspace(1e-8, 1e-2, 13).tolist(), *np.linspace(0.013, 1, 48).tolist()]
+_MAX_DAYS_TRIED = 400
+_compiled: dict[tuple[Any, ...], "_Compiled"] = {}  # never emptied, since kernels hold their addresses
 
 
 def plain(function: Callable[..., float]) -> Decision:
+    """Returns the function as a decision in plain Python, for the reference engine."""
     return partial(_plain, OwnRule(function))
 
 
@@ -34,7 +36,11 @@ def _plain(rule: OwnRule, me: Any) -> float:
 
 
 def address(function: Callable[..., float], scenario: Scenario) -> int:
-    """Its machine code's address. numba freezes the globals that it reads, so new values recompile it."""
+    """Compiles and verifies the function, and returns the address of its machine code.
+
+    numba freezes the values of the globals that a function reads, so the function is compiled again if they
+    change.
+    """
     rule = OwnRule(function)
     if (key := tuple(rule.read)) not in _compiled:
         _compiled[key] = _Compiled(function, rule)
@@ -45,7 +51,7 @@ def address(function: Callable[..., float], scenario: Scenario) -> int:
 
 
 def failure(decider: Any) -> InputError:
-    """Why a compiled decision has `failed`, found by calling it in Python with the same arguments."""
+    """Returns the error for a record whose `failed` flag is set, by repeating its last call in Python."""
     rule = next(code.rule for code in _compiled.values() if code.pointer.address == decider["decide"])
     values = decider["arguments"][: len(rule.arguments)].tolist()
     try:
@@ -57,7 +63,8 @@ def failure(decider: Any) -> InputError:
 
 class _Compiled:
     def __init__(self, function: Callable[..., float], rule: OwnRule) -> None:
-        self.rule, self._verified = rule, set[Any]()
+        self.rule = rule
+        self._verified = set[Any]()
         try:
             self.jitted = OwnRule(function, compiled=True)
             self.pointer = as_pointer()(_decision(rule.arguments, self.jitted.function))
@@ -68,26 +75,33 @@ class _Compiled:
             ) from error
 
     def verify(self, keys: dict[str, float], days: int) -> None:
-        """numba's arithmetic is not always Python's, and the equations use Python's."""
+        """Raises an error if the compiled rule differs from the original on a grid of signals and days.
+
+        numba's arithmetic is not always Python's, and the mean-field equations call the Python original.
+        """
         if (use := (*keys.items(), days)) in self._verified:
             return
-        whole = np.unique(np.linspace(0, days - 1, _MOST_DAYS).round())
+        whole = np.unique(np.linspace(0, days - 1, _MAX_DAYS_TRIED).round())
         times = [*whole.tolist(), *(whole[::7] + 0.6).tolist()] if self.rule.dated else [0.0]
         in_python, compiled = self.rule.probe(keys), self.jitted.probe(keys)
-        for signal, day in product(_SIGNALS, times):
-            meant, got = in_python(signal, day), compiled(signal, day)
-            if 0 <= meant <= 1 and not abs(got - meant) <= 1e-9:
+        for signal, day in product(_SIGNALS_TRIED, times):
+            expected, got = in_python(signal, day), compiled(signal, day)
+            if 0 <= expected <= 1 and not abs(got - expected) <= 1e-9:
                 raise self.rule.fault(
                     self.rule.values(keys, signal, day),
-                    f"gives {meant:.6g} in Python and {got:.6g} once compiled,",
+                    f"gives {expected:.6g} in Python and {got:.6g} once compiled,",
                     "Compiled whole numbers overflow, and their negative powers are 0: write 2.0 for 2",
                 )
         self._verified.add(use)
 
 
 def _decision(names: list[str], function: Any) -> Decision:
-    """Wraps a function to read a `DECIDER`, whose trait scales the signal. Failing arguments stay in it."""
-    count, unpack = len(names), cast(Any, to_fixed_tuple)
+    """Wraps a compiled function so that it takes its arguments from a `DECIDER` record.
+
+    The person's trait scales the signal. After a failure, the record keeps the arguments that caused it.
+    """
+    count = len(names)
+    unpack = cast(Any, to_fixed_tuple)
     day, cost = (names.index(name) if name in names else -1 for name in ("day", "cost"))
 
     def decide(me: Any) -> float:

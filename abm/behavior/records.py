@@ -1,4 +1,8 @@
-"""A scenario's behavior, laid out as the records and weights that the kernels read."""
+"""Lays out a scenario's behavior as the records and tables that the kernels read.
+
+The kernels never count a signal afresh. They keep a *level* for each observer, which is the weighted count of
+the people whom that observer watches, and update it at each change of state. The weights are made here.
+"""
 
 import inspect
 import math
@@ -16,31 +20,37 @@ from scenarios.resolved.society import Society
 from scenarios.resolved.timeline import Foresight
 
 from . import own_decisions
-from .decisions import DECIDER, KEYS, MOST_ARGUMENTS, compiled, decision
+from .decisions import DECIDER, KEYS, MAX_ARGUMENTS, compiled, decision
 
 
 def deciders(society: Society) -> Array:
-    """One record a group, as on day 0 without policies."""
+    """Returns a `DECIDER` record for each group, as it stands on day 0 without policies."""
     records = np.zeros(society.groups, DECIDER).view(np.recarray)
     for me, behavior, fatality in zip(records, society.behaviors, society.fatality, strict=True):
         for key in set(KEYS) & set(behavior.keys):
             me[key] = behavior.keys[key]
         if callable(behavior.rule):
             me.arguments = _arguments(behavior)
-        me.trait, me.fatality, me.reporting, me.lag = 1, fatality, behavior.reporting, behavior.lag
+        me.trait = 1
+        me.fatality = fatality
+        me.reporting, me.lag = behavior.reporting, behavior.lag
         me.fatigue_rate = 1 / behavior.fatigue if behavior.fatigue else 0
         me.log_spread = math.sqrt(math.log1p(behavior.spread**2))
         me.activity_power = 1 / behavior.keys["alpha"] if behavior.rule == "activity" else 1
         me.local = behavior.information == "neighbors"
         me.counts_cases, me.sees_risk = behavior.signal == "new_cases", behavior.signal == "risk"
-        me.keeps_taste, me.bounded = behavior.fixed_taste, _is_bounded(behavior)
+        me.keeps_taste = behavior.fixed_taste
+        me.bounded = _is_bounded(behavior)
         me.alike = not (behavior.spread or behavior.fixed_taste or me.local or callable(behavior.rule))
         me.redraws_taste = behavior.keys.get("taste") == "daily"
     return records
 
 
 def plain_deciders(society: Society) -> list[SimpleNamespace]:
-    """The records as Python objects, since NumPy's are slow, and ignore writes once they are unpickled."""
+    """Returns the records of `deciders` as Python objects, each with its rule as `decision`.
+
+    NumPy's records are slow to use from Python, and ignore writes once they have been unpickled.
+    """
     return [
         SimpleNamespace(
             **{name: me[name].tolist() for name in me.dtype.names},
@@ -52,13 +62,13 @@ def plain_deciders(society: Society) -> list[SimpleNamespace]:
 
 def _arguments(behavior: Behavior) -> list[float]:
     names = list(inspect.signature(behavior.rule).parameters)  # type: ignore[arg-type]
-    if len(names) > MOST_ARGUMENTS:
-        raise InputError(f"behavior.rule: a function can take up to {MOST_ARGUMENTS} arguments. Use fewer.")
-    return [behavior.keys.get(name, 0.0) for name in names] + [0.0] * (MOST_ARGUMENTS - len(names))
+    if len(names) > MAX_ARGUMENTS:
+        raise InputError(f"behavior.rule: a function can take up to {MAX_ARGUMENTS} arguments. Use fewer.")
+    return [behavior.keys.get(name, 0.0) for name in names] + [0.0] * (MAX_ARGUMENTS - len(names))
 
 
 def link_decisions(state: BehaviorState, scenario: Scenario) -> None:
-    """Points each group's record to its decision. Addresses hold only within one process."""
+    """Writes the address of each group's compiled decision into its record, for this process only."""
     rules = [behavior.rule for behavior in scenario.society.behaviors]
     addresses = {
         rule: own_decisions.address(rule, scenario) if callable(rule) else compiled(rule).address
@@ -76,7 +86,11 @@ def check_foresight(scenario: Scenario, foresight: Foresight | None) -> None:
 
 
 def behavior_state(scenario: Scenario, foresight: Foresight | None, phases: Array) -> BehaviorState:
-    """`phases` names one phase for each version of the disease's tables."""
+    """Builds the kernels' `BehaviorState`.
+
+    Policies can change the disease, which then has several versions. `phases` gives, for each version, one
+    phase of the timeline in which that version holds.
+    """
     society = scenario.society
     by_group = np.asarray(deciders(society)).view(DECIDER)
     local = bool(by_group["local"].any())
@@ -85,10 +99,8 @@ def behavior_state(scenario: Scenario, foresight: Foresight | None, phases: Arra
     on_entry, on_exit, edge_entry, edge_exit = _level_changes(scenario, phases, local)
     by_group["max_level_per_person"] = on_entry.max(axis=(0, 1, 2))
     if foresight:
-        by_group["min_anticipated"], by_group["max_anticipated"] = (
-            foresight.cost.min(axis=0),
-            foresight.cost.max(axis=0),
-        )
+        by_group["min_anticipated"] = foresight.cost.min(axis=0)
+        by_group["max_anticipated"] = foresight.cost.max(axis=0)
     state = BehaviorState(
         reacts=any(behavior.signal for behavior in society.behaviors),
         lagged=bool(by_group["lag"].any()),
@@ -117,16 +129,17 @@ def behavior_state(scenario: Scenario, foresight: Foresight | None, phases: Arra
 
 
 def _is_bounded(behavior: Behavior) -> bool:
-    """Whether exposure depends on the group's signal alone, and never rises with it."""
+    """Returns whether exposure depends on the group's signal alone, and never rises with that signal."""
     personal = behavior.spread or behavior.information == "neighbors" or behavior.signal == "new_cases"
     return not (personal or behavior.fatigue or callable(behavior.rule))
 
 
 def _level_changes(scenario: Scenario, phases: Array, local: bool) -> tuple[Array, ...]:
-    """The four tables of `BehaviorState` that say how a change of state moves each observer's level.
+    """Returns the four tables of `BehaviorState` that say how a change of state moves each level.
 
-    They are built with one more axis, the *view*. View 0 is a whole group's, and view 1 + n is that of a
-    neighbor along an edge of layer n.
+    They are cut from two arrays, for entering and leaving a state, with the axes [version, view, h, state,
+    g]. The person who changes state is in group h, and the observer is in group g. View 0 is that of group g
+    as a whole, and view 1 + n is that of a neighbor along an edge of layer n.
     """
     society = scenario.society
     views = 1 + (len(society.layers) if local else 0)
@@ -135,7 +148,7 @@ def _level_changes(scenario: Scenario, phases: Array, local: bool) -> tuple[Arra
     for g, behavior in enumerate(society.behaviors):
         if behavior.signal == "new_cases" and not behavior.watches:
             weights = _count_weights(society, g)[:views]
-            leaving[..., 0, g], entering[..., -1, g] = weights, -weights  # a vaccination is no new case
+            leaving[..., 0, g], entering[..., -1, g] = weights, -weights  # vaccination is not a new case
         elif behavior.signal:
             entering[..., :-1, g] = [_state_weights(scenario, g, phase)[:views] for phase in phases]
             if behavior.signal != "new_cases":
@@ -144,7 +157,7 @@ def _level_changes(scenario: Scenario, phases: Array, local: bool) -> tuple[Arra
 
 
 def _state_weights(scenario: Scenario, group: int, phase: int) -> Array:
-    """[view, h, state]: what a person in group h and that state adds to this group's level."""
+    """Returns [view, h, state]: what a person in group h and in that state adds to this group's level."""
     society, course = scenario.society, scenario.timeline.course(phase)
     behavior = society.behaviors[group]
     if behavior.signal != "risk":
@@ -159,11 +172,9 @@ def _state_weights(scenario: Scenario, group: int, phase: int) -> Array:
 
 
 def _count_weights(society: Society, group: int) -> Array:
-    """[view, h]: what a person in group h counts for, in any signal of this group's except risk."""
-    information, weights = (
-        society.behaviors[group].information,
-        np.zeros((1 + len(society.layers), society.groups)),
-    )
+    """Returns [view, h]: the weight of a person in group h, in any of this group's signals except risk."""
+    information = society.behaviors[group].information
+    weights = np.zeros((1 + len(society.layers), society.groups))
     if information == "neighbors":
         weights[1:] = 1
     elif information == "group":

@@ -1,4 +1,4 @@
-"""What people see in the reference engine: the four signals of a `View`, worked out from everyone's state."""
+"""What people see in the reference engine: the four signals of a `View`, computed from everyone's state."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,42 +10,51 @@ from scenarios.arrays import Array
 from scenarios.keys.behavior import Behavior
 from scenarios.resolved.course import Course
 
-Observer = tuple[int, int]  # a group, and a person if they watch their neighbors or else −1
+Observer = tuple[int, int]  # (group, person) for someone who watches their neighbors, or else (group, −1)
 
 
 class Signals:
-    """Signals are worked out when they are asked for. A lagged one is followed for each observer."""
+    """Computes prevalence, risk, deaths and new cases when they are asked for.
+
+    An *observer* is whoever shares one set of signals: a whole group, or one person who watches their
+    neighbors. With a lag, what an observer sees relaxes exponentially towards the true signals.
+    """
 
     def __init__(self, engine: Any) -> None:
         self.engine, self.society, self.people = engine, engine.society, engine.people
         self.groups = [(g, -1) for g in range(self.society.groups)]
         self.local = any(behavior.information == "neighbors" for behavior in self.society.behaviors)
-        # [person, state]: the entries of today and of yesterday. The column of S holds infections.
+        # [person, state]: how often the person entered the state. The column of S counts their infections.
         self.today = np.zeros((self.society.agents, self.society.course.states))
-        self.yesterday, self.new_by_group = (
-            self.today.copy(),
-            np.zeros((self.society.groups, self.society.course.states)),
-        )
-        self.current: dict[Observer, Array] = {}  # until anything that it depends on changes
-        self.mixed_views: dict[int, tuple[Array, Array]] = {}  # likewise, by group
+        self.yesterday = self.today.copy()
+        self.new_by_group = np.zeros((self.society.groups, self.society.course.states))  # yesterday's sums
+        self.current: dict[Observer, Array] = {}  # unlagged signals, cached until they may have changed
+        self.mixed_views: dict[int, tuple[Array, Array]] = {}  # a cache of `_well_mixed_view`, by group
         self.sizes = np.maximum(self.society.sizes, 1)[:, None]
         self.watched = [_watched(behavior, self.society.course) for behavior in self.society.behaviors]
-        self.lagged: dict[Observer, tuple[int, float, Array]] = {}  # a member, a time, and the signals then
+        # For each observer with a lag: one of its people, the time of the last update, and the signals then.
+        self.lagged: dict[Observer, tuple[int, float, Array]] = {}
 
     def start_observing(self) -> None:
-        """On day 0 there are no new cases, and a lagged signal starts at the true one."""
-        self.today[:], self.current, self.mixed_views = 0, {}, {}
+        """Starts day 0. The initial cases are not new cases, and lagged signals start at the true ones."""
+        self.today[:] = 0
+        self.current, self.mixed_views = {}, {}
         observers = {self._observer(i): i for i in range(self.society.agents)}
-        self.lagged = {key: (i, 0.0, self._now(i)) for key, i in observers.items() if self._lag(i)}
+        self.lagged = {key: (i, 0.0, self._unlagged(i)) for key, i in observers.items() if self._lag(i)}
 
     def of(self, i: int, time: float) -> Array:
+        """Returns the four signals as person i sees them at this time, after any lag."""
         if not (lag := self._lag(i)):
-            return self._now(i)
-        now, (_, updated, remembered) = self._now(i), self.lagged[self._observer(i)]
+            return self._unlagged(i)
+        now = self._unlagged(i)
+        _, updated, remembered = self.lagged[self._observer(i)]
         return now + (remembered - now) * np.exp((updated - time) / lag)
 
     def update_lagged(self, time: float, observers: Iterable[Observer] | None = None) -> None:
-        """Brings these observers' lagged signals up to `time`, before a change. By default, all."""
+        """Brings lagged signals up to `time`, and drops cached ones. Call it before the true ones change.
+
+        By default it does so for all observers.
+        """
         for key in [*self.lagged, *self.current] if observers is None else observers:
             if key in self.lagged and self.lagged[key][1] < time:
                 i = self.lagged[key][0]
@@ -67,7 +76,10 @@ class Signals:
         self.new_by_group = np.array([self.yesterday[members].sum(axis=0) for members in self.engine.members])
 
     def infectiousness(self, people: Any, layers: Any) -> Array:
-        """These people's infectiousness in these layers. The vaccinated, past the last state, count as S."""
+        """Returns these people's infectiousness in these layers.
+
+        The vaccinated have the index after the last state, which wraps round to that of S.
+        """
         levels = self.engine.course.by_layer
         return levels[layers, self.people.group[people], self.people.state_index[people] % levels.shape[2]]
 
@@ -78,13 +90,13 @@ class Signals:
         group = int(self.people.group[i])
         return group, i if self.society.behaviors[group].information == "neighbors" else -1
 
-    def _now(self, i: int) -> Array:
+    def _unlagged(self, i: int) -> Array:
         if (observer := self._observer(i)) not in self.current:
-            self.current[observer] = self._count(i)
+            self.current[observer] = self._compute(i)
         return self.current[observer]
 
     def _well_mixed_view(self, group: int) -> tuple[Array, Array]:
-        """Each group's shares by state; and this group's risk in each layer, were it well mixed."""
+        """Returns each group's shares by state, and this group's risk in each layer if it were well mixed."""
         if group not in self.mixed_views:
             course = self.engine.course
             everyone = self.engine.counts[: course.states].T / self.sizes
@@ -92,16 +104,18 @@ class Signals:
             self.mixed_views[group] = everyone, (self.society.rates[:, group] * pressure).sum(axis=1)
         return self.mixed_views[group]
 
-    def _count(self, i: int) -> Array:
+    def _compute(self, i: int) -> Array:
         society, course, group = self.society, self.engine.course, self.people.group[i]
-        behavior, (seen, counted) = society.behaviors[group], self.watched[group]
+        behavior = society.behaviors[group]
+        seen, counted = self.watched[group]
         everyone, risks = self._well_mixed_view(group)
         transmission = self.engine.transmission[:, group] * society.avoidable
         if behavior.information == "neighbors":
             others, weights = self.engine.model.neighbors_of(i)
             groups, new = self.people.group[others], self.yesterday[others]
             shares = self.people.state_index[others, None] == np.arange(course.states)
-            layers, with_edges = self.engine.model._layers_of(i), list(society.network_layers)
+            layers = self.engine.model._layers_of(i)
+            with_edges = list(society.network_layers)
             along = np.bincount(
                 layers, society.edge_rate * weights * self.infectiousness(others, layers), len(risks)
             )
@@ -116,7 +130,10 @@ class Signals:
 
 
 def _watched(behavior: Behavior, course: Course) -> tuple[Array, Array]:
-    """The states that make up prevalence, and those whose entries are new cases. S stands for infections."""
+    """Returns two masks of states: those that make up prevalence, and those whose entries are new cases.
+
+    In the second mask, S stands for infections.
+    """
     if not behavior.watches:
         return course.infectious, np.arange(course.states) == 0
     watched = np.isin(course.names, behavior.watches)

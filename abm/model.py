@@ -160,7 +160,8 @@ class EpidemicModel(Population):
         Parameters
         ----------
         rng : int, sequence of int, SeedSequence, BitGenerator or Generator, optional
-            The new seed. By default, Mesa puts `model.rng` back as it was when the model was made.
+            The new seed. By default, the epidemic follows whatever Mesa's own `reset_rng()` makes of
+            `model.rng`.
         """
         stream = None if rng is None else as_stream(rng)
         super().reset_rng(rng)

@@ -1,1 +1,1 @@
-"""Speed and memory as ratios within one run, and the verdict's own error rates."""
+"""Benchmarks of speed and memory, as ratios measured side by side, and of how often verdicts are wrong."""

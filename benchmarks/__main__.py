@@ -1,4 +1,7 @@
-"""python -m benchmarks [peers] [release] [rules] [scaling] [endemic] [ensembles] [startup]: or all."""
+"""python -m benchmarks [peers] [release] [rules] [scaling] [endemic] [ensembles] [startup]
+
+Runs the named benchmarks, or all of them, and prints each as a Markdown table.
+"""
 
 import os
 import platform
@@ -6,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 
 for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-    os.environ.setdefault(variable, "1")  # before any of them is imported
+    os.environ.setdefault(variable, "1")  # must be set before NumPy or numba is imported
 
 
 def main(names: list[str]) -> None:
@@ -27,9 +30,9 @@ def main(names: list[str]) -> None:
     for name in names or sections:
         print(f"\n## {name}\n")
         for number, row in enumerate(sections[name]()):
-            print(
-                "| " + " | ".join(row) + " |" + ("\n" + "|---" * len(row) + "|") * (number == 0), flush=True
-            )
+            print("| " + " | ".join(row) + " |", flush=True)
+            if number == 0:
+                print("|---" * len(row) + "|", flush=True)
 
 
 main(sys.argv[1:])

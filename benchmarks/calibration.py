@@ -1,8 +1,9 @@
 """python -m benchmarks.calibration [SEEDS]: how often the verdict is wrong, on models with a known gap.
 
-Each model is the truth with one thing scaled, up or down by turns, so that its gap is half the tolerance
-or one and a half times it. The truth is the refined mean field, or the classic one where runs are aligned.
-Here every check has runs of its own. The tests draw many checks from one pool of runs, which is far cheaper.
+Each model is the truth with one quantity scaled, alternately up and down, so that its gap is half the
+tolerance or one and a half times the tolerance. The truth is the refined mean field, or the classic model
+where runs are aligned. Here every check makes its own runs. The tests instead draw many checks from one pool
+of runs, which is far cheaper.
 """
 
 import sys
@@ -30,7 +31,7 @@ _UNEQUAL = {"groups.very high.fatality": 0.001, "groups.low A.fatality": 0.1}
 _LATENT = _ONE | {"disease.latent": 5, "days": 400}
 _HOSPITAL = {"population.agents": 100_000, "population.initial_cases": 2_000, "days": 150, "behavior": {}}
 _COURSE, _DEATHS = ("prevalence", "final size"), ("deaths",)
-# A preset, its changes, and what the model gets wrong.
+# Each case is a preset, its changes, and the quantities that the model gets wrong.
 CASES = {
     "400 cases in 20,000": ("sir", _MANY, _COURSE),
     "1 case in 50,000": ("sir", _ONE, _COURSE),
@@ -44,7 +45,7 @@ CASES = {
 }
 WITHIN, OUTSIDE = 0.5, 1.5
 FIXED_RUNS = 200
-POOL = 2_000  # runs, whose mean is off by far less than half the tolerance
+POOL = 2_000  # runs. Their mean is off by far less than half the tolerance
 
 
 @cache
@@ -63,14 +64,16 @@ class _Resampler:
 
 
 def _mistaken(truth: pd.DataFrame, scenario: scenarios.Scenario, what: str, gap: float) -> pd.DataFrame:
-    """With groups, only the most active one is wrong. It has few of the deaths."""
-    society, kinds = scenario.society, ["S", "I", *["deaths"] * (what == "deaths")]
+    """Returns the true table with an error of `gap` in the quantity `what`.
+
+    With groups, only the first is made wrong. It is the most active, and has few of the deaths.
+    """
+    society = scenario.society
+    kinds = ["S", "I", "deaths"] if what == "deaths" else ["S", "I"]
     kinds += [name for name in society.course.shown if name == "E" or name.startswith("state.")]
     suffixes = [f"[{name}]" for name in society.names] if society.groups > 1 else [""]
-    table, where = (
-        truth[["day", *(kind + suffix for kind in kinds for suffix in suffixes)]].copy(),
-        suffixes[0],
-    )
+    table = truth[["day", *(kind + suffix for kind in kinds for suffix in suffixes)]].copy()
+    where = suffixes[0]
     if what != "final size":
         table[f"{'I' if what == 'prevalence' else what}{where}"] /= 1 + gap
     else:  # the error grows with the epidemic, as a real one would
@@ -80,7 +83,7 @@ def _mistaken(truth: pd.DataFrame, scenario: scenarios.Scenario, what: str, gap:
 
 
 def verdicts(case: str, seeds: int, *, pooled: bool = False) -> dict[tuple[str, float], Counter[str]]:
-    """Counts of each verdict, by how runs were chosen and by the gap in tolerances."""
+    """Counts each verdict, by how the runs were chosen and by the gap as a multiple of the tolerance."""
     preset, changes, errors = CASES[case]
     scenario = scenarios.load(preset, changes)
     truth = meanfield.solve(scenario, "classic" if scenario.society.initial_cases == 1 else "refined").table
@@ -107,9 +110,9 @@ def verdicts(case: str, seeds: int, *, pooled: bool = False) -> dict[tuple[str, 
 
 
 def misses(case: str, seeds: int, runs: int) -> int:
-    """In how many checks some interval, on some day, misses the true gap.
+    """Returns the number of checks in which any interval, on any day, misses the true gap.
 
-    Their runs are drawn from the pool, so the true gaps are exactly those of the whole pool.
+    The checks' runs are drawn from the pool, so the true gaps are exactly those of the whole pool.
     """
     takeoff = Takeoff.of(predict(scenarios.load(*CASES[case][:2]), "classic", None), TOLERANCE)
     true = {name: mean for name, (mean, _, _) in _intervals(judge(_pool(case), takeoff, TOLERANCE)).items()}

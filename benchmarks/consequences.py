@@ -1,7 +1,7 @@
-"""python -m benchmarks.consequences [SEEDS]: how often `effect` is wrong, and how often `fit` covers.
+"""python -m benchmarks.consequences [SEEDS]: the error rate of `effect`, and the coverage of `fit`.
 
-The model under test has the true effect of masks divided by 1 ± the gap, up or down by turns. Fits are to
-counts drawn from the model itself, with the noise that the loss assumes.
+For `effect`, the model under test has the true effect of masks divided by 1 + gap or 1 − gap, alternately.
+For `fit`, the counts are drawn from the model itself, with the noise that the loss assumes.
 """
 
 import sys
@@ -28,7 +28,7 @@ CASES = {"400 cases in 20,000": (20_000, 400, 0), "100 cases in 20,000, from day
 
 
 def effect_verdicts(case: str, seeds: int) -> dict[float, Counter[str]]:
-    """By the largest gap of any outcome, in tolerances."""
+    """Counts each verdict, by the largest gap of any outcome as a multiple of the tolerance."""
     agents, cases, start = CASES[case]
     baseline = scenarios.load(
         "sir", {"population.agents": agents, "population.initial_cases": cases, "days": 250}
@@ -51,7 +51,8 @@ def effect_verdicts(case: str, seeds: int) -> dict[float, Counter[str]]:
         for size in GAPS
         for turn, ends in enumerate([(0.1, 0.3), (0.3, 0.5)])
     }
-    counts, plain = {size: Counter[str]() for size in GAPS}, built_in(baseline, "classic")
+    counts = {size: Counter[str]() for size in GAPS}
+    plain = built_in(baseline, "classic")
     for seed in range(seeds):
         under, other = (Sampler(each, seed, progress=False) for each in (scenario, baseline))
         for size in GAPS:
@@ -62,14 +63,13 @@ def effect_verdicts(case: str, seeds: int) -> dict[float, Counter[str]]:
 
 
 def coverage(loss: str, seeds: int) -> list[float]:
-    """Of β and of γ, from 60 days of counts among 10⁵."""
+    """Returns how often the intervals for β and γ hold the truth, from 60 days of counts among 10⁵ people."""
     scenario = scenarios.load("sir", {"population.agents": 100_000, "population.initial_cases": 100})
-    observe, truth = (
-        "prevalence" if loss == "squares" else "new_cases",
-        {"disease.beta": 0.25, "disease.gamma": 0.1},
-    )
+    observe = "prevalence" if loss == "squares" else "new_cases"
+    truth = {"disease.beta": 0.25, "disease.gamma": 0.1}
     expect = expectation(scenario, "classic", list(truth), observe, 1.0, observing.every_day(observe, 60))
-    mean, held = expect.at(truth, expect.rows), []
+    mean = expect.at(truth, expect.rows)
+    covered = []
     for seed in range(seeds):
         rng = np.random.default_rng(seed)
         counts = {
@@ -79,8 +79,8 @@ def coverage(loss: str, seeds: int) -> list[float]:
         }[loss]
         problem = search.Problem(expect, 1.0 * counts, Loss.named(loss))
         found = Fitted(problem, search.optimum(problem, tries=1))
-        held.append([not found.failure and e.low <= truth[e.key] <= e.high for e in found.estimates])
-    return list(np.mean(held, axis=0))
+        covered.append([not found.failure and e.low <= truth[e.key] <= e.high for e in found.estimates])
+    return list(np.mean(covered, axis=0))
 
 
 def rows(seeds: int) -> Iterator[str]:

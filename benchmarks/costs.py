@@ -1,4 +1,4 @@
-"""What behavior, groups, size, ensembles and starting up cost, each against the plainest case."""
+"""Measures what behavior, groups, size, ensembles and starting up cost, each against the plainest case."""
 
 import subprocess
 import sys
@@ -49,8 +49,12 @@ VARIANTS: dict[str, dict[str, Any]] = {
 
 
 def _nanoseconds(cases: dict[str, scenarios.Scenario]) -> dict[str, float]:
-    """For each infection. The cases take turns, so that a slow spell of the machine hits them alike."""
-    runs, best = {name: prepare(scenario) for name, scenario in cases.items()}, dict.fromkeys(cases, np.inf)
+    """Returns each case's best time per infection.
+
+    The cases are timed in rotation, so that a slow spell of the machine affects them all alike.
+    """
+    runs = {name: prepare(scenario) for name, scenario in cases.items()}
+    best = dict.fromkeys(cases, np.inf)
     for _ in range(7):
         for name, run in runs.items():
             seconds, outcome = timed(run)
@@ -71,7 +75,7 @@ def scaling() -> Iterator[list[str]]:
         yield from (
             [name, f"{cost:.0f}", f"{cost / costs[f'10⁵, {label}']:.1f}", ""] for name, cost in costs.items()
         )
-    seconds, size, memory = _alone("sir(10**8)")
+    seconds, size, memory = _in_own_process("sir(10**8)")
     yield ["10⁸, well mixed", f"{10 * seconds / size:.0f}", "", f"{memory:.2f}"]
 
 
@@ -83,13 +87,13 @@ def endemic() -> Iterator[list[str]]:
         "Times the first",
     ]
     changes = {"disease.immunity": {"mean": 100, "shape": 4}, "disease.infectious.shape": 4}
-    runs = {days: _alone(f"sir(10**6, {changes | {'days': days}})") for days in (200, 5000)}
+    runs = {days: _in_own_process(f"sir(10**6, {changes | {'days': days}})") for days in (200, 5000)}
     for days, (_, size, memory) in runs.items():
         yield [f"{days:,} days", f"{size:.1f}", f"{memory:.2f}", f"{memory / runs[200][2]:.2f}"]
 
 
-def _alone(scenario: str) -> tuple[float, float, float]:
-    """The seconds, final size and peak gigabytes of one run, in a process of its own."""
+def _in_own_process(scenario: str) -> tuple[float, float, float]:
+    """Makes one run in a new process, and returns its seconds, final size and peak gigabytes."""
     script = (
         f"from benchmarks.workloads import *; seconds, outcome = timed(prepare({scenario}));"
         "print(seconds, outcome.final_size, peak_gigabytes())"
@@ -102,13 +106,15 @@ def ensembles() -> Iterator[list[str]]:
     yield ["Ensemble", "Kernels alone, s", "One worker, s", "Times the kernels", "Two workers, s", "Speed-up"]
     for runs, agents in ((10_000, 1_000), (100, AGENTS)):
         scenario = sir(agents, {"population.initial_infectious": 0.01})
-        keys, shape = streams.keys(1, range(runs)), shape_of_counts(scenario.society, surveyed=True)
-        world, counts = layout.build_world(scenario, None), np.empty((runs, DAYS + 1, *shape), np.int32)
+        keys = streams.keys(1, range(runs))
+        shape = shape_of_counts(scenario.society, surveyed=True)
+        world = layout.build_world(scenario, None)
+        counts = np.empty((runs, DAYS + 1, *shape), np.int32)
         ways = [
             partial(run_loop.simulate, world, keys, counts),
             *(partial(experiments.ensemble, scenario, runs, workers=n, progress=False) for n in (1, 2)),
         ]
-        kernels, one, two = np.min([[timed(way)[0] for way in ways] for _ in range(7)], axis=0)  # in turns
+        kernels, one, two = np.min([[timed(way)[0] for way in ways] for _ in range(7)], axis=0)  # best of 7
         yield [
             f"{runs:,} runs of {agents:,}",
             f"{kernels:.2f}",

@@ -1,8 +1,9 @@
-"""Scenarios drawn at the edges of the verdict's statistics, whose model is right by construction.
+"""Draws random scenarios that strain the verdict's statistics, and whose model is right by construction.
 
-The classic model is the agents' limit as they grow in number. So each draw is given more agents until
-theory alone, with no run, puts what is left of the gap under a quarter of the tolerance. A draw that would
-need too many is dropped, and another takes its place.
+An *edge* is one such strain, such as few initial cases or an R0 near 1. The classic model is the agents'
+limit as they grow in number. So each scenario is given more agents until theory alone, without any run, puts
+the remaining gap under a quarter of the tolerance. A scenario that would need too many agents is dropped, and
+another is drawn.
 """
 
 import math
@@ -22,18 +23,23 @@ from scenarios import InputError, Scenario
 EDGES = ("few cases", "R0 near 1", "tiny states", "early ends", "coarse rows", "few runs")
 TOLERANCES = {"check": 0.02, "check --ensemble": 0.02, "effect": 0.1}
 
-_ANOTHER_EDGE = 0.25  # the chance of each edge besides the one whose turn it is
+_ANOTHER_EDGE = 0.25  # the chance that a scenario has each edge other than its main one
 _SIZES = (5_000, 20_000, 80_000, 320_000, 1_280_000)
-_MOST_EFFORT = 1.5e5  # of one run
-_BUDGET = 2e7  # of all runs for one verdict
-# Aligned runs follow the model once chance is spent. That takes this many cases at the crossing, each counted
-# by its chance of taking off, squared; and as many people in any trough that the disease must outlive.
+_MOST_EFFORT = 1.5e5  # the largest `effort` of one run
+_BUDGET = 2e7  # the effort of all the runs for one verdict
+# Aligned runs follow the model only once there are enough cases for chance to matter little. They need this
+# many at the crossing, where each is weighted by the square of its chance of taking off. They also need this
+# many in any trough that the disease must outlive.
 _SETTLED = 400
 
 
 @dataclass(frozen=True)
 class Case:
-    """`runs` is fixed, or None if runs are added up to `most_runs`. Tables have a row every `step` days."""
+    """One scenario, and how to judge it.
+
+    `runs` is a fixed number of runs, or None if runs are added up to `most_runs`. Tables have a row every
+    `step` days.
+    """
 
     command: str
     edges: frozenset[str]
@@ -49,12 +55,16 @@ class Case:
 
 
 def draw(seed: int) -> Case:
-    """The commands take turns, and so do the edges. An effect has no table, and so no coarse rows."""
-    rng, command = np.random.default_rng(seed), list(TOLERANCES)[seed % len(TOLERANCES)]
+    """Draws the case for a seed. Successive seeds cycle through the commands, and then the main edges.
+
+    `effect` reads no table, so it never gets the edge "coarse rows".
+    """
+    rng = np.random.default_rng(seed)
+    command = list(TOLERANCES)[seed % len(TOLERANCES)]
     possible = [edge for edge in EDGES if command != "effect" or edge != "coarse rows"]
-    due = possible[seed // len(TOLERANCES) % len(possible)]
+    main_edge = possible[seed // len(TOLERANCES) % len(possible)]
     while True:
-        edges = frozenset({due, *(edge for edge in possible if rng.random() < _ANOTHER_EDGE)})
+        edges = frozenset({main_edge, *(edge for edge in possible if rng.random() < _ANOTHER_EDGE)})
         step = int(rng.choice([2, 3, 5, 7, 7, 14, 30])) if "coarse rows" in edges else 1
         try:
             small = _with_days(_scenario(rng, edges), rng, edges, step)
@@ -70,7 +80,7 @@ def draw(seed: int) -> Case:
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:
-    """Evenly in logs, to three digits."""
+    """Draws a number from a log-uniform distribution, rounded to three digits."""
     return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
 
 
@@ -89,9 +99,11 @@ def _scenario(rng: np.random.Generator, edges: frozenset[str]) -> Scenario:
         ill["next"] = {"immune": 1 - rare, "H": rare}
         states["H"] = {"days": _between(rng, 0.5, 10), "next": "immune"}
         if rng.random() < 0.5:  # the first cases start there, and hardly anyone follows them
-            states["H"]["infectiousness"], population["initial_state"] = _between(rng, 1, 4), "H"
+            states["H"]["infectiousness"] = _between(rng, 1, 4)
+            population["initial_state"] = "H"
         elif rng.random() < 0.5:
-            states["H"]["next"], states["D"] = {"immune": 0.7, "D": 0.3}, {"dead": True}
+            states["H"]["next"] = {"immune": 0.7, "D": 0.3}
+            states["D"] = {"dead": True}
     r0 = _between(rng, 0.8, 1.25) if "R0 near 1" in edges else _between(rng, 1.5, 5)
     keys: dict[str, Any] = {"days": 300, "population": population, "disease": {"r0": r0, "states": states}}
     if rng.random() < 0.15:
@@ -104,14 +116,17 @@ def _scenario(rng: np.random.Generator, edges: frozenset[str]) -> Scenario:
 
 
 def _with_days(scenario: Scenario, rng: np.random.Generator, edges: frozenset[str], step: int) -> Scenario:
-    """An early end comes before the peak, if there is one. The days end on a row, and hold four at least."""
+    """Sets the scenario's days so that they end on a row of the table, which has at least four rows.
+
+    With the edge "early ends", the days end before the peak, if there is one.
+    """
     peak = max(meanfield.solve(scenario).peak_day, 20)
     days = peak * (rng.uniform(0.15, 1) if "early ends" in edges else rng.uniform(2, 4))
     return scenario.replace({"days": step * max(round(min(days, 300) / step), 3)})
 
 
 def _with_masks(scenario: Scenario, rng: np.random.Generator) -> Scenario:
-    """They start before the peak, or they would have no effect to get wrong."""
+    """Adds masks. They start before the peak, since later ones would have no effect to get wrong."""
     latest = min(scenario.days // 2, meanfield.solve(scenario).peak_day or 10)
     start = 0 if rng.random() < 0.5 else int(rng.uniform(0, latest))
     masks = {"kind": "masks", "start": start, "strength": _between(rng, 0.05, 0.5)}
@@ -135,7 +150,7 @@ def _effort(scenario: Scenario) -> float:
 
 
 def _both_models(scenario: Scenario) -> tuple[Prediction, Prediction]:
-    """The classic model, and the refined one, which adds the first correction for a finite population."""
+    """Returns the classic model and the refined one, which adds the correction of order 1/N."""
     classic, refined = (Prediction.of(meanfield.solve(scenario, model)) for model in ("classic", "refined"))
     return classic, refined
 

@@ -1,7 +1,8 @@
-"""python -m benchmarks.edges [SCENARIOS]: a search for wrong verdicts at the edges of the statistics.
+"""python -m benchmarks.edges [SCENARIOS]: a search for wrong verdicts where the statistics are strained.
 
-Each scenario of `edge_cases` is judged twice. Its own model is right, so `differs` is wrong. Its twin has an
-error of twice the tolerance, up or down by turns, so `agrees` is wrong.
+Each scenario from `edge_cases` is judged twice. Its own model is right, so `differs` would be a wrong
+verdict. A twin of that model has a planted error of twice the tolerance, alternately up and down, so `agrees`
+would be wrong.
 """
 
 import sys
@@ -21,8 +22,8 @@ from experiments.predictions.scales import scale_of
 
 from .edge_cases import EDGES, TOLERANCES, Case, draw
 
-PLANTED = 2  # tolerances
-_MOST_TABLED = 400  # runs
+PLANTED = 2  # the size of the planted error, as a multiple of the tolerance
+_MOST_TABLED = 400  # the most runs to write into a table
 _QUIETLY: dict[str, Any] = {"workers": 1, "progress": False}
 
 
@@ -48,7 +49,10 @@ def _error(case: Case) -> float:
 
 
 def _model_table(case: Case, step: int, error: float = 0.0, wrong: str = "I") -> pd.DataFrame:
-    """The model's states every `step` days. After day 0 the `wrong` one is scaled, to a gap of `error`."""
+    """Returns the model's states every `step` days, with the state `wrong` scaled to a gap of `error`.
+
+    Day 0 is left as it is.
+    """
     solution = meanfield.solve(case.scenario)
     table = solution.table.filter(regex=r"^(day|S|E|I|R|deaths|state\.H)$").copy()
     later = table[wrong].where((table["day"] > 0), 0)
@@ -58,7 +62,11 @@ def _model_table(case: Case, step: int, error: float = 0.0, wrong: str = "I") ->
 
 
 def _checks(case: Case) -> list[experiments.Check]:
-    """With coarse rows, even the right model is a table. An error in a tiny state can only be upwards."""
+    """Checks the right model and its twin.
+
+    With coarse rows, the right model is given as a table too. An error is planted in a tiny state only if the
+    error is upwards.
+    """
     tiny = "tiny states" in case.edges and _error(case) > 0
     right = _model_table(case, case.step) if case.step > 1 else None
     planted = _model_table(case, case.step, _error(case), "state.H" if tiny else "I")
@@ -70,7 +78,10 @@ def _checks(case: Case) -> list[experiments.Check]:
 
 
 def _checks_of_a_table(case: Case) -> list[experiments.Check]:
-    """Our exact runs, as counts in a table with prevalence and some of the other columns."""
+    """Checks both models against our own exact runs, given as if from another simulator.
+
+    The table of runs has counts of the infectious, and of some of the other states.
+    """
     runs, society = case.runs or min(case.most_runs, _MOST_TABLED), case.scenario.society
     made = experiments.ensemble(case.scenario, runs, case.seed, **_QUIETLY)
     others = [name for name in _model_table(case, 1) if name not in ("day", "I")]
@@ -86,7 +97,7 @@ def _checks_of_a_table(case: Case) -> list[experiments.Check]:
 
 
 def _effects(case: Case) -> list[experiments.Effect]:
-    """The twin's masks are stronger or weaker, so that its effect on the final size is wrong."""
+    """Judges both models' effects. The twin assumes stronger or weaker masks, to get the final size wrong."""
     scenario, key = case.scenario, "policies.0.strength"
 
     def final_size(strength: float) -> float:
@@ -108,7 +119,7 @@ def _effects(case: Case) -> list[experiments.Effect]:
 
 
 def parts(found: list[Found]) -> dict[tuple[str, str], list[Found]]:
-    """By command and by edge, with all of each."""
+    """Groups the findings by command and edge. The key "all" stands for any command, or any edge."""
     return {
         (command, edge): chosen
         for command in (*TOLERANCES, "all")

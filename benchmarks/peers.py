@@ -1,4 +1,7 @@
-"""epicheck beside other simulators: one run, one thread, compiled. Absent peers are skipped."""
+"""Times one run of epicheck beside other simulators, on one thread and after any compilation.
+
+A simulator that is not installed is skipped.
+"""
 
 import io
 import warnings
@@ -31,7 +34,7 @@ from .workloads import (
 
 
 def _edges(agents: int) -> Any:
-    """The very graph that epicheck runs on."""
+    """Returns the edges of the same graph that epicheck runs on."""
     network = contact_network(sir(agents, NETWORK), stream(1, 0))
     assert network
     return network.edges
@@ -41,7 +44,8 @@ def laser(agents: int, *, latent: bool = False) -> Run:
     from laser.core import PropertySet, distributions, utils
     from laser.generic import SEIR, SIR, Model
 
-    period, cases = distributions.exponential(scale=1 / GAMMA), round(SEEDED * agents)
+    period = distributions.exponential(scale=1 / GAMMA)
+    cases = round(SEEDED * agents)
     waiting = distributions.exponential(scale=LATENT)
 
     def run() -> Outcome:
@@ -59,10 +63,10 @@ def laser(agents: int, *, latent: bool = False) -> Run:
     return run
 
 
-def epiworld(agents: int, *, wired: bool = False, latent: bool = False) -> Run:
+def epiworld(agents: int, *, on_network: bool = False, latent: bool = False) -> Run:
     from epiworldpy import epimodels
 
-    if wired:
+    if on_network:
         model = epimodels.ModelSIR("sir", SEEDED, EDGE_RATE, GAMMA)
         model.agents_from_edgelist(*_edges(agents).T.tolist(), agents, False)
     elif latent:
@@ -74,17 +78,18 @@ def epiworld(agents: int, *, wired: bool = False, latent: bool = False) -> Run:
     def run() -> Outcome:
         model.run(DAYS, 1)
         # One row a day: susceptible, any exposed, infected, recovered.
-        shares = np.reshape(model.get_db().get_hist_total()["counts"], (-1, 3 + latent)) / agents
+        shares = np.reshape(model.get_db().get_hist_total()["counts"], (-1, 4 if latent else 3)) / agents
         return Outcome(shares[:, -2].max(), 1 - shares[-1, 0])
 
     return run
 
 
 def rebop(agents: int, *, latent: bool = False) -> Run:
-    """Exact, but of counts: what an epidemic costs without individuals."""
+    """An exact Gillespie simulation of counts alone, to show the cost without individuals."""
     from rebop import Gillespie
 
-    system, cases = Gillespie(), round(SEEDED * agents)
+    system = Gillespie()
+    cases = round(SEEDED * agents)
     system.add_reaction(R0 * GAMMA / agents, ["S", "I"], ["E" if latent else "I", "I"])
     system.add_reaction(GAMMA, ["I"], ["R"])
     if latent:
@@ -121,20 +126,25 @@ WORKLOADS: dict[str, tuple[dict[str, Any], dict[str, Callable[[int], Run]]]] = {
             for name, peer in ((COUNTS, rebop), ("LASER", laser), ("epiworld", epiworld))
         },
     ),
-    "SIR, network": (NETWORK, {"epiworld": partial(epiworld, wired=True), "EoN": eon}),
+    "SIR, network": (NETWORK, {"epiworld": partial(epiworld, on_network=True), "EoN": eon}),
 }
-_MOST_TURNS, _PATIENCE = 7, 20.0  # seconds of a peer's time, after which it gets no further turn
+_MOST_TURNS = 7
+_PATIENCE = 20.0  # seconds. A peer whose runs have taken this long is not run again
 
 
-def _in_turns(ours: Run, set_up: Callable[[int], Run]) -> tuple[list[float], list[float], Outcome]:
-    """The seconds of our runs and of a peer's, which alternate, so that a slow spell hits both."""
+def _time_alternately(ours: Run, set_up: Callable[[int], Run]) -> tuple[list[float], list[float], Outcome]:
+    """Returns the seconds of our runs, those of a peer's runs, and the peer's last outcome.
+
+    The two alternate, so that a slow spell of the machine affects both.
+    """
     with (
         warnings.catch_warnings(action="ignore"),
         redirect_stdout(io.StringIO()),
         redirect_stderr(io.StringIO()),
     ):
         set_up(5_000)()  # imports and compiles
-        run, own, theirs = set_up(AGENTS), list[float](), list[float]()
+        run = set_up(AGENTS)
+        own, theirs = list[float](), list[float]()
         while len(theirs) < _MOST_TURNS and sum(theirs) < _PATIENCE:
             own.append(fastest(ours, most=3)[0])
             seconds, outcome = timed(run)
@@ -149,7 +159,7 @@ def compare() -> Iterator[list[str]]:
         yield [workload, "epicheck", "", "", "", "", *(f"{x:.3f}" for x in ours())]
         for name, set_up in peers.items():
             try:
-                own, theirs, outcome = _in_turns(ours, set_up)
+                own, theirs, outcome = _time_alternately(ours, set_up)
             except ImportError:
                 yield [workload, name, "not installed", "", "", "", "", ""]
                 continue
@@ -157,6 +167,6 @@ def compare() -> Iterator[list[str]]:
             times = (
                 f"{min(own):.3f}",
                 f"{min(theirs) / min(own):.3g}",
-                f"{ratios.min():.3g} to {ratios.max():.3g}" * (len(own) > 1),
+                f"{ratios.min():.3g} to {ratios.max():.3g}" if len(own) > 1 else "",
             )
             yield [workload, name, f"{min(theirs):.3f}", *times, *(f"{x:.3f}" for x in outcome)]

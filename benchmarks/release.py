@@ -1,4 +1,4 @@
-"""This checkout beside the first release, each in a process of its own. The two take turns."""
+"""Times this checkout against the first release. Each has its own process, and the two run alternately."""
 
 import json
 import os
@@ -13,11 +13,12 @@ from pathlib import Path
 from .costs import VARIANTS
 from .workloads import timed
 
-RELEASE, ROOT = "fe76c18", Path(__file__).parents[1]
+RELEASE = "fe76c18"
+ROOT = Path(__file__).parents[1]
 _RULES = "linear", "quadratic", "forward", "logit", "linear, with spread"
 _BOTH = "plain SIR", *_RULES, "18 groups", "daily clock", "network", "network, daily clock"
-_CHANGES = {"plain SIR": 2, "a latent stage": 3, "gamma durations": 2}  # of state, for each infection
-# It uses only what both versions have, and answers each case with the ns that an infection took.
+_CHANGES = {"plain SIR": 2, "a latent stage": 3, "gamma durations": 2}  # changes of state per infection
+# This script uses only what both versions have. It reads cases, and prints the ns per infection of each.
 _TIMER = """
 import functools, json, sys
 from benchmarks.workloads import *

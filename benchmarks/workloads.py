@@ -1,4 +1,4 @@
-"""The standard workloads, and how anything is measured."""
+"""The standard workloads, and the functions that measure time and memory."""
 
 import re
 import resource
@@ -22,7 +22,7 @@ NETWORK = {"contacts": {"kind": "network", "mean_degree": DEGREE, "match": "r0",
 
 
 class Outcome(NamedTuple):
-    """Shares of everyone, which show that two simulators did the same work."""
+    """A run's peak and final size, as shares of everyone. They show that two simulators did the same work."""
 
     peak: float
     final_size: float
@@ -39,8 +39,9 @@ def sir(agents: int = AGENTS, changes: Mapping[str, Any] | None = None) -> Scena
 
 
 def prepare(scenario: Scenario) -> Run:
-    """Sets up buffers and any network. Each run then starts afresh, from its own stream."""
-    simulator, runs = Simulator(scenario, meanfield.foresight(scenario)), count()
+    """Sets up the buffers and any network, and returns a function that makes a new run at each call."""
+    simulator = Simulator(scenario, meanfield.foresight(scenario))
+    runs = count()
     simulator.start(stream(1, 0))
 
     def run() -> Outcome:
@@ -59,7 +60,7 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def fastest(work: Callable[[], Any], most: int = 5, seconds: float = 8.0) -> tuple[float, Any]:
-    """The best of up to `most` tries, stopping early once they have taken `seconds`."""
+    """Returns the time and result of the best of up to `most` tries. It stops once they total `seconds`."""
     tries = [timed(work)]
     while len(tries) < most and sum(taken for taken, _ in tries) < seconds:
         tries.append(timed(work))
@@ -67,7 +68,10 @@ def fastest(work: Callable[[], Any], most: int = 5, seconds: float = 8.0) -> tup
 
 
 def peak_gigabytes() -> float:
-    """Of this process alone. On Linux `ru_maxrss` starts from the peak of whoever started the process."""
+    """Returns the peak memory of this process alone.
+
+    On Linux, `ru_maxrss` starts from the parent process's peak, so /proc is read instead.
+    """
     if sys.platform == "linux":
         return (
             int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text("utf-8"))[0]) * 1024 / 1e9

@@ -1,4 +1,7 @@
-"""Our packages have common names, and Python looks in a user's own folder first."""
+"""Detects a module of the user's that hides one of our packages.
+
+Our packages have common names, such as `scenarios`, and Python looks in the user's own folder first.
+"""
 
 import sys
 from collections.abc import Iterable
@@ -7,6 +10,7 @@ from pathlib import Path
 
 
 def refuse_shadows(packages: Iterable[str]) -> None:
+    """Raises ImportError if any of these names leads to code that is not ours. A command exits instead."""
     ours = Path(__file__).resolve().parents[1]
     for name in packages:
         if name in sys.modules:

@@ -1,4 +1,4 @@
-"""Printing. Results go to stdout and notes to stderr, and no text is read as markup or as an escape."""
+"""Prints results on stdout and notes on stderr. No text is treated as markup or as an escape sequence."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -22,7 +22,7 @@ def _text(text: object, style: str = "") -> Text:
 def _console(*, stderr: bool = False) -> Console:
     console = Console(stderr=stderr, highlight=False)
     if not console.is_terminal:
-        console.width = 200  # a file has no edge to fold at
+        console.width = 200  # a file has no width, so avoid wrapping
     return console
 
 
@@ -57,5 +57,5 @@ def show(title: str, brief: "pd.DataFrame", sentence: str) -> None:
 
 
 def wants_progress(*, quiet: bool) -> bool:
-    """Always on a terminal; and in a log, unless the output is for a program."""
+    """Returns whether to show progress: always on a terminal, and in a log unless `quiet` is set."""
     return _console(stderr=True).is_terminal or not quiet

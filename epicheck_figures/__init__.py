@@ -1,1 +1,1 @@
-"""How every figure is drawn and saved. It stands apart, since solutions and experiments both draw."""
+"""How every figure is drawn and saved. Both `meanfield` and `experiments` use this package."""

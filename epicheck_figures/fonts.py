@@ -1,4 +1,4 @@
-"""Fonts for names in scripts that matplotlib's own font lacks."""
+"""Finds installed fonts for letters that matplotlib's own font lacks, as in a group's name in Chinese."""
 
 import io
 import warnings
@@ -10,15 +10,15 @@ if TYPE_CHECKING:
 
 
 def image(figure: "Figure", kind: str = "png", **options: Any) -> bytes:
-    """The figure as a file's bytes, with any installed font that its text needs."""
-    lend_fonts(figure)
+    """Returns the figure as the bytes of a file, using any installed font that its text needs."""
+    add_fallback_fonts(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure.savefig(content := io.BytesIO(), format=kind, **options)
     return content.getvalue()
 
 
-def lend_fonts(figure: "Figure") -> str:
+def add_fallback_fonts(figure: "Figure") -> str:
     """Adds fallback fonts to the figure's text. Returns the letters that no installed font has."""
     from matplotlib.text import Text
 

@@ -1,4 +1,4 @@
-"""Drawing our own figures, whatever matplotlib's settings are, and at no risk to the numbers."""
+"""Draws our figures under matplotlib's default settings, and keeps a failed figure from losing results."""
 
 import os
 import sys
@@ -12,13 +12,16 @@ from scenarios.errors import InputError
 
 Drawn = TypeVar("Drawn")
 
-# Our figures use no backend of pyplot's, and how fonts are embedded is for a user's journal to say.
+# These are never reset. Our figures use no pyplot backend, and a user's journal may say how to embed fonts.
 _KEPT = ("backend", "backend_fallback", "interactive", "pdf.fonttype", "svg.fonttype")
-_turn = threading.RLock()  # all threads share the settings
+_settings_lock = threading.RLock()  # all threads share the settings
 
 
 def attempt(draw: Callable[[], Drawn], name: str, failures: list[str]) -> Drawn | None:
-    """What `draw` returns under the default settings. If it fails, None, and a message in `failures`."""
+    """Calls `draw` under the default settings, and returns what it returns.
+
+    If `draw` fails, this adds a message to `failures` and returns None.
+    """
     try:
         with default_settings():
             return draw()
@@ -30,8 +33,11 @@ def attempt(draw: Callable[[], Drawn], name: str, failures: list[str]) -> Drawn 
 
 @contextmanager
 def default_settings() -> Iterator[None]:
-    """Figures read the settings both as they are built and as they are saved."""
-    with _turn:
+    """Applies matplotlib's default settings, and restores the user's afterwards.
+
+    A figure reads the settings both when it is built and when it is saved, so both steps need this.
+    """
+    with _settings_lock:
         theirs = reset_settings()
         try:
             yield
@@ -40,7 +46,10 @@ def default_settings() -> Iterator[None]:
 
 
 def reset_settings() -> dict[str, Any]:
-    """Returns the settings that it replaced. `rc_context` would not undo itself under Solara."""
+    """Applies matplotlib's default settings, and returns the values that they replaced.
+
+    matplotlib's own `rc_context` is not used, because it does not undo itself under Solara.
+    """
     settings, defaults = _matplotlib().rcParams, _matplotlib().rcParamsDefault
     theirs = {key: settings[key] for key in defaults if key not in _KEPT and settings[key] != defaults[key]}
     settings.update({key: defaults[key] for key in theirs})
@@ -48,7 +57,7 @@ def reset_settings() -> dict[str, Any]:
 
 
 def _matplotlib() -> Any:
-    """The module, whose plain import fails if MPLBACKEND names a backend that it does not know."""
+    """Imports and returns matplotlib. A plain import would fail if MPLBACKEND named an unknown backend."""
     backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
     try:
         matplotlib = import_module("matplotlib")

@@ -19,22 +19,22 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis as Axis
     from matplotlib.figure import Figure
-else:  # matplotlib takes half a second to import, so annotations everywhere use these names
+else:  # matplotlib takes half a second to import, so other modules annotate with these stand-ins
     Axes = Axis = Figure = Any
 
 # Okabe and Ito's palette with gray for yellow, which readers with any common color blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 AGENTS, MODEL, MUTED = *COLORS[:2], "#666666"
 
-_PHONE = 4.0  # inches, which a phone shows at nearly their true size
-_ROOM_FOR_COLUMNS = 3.8  # inches of Axes, from which a legend above them has several columns
+_PHONE_WIDTH = 4.0  # inches, which a phone shows at nearly their true size
+_MIN_WIDTH_FOR_COLUMNS = 3.8  # inches. Narrower Axes get a legend of one column above them
 _LEGEND_POINTS = 8.5
 _narrow = ContextVar("narrow", default=False)
 
 
 @contextmanager
 def narrow() -> Iterator[None]:
-    """Figures made meanwhile are laid out for a phone."""
+    """Within this context, new figures are laid out for a phone."""
     token = _narrow.set(True)
     try:
         yield
@@ -43,33 +43,36 @@ def narrow() -> Iterator[None]:
 
 
 def columns(most: int) -> int:
-    """For a legend."""
+    """Returns how many columns a legend should have: `most`, or 1 on a phone."""
     return 1 if _narrow.get() else most
 
 
 def literal(text: str) -> str:
-    """Text that matplotlib draws as typed: no mathematics, and no hiding of labels that start with _."""
+    """Escapes text so that matplotlib draws it as typed.
+
+    matplotlib would otherwise read $ as mathematics, and hide a label that starts with an underscore.
+    """
     escaped = text.replace("$", r"\$")
     return "\u200b" + escaped if escaped.startswith("_") else escaped
 
 
 def new_figure(width: float = 7.0, height: float = 4.2) -> Figure:
-    """A figure outside pyplot, which needs no screen and no closing."""
+    """Returns a figure that pyplot does not manage, so it needs no screen and need not be closed."""
     from matplotlib.figure import Figure
 
-    size = (_PHONE, height + 0.4) if _narrow.get() else (width, height)
+    size = (_PHONE_WIDTH, height + 0.4) if _narrow.get() else (width, height)
     return Figure(size, dpi=120, layout="constrained")
 
 
 def plotted(result: Any, *size: float) -> Figure:
-    """A new figure with the result's `plot`."""
+    """Returns a new figure with the result's `plot`."""
     figure = new_figure(*size)
     result.plot(figure.add_subplot())
     return figure
 
 
 def plotted_over_gap(result: Any, height: float, ratio: float) -> Figure:
-    """A new figure with the result's `plot`, which is `ratio` times as tall as the `plot_gap` below it."""
+    """Returns a new figure with the result's `plot` above its `plot_gap`, and `ratio` times as tall."""
     figure = new_figure(7.5, height)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(ratio, 1))
     result.plot(top).set_xlabel("")
@@ -78,8 +81,10 @@ def plotted_over_gap(result: Any, height: float, ratio: float) -> Figure:
 
 
 def panels(count: int, title: str, height: float = 2.1) -> tuple[Figure, list[Axes]]:
-    """A figure of small Axes, up to three to a row. Once they are drawn, it takes `legend_below`."""
-    across = 1 + (count > 3) if _narrow.get() else 2 if count == 4 else min(count, 3)
+    """Returns a figure and its `count` small Axes, up to three to a row. Finish it with `legend_below`."""
+    across = 2 if count == 4 else min(count, 3)
+    if _narrow.get():
+        across = 2 if count > 3 else 1
     rows = -(-count // across)
     figure = new_figure(8, 0.9 + height * rows)
     figure.suptitle(_wrapped(title, figure.get_figwidth()), x=0.01, ha="left", fontsize=10.5)
@@ -113,7 +118,7 @@ def _wrapped(title: str, inches: float) -> str:
 
 
 def axes(ax: Axes | None = None) -> Axes:
-    """The given Axes, or new ones that `plt.show()` and notebooks will display."""
+    """Returns the given Axes, or else new ones that `plt.show()` and notebooks will display."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -123,7 +128,7 @@ def axes(ax: Axes | None = None) -> Axes:
 
 
 def dress(ax: Axes, xlabel: str, ylabel: str, title: str = "", *, legend: bool = True) -> Axes:
-    """Labels the axes, and wraps the title to their width."""
+    """Applies the common look: axis labels, a title wrapped to the Axes' width, a grid and any legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.set_title(_wrapped(title, _inches_wide(ax)), loc="left", fontsize=10.5)
     ax.spines[["top", "right"]].set_visible(False)
@@ -134,8 +139,8 @@ def dress(ax: Axes, xlabel: str, ylabel: str, title: str = "", *, legend: bool =
 
 
 def legend_above(ax: Axes, most_columns: int = 2) -> Axes:
-    """Moves the legend of dressed Axes between their title and their plot, where it can cover nothing."""
-    across = most_columns if _inches_wide(ax) >= _ROOM_FOR_COLUMNS else 1
+    """Moves the legend between the title and the plot, where it covers nothing. Call `dress` first."""
+    across = most_columns if _inches_wide(ax) >= _MIN_WIDTH_FOR_COLUMNS else 1
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
@@ -161,7 +166,7 @@ def data_url(figure: Figure, **options: Any) -> str:
 
 
 def notebook_html(sentence: str, table: "pd.DataFrame", result: Any) -> str:
-    """A result as a notebook shows it: a sentence, a table and its `plot`."""
+    """Returns the HTML with which a notebook shows a result: a sentence, a table and its `plot`."""
     failures: list[str] = []
     url = settings.attempt(lambda: data_url(plotted(result)), "of this result", failures)
     image = f'<img alt="{html.escape(sentence)}" style="max-width:100%" src="{url}">'

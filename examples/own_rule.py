@@ -1,4 +1,4 @@
-"""Write a behavior rule as a function. It is compiled for the agents, and serves the mean field too."""
+"""Write a behavior rule as a function. epicheck compiles it for the agents, and the model uses it too."""
 
 import math
 

@@ -1,4 +1,7 @@
-"""An ordinary Mesa model, which uses nothing of epicheck. Its daily step is caught; a small one agrees."""
+"""Check another simulator: an ordinary Mesa model, which uses nothing of epicheck.
+
+With a time step of one day, the check finds that it differs from the equations. With a tenth, it agrees.
+"""
 
 from collections.abc import Callable
 

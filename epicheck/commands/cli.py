@@ -1,4 +1,4 @@
-"""The `epicheck` command. Heavy imports wait inside the commands, so that help is instant."""
+"""The `epicheck` command. Slow imports are made inside the commands, so that `--help` is instant."""
 
 import atexit
 import errno
@@ -25,7 +25,7 @@ app = typer.Typer(
 
 
 def _carry_out(command: str | None, given: dict[str, Any]) -> None:
-    """`given` holds a command's arguments by name."""
+    """Runs a command and exits. `given` has the command's arguments by name, as `locals()` gives them."""
     from dataclasses import fields
 
     from . import requests
@@ -365,11 +365,15 @@ def _print_version() -> None:
 
 
 def main() -> None:
-    """Exit status: 0 when the work finished, 1 under --strict, 2 for bad input, 130 when interrupted."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for runs
+    """Runs the command line.
+
+    The exit status is 0 if the work finished, 1 if `--strict` was not satisfied, 2 for bad input, and 130
+    after Ctrl-C.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the runs need the cores
     os.environ["MPLBACKEND"] = "agg"  # no command opens a window, and an inherited backend may be missing
-    gc.set_threshold(100_000)  # imports make a million objects and no garbage
-    atexit.register(gc.freeze)  # which need no last collection either
+    gc.set_threshold(100_000)  # collect seldom: imports make a million objects, and no garbage
+    atexit.register(gc.freeze)  # and skip the collection of those objects at exit
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

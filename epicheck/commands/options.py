@@ -68,4 +68,4 @@ StrictFit = Annotated[bool, Option("--strict", help="Exit with status 1 unless e
 Ensemble = Annotated[
     list[Path] | None, Option(metavar="FILE...", help="Take the runs from another simulator's tables.")
 ]
-MoreFiles = Annotated[list[Path] | None, Argument(hidden=True)]  # an option takes only one value
+MoreFiles = Annotated[list[Path] | None, Argument(hidden=True)]  # the files after --ensemble's first

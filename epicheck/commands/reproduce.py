@@ -1,4 +1,4 @@
-"""Running the studies, and writing their figures, data and pages."""
+"""`epicheck reproduce`: runs the studies, and writes their figures, data and pages."""
 
 import io
 import json
@@ -34,12 +34,14 @@ def run_studies(names: Sequence[str], root: Path) -> None:
             folder.write(files)
         for note in folder.notes:
             terminal.note(note)
-        _write_index(root)  # after each study, so that an interruption leaves a true page
+        _write_index(root)  # after each study, so that the index is right even after an interruption
     terminal.note(f"Results: {root / 'README.md'}")
 
 
 def _run(name: str) -> dict[str, bytes]:
-    study, start = import_module(f"experiments.studies.{name.replace('-', '_')}"), time.monotonic()
+    """Runs one study, and returns its files by name. The study's docstring opens its page."""
+    study = import_module(f"experiments.studies.{name.replace('-', '_')}")
+    start = time.monotonic()
     title, _, introduction = (study.__doc__ or name).strip().partition("\n")
     files: dict[str, bytes] = {}
     claims, figures = [], []
@@ -64,7 +66,7 @@ def _run(name: str) -> dict[str, bytes]:
 
 
 def _files(exhibit: Exhibit) -> tuple[dict[str, bytes], str]:
-    """The data and the figure; or the data, and why there is no figure."""
+    """Returns an exhibit's CSV and PNG files by name, and a message if the figure could not be drawn."""
     failures: list[str] = []
     files = {f"{exhibit.name}.csv": csv_bytes(exhibit.data, 6)}
     if png := settings.attempt(lambda: _small_png(exhibit), exhibit.name, failures):
@@ -73,7 +75,7 @@ def _files(exhibit: Exhibit) -> tuple[dict[str, bytes], str]:
 
 
 def _small_png(exhibit: Exhibit) -> bytes:
-    """Figures have few colors, so a palette makes them a third of the size."""
+    """Returns the figure as a PNG with a palette. Figures have few colors, so this is a third of the size."""
     exhibit.figure.savefig(full := io.BytesIO(), format="png", dpi=110)
     Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
         small := io.BytesIO(), "png", optimize=True
@@ -101,7 +103,10 @@ def _table(claims: Sequence[Claim]) -> str:
 
 
 def _saved_study(folder: Path) -> dict[str, Any] | None:
-    """None unless the folder holds the study of its name: it may hold a check, or something of the user's."""
+    """Returns the summary of the study after which the folder is named, or None if it is not there.
+
+    A folder of that name may instead hold a check, or something of the user's.
+    """
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
     except (OSError, ValueError):
@@ -110,7 +115,10 @@ def _saved_study(folder: Path) -> dict[str, Any] | None:
 
 
 def _write_index(root: Path) -> None:
-    """One page with every study that the folder holds. A README of the user's own is left alone."""
+    """Writes the page that lists every study in the folder.
+
+    The page is README.md, or claims.md if the user has a README.md of their own there.
+    """
     opening = "# Results\n\nMade by `epicheck reproduce`."
     summaries = {name: summary for name in NAMES if (summary := _saved_study(root / name))}
     claims = {name: [Claim(**claim) for claim in summary["claims"]] for name, summary in summaries.items()}

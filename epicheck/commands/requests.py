@@ -1,4 +1,8 @@
-"""What the commands do: from a request to an output folder and a few lines on the screen."""
+"""Carries out a command: loads the scenario, runs the experiment, prints the result and saves it.
+
+A *request* is a command's name with the options that affect its result. It is stored in summary.json, so that
+the result can be made again.
+"""
 
 import hashlib
 import inspect
@@ -24,7 +28,7 @@ from experiments.sweeps import grid
 from scenarios import InputError, Scenario
 from scenarios.keys.overrides import parse_value, refuse_dotted_thousands
 
-# The options that shape each command's result. They are stored with it, and are all that a repeat passes on.
+# `SHAPING` has the options that affect each command's result. Only these are stored, and used by `repeat`.
 _JUDGING = ("runs", "seed", "model", "assume", "tolerance")
 _FITTING = ("free", "observe", "until", "loss", "reported", "model")
 SHAPING = {
@@ -37,14 +41,14 @@ SHAPING = {
     "fit": ("data", *_FITTING, "column", "cumulative", "sheet"),
     "backtest": (*_FITTING, "runs", "seed", "assume"),
 }
-_IF_GIVEN = ("assume", "versus", "ensemble")  # see `stored.if_given`
+_IF_GIVEN = ("assume", "versus", "ensemble")  # left out of a request unless given: see `stored.if_given`
 _AGENTS = "population.agents"
 _NEEDED = {"data": "FILE", "free": "KEY,KEY", "until": "DAY"}
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """The options that shape no result."""
+    """The options that do not affect a result, but only how it is computed, shown and saved."""
 
     out: Path | None
     json: bool
@@ -75,20 +79,26 @@ def carry_out(
     options: Mapping[str, Any],
     delivery: Delivery,
 ) -> int:
-    """Returns the exit status. `source` is a preset, a file, or results whose request is the default."""
-    request, notes = {"command": command}, []
-    if options.get("vary"):  # with whole paths, so that it repeats from any folder
+    """Carries out a command, and returns the exit status.
+
+    `source` is a preset, a scenario file or an output folder. An output folder's stored request supplies any
+    options that are not given. If `command` is None, the stored command is repeated.
+    """
+    request = {"command": command}
+    notes = []
+    if options.get("vary"):  # stored with absolute paths, so that it repeats from any folder
         options = {**options, "vary": stored.storable(grid.axes_of(options["vary"]))}
     if options.get("assume"):
         options = {**options, "assume": stored.storable(assumed.checked(options["assume"]))}
     if options.get("ensemble"):
         options = {**options, "ensemble": stored.storable(paths_of(options["ensemble"]))}
-    if other := options.get("versus"):  # kept whole, so that it repeats without its file
+    if other := options.get("versus"):  # all its keys are stored, so that it repeats without its file
         shared = {key: value for key, value in changes.items() if key in ("days", _AGENTS)}
         options = {**options, "versus": stored.keys_of(_scenario_in(other, shared))}
     if command is None or _holds_results(source):
         summary = provenance.read_summary(Path(source))
-        notes, load = provenance.changes_since(summary), provenance.stored_scenario(summary).replace
+        notes = provenance.changes_since(summary)
+        load = provenance.stored_scenario(summary).replace
         asked = {key: value for key, value in summary["request"].items() if value is not None}
         request = asked | (request if command else {})
         if options.get("model") or options.get("against"):  # either replaces the stored model
@@ -96,25 +106,26 @@ def carry_out(
                 key: value for key, value in request.items() if key not in ("model", "against", "sheet")
             }
     else:
-        # A swept key may be one that the scenario cannot do without.
+        # The file may leave a required key to `--vary`, so load it with each varied key's first value.
         firsts = {key: values[0] for key, values in (options.get("vary") or {}).items() if values}
-        load, changes = partial(scenarios.load, source), {**changes, **firsts}
+        load = partial(scenarios.load, source)
+        changes = {**changes, **firsts}
     scenario = load(changes)
-    notes += _share_infected(scenario, load, changes, options.get("vary") or {})
-    request = _complete(request | {key: value for key, value in options.items() if value is not None})
+    notes += _note_on_initial_share(scenario, load, changes, options.get("vary") or {})
+    request = _with_defaults(request | {key: value for key, value in options.items() if value is not None})
     for note in notes:
         terminal.note(note)
-    result, text = _deliver(scenario, request, delivery, source, notes)
+    result, text = _run_and_write(scenario, request, delivery, source, notes)
     if delivery.json:
         print(text, end="")
     outcome = getattr(result, "verdict", None) or getattr(result, "status", "agrees")
     return int(delivery.strict and outcome not in ("agrees", "fitted"))
 
 
-def _share_infected(
+def _note_on_initial_share(
     scenario: Scenario, load: Callable[..., Scenario], changes: Mapping[str, Any], vary: Mapping[str, Any]
 ) -> list[str]:
-    """A note if the population is resized around a count of initial cases that the user did not restate."""
+    """Returns a note if the user changed the number of agents but not the number of initial cases."""
     cases, agents = scenario.population.initial_cases, scenario.society.agents
     if not cases or {"population", "population.initial_cases"} & {*changes, *vary}:
         return []
@@ -150,8 +161,11 @@ def _function(command: str) -> Callable[..., Any]:
     )
 
 
-def _complete(request: Mapping[str, Any]) -> dict[str, Any]:
-    """The request with every default written out, so that a later default cannot change its repeat."""
+def _with_defaults(request: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the request with every default written out.
+
+    A later release can then change a default without changing what `repeat` does.
+    """
     if (command := str(request.get("command"))) not in SHAPING:
         raise InputError(
             f"These results were made by '{command}', which this epicheck cannot repeat. Upgrade it."
@@ -164,10 +178,12 @@ def _complete(request: Mapping[str, Any]) -> dict[str, Any]:
     return {"command": command} | complete
 
 
-def _deliver(
+def _run_and_write(
     scenario: Scenario, request: dict[str, Any], delivery: Delivery, source: str, notes: list[str]
 ) -> tuple[Any, str]:
-    formats, identity = results.figure_formats(delivery.figures or ()), provenance.identity(scenario, request)
+    """Runs the request, and prints and saves its result. Returns the result and the text of summary.json."""
+    formats = results.figure_formats(delivery.figures or ())
+    identity = provenance.identity(scenario, request)
     path = delivery.out or _default_folder(source, identity)
     for name in map(Path, identity["inputs"]):
         if name.resolve().parent == path.resolve() and name.stem.removeprefix("baseline-") in results.TABLES:
@@ -196,7 +212,10 @@ def _deliver(
 
 
 def _default_folder(source: str, identity: Mapping[str, Any]) -> Path:
-    """One folder a question, so the same command finds it again. No user's text is in its name."""
+    """Returns a folder named by a digest of the identity, so that the same command finds it again.
+
+    The name contains no text from the user.
+    """
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()[:8]
     preset = f"{source}-" if source in scenarios.presets() else ""
     return Path("epicheck-out") / f"{preset}{identity['request']['command']}-{digest}"

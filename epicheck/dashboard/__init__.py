@@ -1,1 +1,1 @@
-"""The live page. Solara is imported only once it is served, since it is an optional extra."""
+"""The dashboard: a live page. Solara is an optional extra, so it is imported only to serve the page."""

@@ -1,4 +1,4 @@
-"""What a setting comes to: a run, or the reason for none; and the choices that it rules out."""
+"""Turns the dials' setting into a run or an error, and finds the menu choices that it rules out."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,10 @@ from .live import LiveModel, Question
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """There is a `model`, or else a `problem`. `ruled_out` has reasons, by a dial's key and a choice."""
+    """What a setting gives: a `model` to run, or else a `problem` to show.
+
+    `ruled_out` maps (a dial's key, a choice) to the reason why that choice cannot apply.
+    """
 
     setting: Mapping[str, Any]
     model: LiveModel | None
@@ -45,21 +48,27 @@ def outcome(panel: Panel, setting: Mapping[str, Any], run: int) -> Outcome:
 
 
 def reason(error: InputError) -> str:
-    """An error without the key or flag that opens it, and without its remedy: the page has neither."""
+    """Returns an error's message without its opening key or flag, and without its remedy.
+
+    The page has neither keys nor flags, so those parts would not help a visitor.
+    """
     message = re.sub(r"^(--model \S+ does not apply|\S+): ", "", str(error))
     first, *rest = re.split(r"(?<=\.) (?=[A-Z])", message)
     return " ".join([first, *(each for each in rest[:-1] if not re.search("--| = ", each))]).removesuffix(".")
 
 
 def _ruled_out(panel: Panel, setting: Mapping[str, Any]) -> Iterator[tuple[tuple[str, str], str]]:
-    """Each choice is tried, so that the page refuses exactly what the commands refuse."""
+    """Yields each choice that cannot apply, with the reason.
+
+    Every choice is really tried, so that the page refuses exactly what the commands refuse.
+    """
     for information in INFORMATIONS if INFORMATION in setting else ():
         try:
             panel.scenario({**setting, INFORMATION: information})
         except InputError as error:
             if str(error).startswith(INFORMATION):
                 yield (INFORMATION, information), reason(error)
-    with suppress(InputError):  # with no scenario, nothing is known of the equations
+    with suppress(InputError):  # if the setting gives no scenario, no model can be tried on it
         scenario = panel.scenario(setting)
         for model in MODELS:
             try:

@@ -1,4 +1,4 @@
-"""A color for each state, which no other state has, and neither the agents' line nor the equations'."""
+"""Gives each state its own color, which also differs from those of the agents' and the model's lines."""
 
 from itertools import product
 
@@ -23,8 +23,13 @@ _TAKEN = ["white", style.AGENTS, style.MODEL, *(color for colors in _BY_ROLE.val
 
 
 def of_states(course: Course) -> list[str]:
-    """One for each value of `state_index`. States with one role get shades of one kind, while those last."""
-    shades, colors = {role: iter(colors) for role, colors in _BY_ROLE.items()}, list[str]()
+    """Returns a color for each value of `state_index`.
+
+    States with the same role take that role's shades. Once those run out, a state gets the spare color that
+    is furthest from all the others.
+    """
+    shades = {role: iter(colors) for role, colors in _BY_ROLE.items()}
+    colors: list[str] = []
     for role in roles(course):
         colors.append(next(shades[State(role)], None) or _furthest_from([*_TAKEN, *colors]))
     return colors

@@ -1,4 +1,7 @@
-"""A dial as a widget: a menu of choices, or a slider with stops."""
+"""The widgets that show a dial: a menu of choices, or a slider with fixed stops.
+
+`idle` is the reason why the dial has no effect at present, and is empty if it has one.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -16,7 +19,7 @@ def Menu(
     ruled_out: Mapping[tuple[str, str], str],
     idle: str,
 ) -> None:
-    """A choice that is ruled out stays in the menu, disabled and with its reason."""
+    """A menu. A choice that is ruled out stays in it, disabled and with its reason."""
     items = [
         {"value": choice, "text": f"{choice}: {why}", "disabled": True}
         if (why := ruled_out.get((dial.key, choice)))
@@ -39,7 +42,7 @@ def Menu(
 
 @solara.component
 def Stops(dial: Dial, value: Any, on_release: Callable[[Any], None], idle: str = "") -> None:
-    """The reading follows the pointer, but a new run is made only where it lets go."""
+    """A slider. Its label follows the pointer, but a new run is made only when the pointer is released."""
     place, set_place = solara.use_state(dial.stops.index(value))
     reading = dial.reading(dial.stops[place])
     with solara.Div(classes=["dial"]):

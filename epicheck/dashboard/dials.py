@@ -1,4 +1,8 @@
-"""What can be changed on the page, and the scenario that a setting comes to."""
+"""The controls on the page, and the scenario that they describe.
+
+A *dial* is one control, its *stops* are the values that it can take, and a *setting* maps each dial's key to
+its present value.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,9 +20,14 @@ from scenarios.keys.disease import DurationKeys
 AGENTS, HOMOPHILY, DEGREE = "population.agents", "contacts.homophily", "contacts.mean_degree"
 INFORMATION, RESPONSE = "behavior.information", "behavior.delta"
 LATENT = "disease.latent"
-EQUATIONS, SHAPE, HOUSEHOLD, HOME = "equations", "shape", "household", "home"  # these are no keys
+EQUATIONS, SHAPE, HOUSEHOLD, HOME = (
+    "equations",
+    "shape",
+    "household",
+    "home",
+)  # dials that are not scenario keys
 INFORMATIONS = ("global", "group", "neighbors")
-AS_WRITTEN = 0  # the shape of durations that are not all gamma, of one shape
+AS_WRITTEN = 0  # the shape dial's value if the file's durations are not all gamma with the same shape
 WELL_MIXED = float("inf")  # the limit of a growing degree
 
 _SIZES = (100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000)
@@ -38,7 +47,7 @@ _IN_WORDS = {
 
 @dataclass(frozen=True)
 class Dial:
-    """A dotted scenario key or the like, with the values that it can be set to."""
+    """One control. `key` is a dotted scenario key, or one of the few other names above."""
 
     key: str
     label: str
@@ -47,6 +56,7 @@ class Dial:
 
     @classmethod
     def through(cls, key: str, label: str, stops: tuple[float, ...], start: float) -> "Dial":
+        """Returns a dial whose stops include its starting value."""
         return cls(key, label, tuple(sorted({*stops, start})), start)
 
     def reading(self, value: float) -> str:
@@ -55,7 +65,7 @@ class Dial:
 
 
 class Panel:
-    """The dials of a preset or file. Presets start on a network, so that there is one to watch."""
+    """All the dials for a preset or a file. Presets start on a network, so that there are links to see."""
 
     def __init__(self, source: str) -> None:
         self.base = base = scenarios.load(source)
@@ -71,7 +81,7 @@ class Panel:
         self._fewest_cases = _FEWEST_CASES if is_preset else min(_FEWEST_CASES, base.society.initial_cases)
 
     def idle(self, setting: Mapping[str, Any]) -> dict[str, str]:
-        """The dials that have no effect in this setting, each with the reason."""
+        """Returns the keys of the dials that have no effect in this setting, each with the reason."""
         reasons = {}
         if setting.get(HOUSEHOLD) == 1:
             reasons[HOME] = "There are no households."
@@ -85,11 +95,12 @@ class Panel:
         return reasons
 
     def scenario(self, setting: Mapping[str, Any]) -> Scenario:
-        """`setting` holds each dial's value. Raises InputError where they cannot go together.
+        """Returns the scenario for a setting. Raises InputError if the dials' values cannot go together.
 
-        A dial that stands where the file has it changes nothing.
+        A dial that is at the file's own value changes nothing.
         """
-        base, unused = self.base, {EQUATIONS, HOUSEHOLD, HOME, *self.idle(setting)}
+        base = self.base
+        unused = {EQUATIONS, HOUSEHOLD, HOME, *self.idle(setting)}
         changes = {
             key: value for key, value in setting.items() if value != self._written[key] and key not in unused
         }
@@ -107,11 +118,12 @@ class Panel:
             changes |= _reshaped(base, setting[LATENT], setting[SHAPE])
         elif LATENT in changes:
             changes[LATENT] = _latent(base, setting[LATENT], setting.get(SHAPE, 1))
-        scenario, size = base.replace(changes), setting.get(HOUSEHOLD, 1)
+        scenario = base.replace(changes)
+        size = setting.get(HOUSEHOLD, 1)
         return _in_households(scenario, size, setting[HOME]) if size > 1 else scenario
 
     def _first_cases(self, agents: int) -> dict[str, int]:
-        """The change that keeps their share among this many agents, unless that leaves too few."""
+        """Returns the change that keeps the share of initial cases, unless that would leave too few."""
         society, stated_share = self.base.society, self.base.population.initial_infectious
         cases = round((stated_share or society.initial_cases / society.agents) * agents)
         if stated_share and cases >= self._fewest_cases:
@@ -125,7 +137,11 @@ def _all_groups_state_information(base: Scenario) -> bool:
 
 
 def _course(base: Scenario) -> Iterator[Dial]:
-    """A table of states says for itself what is latent. The daily clock has only exponential durations."""
+    """Yields the dials for the latent period and the shape of durations, where they apply.
+
+    A scenario with its own table of states gets neither. The daily clock gets no dial for the shape, since it
+    has only exponential durations.
+    """
     if any(group.states for group in base.groups) or any(policy.states for policy in base.policies):
         return
     if not base.disease.states:
@@ -137,7 +153,10 @@ def _course(base: Scenario) -> Iterator[Dial]:
 
 
 def _latent_stops(base: Scenario) -> tuple[float, ...]:
-    """The stage cannot be removed if the file names it elsewhere, as the first cases' state for example."""
+    """Returns the stops for latent days. They leave out 0 if the file needs the latent state.
+
+    The file may, for example, start its initial cases in that state.
+    """
     try:
         base.replace({LATENT: None})
     except InputError:
@@ -156,21 +175,21 @@ def _shape(duration: float | DurationKeys | None) -> float:
 
 
 def _gamma(mean: float, shape: float) -> Any:
-    """None stands for no stage."""
+    """Returns a gamma duration as a scenario states it, or None, which removes the stage, for 0 days."""
     if not mean:
         return None
     return mean if shape in (1, AS_WRITTEN) else {"mean": mean, "shape": shape}
 
 
 def _latent(base: Scenario, days: float, shape: float) -> Any:
-    """The file's latent stage with another mean. A new stage has the shape that the page shows."""
+    """Returns the file's latent stage with another mean. If the file has none, it takes the given shape."""
     if days and isinstance(stated := base.disease.latent, DurationKeys):
         return stated.model_dump(exclude_unset=True) | {"mean": days}
     return _gamma(days, shape)
 
 
 def _reshaped(base: Scenario, latent_days: float, shape: float) -> dict[str, Any]:
-    """Both the latent and the infectious stage get a gamma duration of that shape."""
+    """Returns the changes that give the latent and infectious stages gamma durations of this shape."""
     infectious_days = _mean(base.disease.infectious) or 1 / (base.disease.gamma or 1)
     changes = {LATENT: _gamma(latent_days, shape)}
     if shape != _shape(base.disease.infectious):
@@ -190,7 +209,7 @@ def _in_households(scenario: Scenario, size: int, at_home: float) -> Scenario:
 
 
 def _people(base: Scenario, *, on_network: bool) -> Iterator[Dial]:
-    if base.society.network:  # it fixes all three
+    if base.society.network:  # a given network fixes the population and its contacts
         return
     contacts = base.contacts
     yield Dial.through(AGENTS, "Population", _SIZES, _watchable_size(base))
@@ -211,7 +230,11 @@ def _degree(base: Scenario) -> float:
 
 
 def _watchable_size(base: Scenario) -> int:
-    """The scenario's own size if the slider reaches it, or else the least at which the peak stands out."""
+    """Returns the population size at which to start.
+
+    That is the scenario's own if the slider reaches it. Otherwise it is the smallest at which the peak stands
+    out from the noise.
+    """
     if base.society.agents <= _SIZES[-1]:
         return base.society.agents
     least = max(_FEWEST_AT_PEAK / meanfield.solve(base).peak, 1000)
@@ -234,7 +257,7 @@ def _behavior(base: Scenario) -> Iterator[Dial]:
 
 
 def _rule_keys(table: str, label: str, stated: Behavior, resolved: Behavior) -> Iterator[Dial]:
-    """A dial for each number that the table states, from none of it to four times as much."""
+    """Yields a dial for each number that a behavior table states, from 0 to four times its value."""
     for key, value in stated.keys.items():
         if not isinstance(value, str):
             kind = TypeAdapter(definition(resolved.rule).keys[key])

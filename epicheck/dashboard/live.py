@@ -1,4 +1,4 @@
-"""The run on the page: a Mesa model that can show itself."""
+"""The run that the page shows: a Mesa model with its pictures and lines of status."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,14 @@ from experiments.words import counted
 from scenarios import Scenario
 from scenarios.resolved.timeline import Foresight
 
-from .pictures import Crowd, Curves, shown_states
+from .pictures import Curves, PeoplePicture, shown_states
 
-SEED = 1  # a check's default, so that the run on the page is one of its runs
+SEED = 1  # the default seed of `check`, so that the run on the page is one of a check's runs
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """A scenario with all that its runs share."""
+    """A scenario with what all its runs share: the model's solution, and any foresight."""
 
     scenario: Scenario
     solution: meanfield.Solution
@@ -29,25 +29,27 @@ class Question:
 
 
 class LiveModel(EpidemicModel):
-    """Mesa's Reset button makes a new one from these two arguments."""
+    """One run of a question. Mesa's Reset button makes a new one from the same two arguments."""
 
     def __init__(self, question: Question, run: int = 0) -> None:
         super().__init__(question.scenario, stream(SEED, run), foresight=question.foresight)
         self.question, self.run_number = question, run
-        self.crowd, self.curves = Crowd(self), Curves(self, question.solution)
+        self.people_picture = PeoplePicture(self)
+        self.curves = Curves(self, question.solution)
 
     def step(self) -> None:
         if self.running:  # Mesa takes several steps at a time, whether or not the run has ended
             super().step()
-            self.running = self.running and self._anyone_passing()
+            self.running = self.running and self._anyone_in_transient_state()
 
-    def _anyone_passing(self) -> bool:
-        """Whether anyone is in a state that they will leave, now or under a later policy."""
+    def _anyone_in_transient_state(self) -> bool:
+        """Returns whether anyone is in a state that they will leave, now or under a later policy."""
         timeline, people = self.spec.timeline, self.people
         versions = set(timeline.version[timeline.phase_at(self.day) :])
-        passing = np.any([timeline.courses[version].leaving > 0 for version in versions], axis=0)
-        passing = np.pad(passing | self.spec.society.course.active, ((0, 0), (0, 1)))  # the protected stay
-        return bool(passing[people.group, people.state_index].any())
+        transient = np.any([timeline.courses[version].leaving > 0 for version in versions], axis=0)
+        transient = transient | self.spec.society.course.active
+        transient = np.pad(transient, ((0, 0), (0, 1)))  # a last column for the protected, who stay
+        return bool(transient[people.group, people.state_index].any())
 
     def status(self) -> str:
         society = self.spec.society

@@ -1,4 +1,4 @@
-"""The page. Mesa's SolaraViz plays, steps and resets the run; each change of a dial starts a new one."""
+"""Lays out the page. Mesa's SolaraViz plays, steps and resets the run, and moving a dial starts a new run."""
 
 import base64
 import os
@@ -25,13 +25,13 @@ from .dials import Dial, Panel
 from .live import SEED, LiveModel, Question
 from .server import SOURCE_VARIABLE
 
-_MOST_RUNS = 400  # someone is waiting, and the search for a cause spends this many on each model
+_MOST_RUNS = 400  # few, since a visitor is waiting and the search for a cause makes as many again per model
 _STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
 _RUN = Dial("run", "Run", tuple(range(50)), 0)
 
 
 class Player(NamedTuple):
-    """How the visitor watches, which outlasts any change of scenario."""
+    """The visitor's choices of speed and run, which are kept when the scenario changes."""
 
     play_interval: solara.Reactive[int]
     render_interval: solara.Reactive[int]
@@ -59,7 +59,10 @@ def Page() -> None:
 
 
 def use_background(make: Callable[[], Any], key: object) -> tuple[Any, bool]:
-    """What `make` last gave, and whether it is still at work for this key. The page responds meanwhile."""
+    """Calls `make` on another thread whenever `key` changes, so that the page keeps responding.
+
+    Returns the latest result, and whether the result for this key is still being made.
+    """
     # An exception thrown into the thread could land in numba's compiler, so a call is left to finish.
     result = solara.use_thread(lambda: (key, make()), [key], intrusive_cancel=False)
     if result.state == solara.ResultState.ERROR and result.error:
@@ -123,7 +126,7 @@ def Scene(panel: Panel, player: Player) -> None:
 
 @solara.component
 def Run(first: LiveModel, player: Player, stale: bool) -> None:
-    """A `stale` run stays in view, and still, until the next is ready."""
+    """Shows a run with its player. A `stale` run is stopped, and stays in view until the next is ready."""
     model: solara.Reactive[LiveModel] = solara.use_reactive(first)
 
     def stop() -> None:
@@ -141,7 +144,10 @@ def Run(first: LiveModel, player: Player, stale: bool) -> None:
 
 @solara.component
 def Toolbar(children: Sequence[Any] = ()) -> None:
-    """Shows here what Mesa sends to the sidebar, where its player would outlive the run that it plays."""
+    """Shows the controls that Mesa sends to the sidebar.
+
+    In the sidebar, Mesa's player would outlive the run that it plays.
+    """
     solara.Div(children=[*children, *sidebar_portal.use_portal()], classes=["toolbar"])
 
 
@@ -155,13 +161,15 @@ def _url(png: bytes) -> str:
 
 @solara.component
 def Pictures(model: LiveModel) -> None:
-    update_counter.get()  # Mesa counts up after each step, in any model
-    crowd, curves = solara.use_memo(lambda: (model.crowd.png(), model.curves.png()), [model, model.day])
+    update_counter.get()  # subscribes to Mesa's count of steps, so that each step redraws this
+    people_picture, curves = solara.use_memo(
+        lambda: (model.people_picture.png(), model.curves.png()), [model, model.day]
+    )
     with solara.Div():
         solara.Text(model.status(), classes=["status"])
         solara.Text(model.census(), classes=["aside", "census"])
         with solara.Div(classes=["pair"]):
-            _picture(_url(crowd), "The people, colored by their state")
+            _picture(_url(people_picture), "The people, colored by their state")
             _picture(_url(curves), "The agents' curve against the equations")
 
 

@@ -1,4 +1,7 @@
-"""The two live pictures. What never moves is drawn once, and each frame adds only the rest."""
+"""The two live pictures: the people, and the curves.
+
+They use blitting: what never moves is drawn once, and each frame draws only the rest over it.
+"""
 
 import io
 import textwrap
@@ -26,16 +29,16 @@ from . import colors
 
 _SIZE = (5.2, 4.4)
 _MOST_PEOPLE, _MOST_LINKS, _MOST_NAMES = 2000, 20_000, 12
-_LEGEND_LETTERS = 72  # that fit across a picture
+_LEGEND_LETTERS = 72  # how many letters fit across a picture
 
 
 def shown_states(scenario: Scenario) -> range:
-    """The values that `state_index` can take. The last is for the protected, if anyone is vaccinated."""
+    """Returns the values that `state_index` can take. If anyone is vaccinated, the last is "protected"."""
     return range(scenario.society.course.states + int(scenario.timeline.protected.any()))
 
 
 def _key(scenario: Scenario) -> list[tuple[str, str]]:
-    """A label and a color for each value of `state_index`."""
+    """Returns a label and a color for each value of `state_index`."""
     course = scenario.society.course
     parts = [State(role).name.lower() for role in roles(course)]
     names = [*course.names, "protected"] if scenario.disease.states else parts
@@ -43,7 +46,7 @@ def _key(scenario: Scenario) -> list[tuple[str, str]]:
 
 
 def _legend(figure: Figure, handles: list[Line2D]) -> None:
-    """Below the picture, in as many columns as fit."""
+    """Adds a legend below the picture, in as many columns as fit."""
     widths = np.array([len(str(handle.get_label())) + 5 for handle in handles])
     fitting = (
         columns
@@ -62,7 +65,7 @@ def _legend(figure: Figure, handles: list[Line2D]) -> None:
     )
 
 
-class _Film:
+class _Blitter:
     """A figure whose animated artists are drawn over a saved background."""
 
     def __init__(self, figure: Figure) -> None:
@@ -81,12 +84,13 @@ class _Film:
         return png.getvalue()
 
 
-class Crowd:
-    """People as dots, a disc for each group, with those nearest to the first cases at its centre."""
+class PeoplePicture:
+    """People as dots, in a disc for each group. Those nearest to the first cases are at its centre."""
 
     def __init__(self, model: EpidemicModel) -> None:
-        society, figure = model.spec.society, style.new_figure(*_SIZE)
-        order = _outward(model)
+        society = model.spec.society
+        figure = style.new_figure(*_SIZE)
+        order = _by_distance_from_first_cases(model)
         self._model = model
         self.shown = order[np.linspace(0, len(order) - 1, min(len(order), _MOST_PEOPLE)).astype(int)]
         places, labels = _discs(model.people.group[self.shown])
@@ -109,15 +113,15 @@ class Crowd:
         figure.suptitle(
             f"{sample}{counted(society.agents, 'agent')}{meeting}", x=0.02, ha="left", fontsize=10.5
         )
-        self._film = _Film(figure)
+        self._blitter = _Blitter(figure)
 
     def png(self) -> bytes:
         self._dots.set_facecolor(self._palette[self._model.people.state_index[self.shown]])  # type: ignore[arg-type]
-        return self._film.frame(self._dots)
+        return self._blitter.frame(self._dots)
 
 
-def _outward(model: EpidemicModel) -> Array:
-    """Everyone, by their number of links from the nearest first case."""
+def _by_distance_from_first_cases(model: EpidemicModel) -> Array:
+    """Returns everyone, sorted by their number of links from the nearest initial case."""
     first = model.people.infected_at == 0
     if model.network is None:
         return np.argsort(~first, kind="stable")
@@ -128,9 +132,14 @@ def _outward(model: EpidemicModel) -> Array:
 
 
 def _discs(group: Array) -> tuple[Array, dict[int, tuple[float, float]]]:
-    """Places that fill each group's disc like a sunflower's seeds, and a place for each group's name."""
+    """Returns a position for each person, and one for each group's name.
+
+    People fill their group's disc in a sunflower spiral, and the discs stand in a ring.
+    """
     groups, sizes = np.unique(group, return_counts=True)
-    radii, places, labels = np.sqrt(sizes / sizes.max()), np.empty(len(group), complex), {}
+    radii = np.sqrt(sizes / sizes.max())
+    places = np.empty(len(group), complex)
+    labels = {}
     ring = 1.2 / np.sin(np.pi / len(groups)) if len(groups) > 1 else 0.0
     for k, (g, size, radius) in enumerate(zip(groups, sizes, radii, strict=True)):
         centre = -ring * np.exp(-2j * np.pi * k / len(groups)) * (1 if len(groups) == 2 else -1j)
@@ -142,7 +151,10 @@ def _discs(group: Array) -> tuple[Array, dict[int, tuple[float, float]]]:
 
 
 def _links_among(model: EpidemicModel, shown: Array) -> Array:
-    """Edges with both ends in `shown`, as places in it. Past what ink can show, an even part of them."""
+    """Returns the edges that have both ends in `shown`, as indices into `shown`.
+
+    If there are too many to draw, it returns an evenly spaced sample of them.
+    """
     if model.network is None:
         return np.empty((0, 2), int)
     place = np.full(model.network.nodes, -1)
@@ -153,21 +165,23 @@ def _links_among(model: EpidemicModel, shown: Array) -> Array:
 
 
 class Curves:
-    """One run's prevalence so far, against the equations' whole course; and other passing states."""
+    """One run's prevalence so far, against the model's whole curve. Other transient states are drawn too."""
 
     def __init__(self, model: EpidemicModel, solution: Solution) -> None:
-        self._model, self._solution, self._colors = model, solution, {"I": style.AGENTS}
+        self._model, self._solution = model, solution
+        self._colors = {"I": style.AGENTS}
         course, key = model.spec.society.course, _key(model.spec)
         self._labels: dict[str, str] = {}
-        passing = course.leaving.any(axis=0) & ~course.next[:, :, 0].any(axis=0)
-        for k in np.flatnonzero(passing & ~(course.infectious & (course.infectious.sum() == 1))):
+        transient = course.leaving.any(axis=0) & ~course.next[:, :, 0].any(axis=0)
+        for k in np.flatnonzero(transient & ~(course.infectious & (course.infectious.sum() == 1))):
             curve = f"state.{course.names[k]}" if model.spec.disease.states else "E"
             self._labels[curve], self._colors[curve] = key[k]
         highest = solution.table[list(self._colors)].max(axis=1).to_numpy()
         self._frame(style.time_axis_end(solution.table["day"], highest), 1.45 * highest.max())
 
     def _frame(self, days: float, height: float) -> None:
-        figure, table = style.new_figure(*_SIZE), self._solution.table
+        figure = style.new_figure(*_SIZE)
+        table = self._solution.table
         ax = figure.add_subplot(xlim=(0, days), ylim=(0, height))
         self._lines = {"I": ax.plot([], [], color=style.AGENTS, lw=2.2, label="infectious in this run")[0]}
         ax.plot(table["day"], table["I"], color=style.MODEL, lw=1.4, label=f"{self._solution.model} model")
@@ -178,7 +192,8 @@ class Curves:
         style.dress(ax, "Day", "Share of everyone", f"One run against the equations{dotted}", legend=False)
         _legend(figure, [line for line in ax.lines if line.get_linestyle() == "-"])
         (self._tip,) = ax.plot([], [], "o", color=style.AGENTS, clip_on=False, in_layout=False)
-        self._film, self._days, self._height = _Film(figure), days, height
+        self._blitter = _Blitter(figure)
+        self._days, self._height = days, height
 
     def png(self) -> bytes:
         curves = {name: np.array(self._model.datacollector.model_vars[name]) for name in self._colors}
@@ -189,4 +204,4 @@ class Curves:
         for name, curve in curves.items():
             self._lines[name].set_data(days, curve)
         self._tip.set_data(days[-1:], curves["I"][-1:])
-        return self._film.frame(*self._lines.values(), self._tip)
+        return self._blitter.frame(*self._lines.values(), self._tip)

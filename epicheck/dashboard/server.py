@@ -1,4 +1,4 @@
-"""Serving the page to this computer alone."""
+"""Serves the dashboard, to this computer only."""
 
 import errno
 import logging
@@ -38,7 +38,7 @@ def serve(source: str, port: int, *, open_browser: bool) -> None:
             "The dashboard needs packages that are not installed. "
             'In a clone of epicheck, run: pip install ".[dashboard]"'
         )
-    scenarios.load(source)  # a fault in the file belongs in the terminal, and not on a blank page
+    scenarios.load(source)  # report a fault in the file in the terminal, and not as a blank page
     with _listen(port) as listener, suppress(KeyboardInterrupt):
         os.environ.update(_SETTINGS | {SOURCE_VARIABLE: source})
         settings.reset_settings()  # before Solara gives each visitor a copy
@@ -48,7 +48,7 @@ def serve(source: str, port: int, *, open_browser: bool) -> None:
         from solara.server.starlette import app
         from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-        # Another site could point a name of its own at this address, and so read the page.
+        # Guard against DNS rebinding: another site could point its own name here, and read the page.
         local = TrustedHostMiddleware(app, allowed_hosts=[_HOST, "localhost"])
         address = f"http://{_HOST}:{listener.getsockname()[1]}"
         terminal.note(f"Dashboard: {address} (Ctrl-C stops it)", "bold")
@@ -57,7 +57,7 @@ def serve(source: str, port: int, *, open_browser: bool) -> None:
         uvicorn.Server(uvicorn.Config(local, log_level="warning", timeout_graceful_shutdown=2)).run(
             [listener]
         )
-    # A check under way fails as Python shuts down, which is no news to whoever pressed Ctrl-C.
+    # A check that is under way fails as Python shuts down. The user pressed Ctrl-C, so do not log that.
     logging.disable(logging.ERROR)
 
 

@@ -1,4 +1,4 @@
-"""What a result shows to people and writes to its folder."""
+"""Chooses what each kind of result shows on the screen and writes to its output folder."""
 
 import math
 from collections.abc import Callable
@@ -35,8 +35,24 @@ _BRIEF_GROUP_ROWS = 4
 
 @dataclass(frozen=True)
 class Presentation:
-    """`summary` goes into summary.json, `tables` and `figures` into files of their names, `brief` on
-    screen. `undrawn` has a message for each figure that failed, and `texts` are any other files.
+    """Everything that is shown or saved of one result.
+
+    Attributes
+    ----------
+    summary
+        The result's part of summary.json.
+    tables, figures
+        Each is saved in a file named after its key.
+    brief
+        The short table that is printed on the screen.
+    notes
+        Remarks for the screen, summary.json and the report.
+    undrawn
+        A message for each figure that could not be drawn.
+    texts
+        Any other files, by name.
+    drawings
+        The function that drew each figure, so that it can be drawn again for a phone.
     """
 
     summary: dict[str, Any]
@@ -49,13 +65,14 @@ class Presentation:
     drawings: dict[str, Callable[[], style.Figure | None]] = field(default_factory=dict)
 
     def with_figures(self, **drawings: Callable[[], style.Figure | None]) -> Self:
+        """Draws and adds the figures. A function that returns None or fails adds none."""
         for name, draw in drawings.items():
             if figure := settings.attempt(draw, name, self.undrawn):
                 self.figures[name], self.drawings[name] = figure, draw
         return self
 
     def for_a_phone(self, name: str) -> str | None:
-        """A figure drawn again, as a data URL. If that fails, the wide one serves."""
+        """Draws a figure again in the narrow layout. Returns its data URL, or None if that fails."""
         with style.narrow():
             figure = settings.attempt(self.drawings[name], name, [])
         return settings.attempt(lambda: style.data_url(figure, dpi=190), name, []) if figure else None
@@ -63,10 +80,11 @@ class Presentation:
 
 @singledispatch
 def present(result: Any) -> Presentation:
+    """Returns the `Presentation` of a result. Each kind of result registers its own version below."""
     raise TypeError(f"{type(result).__name__} is not one of epicheck's results")
 
 
-def _listing(values: dict[str, Any]) -> pd.DataFrame:
+def _table_of_values(values: dict[str, Any]) -> pd.DataFrame:
     def shown(value: Any) -> str:
         return "n/a" if value is None else f"{value:,}" if isinstance(value, int) else f"{value:#.6g}"
 
@@ -97,10 +115,10 @@ def _network_note(ensemble: Ensemble) -> list[str]:
 
 
 def _layers_note(**sides: dict[str, float]) -> list[str]:
-    told = {
+    listed = {
         side: listing(f"{name} {share:.1%}" for name, share in each.items()) for side, each in sides.items()
     }
-    return [f"Infections by layer, in the {side}: {shares}." for side, shares in told.items() if shares]
+    return [f"Infections by layer, in the {side}: {shares}." for side, shares in listed.items() if shares]
 
 
 @present.register
@@ -117,11 +135,9 @@ def _solution(solution: Solution) -> Presentation:
     if scenario.timeline.replenishes:
         values["endemic prevalence"] = solution.endemic
     network = {"network": scenario.society.network.describe()} if scenario.society.network else {}
-    tables, notes = (
-        {"meanfield": solution.table},
-        [*scenario.notes, *solution.notes, *_layers_note(model=solution.layers)],
-    )
-    shown = Presentation({"meanfield": summary} | network, tables, {}, _listing(values), notes)
+    tables = {"meanfield": solution.table}
+    notes = [*scenario.notes, *solution.notes, *_layers_note(model=solution.layers)]
+    shown = Presentation({"meanfield": summary} | network, tables, {}, _table_of_values(values), notes)
     return shown.with_figures(
         meanfield=lambda: style.plotted(solution), states=lambda: states.of_solution(solution)
     )
@@ -141,7 +157,7 @@ def _ensemble(ensemble: Ensemble) -> Presentation:
         {"ensemble": ensemble.summary()} | _network(ensemble),
         {"ensemble": ensemble.table, "runs": ensemble.by_run},
         {},
-        _listing(values),
+        _table_of_values(values),
         [*ensemble.scenario.notes, *_network_note(ensemble), *_layers_note(agents=ensemble.layers)],
     ).with_figures(ensemble=lambda: style.plotted(ensemble), states=lambda: states.of_ensemble(ensemble))
 
@@ -153,7 +169,7 @@ def _check(check: Check) -> Presentation:
         check.summary() | _network(check.ensemble),
         tables | {"gaps": check.table} | ({"causes": check.causes} if check.cause else {}),
         {},
-        readable_gaps(_most_telling(check)),
+        readable_gaps(_gaps_in_brief(check)),
         [
             *check.notes,
             *_network_note(check.ensemble),
@@ -170,18 +186,22 @@ def _check(check: Check) -> Presentation:
     )
 
 
-def _most_telling(check: Check) -> pd.DataFrame:
-    """Everyone's rows, the worst gap, and the groups' largest. Fade-outs show only if there were any."""
-    gaps, judgement = check.table, check._judgement
-    reach = gaps[["low", "high"]].abs().max(axis=1)
-    reach[[row for row, gap in enumerate(judgement.gaps) if gap is judgement.worst]] = math.inf
-    largest = reach[gaps["group"] != ""].sort_values(ascending=False).index[:_BRIEF_GROUP_ROWS]
+def _gaps_in_brief(check: Check) -> pd.DataFrame:
+    """Returns the rows of gaps to print: those for everyone, and the groups' few largest.
+
+    The worst gap is always among them. The row for fade-outs is left out if no run faded out.
+    """
+    gaps = check.table
+    judgement = check._judgement
+    farthest_end = gaps[["low", "high"]].abs().max(axis=1)
+    farthest_end[[row for row, gap in enumerate(judgement.gaps) if gap is judgement.worst]] = math.inf
+    largest = farthest_end[gaps["group"] != ""].sort_values(ascending=False).index[:_BRIEF_GROUP_ROWS]
     overall = (gaps["group"] == "") & ((gaps["quantity"] != "fade-outs") | (gaps["agents"] > 0))
     return pd.concat([gaps[overall], gaps.loc[largest]])
 
 
 def readable_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
-    """`Check.table` as text."""
+    """Formats rows of `Check.table` as text."""
     rows = [
         (
             f"{row.quantity} [{row.group}]" if row.group else row.quantity,
@@ -251,7 +271,8 @@ def _fit(result: Fit) -> Presentation:
 @present.register
 def _backtest(result: Backtest) -> Presentation:
     tables = {"estimates": result.table, "forecast": result.forecast, "runs": result.by_run}
-    tables["ensemble"], summary = result.ensemble.table, result.summary()
+    tables["ensemble"] = result.ensemble.table
+    summary = result.summary()
     brief = fit_wording.brief_of_backtest(summary["backtest"])
     return Presentation(summary, tables, {}, brief, result.notes).with_figures(
         backtest=lambda: style.plotted(result),

@@ -1,4 +1,4 @@
-"""An output folder: claimed before the work, and written whole or not at all."""
+"""An output folder, which is locked before the work starts, and written whole or not at all."""
 
 import json
 import os
@@ -20,17 +20,23 @@ FORMAT_VERSION = 1
 
 
 class Folder:
-    """`identity` holds the scenario's fingerprint and the request: what makes results the same results."""
+    """The folder for one result.
+
+    `identity` has the scenario's fingerprint and the *request*, which is the command with the options that
+    affect its result. Two results with equal identities answer the same question.
+    """
 
     def __init__(self, path: Path, identity: Mapping[str, Any], *, overwrite: bool) -> None:
-        self.path, self.identity, self.overwrite = path, json.loads(json.dumps(identity)), overwrite
+        self.path = path
+        self.identity = json.loads(json.dumps(identity))  # as it will be read back, for comparison
+        self.overwrite = overwrite
         self.work = path / ".unfinished"
         self.store = self.work / "runs"
         self.notes: list[str] = []
 
     @contextmanager
     def claimed(self) -> Iterator["Folder"]:
-        """Holds the folder for one command. Runs saved in it outlive an interruption."""
+        """Locks the folder for one command. If that is interrupted, the runs saved in `store` are kept."""
         existed = self.path.exists()
         try:
             self.work.mkdir(parents=True, exist_ok=True)
@@ -62,25 +68,26 @@ class Folder:
                 shutil.rmtree(self.work, ignore_errors=True)
             if not existed:
                 with suppress(OSError):
-                    self.path.rmdir()  # only if nothing came of it
+                    self.path.rmdir()  # succeeds only if the folder is still empty
 
     def _unfinished(self) -> dict[str, Any] | None:
-        """The identity of the interrupted work whose runs are saved here."""
+        """Returns the identity of the interrupted work whose runs are saved here, or None."""
         return _read(self.work / "identity.json") if any(self.store.glob("*/*.npz")) else None
 
     def _runs_of_other_work(self) -> set[Path]:
-        """Runs that another command or seed left, and that stay for it to resume."""
-        theirs, ours = (self._unfinished() or {}).get("request"), self.identity.get("request", {})
+        """Returns the saved runs of another command or seed, which are kept so that it can resume."""
+        theirs = (self._unfinished() or {}).get("request")
+        ours = self.identity.get("request", {})
         other = isinstance(theirs, dict) and any(
             theirs.get(key) != ours.get(key) for key in ("command", "seed")
         )
         return set(self.store.glob("*")) if other and not self.overwrite else set()
 
     def _refuse_other_results(self) -> None:
-        for what, held in (("results", _read(self.path / SUMMARY)), ("unfinished runs", self._unfinished())):
+        for what, saved in (("results", _read(self.path / SUMMARY)), ("unfinished runs", self._unfinished())):
             if (
-                held is not None
-                and held.get("fingerprint") != self.identity["fingerprint"]
+                saved is not None
+                and saved.get("fingerprint") != self.identity["fingerprint"]
                 and not self.overwrite
             ):
                 raise InputError(
@@ -89,24 +96,29 @@ class Folder:
                 )
 
     def write(self, files: Mapping[str, bytes]) -> None:
-        """Every file is complete on disk before any takes its place, and the summary goes last."""
+        """Writes the files. All are complete on disk before any is moved into place, summary.json last."""
         with tempfile.TemporaryDirectory(dir=self.work) as drafts:
             for name, content in files.items():
                 with (Path(drafts) / name).open("wb") as file:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-            self._clear_the_way(files)
+            self._set_aside_earlier_files(files)
             for name in sorted(files, key=lambda name: name == SUMMARY):
                 (Path(drafts) / name).replace(self.path / name)
 
-    def _clear_the_way(self, files: Mapping[str, bytes]) -> None:
-        """Sets aside what the new results would cover or be confused with, unless it is to be replaced."""
-        names, held = set(files), _read(self.path / SUMMARY) or {}
-        listed = {SUMMARY, *map(str, held.get("files", ()))} if held else set()
+    def _set_aside_earlier_files(self, files: Mapping[str, bytes]) -> None:
+        """Moves files that the new ones would replace, or be confused with, to a folder `earlier-N`.
+
+        Earlier results are simply replaced under `overwrite`, or if the new results are the same.
+        """
+        names = set(files)
+        saved = _read(self.path / SUMMARY) or {}
+        listed = {SUMMARY, *map(str, saved.get("files", ()))} if saved else set()
         present = {entry.name for entry in self.path.iterdir()}
-        same = all(held.get(key) == value for key, value in self.identity.items())
-        if same and "request" in self.identity:  # which knows a function or a DataFrame only by name
+        same = all(saved.get(key) == value for key, value in self.identity.items())
+        if same and "request" in self.identity:
+            # A request records a function or a DataFrame only by name, so compare the tables too.
             tables = [self.path / name for name in present & names if name.endswith(".csv")]
             same = all(path.is_file() and path.read_bytes() == files[path.name] for path in tables)
         replaced = listed if self.overwrite or (same and listed <= names) else set()
@@ -121,9 +133,11 @@ class Folder:
 
 
 def _lock(path: Path) -> BaseFileLock:
-    """Lustre, NFS and shared folders may refuse `flock`, each with an error of its own.
+    """Returns a lock on the file, of a kind that its file system supports.
 
-    There the lock is a file that names its owner. A second try takes it from one who died on this machine.
+    Lustre, NFS and shared folders may refuse `flock`, each with a different error. On those, the lock is a
+    file that names its owner. The short timeout allows a second try, which takes over the lock if its owner
+    was a process on this machine that has died.
     """
     if sys.platform != "win32":
         import fcntl
@@ -137,11 +151,11 @@ def _lock(path: Path) -> BaseFileLock:
 
 
 def _read(path: Path) -> dict[str, Any] | None:
-    """None if there is no such file; empty if it is not one of ours."""
+    """Returns a JSON file's contents: None if there is no such file, and {} if epicheck did not write it."""
     try:
-        held = json.loads(path.read_bytes())
+        saved = json.loads(path.read_bytes())
     except FileNotFoundError:
         return None
     except (OSError, ValueError, RecursionError):
         return {}
-    return held if isinstance(held, dict) and isinstance(held.get("files", []), list) else {}
+    return saved if isinstance(saved, dict) and isinstance(saved.get("files", []), list) else {}

@@ -1,4 +1,4 @@
-"""The record in summary.json from which a result can be made again."""
+"""Writes and reads the record in summary.json from which a result can be made again."""
 
 import json
 import platform
@@ -18,7 +18,10 @@ from .folder import FORMAT_VERSION, SUMMARY
 
 
 def identity(scenario: Scenario, request: Mapping[str, Any]) -> dict[str, Any]:
-    """`request` is a command with those of its options that shape the result."""
+    """Returns what identifies a result: the request, and fingerprints of the scenario and input files.
+
+    `request` is a command, with those of its options that affect the result.
+    """
     return {
         "fingerprint": fingerprint.of_scenario(scenario),
         "request": dict(request),
@@ -56,7 +59,7 @@ def repeat_command(folder: Path) -> str:
 
 
 def read_summary(path: Path) -> dict[str, Any]:
-    """The summary of an output folder, given the folder or the file."""
+    """Reads and validates summary.json, given its path or that of its output folder."""
     path = path / SUMMARY if path.is_dir() else path
     try:
         summary = json.loads(read_text(path))
@@ -83,7 +86,7 @@ def stored_scenario(summary: Mapping[str, Any]) -> Scenario:
 
 
 def changes_since(summary: Mapping[str, Any]) -> list[str]:
-    """Reasons why a repeat may not give the same numbers."""
+    """Returns a note for each reason why a repeat may not give the same numbers."""
     notes = [
         f"WARNING: the input file {path} has changed since, so this is no exact repeat."
         for path, digest in summary["inputs"].items()

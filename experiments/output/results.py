@@ -1,4 +1,4 @@
-"""Writing a result as an output folder, and opening one again."""
+"""Writes a result as an output folder, and opens such a folder again."""
 
 import json
 import math
@@ -31,7 +31,34 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 def save(
     result: Any, folder: str | PathLike[str], *, figures: Sequence[str] = (), overwrite: bool = False
 ) -> None:
-    """Writes summary.json, tables, figures and any report. `figures` adds "pdf" or "svg" to the PNGs."""
+    """Writes a result to a folder, as the commands do: summary.json, tables, figures and any report.
+
+    Parameters
+    ----------
+    result : Solution, Ensemble, Check, Convergence, Sweep, Effect, Fit or Backtest
+        What `solve`, `ensemble`, `check` or another experiment returned. All but the first two get a
+        report.html.
+    folder : path
+        The folder, which is created if need be.
+    figures : sequence of str, optional
+        Formats in which to save the figures besides PNG: "pdf", "svg" or both.
+    overwrite : bool, default False
+        Whether to replace earlier results in the folder. Otherwise those of another scenario are an error,
+        and different results of the same scenario are moved to a subfolder `earlier-N`.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written to, is in use, or holds another scenario's results.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> from pathlib import Path
+    >>> ec.save(ec.solve(ec.load("sir")), "sir-results")
+    >>> sorted(path.name for path in Path("sir-results").iterdir())
+    ['meanfield.csv', 'meanfield.png', 'summary.json']
+    """
     is_result = present.dispatch(type(result)) is not present.dispatch(object)
     require("result", result, is_result, "what solve, ensemble, check or another experiment returned")
     identity = provenance.identity(result.scenario, request_of(result))
@@ -42,7 +69,7 @@ def save(
 
 
 def request_of(result: Any) -> dict[str, Any]:
-    """The command and options that would make this result."""
+    """Returns the command and options that would make this result."""
     return dict(getattr(result, "request", None) or {"command": "solve", "model": result.model})
 
 
@@ -58,7 +85,7 @@ def figure_formats(extra: Sequence[str]) -> list[str]:
 
 
 def write(result: Any, shown: Presentation, folder: Folder, formats: Sequence[str]) -> str:
-    """Returns the text of summary.json."""
+    """Writes all of a result's files into a claimed folder, and returns the text of summary.json."""
     files = {f"{name}.csv": csv_bytes(table) for name, table in shown.tables.items()}
     files |= {name: text.encode(errors="backslashreplace") for name, text in shown.texts.items()}
     files |= _images(shown, formats, folder.notes)
@@ -76,7 +103,10 @@ def write(result: Any, shown: Presentation, folder: Folder, formats: Sequence[st
 
 
 def _images(shown: Presentation, formats: Sequence[str], notes: list[str]) -> dict[str, bytes]:
-    """The figures' files. A figure that gives no PNG leaves `shown`, and so the report."""
+    """Returns the figures' files, by name.
+
+    A figure whose PNG cannot be made is removed from `shown`, so that the report leaves it out.
+    """
     files = {}
     for name, figure in list(shown.figures.items()):
         for kind in formats:
@@ -85,14 +115,14 @@ def _images(shown: Presentation, formats: Sequence[str], notes: list[str]) -> di
                 files[f"{name}.{kind}"] = image
         if f"{name}.png" not in files:
             del shown.figures[name]
-        elif lacking := fonts.lend_fonts(figure):
+        elif lacking := fonts.add_fallback_fonts(figure):
             remedy = "Install a font that has them, and clear matplotlib's cache."
             notes.append(f"{name}.png has boxes for the letters {lacking}. {remedy}")
     return files
 
 
 def plain(value: Any) -> Any:
-    """Strict JSON: no numpy types, and null for what is not a finite number."""
+    """Converts a value to strict JSON's types: none of NumPy's, and None for NaN and infinity."""
     if isinstance(value, Mapping):
         return {str(key): plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -101,32 +131,68 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _inert(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+def _escape_formula(cell: Any) -> Any:
+    """Puts an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
 
 
 def csv_bytes(table: pd.DataFrame, digits: int = 12) -> bytes:
-    text = {name: table[name].map(_inert) for name in table.select_dtypes(exclude="number")}
-    safe = table.assign(**text).rename(columns=_inert)
+    text = {name: table[name].map(_escape_formula) for name in table.select_dtypes(exclude="number")}
+    safe = table.assign(**text).rename(columns=_escape_formula)
     return safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n").encode()
 
 
 @dataclass(frozen=True)
 class Results:
-    """An output folder: its summary.json, and its tables by name."""
+    """The contents of an output folder.
+
+    Attributes
+    ----------
+    summary : dict
+        The contents of summary.json.
+    tables : dict of str to DataFrame
+        Each CSV file, by its name without ".csv".
+    scenario : Scenario
+        The scenario from which the results were made.
+    """
 
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
 
     @property
     def scenario(self) -> Scenario:
+        """The stored scenario. Raises InputError if it relied on a Python function, class or graph."""
         return provenance.stored_scenario(self.summary)
 
 
 @checks_arguments
 def open_results(folder: str | PathLike[str]) -> Results:
-    """Reads an output folder of this or any earlier release. No code in it is run."""
+    """Reads an output folder that this release, or any earlier one, has written. No code in it is run.
+
+    Parameters
+    ----------
+    folder : path
+        The folder that `save` or a command wrote, or its summary.json.
+
+    Returns
+    -------
+    Results
+        Its `summary` is summary.json as a dict, its `tables` are the CSV files as DataFrames by name, and its
+        `scenario` is the stored scenario.
+
+    Raises
+    ------
+    InputError
+        If the folder is not an output folder, is damaged, or has a newer format than this release knows.
+
+    Examples
+    --------
+    >>> import epicheck as ec
+    >>> ec.save(ec.solve(ec.load("sir", {"days": 100})), "sir-results")
+    >>> results = ec.open_results("sir-results")
+    >>> list(results.tables), results.scenario.days
+    (['meanfield'], 100)
+    """
     folder = Path(folder) if Path(folder).is_dir() else Path(folder).parent
     summary = provenance.read_summary(folder)
     paths = [folder / Path(str(name)).name for name in summary["files"] if str(name).endswith(".csv")]

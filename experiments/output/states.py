@@ -1,4 +1,4 @@
-"""The figure of each state of a disease, for a solution or an ensemble on its own."""
+"""Draws a panel for each state of a disease, for a solution or an ensemble on its own."""
 
 from collections.abc import Callable
 
@@ -18,20 +18,21 @@ def of_solution(solution: Solution) -> style.Figure | None:
     def draw(ax: style.Axes, quantity: str) -> None:
         ax.plot(model.times, model.at(model.times, quantity), color=style.MODEL, label=f"{model.name} model")
 
-    return _each(solution.scenario, draw)
+    return _panel_for_each_state(solution.scenario, draw)
 
 
 def of_ensemble(ensemble: Ensemble) -> style.Figure | None:
     def draw(ax: style.Axes, quantity: str) -> None:
         curves = ensemble.curves(quantity)
-        days, (low, high) = np.arange(curves.shape[1]), np.quantile(curves[:2000], [0.05, 0.95], axis=0)
+        days = np.arange(curves.shape[1])
+        low, high = np.quantile(curves[:2000], [0.05, 0.95], axis=0)
         ax.fill_between(days, low, high, color=style.AGENTS, alpha=0.25, lw=0, label="spread of runs (90%)")
         ax.plot(days, curves.mean(axis=0), color=style.AGENTS, label="agents: mean of all runs")
 
-    return _each(ensemble.scenario, draw)
+    return _panel_for_each_state(ensemble.scenario, draw)
 
 
-def _each(scenario: Scenario, draw: Callable[[style.Axes, str], None]) -> style.Figure | None:
+def _panel_for_each_state(scenario: Scenario, draw: Callable[[style.Axes, str], None]) -> style.Figure | None:
     if not (states := shown_states(scenario)):
         return None
     figure, axes = style.panels(len(states) + 1, "Each state, as a share of everyone")

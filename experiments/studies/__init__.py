@@ -1,6 +1,7 @@
 """Studies: short scripts over the public API, which `epicheck reproduce` runs and anyone may copy.
 
-Each module's docstring starts with its title, and its `run()` yields claims and exhibits.
+Each of `NAMES` is a module or a package whose `run()` yields claims and exhibits. Its docstring is printed on
+the study's page: the first line as the title, and the rest as the introduction.
 """
 
 from dataclasses import dataclass
@@ -27,7 +28,10 @@ NAMES = (
 
 @dataclass(frozen=True)
 class Claim:
-    """What the source, the mean field and the agents say to a statement. `holds` is computed."""
+    """A row of a study's table: a statement, and what the source, the mean field and the agents say of it.
+
+    `holds` is whether the statement was reproduced. It is always computed from the results.
+    """
 
     statement: str
     source: str

@@ -37,7 +37,7 @@ PAPERS = {
     "fukuda": (BELOW_THE_PLATEAU, 20_000, 3_000),
     "fukuda-forward": (BELOW_THE_PLATEAU, 20_000, 3_000),
 }
-# Where the classic model is not the limit: the preset, its changes, and the model that is.
+# Where the classic model is not the limit: a title, the preset, its changes, and the model that is the limit.
 FAILURES: dict[str, tuple[str, str, dict[str, Any], str]] = {
     "network": ("SIR on a network of mean degree 10", "sir", NETWORK, "edge-based"),
     "fixed-tastes": ("logit distancing with fixed tastes", "besir", {"behavior.taste": "fixed"}, "classes"),

@@ -1,7 +1,8 @@
 """What all studies share: the agents' means with their errors, and agents drawn beside a model.
 
-Models are lines. Agents are a band (the spread of runs) or points with bars (the uncertainty of the mean),
-and the legend says which. Whatever draws returns the data that it drew, as a tidy table.
+Models are drawn as lines. Agents are drawn as a band (the spread of runs) or as points with bars (the
+uncertainty of the mean), and the legend says which. Each drawing function returns the data that it drew, as a
+tidy table.
 """
 
 from collections.abc import Sequence
@@ -30,7 +31,7 @@ class Estimate:
 
     @classmethod
     def of(cls, by_run: ArrayLike, among: int = 1) -> Self:
-        """From one value for each of at least two independent runs.
+        """Returns the estimate from one value for each of at least two independent runs.
 
         The intervals of `among` such estimates all hold together with a chance of 95% (Bonferroni).
         """
@@ -42,7 +43,10 @@ class Estimate:
 
     @classmethod
     def of_peak(cls, curves: ArrayLike) -> Self:
-        """The peak of the mean of (runs, days) curves. The mean of each run's own peak is biased upward."""
+        """Estimates the peak of the mean curve, from curves of shape (runs, days).
+
+        The mean of each run's own peak would be biased upward.
+        """
         values = np.asarray(curves, float)
         return cls.of(values[:, values.mean(axis=0).argmax()])
 
@@ -50,22 +54,22 @@ class Estimate:
         return f"{self.mean:{spec or '.3g'}} ± {self.margin:{spec.lstrip('+') or '.2g'}}"
 
     def matches(self, value: float, tolerance: float = 0.02) -> bool:
-        """Whether `value` is within the interval, widened by the relative `tolerance`."""
+        """Returns whether `value` is within the interval, when widened by the relative `tolerance`."""
         return bool(abs(self.mean - value) <= self.margin + tolerance * abs(value))
 
     def below(self, other: "Estimate | float") -> bool:
-        """Whether this is the lower by more than sampling error: the intervals do not meet."""
+        """Returns whether this is lower than `other` beyond sampling error: the intervals are apart."""
         least = other.mean - other.margin if isinstance(other, Estimate) else other
         return bool(self.mean + self.margin < least)
 
     def above(self, other: "Estimate | float") -> bool:
-        """Whether this is the higher by more than sampling error."""
+        """Returns whether this is higher than `other` by more than sampling error."""
         most = other.mean + other.margin if isinstance(other, Estimate) else other
         return bool(self.mean - self.margin > most)
 
 
 def panels(count: int = 1, columns: int = 2) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` Axes in rows of `columns`. Finish each with `style.dress`."""
+    """Returns a figure and its `count` Axes, in rows of `columns`. Finish each with `style.dress`."""
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = style.new_figure() if count == 1 else style.new_figure(min(5.0 * columns, 12.0), 3.8 * rows)
@@ -80,7 +84,7 @@ def draw_course(
     color: str = style.AGENTS,
     days: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """The band that holds 90% of the (runs, days) `curves`, and any `model` as a line, in one color."""
+    """Draws the band that holds 90% of the (runs, days) `curves`, and any `model` as a line."""
     runs = np.asarray(curves, float)
     line = np.full(runs.shape[1], np.nan) if model is None else np.asarray(model, float)
     day = np.arange(len(line)) if days is None else np.asarray(days)
@@ -104,9 +108,9 @@ def draw_means(
     model_x: ArrayLike | None = None,
     name: str = "x",
 ) -> pd.DataFrame:
-    """The agents' means with 95% bars at `x`, and any `model` as a line, at `model_x` if that is finer.
+    """Draws the agents' means at `x` with 95% bars, and any `model` as a line.
 
-    `name` heads the table's column for x.
+    `model_x` has the model's own x values, if they are finer. `name` is the name of the table's column for x.
     """
     points = pd.DataFrame({name: np.asarray(x, float), "agents_mean": [each.mean for each in agents]})
     points["agents_margin"] = [each.margin for each in agents]

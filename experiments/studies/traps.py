@@ -38,8 +38,8 @@ def _major_outbreaks(result: Check) -> np.ndarray:
     return result.ensemble.curves("I")[reached]
 
 
-def _miss(curve: np.ndarray, model: np.ndarray) -> float:
-    """The largest gap on any day, relative to the model's peak."""
+def _largest_gap(curve: np.ndarray, model: np.ndarray) -> float:
+    """Returns the largest gap on any day, relative to the model's peak."""
     return float(np.abs(curve - model).max() / model.max())
 
 
@@ -54,12 +54,14 @@ def early_extinction(result: Check) -> Iterator[Claim | Exhibit]:
         f"{minor['model']:.0%} die out; final size {major['model']:.1%}",
         f"{minor['agents']:.0%} die out; final size {sizes.mean():.1%}, "
         f"or {major['agents']:.1%} without them",
-        _miss(plain, model) > TOLERANCE and minor["status"] != "outside" and major["status"] == "within",
+        _largest_gap(plain, model) > TOLERANCE
+        and minor["status"] != "outside"
+        and major["status"] == "within",
     )
     figure, (left, right) = panels(2)
     left.plot(plain, color=TRAP, lw=2.5, label="agents: mean of all runs")
     left.plot(model, color=style.MODEL, lw=1.4, label="model")
-    style.dress(left, "Day", PREVALENCE, f"Trap: the plain mean misses by {_miss(plain, model):.0%}")
+    style.dress(left, "Day", PREVALENCE, f"Trap: the plain mean misses by {_largest_gap(plain, model):.0%}")
     right.hist(sizes, np.linspace(0, 1, 51).tolist(), color=REMEDY, label="agents: runs")
     right.axvline(sizes.mean(), color=TRAP, lw=2.5, label="agents: mean of all runs")
     right.axvline(result.solution.final_size, color=style.MODEL, lw=1.4, label="model")
@@ -70,7 +72,10 @@ def early_extinction(result: Check) -> Iterator[Claim | Exhibit]:
 
 def random_takeoff(result: Check) -> Iterator[Claim | Exhibit]:
     model, major = result.model_table["I"].to_numpy(), _major_outbreaks(result)
-    unshifted, aligned = _miss(major.mean(axis=0), model), result.table.set_index("quantity").loc["curve"]
+    unshifted, aligned = (
+        _largest_gap(major.mean(axis=0), model),
+        result.table.set_index("quantity").loc["curve"],
+    )
     delay = result.summary()["check"]["delay_sd"]
     yield Claim(
         "Random take-off times flatten the mean of major outbreaks; aligned in time, it matches",
@@ -128,7 +133,7 @@ def noisy_plateau() -> Iterator[Claim | Exhibit]:
 
 
 def _raw_gaps(study: Convergence) -> pd.Series:
-    """By size: the root-mean-square gap between the mean and the model, with the noise left in."""
+    """Returns the root-mean-square gap between the mean and the model at each size, noise included."""
     curves = study.curves
     return ((curves["I_mean"] - curves["I_model"]) ** 2).groupby(curves["agents"]).mean() ** 0.5
 

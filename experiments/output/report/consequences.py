@@ -1,4 +1,4 @@
-"""The methods paragraphs of an effect, a fit and a backtest."""
+"""Writes the methods paragraph for an effect, a fit or a backtest, a sentence at a time."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -32,7 +32,9 @@ def effect(result: Effect, opening: str) -> Iterator[str]:
     if "versus" in request:
         yield f"The baseline was another scenario, with {subject.start(result.baseline)}."
         own = subject.describe(result.scenario)
-        yield from (f"There: {told}" for told in subject.describe(result.baseline) if told not in own)
+        yield from (
+            f"There: {sentence}" for sentence in subject.describe(result.baseline) if sentence not in own
+        )
     else:
         yield "The baseline was the same scenario without policies."
     yield subject.runs_made(f"{counted(result.runs, 'pair')} of runs", request["seed"], result._looks)
@@ -51,20 +53,22 @@ def effect(result: Effect, opening: str) -> Iterator[str]:
 
 
 def _fitting(request: Mapping[str, Any]) -> str:
-    share = f", taking {percent(request['reported'])} to be reported"
+    is_fixed_share = request["reported"] < 1 and "reported" not in request["free"]
+    share = f", taking {percent(request['reported'])} to be reported" if is_fixed_share else ""
     return (
         f"We estimated {listing(request['free'])} by {_LOSSES[request['loss']]}"
-        f"{share * (request['reported'] < 1 and 'reported' not in request['free'])}, with a "
+        f"{share}, with a "
         "trust-region search from the best of many starts. Intervals were 95% profile-likelihood intervals."
     )
 
 
 def fit(result: Fit, used: str) -> Iterator[str]:
-    rows, scenario = result._expect.rows, subject.as_run(result)
+    rows = result._expect.rows
+    scenario = subject.as_run(result)
     yield (
         f"{used} to fit {subject.model(result.request)} to {counted(len(rows), 'count')} of "
         f"{observing.words(result.request['observe'])}, from day {rows.day[0]} to day {rows.day[-1]} "
-        f"({rows.label}{', a running total' * result.request['cumulative']})."
+        f"({rows.label}{', a running total' if result.request['cumulative'] else ''})."
     )
     yield _fitting(result.request)
     yield f"The {'fitted' if result.fitted else 'starting'} scenario had {subject.start(scenario)}."

@@ -1,4 +1,8 @@
-"""The states of a disease as a column of boxes. An arrow to any but the next runs in a lane beside them."""
+"""Lays out the report's diagram of a disease's states, as a column of boxes joined by arrows.
+
+An arrow to the box just below runs straight down. Any other arrow runs along a vertical *lane* beside the
+column.
+"""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +16,7 @@ from scenarios import Scenario
 from scenarios.arrays import Floats
 from scenarios.resolved.course import Course
 
-_WIDE, _HIGH, _STEP = 132, 42, 78  # a box, and the distance from one to the next
+_BOX_WIDTH, _BOX_HEIGHT, _ROW_SPACING = 132, 42, 78  # in SVG units
 _LONGEST_NAME = 14
 
 
@@ -37,27 +41,31 @@ class Diagram(NamedTuple):
     width: int
     height: int
     notes: list[str]
-    box: tuple[int, int] = (_WIDE, _HIGH)
+    box: tuple[int, int] = (_BOX_WIDTH, _BOX_HEIGHT)
 
 
 def of(scenario: Scenario) -> Diagram:
     course = scenario.society.course
     order = _in_order(course)
-    y = {state: _HIGH // 2 + 2 + _STEP * row for row, state in enumerate(order)}
-    ways = [(k, j) for k in order for j in order if course.next[:, k, j].any()]
-    arrows = list(_arrows({(y[k], y[j]): _share(course.next[:, k, j]) for k, j in ways}))
-    left = min([-_WIDE // 2 - 2] + [arrow.x - 32 for arrow in arrows])
-    right = max([_WIDE // 2 + 2] + [arrow.x + 32 for arrow in arrows])
-    notes = ["In the diagram, infectious states are orange, and a range spans the groups."] * bool(
-        course.alike.any()
-    )
-    notes += ["The diagram leaves out births, and deaths from other causes."] * bool(course.turnover)
+    y = {state: _BOX_HEIGHT // 2 + 2 + _ROW_SPACING * row for row, state in enumerate(order)}
+    transitions = [(k, j) for k in order for j in order if course.next[:, k, j].any()]
+    arrows = list(_arrows({(y[k], y[j]): _share(course.next[:, k, j]) for k, j in transitions}))
+    left = min([-_BOX_WIDTH // 2 - 2] + [arrow.x - 32 for arrow in arrows])
+    right = max([_BOX_WIDTH // 2 + 2] + [arrow.x + 32 for arrow in arrows])
+    notes = []
+    if course.alike.any():
+        notes.append("In the diagram, infectious states are orange, and a range spans the groups.")
+    if course.turnover:
+        notes.append("The diagram leaves out births, and deaths from other causes.")
     boxes = [_box(course, state, y[state]) for state in order]
-    return Diagram(boxes, arrows, left, right - left, max(y.values()) + _HIGH // 2 + 2, notes)
+    return Diagram(boxes, arrows, left, right - left, max(y.values()) + _BOX_HEIGHT // 2 + 2, notes)
 
 
 def _in_order(course: Course) -> list[int]:
-    """S, and then each state before those that it leads to. One of 0 days is passed straight through."""
+    """Returns the states to draw: S first, and then each state before those that it leads to.
+
+    A state that lasts 0 days is left out, since people pass straight through it.
+    """
     ahead = course.leads_to[:, :, 1:].max(axis=0).sum(axis=1)
     return [
         0,
@@ -66,7 +74,8 @@ def _in_order(course: Course) -> list[int]:
 
 
 def _box(course: Course, state: int, y: int) -> Box:
-    name, stays = course.names[state], {row[state] for row in course.durations}
+    name = course.names[state]
+    stays = {row[state] for row in course.durations}
     means = [stay.mean for stay in stays if math.isfinite(stay.mean)]
     kinds = {stay.kind for stay in stays if not stay.memoryless}
     days = "–".join(
@@ -75,29 +84,38 @@ def _box(course: Course, state: int, y: int) -> Box:
             for mean in sorted(means)[:: max(len(means) - 1, 1)]
         )
     )
-    stay = f"{days} day{'s' * (days != '1')}{f', {min(kinds)}' if len(kinds) == 1 else ''}" * bool(means)
+    unit = "day" if days == "1" else "days"
+    kind = f", {min(kinds)}" if len(kinds) == 1 else ""
+    stay = f"{days} {unit}{kind}" if means else ""
     role = next((role for role in ("infectious", "exposed", "removed") if getattr(course, role)[state]), "")
     return Box(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…", stay, role, y)
 
 
 def _share(by_group: Floats) -> str:
+    """Returns an arrow's label: the share who take it, as a range over groups. Empty if everyone does."""
     ends = np.quantile(by_group, [0, 1])
-    return "–".join(dict.fromkeys(map(percent, ends))) * bool(ends[0] < 1 - 1e-12)
+    return "–".join(dict.fromkeys(map(percent, ends))) if ends[0] < 1 - 1e-12 else ""
 
 
 def _arrows(labels: dict[tuple[int, int], str]) -> Iterator[Arrow]:
-    """Shortest first, each takes the nearest lane that is free along its way, on the right or the left."""
-    apart, taken = 14 + 6 * max(3, *map(len, labels.values())), set[tuple[int, int]]()
-    for start, end in sorted(labels, key=lambda way: abs(way[1] - way[0])):
+    """Routes the arrows, given their labels by the heights at which they start and end.
+
+    The shortest go first. Each takes the nearest lane, on the right or the left, that is free along its whole
+    length.
+    """
+    lane_spacing = 14 + 6 * max(3, *map(len, labels.values()))
+    taken = set[tuple[int, int]]()
+    for start, end in sorted(labels, key=lambda ends: abs(ends[1] - ends[0])):
         label = labels[start, end]
-        if end - start == _STEP:
-            path = f"M0 {start + _HIGH // 2}V{end - _HIGH // 2}"
+        if end - start == _ROW_SPACING:
+            path = f"M0 {start + _BOX_HEIGHT // 2}V{end - _BOX_HEIGHT // 2}"
             yield Arrow(path, label, 7 + 7 * len(label) // 2, (start + end) // 2 - 2)
             continue
-        rows = range(min(start, end), max(start, end) + 1, _STEP)
-        lanes = (side * (_WIDE // 2 + apart * lane) for lane in count(1) for side in (1, -1))
+        rows = range(min(start, end), max(start, end) + 1, _ROW_SPACING)
+        lanes = (side * (_BOX_WIDTH // 2 + lane_spacing * lane) for lane in count(1) for side in (1, -1))
         x = next(x for x in lanes if taken.isdisjoint((x, row) for row in rows))
         taken.update((x, row) for row in rows)
-        edge, down = int(math.copysign(_WIDE // 2, x)), 1 if end > start else -1
+        edge = int(math.copysign(_BOX_WIDTH // 2, x))
+        down = 1 if end > start else -1
         path = f"M{edge} {start + 8}H{x}V{end - 8}H{edge}"
-        yield Arrow(path, label, x, start + down * _STEP // 2 * (start != end))
+        yield Arrow(path, label, x, start + (down * _ROW_SPACING // 2 if start != end else 0))

@@ -1,4 +1,7 @@
-"""A model's equations with their numbers, written from the scenario. Tests integrate them as printed."""
+"""Writes out a model's equations for the report, with the scenario's numbers in them.
+
+The tests integrate the equations as they are printed, and compare the result with the solver's.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -27,7 +30,7 @@ EXPOSURE = {
     "logit": "1 / (1 + exp({intensity}·{x} − ({cost})))",
 }
 # How each model departs from the equations that are printed.
-_BESIDES = {
+_DEPARTURES = {
     "refined": "adds to these equations the correction of order 1/N for a finite population",
     "classes": "solves these equations for each class of people with the same fixed traits",
     "households": "takes the part of λ that comes from home from each household's own composition",
@@ -38,7 +41,10 @@ _BESIDES = {
 
 
 class Model(NamedTuple):
-    """`blocks` are by group, whose name is empty if it is the only one."""
+    """The report's section on the model: an opening sentence, the equations, and notes on the symbols.
+
+    `blocks` has each group's name and equations. The name is empty if there is only one group.
+    """
 
     lead: str
     blocks: list[tuple[str, list[Line]]]
@@ -46,22 +52,23 @@ class Model(NamedTuple):
 
 
 def of_result(result: Any, request: Mapping[str, Any]) -> Model:
-    name, own = request["model"], getattr(getattr(result, "_prediction", None), "own", False)
+    name = request["model"]
+    own = getattr(getattr(result, "_prediction", None), "own", False)
     own = own or bool(request.get("against"))
     scenario = assumed.modellers(subject.as_run(result), request.get("assume"))
     if own:
         lead = "Your own model was checked. For comparison, these are the scenario's classic equations."
     else:
         lead = f"The {name} model{assumed.in_words(request.get('assume'))} "
-        lead += f"{_BESIDES.get(name, 'has these equations')}."
+        lead += f"{_DEPARTURES.get(name, 'has these equations')}."
     when = {
         "sweep": " The numbers are those of the grid's first point.",
-        "fit": " The numbers are the fitted ones." * bool(getattr(result, "fitted", None)),
+        "fit": " The numbers are the fitted ones." if getattr(result, "fitted", None) else "",
         "backtest": " Each fit chose its own numbers for the free keys.",
     }
     writer = _Writer(scenario, true_durations=name != "classic" and not own)
     names = scenario.society.names[:_MOST_GROUPS]
-    blocks = [(group * (len(names) > 1), writer.lines(g)) for g, group in enumerate(names)]
+    blocks = [(group if len(names) > 1 else "", writer.lines(g)) for g, group in enumerate(names)]
     return Model(lead + when.get(request["command"], ""), blocks, list(writer.notes()))
 
 
@@ -70,23 +77,26 @@ def _number(value: float) -> str:
 
 
 def _sum(terms: Iterable[tuple[float, str]]) -> list[str]:
-    """Like terms are joined, and a factor of 1 is not written."""
+    """Writes (factor, symbol) pairs as the signed terms of a sum, with the positive terms first.
+
+    Terms with the same symbol are added together, and a factor of 1 is not written.
+    """
     totals: dict[str, float] = {}
     for factor, symbol in terms:
         totals[symbol] = totals.get(symbol, 0.0) + factor
-    written = [
-        f"{'−' if factor < 0 else '+'} {f'{_number(abs(factor))}·' * (_number(abs(factor)) != '1')}{symbol}"
-        for symbol, factor in sorted(totals.items(), key=lambda term: term[1] < 0)
-        if factor
-    ]
-    return (
-        [written[0].removeprefix("+ ").replace("− ", "−", written[0][0] == "−"), *written[1:]]
-        if written
-        else ["0"]
-    )
+    written = []
+    for symbol, factor in sorted(totals.items(), key=lambda term: term[1] < 0):
+        if factor:
+            sign, size = "−" if factor < 0 else "+", _number(abs(factor))
+            written.append(f"{sign} {symbol}" if size == "1" else f"{sign} {size}·{symbol}")
+    if not written:
+        return ["0"]
+    first = written[0]
+    return ["−" + first[2:] if first.startswith("−") else first[2:], *written[1:]]
 
 
 def _times(factor: str, terms: list[str]) -> list[str]:
+    """Multiplies a written sum by a factor, with brackets if the sum has several terms."""
     if len(terms) == 1:
         number, dot, symbol = terms[0].partition("·") if terms[0][0].isdigit() else ("", "", terms[0])
         return [f"{number}{dot}{factor}·{symbol}" if dot else f"{factor}·{terms[0]}"]
@@ -94,21 +104,24 @@ def _times(factor: str, terms: list[str]) -> list[str]:
 
 
 class _Writer:
+    """Writes the equations of a scenario. In its methods, g and h are groups, and k is a state."""
+
     def __init__(self, scenario: Scenario, *, true_durations: bool) -> None:
         self.scenario, self.society, self.course = scenario, scenario.society, scenario.society.course
         self.timed = self.course.timed & true_durations
-        self.held = [k for k in range(self.course.states) if self.course.mean[:, k].any()]
+        self.states_shown = [k for k in range(self.course.states) if self.course.mean[:, k].any()]
 
     def lines(self, g: int) -> list[Line]:
-        changes = [(self._change_in(self._state(g, k)), _sum(self._flows(g, k))) for k in self.held]
-        exits = [self._exit(g, k) for k in self.held if self.timed[g, k]]
-        return [*changes, *exits, (self._of("λ", g), self._force(g)), *self._behavior(g)]
+        changes = [(self._change_in(self._state(g, k)), _sum(self._flows(g, k))) for k in self.states_shown]
+        exits = [self._exit(g, k) for k in self.states_shown if self.timed[g, k]]
+        return [*changes, *exits, (self._subscripted("λ", g), self._force(g)), *self._behavior(g)]
 
     def notes(self) -> Iterator[str]:
         society, behaviors = self.society, self.society.behaviors
         shares = "a share of its group" if society.groups > 1 else "a share of everyone"
         force = "a day's chance of infection, up to 1" if self.scenario.daily else "the rate of infection"
-        reacts = ", ε is people's exposure, and x is what they see" * any(each.signal for each in behaviors)
+        anyone_reacts = any(each.signal for each in behaviors)
+        reacts = ", ε is people's exposure, and x is what they see" if anyone_reacts else ""
         yield f"Each state is {shares}, and time is in days. λ is {force}{reacts}."
         if self.timed.any():
             yield "in(X) is the sum of the flows into a state, and f(X, a) the density of its duration a."
@@ -123,18 +136,19 @@ class _Writer:
         if society.groups > _MOST_GROUPS:
             yield f"The first {_MOST_GROUPS} of {society.groups} groups are shown."
 
-    def _of(self, symbol: str, g: int) -> str:
+    def _subscripted(self, symbol: str, g: int) -> str:
         return f"{symbol}[{self.society.names[g]}]" if self.society.groups > 1 else symbol
 
     def _state(self, g: int, k: int) -> str:
-        return self._of(self.course.names[k], g)
+        return self._subscripted(self.course.names[k], g)
 
     def _change_in(self, symbol: str) -> str:
         return f"Δ{symbol}" if self.scenario.daily else f"d{symbol}/dt"
 
     def _leaving(self, g: int, k: int) -> tuple[float, str]:
+        """Returns the flow out of a state, as (factor, symbol)."""
         if k == 0:
-            return 1.0, f"{self._of('λ', g)}·{self._state(g, 0)}"
+            return 1.0, f"{self._subscripted('λ', g)}·{self._state(g, 0)}"
         return (
             (1.0, f"out({self._state(g, k)})")
             if self.timed[g, k]
@@ -143,41 +157,45 @@ class _Writer:
 
     def _flows(self, g: int, k: int) -> Iterator[tuple[float, str]]:
         course = self.course
-        for source in self.held:
+        for source in self.states_shown:
             rate, symbol = self._leaving(g, source)
             yield rate * (course.next[g, source, k] - (source == k)), symbol
             if source and not course.dead[source]:
                 yield course.turnover * ((k == 0) - (source == k)), self._state(g, source)
 
     def _exit(self, g: int, k: int) -> Line:
-        state, turnover = self._state(g, k), self.course.turnover
-        surviving = f"·exp(−{_number(turnover)}·a)" * bool(turnover)
+        """Returns the equation for the flow out of a state whose duration is not exponential."""
+        state = self._state(g, k)
+        turnover = self.course.turnover
+        surviving = f"·exp(−{_number(turnover)}·a)" if turnover else ""
         return f"out({state})", [
             f"∫ in({state}, t − a)·f({state}, a){surviving} da,",
             f"for a stay of {self.course.durations[g][k]}",
         ]
 
-    def _weighed(self, weights: Floats, around: str = "{}") -> list[str]:
+    def _weighted_sum(self, weights: Floats, around: str = "{}") -> list[str]:
         return _sum((weights[h, k], around.format(self._state(h, k))) for h, k in np.argwhere(weights))
 
-    def _threats(self, g: int, layers: Any) -> Floats:
+    def _infection_rates(self, g: int, layers: Any) -> Floats:
+        """Returns [h, k]: the coefficient of group h's state k in group g's force of infection."""
         return self.society.rates[layers, g].sum(axis=0)[:, None] * self.course.infectiousness
 
     def _force(self, g: int) -> list[str]:
         if not self.society.behaviors[g].signal:
-            return self._weighed(self._threats(g, slice(None)))
+            return self._weighted_sum(self._infection_rates(g, slice(None)))
         avoidable, fixed = (
-            self._threats(g, layers) for layers in (self.society.avoidable, ~self.society.avoidable)
+            self._infection_rates(g, layers) for layers in (self.society.avoidable, ~self.society.avoidable)
         )
-        rest = self._weighed(fixed) if fixed.any() else []
+        rest = self._weighted_sum(fixed) if fixed.any() else []
         return [
-            *_times(self._of("ε", g), self._weighed(avoidable)),
+            *_times(self._subscripted("ε", g), self._weighted_sum(avoidable)),
             *(f"+ {term}" for term in rest[:1]),
             *rest[1:],
         ]
 
     def _behavior(self, g: int) -> Iterator[Line]:
-        behavior, x = self.society.behaviors[g], self._of("x", g)
+        behavior = self.society.behaviors[g]
+        x = self._subscripted("x", g)
         if not behavior.signal:
             return
         keys = {key: _number(value) for key, value in behavior.keys.items() if not isinstance(value, str)}
@@ -188,7 +206,7 @@ class _Writer:
             chosen = EXPOSURE[behavior.rule].format(x=x, fatality=_number(self.society.fatality[g]), **keys)
         if behavior.fatigue:
             chosen = f"1 − (1 − ({chosen}))·exp(−t / {_number(behavior.fatigue)})"
-        yield self._of("ε", g), [chosen]
+        yield self._subscripted("ε", g), [chosen]
         if not behavior.lag:
             yield x, self._signal(g, behavior)
         else:
@@ -198,13 +216,15 @@ class _Writer:
     def _signal(self, g: int, behavior: Behavior) -> list[str]:
         society, course = self.society, self.course
         if behavior.signal == "risk":
-            return self._weighed(behavior.reporting * self._threats(g, society.avoidable))
+            return self._weighted_sum(behavior.reporting * self._infection_rates(g, society.avoidable))
         whose = behavior.reporting * (
             np.eye(society.groups)[g] if behavior.information == "group" else society.shares
         )
         watched = np.isin(course.names, behavior.watches) if behavior.watches else course.infectious
         if behavior.signal != "new_cases":
-            return self._weighed(whose[:, None] * (course.dying if behavior.signal == "deaths" else watched))
+            return self._weighted_sum(
+                whose[:, None] * (course.dying if behavior.signal == "deaths" else watched)
+            )
         if behavior.watches:
-            return self._weighed(np.outer(whose, watched), "new({})")
+            return self._weighted_sum(np.outer(whose, watched), "new({})")
         return _sum((share, f"new({self._leaving(h, 0)[1]})") for h, share in enumerate(whose))

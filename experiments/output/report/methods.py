@@ -1,4 +1,7 @@
-"""A methods paragraph that says what was done for this result, and nothing else."""
+"""Writes the report's methods paragraph, which says what was done for this result and nothing else.
+
+Checks, convergence studies and sweeps are here. `consequences.py` has effects, fits and backtests.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -24,7 +27,8 @@ _GUARDS = {
 
 
 def paragraph(result: Any, summary: Mapping[str, Any]) -> str:
-    command, used = summary["request"]["command"], f"We used epicheck {summary['versions']['epicheck']}"
+    command = summary["request"]["command"]
+    used = f"We used epicheck {summary['versions']['epicheck']}"
     if command == "fit":
         return " ".join(consequences.fit(result, used))
     writers: dict[str, Any] = {"check": _check, "converge": _converge, "sweep": _sweep}
@@ -70,7 +74,11 @@ def _check(check: Check, opening: str) -> Iterator[str]:
 
 
 def _own_person(check: Check) -> str | None:
-    """The request names a user's subclass of Person, or else their model if it came from Python."""
+    """Returns the name of the user's subclass of Person, or None.
+
+    The request stores that name under the same key as the name of a model written in Python, so the two must
+    be told apart.
+    """
     named = check.request.get("with", {}).get("python")
     return None if check._prediction.own and named == check._prediction.name else named
 
@@ -91,15 +99,16 @@ def _treatment(check: Check) -> str:
 
 
 def _comparison(check: Check, model: str) -> Iterator[str]:
-    gaps, takeoff = [gap for gap in check._judgement.gaps if not gap.guard], check._judgement.takeoff
+    gaps = [gap for gap in check._judgement.gaps if not gap.guard]
+    takeoff = check._judgement.takeoff
     days = [*takeoff.early_days, *takeoff.days]
     if not gaps:
         yield f"Too few runs were left to compare with {model}."
         return
     names = dict.fromkeys("prevalence curve" if gap.quantity == "curve" else gap.quantity for gap in gaps)
     groups = len({gap.group for gap in gaps} - {EVERYONE})
-    overall = "overall and " * any(gap.group == EVERYONE for gap in gaps)
-    where = f", {overall}in {counted(groups, 'group')}" * bool(groups)
+    overall = "overall and " if any(gap.group == EVERYONE for gap in gaps) else ""
+    where = f", {overall}in {counted(groups, 'group')}" if groups else ""
     partly = 0 < len(days) <= check.scenario.days
     span = f", on {counted(len(days), 'day')} from {days[0]} to {days[-1]}" if partly else ""
     yield (
@@ -114,7 +123,7 @@ def _comparison(check: Check, model: str) -> Iterator[str]:
         yield "A run's deaths were those to be expected, given whose illness had ended."
     if left_out := check._prediction.left_out:
         yield f"The comparison left out {'; and '.join(left_out)}."
-    looks = f" and the {len(check._looks)} possible looks" * (len(check._looks) > 1)
+    looks = f" and the {len(check._looks)} possible looks" if len(check._looks) > 1 else ""
     yield f"{_INTERVALS}, with the error rate divided among the comparisons{looks} (Bonferroni)."
     yield _rule(check.tolerance)
 
@@ -122,9 +131,8 @@ def _comparison(check: Check, model: str) -> Iterator[str]:
 def _converge(study: Convergence, opening: str) -> Iterator[str]:
     table, scenario = study.table, study._plan.scenarios[-1]
     sizes, runs = ([f"{number:,}" for number in table[name]] for name in ("agents", "runs"))
-    removed = f" and {percent(scenario.population.initial_removed)} removed" * bool(
-        scenario.population.initial_removed
-    )
+    initial_removed = scenario.population.initial_removed
+    removed = f" and {percent(initial_removed)} removed" if initial_removed else ""
     yield (
         f"{opening} among {listing(sizes)} agents ({percent(study.initial_share)} "
         f"{subject.first_cases(scenario, removed)}) {subject.clock(scenario)}."
@@ -135,7 +143,7 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
         if len(set(runs)) == 1
         else f"{listing(runs)} independent runs at these sizes"
     )
-    chosen = ", their number chosen from the precision reached" * (study.request["runs"] is None)
+    chosen = ", their number chosen from the precision reached" if study.request["runs"] is None else ""
     yield (
         f"We made {made} with seed {study.request['seed']}{chosen}. No run was set aside or shifted in time."
     )
@@ -152,7 +160,7 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
                 f"For {whose}, a power law in N was fitted by weighted least squares "
                 f"from {fit.sizes[0]:,} to {fit.sizes[-1]:,} agents."
             )
-    groups = ", overall and in each group," * (scenario.society.groups > 1)
+    groups = ", overall and in each group," if scenario.society.groups > 1 else ""
     yield (
         f"Gaps in the prevalence curve, {_states(scenario)}the final size and any deaths{groups} "
         "were taken relative to the model's peak or total, "
@@ -174,9 +182,11 @@ def _sweep(sweep: Sweep, opening: str) -> Iterator[str]:
     yield f"It followed {subject.start(scenario)} {subject.clock(scenario)}."
     yield from subject.describe(scenario)
     least, most = int(table["runs"].min()), int(table["runs"].max())
-    runs = f"{least:,} to " * (least < most) + counted(most, "independent run")
-    stopping = ", doubling them until the verdict was settled or a cap was reached" * (
-        request["runs"] is None
+    runs = (f"{least:,} to " if least < most else "") + counted(most, "independent run")
+    stopping = (
+        ", doubling them until the verdict was settled or a cap was reached"
+        if request["runs"] is None
+        else ""
     )
     yield f"At each point we made {runs} with seed {request['seed']}{stopping}."
     if conditioned := int(table["conditioned"].sum()):
@@ -201,7 +211,7 @@ def _sweep(sweep: Sweep, opening: str) -> Iterator[str]:
 
 
 def _states(scenario: Scenario) -> str:
-    return "each state's curve, " * bool(shown_states(scenario))
+    return "each state's curve, " if shown_states(scenario) else ""
 
 
 def _values(values: list[Any]) -> str:

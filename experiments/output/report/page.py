@@ -1,4 +1,4 @@
-"""Filling the report's template. Jinja escapes every value, so users' text stays text."""
+"""Fills in the report's template. Jinja escapes every value, so a user's text is never read as HTML."""
 
 import base64
 import json
@@ -61,7 +61,10 @@ def render(
     repeat: str,
     files: Mapping[str, bytes] | None = None,
 ) -> str:
-    """The page for one of the `KINDS`. PNGs among `files` are not drawn again."""
+    """Returns the HTML of the report for a result of one of the `KINDS`.
+
+    A figure whose PNG is among `files` is taken from there, and not drawn again.
+    """
     command = summary["request"]["command"]
     warnings = [note for note in shown.notes if note.startswith("WARNING")]
     notes = [note for note in shown.notes if note not in warnings]
@@ -96,7 +99,11 @@ def _source(shown: Presentation, name: str, files: Mapping[str, bytes]) -> str:
 
 
 class Recipe(NamedTuple):
-    """`command` runs the `scenario` text once it is saved; it is None where no command line can."""
+    """How a reader of the report can make its result again.
+
+    `scenario` is the text to save as scenario.toml, and `command` is the command line that runs it, or None
+    if no command line can. `needs_script` is true if the result relied on the user's own Python.
+    """
 
     scenario: str
     command: str | None
@@ -120,11 +127,12 @@ def _typed(value: Any) -> str:
 
 
 def _can_type(value: Any) -> bool:
-    """Whether `--vary` reads the value back as it is."""
+    """Returns whether the value, once typed after `--vary`, would be read back unchanged."""
     return "," not in _typed(value) and parse_value(_typed(value)) == value
 
 
 def _options(request: Mapping[str, Any]) -> Iterator[str]:
+    """Yields the words of the command line's options for this request."""
     for key, value in request.items():
         if key == "vary":
             for name, values in value.items():
@@ -136,8 +144,12 @@ def _options(request: Mapping[str, Any]) -> Iterator[str]:
             yield from ("--ensemble", *value)
         elif key == "versus":
             yield from ("--versus", "baseline.toml")
-        elif key in ("explain", "cumulative"):
-            yield from ["--no-explain"] * (not value) if key == "explain" else ["--cumulative"] * value
+        elif key == "explain":
+            if not value:
+                yield "--no-explain"
+        elif key == "cumulative":
+            if value:
+                yield "--cumulative"
         elif key != "command" and value is not None and not (key == "model" and request.get("against")):
             yield f"--{key.replace('_', '-')}"
             yield ",".join(map(str, value)) if isinstance(value, list) else str(value)

@@ -1,4 +1,4 @@
-"""The tables and notes between the figures and the methods."""
+"""Builds the report's tables and notes, which come between the figures and the methods."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from experiments.verdict.check import Check
 from experiments.words import listing, percent
 from scenarios import Scenario
 
-from .subject import as_run, onward, rule_text
+from .subject import as_run, next_states, rule_text
 
 _GUARDS = {
     "fade-outs": "fade-outs (a share of the major outbreaks)",
@@ -27,13 +27,13 @@ _GUARDS = {
 
 @dataclass(frozen=True)
 class Section:
-    """All cells are text. A section with no table and no notes is left out."""
+    """One section of the report. Its tables hold only text. With no table and no notes, it is left out."""
 
     title: str
     lead: str = ""
     tables: Sequence[pd.DataFrame] = ()
     notes: Sequence[str] = ()
-    folded: Sequence[str] = ()  # for each table, the words under which it folds away if it is long
+    folded: Sequence[str] = ()  # for each table, the heading under which it is collapsed if it is long
 
 
 def _check(check: Check, brief: pd.DataFrame, notes: list[str]) -> Iterator[Section]:
@@ -48,8 +48,12 @@ def _check(check: Check, brief: pd.DataFrame, notes: list[str]) -> Iterator[Sect
     yield _states(check.scenario)
     treatment = wording.treatment(check._judgement, check.ensemble)
     yield Section("Conditioning and alignment", notes=treatment)
-    told = (*treatment, *(check._diagnosis.evidence if check._diagnosis else ()), "The worst gap, by cause")
-    yield Section("Notes", notes=[note for note in notes if not note.startswith(told)])
+    shown_above = (
+        *treatment,
+        *(check._diagnosis.evidence if check._diagnosis else ()),
+        "The worst gap, by cause",
+    )
+    yield Section("Notes", notes=[note for note in notes if not note.startswith(shown_above)])
 
 
 def _key_to_gaps(check: Check) -> str:
@@ -92,14 +96,15 @@ def _states(scenario: Scenario, lead: str = "") -> Section:
         groups: dict[tuple[str, ...], list[str]] = {}
         for g, group in enumerate(society.names):
             stay = str(course.durations[g][k]) if course.mean[g, k] < float("inf") else "for good"
-            groups.setdefault((stay, f"{course.infectiousness[g, k]:g}", onward(course, g, k)), []).append(
-                group
-            )
+            groups.setdefault(
+                (stay, f"{course.infectiousness[g, k]:g}", next_states(course, g, k)), []
+            ).append(group)
         rows += [
             (name, ", ".join(whose) if len(groups) > 1 else "all", *row) for row, whose in groups.items()
         ]
     table = pd.DataFrame(rows, columns=["state", "groups", "lasts", "infectiousness", "leads to"])
-    lead += "These numbers hold where no policy changes them." * (len(scenario.timeline.courses) > 1)
+    if len(scenario.timeline.courses) > 1:
+        lead += "These numbers hold where no policy changes them."
     if scenario.has_groups:
         return Section("States", lead.strip(), [table], folded=["States by group"])
     return Section("States", lead.strip(), [table.drop(columns="groups")])
@@ -160,6 +165,8 @@ def _sweep(sweep: Sweep, brief: pd.DataFrame, notes: list[str]) -> Iterator[Sect
 
 
 def _of_one_table(title: str, lead: str) -> Callable[[Any, pd.DataFrame, list[str]], Iterator[Section]]:
+    """Returns the function that builds the sections of a result that has a single table of its own."""
+
     def sections(result: Any, brief: pd.DataFrame, notes: list[str]) -> Iterator[Section]:
         yield Section(title, lead, [brief] if len(brief) else [])
         yield _groups(as_run(result))

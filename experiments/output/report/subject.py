@@ -1,4 +1,4 @@
-"""A scenario in the words of a methods section."""
+"""Describes a scenario in the words of a paper's methods section."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -39,24 +39,30 @@ def _table(keys: dict[str, Any]) -> str:
 
 
 def rule_text(behavior: Behavior) -> str:
-    """A rule with its keys, and any options that are not the default."""
+    """Returns a behavior rule's name, with its keys and any options that are not at their defaults."""
     options = {
         key: value
         for key in OPTIONS
         if (value := getattr(behavior, key)) != Behavior.model_fields[key].default
     }
     settings = ", ".join(_setting(key, value) for key, value in (behavior.keys | options).items())
-    return getattr(behavior.rule, "__name__", str(behavior.rule)) + f" ({settings})" * bool(settings)
+    return getattr(behavior.rule, "__name__", str(behavior.rule)) + (f" ({settings})" if settings else "")
 
 
 def describe(scenario: Scenario, *, own_decision: str | None = None) -> list[str]:
-    """The disease, contacts, behavior and policies. `own_decision` names a user's subclass of Person."""
+    """Returns sentences on the disease, the contacts, the groups, the behavior and the policies.
+
+    `own_decision` is the name of the user's subclass of Person, if there is one.
+    """
     people = [_contacts(scenario), *_groups(scenario), _behavior(scenario, own_decision)]
     return [_disease(scenario), *people, *_policies(scenario)]
 
 
 def as_run(result: Any) -> Scenario:
-    """The scenario whose numbers a report shows: a fit's outcome, or a sweep's first point."""
+    """Returns the scenario whose numbers the report shows.
+
+    That is the fitted scenario for a fit, the first point for a sweep, and otherwise the result's own.
+    """
     return getattr(result, "fitted", None) or getattr(result, "_first", result.scenario)
 
 
@@ -66,7 +72,8 @@ def model(request: Mapping[str, Any]) -> str:
 
 def runs_made(runs: str, seed: int, looks: list[int]) -> str:
     rule = f"doubles them from {looks[0]} until the verdict is settled or {looks[-1]:,} is reached"
-    return f"We made {runs} with seed {seed}{f', under a rule that {rule}' * (len(looks) > 1)}."
+    stopping = f", under a rule that {rule}" if len(looks) > 1 else ""
+    return f"We made {runs} with seed {seed}{stopping}."
 
 
 def clock(scenario: Scenario) -> str:
@@ -78,12 +85,12 @@ def clock(scenario: Scenario) -> str:
 
 def start(scenario: Scenario) -> str:
     society = scenario.society
-    removed = f" and {society.initial_removed:,} removed" * bool(society.initial_removed)
+    removed = f" and {society.initial_removed:,} removed" if society.initial_removed else ""
     return f"{counted(society.agents, 'agent')} ({society.initial_cases:,} {first_cases(scenario, removed)})"
 
 
 def first_cases(scenario: Scenario, removed: str) -> str:
-    """What follows their number."""
+    """Returns the words that follow the number of initial cases: "initially infectious, chosen at random"."""
     population = scenario.population
     state = "infectious" if population.initial_state is None else f"in {_shares(population.initial_state)}"
     where = "" if population.initial_group is None else f" from the group {_shares(population.initial_group)}"
@@ -94,12 +101,21 @@ def epidemic(scenario: Scenario) -> str:
     course = scenario.society.course
     if scenario.disease.states:
         return f"an epidemic with the states {listing(course.names)}"
-    return f"an S{'E' * int(course.exposed.any())}IR{'S' * (scenario.disease.immunity is not None)} epidemic"
+    latent = "E" if course.exposed.any() else ""
+    waning = "S" if scenario.disease.immunity is not None else ""
+    return f"an S{latent}IR{waning} epidemic"
 
 
 def _shares(choice: Any) -> str:
     shares = {name: share for name, share in as_shares(choice).items() if share}
-    return listing(name + f" ({percent(share)})" * (len(shares) > 1) for name, share in shares.items())
+    return listing(_with_percentages(shares))
+
+
+def _with_percentages(shares: Mapping[str, float]) -> list[str]:
+    """Returns each name with its share in brackets, unless there is only one name."""
+    if len(shares) == 1:
+        return list(shares)
+    return [f"{name} ({percent(share)})" for name, share in shares.items()]
 
 
 def _disease(scenario: Scenario) -> str:
@@ -112,37 +128,39 @@ def _disease(scenario: Scenario) -> str:
     course, lifespan = society.course, scenario.population.lifespan
     whose = f"In group '{society.names[0]}', infection" if course.alike.any() else "Infection"
     states = [_stay(course, k) for k in np.flatnonzero(course.leaving[0]).tolist()]
-    told = [f"{start}.", f"{whose} led to {onward(course, 0, 0)}; {'; '.join(states)}."]
-    told += ["The table of states has the other groups' numbers."] * bool(course.alike.any())
-    told += (
-        [f"People died of other causes at a rate of 1/{lifespan:g} a day, and were replaced by newborns."]
-        if lifespan
-        else []
-    )
-    return " ".join(told)
+    sentences = [f"{start}.", f"{whose} led to {next_states(course, 0, 0)}; {'; '.join(states)}."]
+    if course.alike.any():
+        sentences.append("The table of states has the other groups' numbers.")
+    if lifespan:
+        sentences.append(
+            f"People died of other causes at a rate of 1/{lifespan:g} a day, and were replaced by newborns."
+        )
+    return " ".join(sentences)
 
 
 def _stay(course: Course, k: int) -> str:
     level = course.infectiousness[0, k]
-    infectious = f", with infectiousness {level:g}," * bool(level)
-    return f"{course.names[k]} lasted {course.durations[0][k]}{infectious} and led to {onward(course, 0, k)}"
+    infectious = f", with infectiousness {level:g}," if level else ""
+    following = next_states(course, 0, k)
+    return f"{course.names[k]} lasted {course.durations[0][k]}{infectious} and led to {following}"
 
 
-def onward(course: Course, group: int, state: int) -> str:
+def next_states(course: Course, group: int, state: int) -> str:
+    """Returns where a state leads, as in "R (90%) or H (10%)"."""
     shares = {
         course.names[j]: course.next[group, state, j] for j in np.flatnonzero(course.next[group, state])
     }
-    return " or ".join(name + f" ({percent(share)})" * (len(shares) > 1) for name, share in shares.items())
+    return " or ".join(_with_percentages(shares))
 
 
 def _contacts(scenario: Scenario) -> str:
     society = scenario.society
-    groups = f", in {society.groups:,} groups" * (society.groups > 1)
+    groups = f", in {society.groups:,} groups" if society.groups > 1 else ""
     if not scenario.layers:
         return f"Agents {_meeting(society.layers[0], groups)}."
     each = (
         f"In the layer '{layer.name}' (weight {layer.keys.strength:g}, "
-        f"{'not ' * (not layer.avoidable)}avoidable) agents {_meeting(layer, groups)}."
+        f"{'' if layer.avoidable else 'not '}avoidable) agents {_meeting(layer, groups)}."
         for layer in society.layers
     )
     return " ".join(each)
@@ -153,9 +171,10 @@ def _meeting(layer: Layer, groups: str) -> str:
     drawn = "drawn anew for each run" if contacts.redraw else "drawn once for all runs"
     if layer.households is not None:
         sizes = np.flatnonzero(layer.households)
+        size_range = f"{sizes[0]} to {sizes[-1]}" if len(sizes) > 1 else f"{sizes[-1]}"
         source = "from a roster" if layer.network else f"filled at random, {drawn}"
         return (
-            f"lived in households of {f'{sizes[0]} to ' * (len(sizes) > 1)}{sizes[-1]} ({source}), with "
+            f"lived in households of {size_range} ({source}), with "
             f"{counted(mean_housemates(layer.households), 'housemate', '.3g')} on average{groups}"
         )
     if groups and not layer.network:
@@ -172,9 +191,10 @@ def _meeting(layer: Layer, groups: str) -> str:
         kind = "unweighted" if network.weights is None else "weighted"
         file = f" ({contacts.path.name})" if contacts.path else ""
         met = int(np.count_nonzero(network.totals()))
-        groups = f" among {met:,} of them" * (met < network.nodes) + groups
+        if met < network.nodes:
+            groups = f" among {met:,} of them{groups}"
         return f"met on a given {kind} network{file} of {counted(len(network.edges), 'edge')}{groups}{rate}"
-    spread = f", dispersion {contacts.dispersion:g}" * (contacts.degrees == "negative-binomial")
+    spread = f", dispersion {contacts.dispersion:g}" if contacts.degrees == "negative-binomial" else ""
     return (
         f"met on a random network ({_DEGREES[contacts.degrees]} degrees of mean "
         f"{contacts.mean_degree:g}{spread}, {drawn}){groups}{rate}"
@@ -182,7 +202,7 @@ def _meeting(layer: Layer, groups: str) -> str:
 
 
 def _groups(scenario: Scenario) -> list[str]:
-    """The report's table has them all; a paragraph has room for a few."""
+    """Returns a sentence on the groups, if there are only a few. The report's table lists them all."""
     society = scenario.society
     if not 1 < society.groups <= _MOST_LISTED:
         return []
@@ -192,10 +212,10 @@ def _groups(scenario: Scenario) -> list[str]:
         "susceptibilities": society.susceptibility,
     }
     usual = {"activities": 1, "fatalities": 0, "susceptibilities": 1}
-    told = {"shares": society.shares} | {
+    stated = {"shares": society.shares} | {
         name: values for name, values in traits.items() if not np.allclose(values, usual[name])
     }
-    parts = (f"{name} {listing(f'{value:.3g}' for value in values)}" for name, values in told.items())
+    parts = (f"{name} {listing(f'{value:.3g}' for value in values)}" for name, values in stated.items())
     return [f"The groups had {'; '.join(parts)}."]
 
 

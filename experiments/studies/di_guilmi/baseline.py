@@ -17,11 +17,14 @@ from scenarios import Scenario
 
 AGENTS, RUNS, DAYS = 1_000_000, 10, 250
 SURVEYED = 10_000
-VISIBLE = 0.01  # the least rise in the share distancing that counts as one
+VISIBLE = 0.01  # the least rise in the share distancing that counts as a rebound
 
 
 class Survey:
-    """Runs stepped by hand. Each day, those of a random panel who are still susceptible say what they do."""
+    """Runs that are stepped a day at a time, to ask a random panel each day whether they distance.
+
+    Only the members of the panel who are still susceptible are asked.
+    """
 
     def __init__(self, scenario: Scenario, model: str = "classic") -> None:
         scenario = scenario.replace({"population.agents": AGENTS, "days": DAYS})
@@ -29,10 +32,8 @@ class Survey:
         self.lines = self.model.table.assign(distancing=di_guilmi.share_distancing(self.model))
         runs = np.array([list(self._days(scenario, run)) for run in range(RUNS)])
         self.curves = dict(zip(("S", "I", "R", "distancing"), np.moveaxis(runs, 2, 0), strict=True))
-        self.peak, self.final_size = (
-            Estimate.of_peak(self.curves["I"]),
-            Estimate.of(1 - self.curves["S"][:, -1]),
-        )
+        self.peak = Estimate.of_peak(self.curves["I"])
+        self.final_size = Estimate.of(1 - self.curves["S"][:, -1])
 
     @staticmethod
     def _days(scenario: Scenario, run: int) -> Iterator[tuple[float, ...]]:
@@ -97,7 +98,7 @@ def baseline(cases: dict[str, Survey]) -> Exhibit:
 
 
 def shape(distancing: ArrayLike) -> tuple[int, float]:
-    """The day on which most people distance, and the largest rise in their share after that."""
+    """Returns the day on which most people distance, and the largest rise in their share after that day."""
     day = int(np.argmax(distancing))
     after = np.asarray(distancing)[day:]
     return day, float((after - np.minimum.accumulate(after)).max())

@@ -49,8 +49,8 @@ def timing(cases: dict[str, Scenario]) -> Iterator[Claim | Exhibit]:
             data = draw_means(ax, coarse, points, model[cost], label, color, model_x=fine, name="start")
             drawn.append(data.assign(case=name))
         early, late = model.at[EARLY, MILD], model.at[LATE, STRICT]
-        even = np.interp(early, model[STRICT], fine)
-        title = f"With the {name}, mild and early beats strict only from day {even:.0f}"
+        break_even_day = np.interp(early, model[STRICT], fine)
+        title = f"With the {name}, mild and early beats strict only from day {break_even_day:.0f}"
         ax.set_ylim(0.3, 0.86)
         style.dress(ax, "Day on which the measure starts", "Final size (share of everyone)", title)
         claims.append(
@@ -61,7 +61,7 @@ def timing(cases: dict[str, Scenario]) -> Iterator[Claim | Exhibit]:
                 f"{early:.1%} against {late:.1%}",
                 f"{agents[MILD][EARLY]:.1%} against {agents[STRICT][LATE]:.1%}",
                 bool(early < late) and agents[MILD][EARLY].below(agents[STRICT][LATE]),
-                f"The strict one wins if it starts before day {even:.0f}",
+                f"The strict one wins if it starts before day {break_even_day:.0f}",
             )
         )
     caption = f"The paper's figure 3. The costs and days compared are our choice. {SIZE}"

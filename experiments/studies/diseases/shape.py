@@ -25,7 +25,8 @@ def shaped(variation: float, kind: str = "gamma") -> Scenario:
 
 def run() -> Iterator[Claim | Exhibit]:
     figure, (left, right) = panels(2)
-    classic, drawn = meanfield.solve(shaped(1)), []
+    classic = meanfield.solve(shaped(1))
+    drawn = []
     for kind, color in (("gamma", style.AGENTS), ("lognormal", style.COLORS[2])):
         models = [meanfield.solve(shaped(variation, kind), "stages") for variation in VARIATIONS]
         runs = [experiments.ensemble(model.scenario, RUNS) for model in models]
@@ -46,8 +47,8 @@ def run() -> Iterator[Claim | Exhibit]:
             f"{min(size.mean for size in sizes):.3f} to {max(size.mean for size in sizes):.3f}",
             all(size.matches(classic.final_size, 0.002) for size in sizes),
         )
-        for place, label, tint in ((0, "fixed", 3), (2, "gamma, shape 4", 0), (4, "exponential", 1)):
-            if kind == "gamma":
+        if kind == "gamma":
+            for place, label, tint in ((0, "fixed", 3), (2, "gamma, shape 4", 0), (4, "exponential", 1)):
                 curves, model = runs[place].curves()[:, :101], models[place].table["I"][:101]
                 drawn.append(draw_course(left, curves, model, label, style.COLORS[tint]))
     right.axhline(classic.peak, color=style.MODEL, ls="--", lw=1.2, label="classic")

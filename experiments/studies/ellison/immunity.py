@@ -16,7 +16,7 @@ from meanfield import ellison, solve
 from .. import Claim, Exhibit
 from ..drawing import Estimate, draw_course, panels
 
-LEFT = (0.2, 1, 1, 1, 1)  # the susceptible shares once 80% of the most active group are immune
+SUSCEPTIBLE = (0.2, 1, 1, 1, 1)  # the susceptible shares once 80% of the most active group are immune
 
 
 def with_homophily(homophily: float) -> scenarios.Scenario:
@@ -29,7 +29,7 @@ def run() -> Iterator[Claim | Exhibit]:
 
 
 def draw_boundary(ax: Axes, homophily: float, color: str) -> pd.DataFrame:
-    """For each susceptible share of the second group, the first group's at which herd immunity ends."""
+    """Draws where herd immunity ends, in the plane of the two most active groups' susceptible shares."""
     scenario = with_homophily(homophily)
 
     def unstable(first: float, second: float) -> float:
@@ -45,7 +45,7 @@ def draw_boundary(ax: Axes, homophily: float, color: str) -> pd.DataFrame:
 
 def stability() -> Iterator[Claim | Exhibit]:
     figure, (region, course) = panels(2)
-    vaccine = {"kind": "vaccination", "start": 0, "coverage": 1 - LEFT[0], "groups": ["very high"]}
+    vaccine = {"kind": "vaccination", "start": 0, "coverage": 1 - SUSCEPTIBLE[0], "groups": ["very high"]}
     trial = {
         "policies": [vaccine],
         "days": 80,
@@ -59,7 +59,7 @@ def stability() -> Iterator[Claim | Exhibit]:
         model = solve(people.replace(trial)).table["I"]
         boundaries.append(draw_boundary(region, homophily, color))
         drawn.append(draw_course(course, prevalence, model, label, color))
-        criteria.append(ellison.stability_criterion(people, LEFT))
+        criteria.append(ellison.stability_criterion(people, SUSCEPTIBLE))
         rates.append(np.log(model[80] / model[40]) / 40)
         measured.append(Estimate.of(np.log(prevalence[:, 80] / prevalence[:, 40]) / 40))
     yield Claim(
@@ -83,7 +83,7 @@ def stability() -> Iterator[Claim | Exhibit]:
         all((tighter <= looser).all() for looser, tighter in pairwise(edges))
         and all(slower.below(faster) for slower, faster in pairwise(measured)),
     )
-    region.plot(*LEFT[:2], "*", color="black", ms=10, label="the start on the right")
+    region.plot(*SUSCEPTIBLE[:2], "*", color="black", ms=10, label="the start on the right")
     region.set(xlim=(0, 0.8), ylim=(0, 1.06))
     title = "Herd immunity, left of each line, shrinks with homophily"
     style.dress(region, "Susceptible share of the group with R0 = 3.5", "Susceptible share, R0 = 1.5", title)
@@ -100,9 +100,9 @@ def vaccination() -> Iterator[Claim | Exhibit]:
     table = pd.DataFrame({h: plan.by_group for h, plan in least.items()}).T.rename_axis("homophily")
     table["everyone"] = [plan.coverage for plan in least.values()]
     even = ellison.least_vaccination(with_homophily(0), targeting="uniform").coverage
-    yield enough("uniform matching, untargeted", 0, even, "uniform", 0.56)
-    yield enough("uniform matching, targeted", 0, least[0].coverage, "optimal", 0.14)
-    yield enough("complete homophily, targeted", 1, least[1].coverage, "optimal", 0.21)
+    yield coverage_claim("uniform matching, untargeted", 0, even, "uniform", 0.56)
+    yield coverage_claim("uniform matching, targeted", 0, least[0].coverage, "optimal", 0.14)
+    yield coverage_claim("complete homophily, targeted", 1, least[1].coverage, "optimal", 0.21)
     focus = table["very high"] / table.drop(columns="everyone").sum(axis=1)
     yield Claim(
         "The best targeting is less extreme under homophily",
@@ -127,8 +127,8 @@ def vaccination() -> Iterator[Claim | Exhibit]:
     yield Exhibit("vaccination", caption, figure, table.reset_index())
 
 
-def enough(case: str, homophily: float, coverage: float, targeting: str, printed: float) -> Claim:
-    """Agents should have no epidemic at this coverage, and one with a quarter fewer doses."""
+def coverage_claim(case: str, homophily: float, coverage: float, targeting: str, printed: float) -> Claim:
+    """Tests that the agents have no epidemic at this coverage, but have one with a quarter fewer doses."""
     sizes = []
     for doses in (coverage, 0.75 * coverage):
         vaccine = {"kind": "vaccination", "start": 0, "coverage": doses, "targeting": targeting}

@@ -32,16 +32,17 @@ def run() -> Iterator[Claim | Exhibit]:
 def mixing() -> Iterator[Claim | Exhibit]:
     agents, model = ensemble(MYOPIC, runs=40), solve(MYOPIC).table
     level, during = ellison.indifference_prevalence(MYOPIC), model.loc[START:END]
-    held, distancing = Estimate.of(agents.curves()[:, START : END + 1].mean(axis=1)), 1 - during["exposure"]
+    plateau = Estimate.of(agents.curves()[:, START : END + 1].mean(axis=1))
+    distancing = 1 - during["exposure"]
     yield Claim(
         "With an all-or-nothing choice, people mix so that prevalence stays where they are indifferent",
         "a plateau",
         f"indifferent at {level:.3%}; from day {START} to {END} prevalence is {during['I'].mean():.3%}, "
         f"while the share distancing falls from {distancing[START]:.0%} to {distancing[END]:.0%}",
-        f"{held:.4%}",
+        f"{plateau:.4%}",
         np.allclose(during["I"], level, rtol=1e-3)
         and distancing.between(0.01, 0.99).all()
-        and held.matches(level),
+        and plateau.matches(level),
     )
     figure, (course, share) = panels(2)
     drawn = draw_course(course, agents.curves(), model["I"], "equations")
@@ -69,14 +70,14 @@ def near_one() -> Iterator[Claim | Exhibit]:
         f"mean {measured:.3f}",
         bool((during - 1).abs().max() < 0.1) and measured.matches(during.mean()),
     )
-    quiet = mean[["low A", "low B"]].sum()
+    least_active = mean[["low A", "low B"]].sum()
     yield Claim(
         "The least active cannot do this for the others: the most active must come down too",
         "groups well below R0 = 1 contribute little",
         f"the most active group's term falls from {terms['very high'][0]:+.2f} to {mean['very high']:+.2f}; "
-        f"the two least active together give {quiet:+.2f}",
+        f"the two least active together give {least_active:+.2f}",
         "see the row above",
-        bool(abs(quiet) < 0.1 < 1 < terms["very high"][0] - mean["very high"]),
+        bool(abs(least_active) < 0.1 < 1 < terms["very high"][0] - mean["very high"]),
         "Here only the susceptible cut their contacts; in the slide activity falls on both sides",
     )
     figure, (total, parts) = panels(2)

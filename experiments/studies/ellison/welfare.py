@@ -55,6 +55,7 @@ def run() -> Iterator[Claim | Exhibit]:
 
 
 def for_agents(planned: ellison.Regime) -> list[scenarios.Scenario]:
+    """Returns the three regimes as scenarios. The planner's exposure becomes a lockdown for each day."""
     exposure = planned.table["exposure"].rolling(2).mean().dropna()
     plan = [
         {"kind": "lockdown", "start": day - 1, "end": day, "strength": 1 - e} for day, e in exposure.items()
@@ -64,16 +65,19 @@ def for_agents(planned: ellison.Regime) -> list[scenarios.Scenario]:
 
 
 def first_year_loss(agents: Ensemble) -> Estimate:
-    """From the agents' counts alone. Exposure is inferred, as infections over those due at full exposure.
+    """Estimates the first year's discounted loss from the agents' counts alone.
 
-    That ratio is taken over all runs together, since squaring one run's noise would bias the cost.
+    Exposure is inferred, as the infections divided by those expected at full exposure. That ratio is taken
+    over all runs together, since squaring one run's noise would bias the cost.
     """
     susceptible, prevalence = agents.curves("S"), agents.curves("I")
     infected, meetings = -np.diff(susceptible), PEOPLE.society.beta * susceptible * prevalence
-    due = (meetings[:, 1:] + meetings[:, :-1]).sum(axis=0) / 2
-    exposure = np.divide(infected.sum(axis=0), due, out=np.ones_like(due), where=due > 0)
+    at_full_exposure = (meetings[:, 1:] + meetings[:, :-1]).sum(axis=0) / 2
+    exposure = np.divide(
+        infected.sum(axis=0), at_full_exposure, out=np.ones_like(at_full_exposure), where=at_full_exposure > 0
+    )
     daily = susceptible[:, 1:] * KEYS["cost"] / 2 * (1 - exposure) ** 2 + KEYS["infection_cost"] * infected
-    return Estimate.of(daily @ np.exp(-KEYS["discount"] * (np.arange(len(due)) + 0.5)))
+    return Estimate.of(daily @ np.exp(-KEYS["discount"] * (np.arange(len(at_full_exposure)) + 0.5)))
 
 
 def cheaper(

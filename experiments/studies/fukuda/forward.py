@@ -1,4 +1,4 @@
-"""People who look ahead, between two populations with a constant cost of infection."""
+"""People who look ahead, whose epidemic lies between those of two constant costs of infection."""
 
 from collections.abc import Iterator
 from itertools import pairwise

@@ -70,7 +70,7 @@ def run() -> Iterator[Claim | Exhibit]:
 
 
 def as_printed() -> Claim:
-    """At I = α their incidence has an exposure of one half."""
+    """Tests the cost as printed. At I = α, Capasso and Serio's incidence needs an exposure of one half."""
     best = minimize_scalar(
         lambda e: SCALE * e - np.log(e) + e * BETA * ALPHA * INFECTION_COST,
         bounds=(1e-9, 1),

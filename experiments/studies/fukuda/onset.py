@@ -54,7 +54,7 @@ def estimates() -> Iterator[Claim | Exhibit]:
 
 
 def growth(changes: dict[str, float]) -> Estimate:
-    """The agents' prevalence on day 5, relative to day 0."""
+    """Returns the agents' prevalence on day 5, relative to day 0."""
     prevalence = ensemble(PEOPLE.replace(changes), runs=40).curves()
     return Estimate.of(prevalence[:, -1] / prevalence[:, 0])
 

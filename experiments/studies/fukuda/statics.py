@@ -35,7 +35,7 @@ class Varied(NamedTuple):
 
 
 def vary(key: str, values: tuple[float, ...]) -> tuple[Varied, Varied]:
-    """The peak, and the share never infected."""
+    """Returns the peak, and the share never infected, at each of a key's values."""
     peaks, spared = Varied([], []), Varied([], [])
     for scenario in (PEOPLE.replace({key: value}) for value in values):
         peaks.model.append(fukuda.peak_prevalence(scenario))
@@ -46,11 +46,10 @@ def vary(key: str, values: tuple[float, ...]) -> tuple[Varied, Varied]:
 
 
 def run() -> Iterator[Claim | Exhibit]:
-    (peak_beta, spared_beta), (peak_cost, spared_cost) = (
-        vary("disease.beta", BETAS),
-        vary("behavior.cost", COSTS),
-    )
-    at_betas, at_costs, backward = f"at β = {BETAS}", f"at c = {COSTS}", slice(None, None, -1)
+    peak_beta, spared_beta = vary("disease.beta", BETAS)
+    peak_cost, spared_cost = vary("behavior.cost", COSTS)
+    at_betas, at_costs = f"at β = {BETAS}", f"at c = {COSTS}"
+    backward = slice(None, None, -1)
     hump = peak_beta.rises(slice(2)) and peak_beta.rises(slice(None, 0, -1))
     yield Claim(
         f"The peak rises and then falls with β, {at_betas}", "non-monotonic", *peak_beta.cells(".4%"), hump
@@ -71,15 +70,16 @@ def run() -> Iterator[Claim | Exhibit]:
 def past_the_threshold(spared: Varied) -> Claim:
     thresholds = PEOPLE.disease.gamma / np.array(BETAS)
     margins = [Estimate(x.mean - limit, x.margin) for x, limit in zip(spared.agents, thresholds, strict=True)]
-    model, short = np.array(spared.model) - thresholds, any(margin.above(0) for margin in margins)
+    model = np.array(spared.model) - thresholds
+    ends_early = any(margin.above(0) for margin in margins)
     return Claim(
         f"The epidemic ends beyond herd immunity: S(∞) − γ/β at β = {BETAS}",
         "below 0",
         ", ".join(f"{margin:+.4f}" for margin in model),
         ", ".join(f"{margin:+.4f}" for margin in margins),
-        bool((model < 0).all()) and not short,
+        bool((model < 0).all()) and not ends_early,
         "True of the equations. Among a million agents the last few cases die out by chance first"
-        if short and (model < 0).all()
+        if ends_early and (model < 0).all()
         else "",
     )
 

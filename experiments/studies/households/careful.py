@@ -29,12 +29,12 @@ def society(homophily: float, home: str) -> Scenario:
 
 
 def in_model(scenario: Scenario, model: str = "households") -> float:
-    """The share of the careful who are infected."""
+    """Returns the share of the careful who are infected in the model."""
     return float(1 - meanfield.solve(scenario, model).table["S[careful]"].iloc[-1])
 
 
 def among_agents(scenario: Scenario, runs: int) -> Array:
-    """The share of the careful who are infected, in each run."""
+    """Returns the share of the careful who are infected in each run."""
     return experiments.ensemble(scenario, runs).curves("infected", "careful")[:, -1]
 
 

@@ -18,7 +18,7 @@ SIZES, AT_HOME = [2, 3, 4, 6, 10], [0.2, 0.4]
 
 
 def pair(size: int, at_home: float) -> tuple[Scenario, Scenario]:
-    """Without the policy, and with it from day 0."""
+    """Returns the scenario without the policy, and with the policy from day 0."""
     layers = {
         "layers.home.households": size,
         "layers.home.weight": at_home,

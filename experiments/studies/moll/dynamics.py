@@ -113,7 +113,7 @@ def overshoot(*cases: Case) -> Claim:
 
 
 def reproduction_number(case: Case, plain: Solution) -> Iterator[Claim | Exhibit]:
-    """The agents' R is counted, as infections per recovery, and owes nothing to the formula."""
+    """Compares the effective R. The agents' R is counted as infections per recovery, without the formula."""
     model, runs = case
     infected, removed = (np.diff(runs.curves(name)[:, :366:WEEK]) for name in ("infected", "R"))
     counted, days = infected / removed, WEEK * (np.arange(infected.shape[1]) + 0.5)

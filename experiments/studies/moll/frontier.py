@@ -42,7 +42,10 @@ def run() -> Iterator[Claim | Exhibit]:
 
 
 def family(base: Scenario, policy: dict[str, Any]) -> pd.DataFrame:
-    """By strength: the model's point, and at some strengths the agents', whose deaths are counted."""
+    """Returns the model's point on the frontier for each strength, and the agents' point for some.
+
+    The agents' lives saved come from their count of deaths.
+    """
     table = moll.frontier(base, [policy | {"strength": strength} for strength in STRENGTHS])
     rows = []
     for strength in SIMULATED:
@@ -57,7 +60,7 @@ def family(base: Scenario, policy: dict[str, Any]) -> pd.DataFrame:
 
 
 def direction(statement: str, source: str, sign: int, table: pd.DataFrame) -> Claim:
-    """Whether lives rise with strength while livelihoods move by `sign`, on both sides."""
+    """Tests that lives rise with strength while livelihoods move by `sign`, in the model and the agents."""
     simulated = table.dropna()
     first, last = simulated.iloc[0], simulated.iloc[-1]
     steps = [
@@ -81,7 +84,10 @@ def direction(statement: str, source: str, sign: int, table: pd.DataFrame) -> Cl
 
 
 def rises(values: pd.Series) -> bool:
-    """Flat stretches are allowed: a lockdown milder than people's own caution changes nothing."""
+    """Returns whether the values rise, with flat stretches allowed.
+
+    A lockdown that is milder than people's own caution changes nothing.
+    """
     return bool((np.diff(values) > -1e-9).all() and values.iloc[-1] > values.iloc[0])
 
 

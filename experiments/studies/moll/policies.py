@@ -26,7 +26,7 @@ POLICIES: dict[str, list[dict[str, Any]]] = {
 
 
 def activity(runs: Ensemble) -> NDArray[np.float64]:
-    """Y = min(1 − lockdown, e^(−σI)) by run and day, from each run's own prevalence."""
+    """Returns Y = min(1 − lockdown, e^(−σI)) by run and day, from each run's own prevalence."""
     scenario = runs.scenario
     allowed = np.ones(scenario.days + 1)
     for policy in scenario.policies:
@@ -73,18 +73,16 @@ def run() -> Iterator[Claim | Exhibit]:
     yield falling(
         "Discounted value, at 5% a year, ranks them alike", "either measure", "value", by_activity, ".5f"
     )
-    spared, room = (
-        model.at["ever", "nothing"] - model.at["ever", "lockdown"],
-        moll.overshoot(models["nothing"]),
-    )
+    spared = model.at["ever", "nothing"] - model.at["ever", "lockdown"]
+    overshoot = moll.overshoot(models["nothing"])
     ever = [each.by_run["final_size"] for each in (ensembles["nothing"], ensembles["lockdown"])]
     agents_spared = Estimate.of(ever[0] - ever[1])
     yield Claim(
         "A lockdown that ends spares no more people than the overshoot",
         "asks how the gain depends on overshoot",
-        f"spares {spared:.2%} of everyone; the overshoot is {room:.2%}",
+        f"spares {spared:.2%} of everyone; the overshoot is {overshoot:.2%}",
         f"spares {agents_spared:.2%}",
-        bool(spared < room) and agents_spared.below(room),
+        bool(spared < overshoot) and agents_spared.below(overshoot),
     )
 
 

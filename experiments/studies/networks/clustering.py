@@ -15,11 +15,11 @@ from experiments.studies import Claim, Exhibit
 from experiments.studies.drawing import Estimate, draw_course, draw_means, panels
 
 AGENTS, RUNS, DEGREE = 21_000, 60, 12
-CLIQUES = (2, 3, 4, 5, 7)  # each divides the population, and less one divides the degree
+CLIQUES = (2, 3, 4, 5, 7)  # each size divides AGENTS, and each size − 1 divides DEGREE
 
 
 def cliques(size: int) -> nx.Graph:
-    """Deals everyone into cliques of `size` at random, as often as gives them `DEGREE` neighbors."""
+    """Splits everyone at random into cliques of `size`, repeatedly, until they have `DEGREE` neighbors."""
     rng, graph = np.random.default_rng(1), nx.empty_graph(AGENTS)
     for _ in range(DEGREE // (size - 1)):
         for members in rng.permutation(AGENTS).reshape(-1, size).tolist():

@@ -16,7 +16,7 @@ from scenarios import Scenario
 AGENTS, RUNS = 100_000, 8
 DEGREES = (5, 10, 30)
 FINE, COARSE = np.arange(20) / 20, [0.0, 0.25, 0.5, 0.75, 0.95]
-SHOWN = ("very high", "high", "medium", "low A", None)  # low B is as low A; None is everyone
+SHOWN = ("very high", "high", "medium", "low A", None)  # low B is the same as low A. None is everyone
 
 
 def network(degree: float, homophily: float) -> Scenario:

@@ -37,20 +37,26 @@ def run() -> Iterator[Exhibit]:
     for ax in (left, right):
         nx.draw_networkx_edges(graph, places, ax=ax, edge_color="#DDDDDD", width=0.6)
     nx.draw_networkx_edges(tree, places, ax=right, width=1.1, arrows=False, label="an infection")
-    draw_people(left, people, "group", GROUPS, f"{inside(graph, graph):.0%} of contacts stay within a group")
+    draw_people(
+        left,
+        people,
+        "group",
+        GROUPS,
+        f"{share_within_groups(graph, graph):.0%} of contacts stay within a group",
+    )
     draw_people(
         right,
         people,
         "state",
         STATES,
-        f"By day {DAY}, {inside(tree, graph):.0%} of infections have stayed within one",
+        f"By day {DAY}, {share_within_groups(tree, graph):.0%} of infections have stayed within one",
     )
     caption = f"One run among {len(graph)} people with about six contacts each, at homophily {HOMOPHILY}."
     yield Exhibit("picture", caption, figure, people)
 
 
-def inside(links: nx.Graph, graph: nx.Graph) -> float:
-    """The share of `links` that join two members of one group."""
+def share_within_groups(links: nx.Graph, graph: nx.Graph) -> float:
+    """Returns the share of `links` that join two members of the same group."""
     group = nx.get_node_attributes(graph, "group")
     return sum(group[one] == group[other] for one, other in links.edges) / max(len(links.edges), 1)
 

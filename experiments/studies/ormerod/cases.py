@@ -35,7 +35,7 @@ class Outbreaks:
         self.final_size = Estimate.of(infected[self.major, -1])
 
     def aligned(self, quantity: str, group: str | None = None) -> NDArray[np.float64]:
-        """Each shifted in time to reach `MAJOR` when the equations do."""
+        """Returns the major outbreaks' curves, each shifted to reach `MAJOR` when the equations do."""
         curves = zip(self.runs.curves(quantity, group)[self.major], self.delays, strict=True)
         return np.array([np.interp(self.days + delay, self.days, curve) for curve, delay in curves])
 

@@ -18,7 +18,10 @@ AGENTS, CASES, RUNS = 200_000, 200, 24
 
 
 class Conclusion(NamedTuple):
-    """Under `policy`, and not `rival`, each outcome moves in the direction of its sign."""
+    """A paper's conclusion: under `policy`, each outcome moves in the direction of its entry in `signs`.
+
+    The comparison is with the policy `rival`, or with no policy if that is None.
+    """
 
     paper: str
     statement: str
@@ -32,27 +35,36 @@ class Conclusion(NamedTuple):
 VACCINE = {"kind": "vaccination", "start": 0, "coverage": 0.1}
 CONCLUSIONS = [
     Conclusion(
-        *("Moll", "masks leave more activity than a lockdown that cuts transmission as much", "moll", {}),
+        "Moll",
+        "masks leave more activity than a lockdown that cuts transmission as much",
+        "moll",
+        {},
         {"kind": "masks", "start": 10, "end": 130, "strength": 1 - 0.7**2},
         {"kind": "lockdown", "start": 10, "end": 130, "strength": 0.3},
         {"activity": 1},
     ),
     Conclusion(
-        *("Fukuda", "masks raise the peak, since people compensate, and yet fewer are infected", "fukuda"),
+        "Fukuda",
+        "masks raise the peak, since people compensate, and yet fewer are infected",
+        "fukuda",
         {"behavior.infection_cost": 276.163, "days": 1500},
         {"kind": "masks", "start": 0, "strength": 0.15},
         None,
         {"peak": 1, "final_size": -1},
     ),
     Conclusion(
-        *("Di Guilmi", "a mild measure on day 5 leaves fewer infected than a strict one on day 55", "besir"),
+        "Di Guilmi",
+        "a mild measure on day 5 leaves fewer infected than a strict one on day 55",
+        "besir",
         {"days": 600},
         {"kind": "distancing-cost", "start": 5, "cost": 0.5},
         {"kind": "distancing-cost", "start": 55, "cost": 0.0},
         {"final_size": -1},
     ),
     Conclusion(
-        *("Ellison", "doses for 10% spare more people if they go to the most active", "ellison"),
+        "Ellison",
+        "doses for 10% spare more people if they go to the most active",
+        "ellison",
         {"behavior": {"rule": "linear", "delta": 3}, "days": 600},
         VACCINE | {"targeting": "optimal"},
         VACCINE,
@@ -90,7 +102,7 @@ def claim(conclusion: Conclusion, table: pd.DataFrame) -> Claim:
         ", ".join(f"{model:+.3g}" for model in rows["model"]),
         ", ".join(f"{row.agents:+.3g} ± {(row.high - row.low) / 2:.2g}" for row in rows.itertuples()),
         bool(((rows["low"] * signs > 0) & (rows["high"] * signs > 0)).all()),
-        f"The model's effect on the {' and '.join(wrong)} is off by over 10%." * bool(wrong),
+        f"The model's effect on the {' and '.join(wrong)} is off by over 10%." if wrong else "",
     )
 
 

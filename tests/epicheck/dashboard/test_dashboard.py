@@ -66,11 +66,11 @@ def test_every_preset_starts_with_an_epidemic_to_watch(preset, tmp_path):
     assert scenario.society.initial_cases >= 10
     assert question.solution.peak * scenario.society.agents > 5 * scenario.society.initial_cases
     model = LiveModel(question)
-    before = model.crowd.png(), model.curves.png()
+    before = model.people_picture.png(), model.curves.png()
     for _ in range(20):
         model.step()
     assert model.counts[2].sum() > scenario.society.initial_cases
-    assert model.crowd.png() != before[0]
+    assert model.people_picture.png() != before[0]
     assert model.curves.png() != before[1]
     (saved := tmp_path / "scenario.toml").write_text(scenarios.to_toml(scenario), "utf-8")
     assert scenarios.load(saved) == scenario
@@ -134,7 +134,7 @@ def test_a_given_network_has_no_dials_for_its_size_or_shape(tmp_path):
     )
     (path := tmp_path / "own.toml").write_text(PLAIN + "[contacts]\nkind = 'file'\npath = 'ring.csv'\n")
     assert set(Panel(str(path)).start) == {EQUATIONS, LATENT, SHAPE, RESPONSE, INFORMATION}
-    assert len(LiveModel(Question.of(turned(str(path)), "individual")).crowd.shown) == 30
+    assert len(LiveModel(Question.of(turned(str(path)), "individual")).people_picture.shown) == 30
 
 
 def test_the_run_on_the_page_is_a_run_of_the_check_and_stops_with_the_epidemic():
@@ -151,7 +151,7 @@ def test_the_picture_colors_as_many_dots_as_are_infectious():
     model = LiveModel(Question.of(turned("sir", {DEGREE: WELL_MIXED}), "classic"))
 
     def ink():
-        pixels = np.asarray(Image.open(io.BytesIO(model.crowd.png())).convert("RGB"))
+        pixels = np.asarray(Image.open(io.BytesIO(model.people_picture.png())).convert("RGB"))
         return (
             (pixels == ImageColor.getrgb(colors.of_states(model.spec.society.course)[1])).all(axis=-1).sum()
         )

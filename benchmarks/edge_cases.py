@@ -157,10 +157,12 @@ def _both_models(scenario: Scenario) -> tuple[Prediction, Prediction]:
 
 def _model_holds(scenario: Scenario, tolerance: float) -> bool:
     takeoff = Takeoff.of(classic := Prediction.of(meanfield.solve(scenario)), tolerance)
+    agents = scenario.society.agents
+    if classic.persists and classic.trough[1] * agents < _SETTLED:
+        return False
     if takeoff.aligned:
         settled = takeoff.crossing * (1 - classic.basis.extinction) ** 2
-        fewest = min(settled, classic.trough[1] if classic.persists else 1) * scenario.society.agents
-        return fewest >= _SETTLED and not takeoff.too_fast_to_align
+        return settled * agents >= _SETTLED and not takeoff.too_fast_to_align
     classic, refined = _both_models(scenario)
     return all(
         np.abs(refined.at(classic.days, *key) - classic.at(classic.days, *key)).max()

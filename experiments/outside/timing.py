@@ -26,11 +26,20 @@ def on_days(
     since, gap = days - time[rows], time[later] - time[rows]
     jump = np.max([np.abs(curve[later] - curve[rows]) for curve in columns.values()], axis=0) * agents
     own_times = _have_their_own_times(run, time)
-    sampled = (since > _EXACT) & (jump > _FEW) & (not own_times)
+    # On a coarse grid, even equal rows say nothing of the days between them.
+    on_the_grid = np.abs(gap - _coarse_step(run, time)) < _EXACT
+    sampled = (since > _EXACT) & ((jump > _FEW) | on_the_grid) & (not own_times)
     share = np.divide(since, gap, out=np.zeros_like(since), where=sampled & (gap > 0))
     curves = {key: curve[rows] + share * (curve[later] - curve[rows]) for key, curve in columns.items()}
     seen = (begun & (~sampled | (gap <= 1 + _EXACT))).all(axis=0)
     return curves, days[seen], own_times or _only_changes(columns, run, time)
+
+
+def _coarse_step(run: Array, time: Array) -> float:
+    """The time between most of the rows, if that is over a day; and otherwise infinity."""
+    steps, counts = np.unique(np.diff(time)[np.diff(run) == 0].round(6), return_counts=True)
+    usual = steps[(2 * counts > counts.sum()) & (steps > 1 + _EXACT)]
+    return float(usual.min(initial=np.inf))
 
 
 def _have_their_own_times(run: Array, time: Array) -> bool:

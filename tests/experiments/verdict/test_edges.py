@@ -74,6 +74,12 @@ class TestCoarseRows:
             self.scenario, ensemble=rows_of(self.scenario, 400, step, names)
         ).verdict != ("differs")
 
+    def test_a_handful_of_cases_is_not_held_constant_between_rows(self):
+        scenario = scenario_of({"beta": 0.2, "gamma": 0.5, "latent": 2}, 42, initial_cases=2)
+        result = experiments.check(scenario, ensemble=rows_of(scenario, 400, 14, "I"))
+        assert result.verdict != "differs"
+        assert any("on 4 days from 0 to 42" in note for note in result.notes)
+
     def test_weekly_rows_still_tell_a_wrong_simulator(self):
         table = rows_of(self.scenario.replace({"disease.beta": 0.55}), 400, 7)
         assert experiments.check(self.scenario, ensemble=table, explain=False).verdict == "differs"

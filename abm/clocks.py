@@ -39,7 +39,7 @@ def _well_mixed(world: World, scenario: Scenario) -> Clock:
         alias_table=np.zeros(transitions, COLUMN),
     )
     needs_times = (
-        society.course.timed.any()
+        society.course.non_exponential.any()
         or behavior.lagged
         or len(behavior.foresight)
         or not behavior.by_group["bounded"].all()

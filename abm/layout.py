@@ -39,7 +39,7 @@ def bytes_needed(scenario: Scenario) -> float:
     per_person = 4.0 * (1 + pooled_states) + PERSON.itemsize
     if scenario.daily:
         per_person += MOVE.itemsize
-    if society.course.timed.any():
+    if society.course.non_exponential.any():
         per_person += SCHEDULED_EXIT.itemsize + HEAP_ENTRY.itemsize
     if any(behavior.spread or behavior.fixed_taste for behavior in society.behaviors):
         per_person += TRAITS.itemsize
@@ -68,7 +68,7 @@ def build_world(scenario: Scenario, foresight: Foresight | None, people: Array |
     strata["avoidable"] = society.avoidable[:, None]
     version, phases = tabulation.versions(scenario)
     by_phase = [version, timeline.transmission, timeline.cap, timeline.cost, timeline.protected]
-    by_phase += [timeline.within, timeline.cap_within]
+    by_phase += [timeline.layer_transmission, timeline.layer_cap]
     world = World(
         agents=society.agents,
         policies=Policies(np.r_[timeline.start, np.inf], *map(np.ascontiguousarray, by_phase)),
@@ -122,7 +122,10 @@ def with_network(world: World, scenario: Scenario, network: Network) -> World:
         by_group=np.argsort(network.group if needs_list else [], kind="stable").astype(np.uint32),
     )
     # Groups whose disease takes one course can share their pools, unless their well-mixed contacts differ.
-    owner, classes = np.arange(society.groups) if mixes else scenario.timeline.alike, len(max_degree)
+    owner, classes = (
+        np.arange(society.groups) if mixes else scenario.timeline.first_with_same_course,
+        len(max_degree),
+    )
     owners, rank = np.unique(owner, return_inverse=True)
     cell = degree_class if len(owners) == 1 else rank[network.group] * classes + degree_class
     sizes = np.zeros((len(owner), classes), int)
@@ -180,7 +183,10 @@ def _mixed_layers(society: Society) -> MixedLayers:
 def _calendar_queue(society: Society) -> CalendarQueue:
     """The ring spans twice the longest mean stay, so that few exits have to wait for a later lap."""
     course = society.course
-    people, span = society.agents if course.timed.any() else 0, 2 * course.mean[course.timed].max(initial=1)
+    people, span = (
+        society.agents if course.non_exponential.any() else 0,
+        2 * course.mean[course.non_exponential].max(initial=1),
+    )
     buckets_per_day = float(np.clip(people / _PEOPLE_PER_DAILY_BUCKET, 1, max(_MAX_BUCKETS / span, 1)))
     buckets = min(2 ** int(np.ceil(np.log2(span * buckets_per_day))), _MAX_BUCKETS)
     return CalendarQueue(

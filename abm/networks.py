@@ -76,7 +76,7 @@ def varies(society: Society, layer: Layer) -> bool:
     Households are not, if there is one group and no other layer has edges: any assignment is then equivalent.
     """
     alike = layer.households is not None and society.groups == len(society.network_layers) == 1
-    return layer.drawn and not alike
+    return layer.generated and not alike
 
 
 def _draw_layer(society: Society, index: int, run: SeedSequence) -> Network:

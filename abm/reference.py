@@ -81,10 +81,10 @@ class Reference:
 
     def _place_initial_cases(self) -> None:
         seeding, everyone = self.society.seeding, range(self.society.agents)
-        if seeding.placed is None:
+        if seeding.cases_by_group is None:
             cases = self.random.sample(everyone, self.society.initial_cases)
         else:
-            quotas = zip(self.members, seeding.placed, strict=True)
+            quotas = zip(self.members, seeding.cases_by_group, strict=True)
             cases = [i for members, count in quotas for i in self.random.sample(members.tolist(), count)]
             self.random.shuffle(cases)
         for i, state in zip(cases, np.repeat(range(self.course.states), seeding.cases), strict=True):
@@ -151,7 +151,7 @@ class Reference:
 
     def _exposure_by_layer(self, i: int) -> Array:
         capped = np.minimum(
-            self._exposure(i, self.random), self.timeline.cap_within[self.phase, :, self.people.group[i]]
+            self._exposure(i, self.random), self.timeline.layer_cap[self.phase, :, self.people.group[i]]
         )
         return np.where(self.society.avoidable, capped, 1)
 

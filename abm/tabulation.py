@@ -16,7 +16,7 @@ from .people import roles
 def needs_pool(scenario: Scenario) -> Array:
     """[group, state]: whether anyone there can ever infect or leave. The last state is the vaccinated."""
     course, timeline = scenario.society.course, scenario.timeline
-    leaves = np.any([version.leaving > 0 for version in timeline.courses], axis=0)
+    leaves = np.any([version.exit_rate > 0 for version in timeline.courses], axis=0)
     mortal = ~course.dead & (course.mean > 0) & bool(course.turnover)
     needed = (leaves | mortal) & (np.arange(course.states) > 0)
     return np.column_stack([needed, timeline.protected.any(axis=0) & bool(course.turnover)])
@@ -30,7 +30,9 @@ def versions(scenario: Scenario) -> tuple[Array, Array]:
     """
     society, timeline = scenario.society, scenario.timeline
     weighed = society.avoidable & any(behavior.signal == "risk" for behavior in society.behaviors)
-    levels = np.column_stack([timeline.version, timeline.within[:, weighed].reshape(len(timeline.start), -1)])
+    levels = np.column_stack(
+        [timeline.version, timeline.layer_transmission[:, weighed].reshape(len(timeline.start), -1)]
+    )
     _, phases, version = np.unique(levels, axis=0, return_index=True, return_inverse=True)
     return version.ravel(), phases
 
@@ -73,8 +75,8 @@ def _parameters(course: Course) -> tuple[Array, Array]:
     own["infectiousness"] = course.by_layer.max(axis=0)
     own["scale"] = [[duration.scale for duration in row] for row in course.durations]
     own["shape"] = [[duration.shape for duration in row] for row in course.durations]
-    memoryless = ~np.pad(course.timed, ((0, 0), (0, 1)))
-    rates[:, :-1] = course.leaving[:, :, None] * course.next
+    memoryless = ~np.pad(course.non_exponential, ((0, 0), (0, 1)))
+    rates[:, :-1] = course.exit_rate[:, :, None] * course.next
     rates[:, :, SUSCEPTIBLE] += course.turnover * memoryless
     parameters["exit_rate"] = rates.sum(axis=2) * memoryless
     rates[:, SUSCEPTIBLE] = course.next[:, SUSCEPTIBLE]
@@ -88,7 +90,9 @@ def initial_cases(seeding: Seeding) -> InitialCases:
         total=int(seeding.cases.sum()),
         by_state=seeding.cases.copy(),
         unplaced=np.zeros_like(seeding.cases),
-        cumulative_by_group=np.zeros(0, np.int64) if seeding.placed is None else seeding.placed.cumsum(),
+        cumulative_by_group=np.zeros(0, np.int64)
+        if seeding.cases_by_group is None
+        else seeding.cases_by_group.cumsum(),
         removed=int(seeding.removed.sum()),
         immune_state=int(seeding.removed.argmax()),
     )

@@ -127,7 +127,7 @@ def axes(ax: Axes | None = None) -> Axes:
     return ax
 
 
-def dress(ax: Axes, xlabel: str, ylabel: str, title: str = "", *, legend: bool = True) -> Axes:
+def label_axes(ax: Axes, xlabel: str, ylabel: str, title: str = "", *, legend: bool = True) -> Axes:
     """Applies the common look: axis labels, a title wrapped to the Axes' width, a grid and any legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.set_title(_wrapped(title, _inches_wide(ax)), loc="left", fontsize=10.5)
@@ -139,7 +139,7 @@ def dress(ax: Axes, xlabel: str, ylabel: str, title: str = "", *, legend: bool =
 
 
 def legend_above(ax: Axes, most_columns: int = 2) -> Axes:
-    """Moves the legend between the title and the plot, where it covers nothing. Call `dress` first."""
+    """Moves the legend between the title and the plot, where it covers nothing. Call `label_axes` first."""
     across = most_columns if _inches_wide(ax) >= _MIN_WIDTH_FOR_COLUMNS else 1
     ax.legend(
         loc="lower left",

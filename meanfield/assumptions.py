@@ -42,7 +42,7 @@ def assume_mass_action(scenario: Scenario) -> None:
     alike = (scenario.society.susceptibility == 1).all()
     seeding = scenario.society.seeding
     assume(alike, "groups.susceptibility", "that all are as susceptible", "Remove it")
-    assume(seeding.placed is None, "population.initial_group", "cases seeded at random", "Remove it")
+    assume(seeding.cases_by_group is None, "population.initial_group", "cases seeded at random", "Remove it")
     assume(not scenario.society.on_network, "contacts.kind", "well-mixed people", "Set it to 'mixed'")
     assume(not scenario.daily, "clock", "continuous time", "Set it to 'continuous'")
 

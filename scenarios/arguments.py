@@ -85,9 +85,7 @@ ARGUMENTS = {
     "foresight": Argument(elsewhere=_OF_MODELS),
     "free": Argument(elsewhere=_OF_FITS),
     "loss": Argument(_is(str), "one name, such as 'poisson'", _OF_FITS),
-    "max_runs": Argument(
-        lambda value: isinstance(value, Real) and value % 1 == 0, "a whole number", _OF_VERDICTS
-    ),
+    "max_runs": Argument(_is(Real), "a whole number", _OF_VERDICTS),
     "model": Argument(
         _is(str), "one built-in model's name, such as 'classic'", "No mean field is solved here."
     ),
@@ -109,7 +107,7 @@ ARGUMENTS = {
     "seed": Argument(elsewhere=_OF_RUNS),
     "sheet": Argument(_is(str, int, np.integer), "a sheet's name", "Only check and fit read a spreadsheet."),
     "sizes": Argument(
-        _is(Iterable), "a list of population sizes", "Only converge goes through population sizes."
+        _is(Iterable, Real), "a list of population sizes", "Only converge goes through population sizes."
     ),
     "source": Argument(_PATH, "a preset's name or a scenario file", "Pass what load(source) returns."),
     "store": Argument(lambda value: value is False or _PATH(value), "a folder's path", _OF_RUNS),

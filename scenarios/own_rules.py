@@ -41,8 +41,8 @@ class OwnRule:
     A function that numba had already compiled holds the values of that earlier time, so it is compiled again.
     With `compiled`, every function is compiled.
 
-    `read` lists the values that were copied: two snapshots with equal lists are the same rule. `dated` says
-    whether the rule takes the day as an argument.
+    `read` lists the values that were copied: two snapshots with equal lists are the same rule. `reads_day`
+    says whether the rule takes the day as an argument.
     """
 
     _compiles = True
@@ -50,7 +50,7 @@ class OwnRule:
     def __init__(self, rule: Callable[..., float], *, compiled: bool = False) -> None:
         self.name: str = getattr(rule, "__name__", type(rule).__name__)
         self.arguments = list(inspect.signature(rule).parameters)
-        self.dated = "day" in self.arguments
+        self.reads_day = "day" in self.arguments
         self.read: list[Any] = []
         self._rule = rule
         self._copies: dict[tuple[FunctionType, bool], Any] = {}
@@ -78,7 +78,7 @@ class OwnRule:
         """
         function = self.function
         rest = [float(value) for value in self.values(keys, 0, 0)[1:]]
-        day_index = self.arguments.index("day") - 1 if self.dated else None
+        day_index = self.arguments.index("day") - 1 if self.reads_day else None
 
         def exposure(signal: float, day: float) -> float:
             if day_index is not None:

@@ -115,7 +115,9 @@ class Scenario(Tables):
     @property
     def reads_calendar(self) -> bool:
         """Whether anything depends on the date, so that an epidemic that starts later runs differently."""
-        changes = (self.timeline.start[1:] < self.days).any() or self.timeline.erodes(self.society.seeding)
+        changes = (self.timeline.start[1:] < self.days).any() or self.timeline.loses_initial_immunity(
+            self.society.seeding
+        )
         return bool(changes) or any(behavior.reads_calendar for behavior in self.society.behaviors)
 
     @property

@@ -82,7 +82,7 @@ class _Compiled:
         if (use := (*keys.items(), days)) in self._verified:
             return
         whole = np.unique(np.linspace(0, days - 1, _MAX_DAYS_TRIED).round())
-        times = [*whole.tolist(), *(whole[::7] + 0.6).tolist()] if self.rule.dated else [0.0]
+        times = [*whole.tolist(), *(whole[::7] + 0.6).tolist()] if self.rule.reads_day else [0.0]
         in_python, compiled = self.rule.probe(keys), self.jitted.probe(keys)
         for signal, day in product(_SIGNALS_TRIED, times):
             expected, got = in_python(signal, day), compiled(signal, day)

@@ -108,9 +108,7 @@ def behavior_state(scenario: Scenario, foresight: Foresight | None, phases: Arra
         counts_cases=bool(by_group["counts_cases"].any()),
         redraws_taste=bool(by_group["redraws_taste"].any()),
         bounded=bool(
-            by_group["bounded"].all()
-            and society.avoidable.all()
-            and (scenario.timeline.cap_within == 1).all()
+            by_group["bounded"].all() and society.avoidable.all() and (scenario.timeline.layer_cap == 1).all()
         ),
         by_group=by_group,
         traits=zeros(society.agents if has_traits else 0, TRAITS),
@@ -163,9 +161,11 @@ def _state_weights(scenario: Scenario, group: int, phase: int) -> Array:
     if behavior.signal != "risk":
         seen = np.isin(course.names, behavior.watches) if behavior.watches else course.infectious
         return _count_weights(society, group)[:, :, None] * (
-            course.dying if behavior.signal == "deaths" else seen
+            course.death_rate if behavior.signal == "deaths" else seen
         )
-    risk = (scenario.timeline.within[phase, :, group] * society.avoidable)[:, None, None] * course.by_layer
+    risk = (scenario.timeline.layer_transmission[phase, :, group] * society.avoidable)[
+        :, None, None
+    ] * course.by_layer
     near = np.array([layer.has_edges and behavior.information == "neighbors" for layer in society.layers])
     mixed = np.einsum("lh,lhk->hk", society.rates[~near, group] / np.maximum(society.sizes, 1), risk[~near])
     return np.concatenate([mixed[None], society.edge_rate * near[:, None, None] * risk])

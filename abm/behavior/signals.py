@@ -124,7 +124,7 @@ class Signals:
         else:
             groups, shares, new = np.arange(society.groups), everyone, self.new_by_group / self.sizes
             weights = society.sizes if behavior.information == "global" else 1.0 * (groups == group)
-        each = np.array([shares @ seen, (shares * course.dying[groups]).sum(axis=1), new @ counted])
+        each = np.array([shares @ seen, (shares * course.death_rate[groups]).sum(axis=1), new @ counted])
         prevalence, deaths, new_cases = each @ weights / (weights.sum() or 1)
         return behavior.reporting * np.array([prevalence, transmission @ risks, deaths, new_cases])
 

@@ -46,7 +46,7 @@ class LiveModel(EpidemicModel):
         """Returns whether anyone is in a state that they will leave, now or under a later policy."""
         timeline, people = self.spec.timeline, self.people
         versions = set(timeline.version[timeline.phase_at(self.day) :])
-        transient = np.any([timeline.courses[version].leaving > 0 for version in versions], axis=0)
+        transient = np.any([timeline.courses[version].exit_rate > 0 for version in versions], axis=0)
         transient = transient | self.spec.society.course.active
         transient = np.pad(transient, ((0, 0), (0, 1)))  # a last column for the protected, who stay
         return bool(transient[people.group, people.state_index].any())

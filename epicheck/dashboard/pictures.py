@@ -172,7 +172,7 @@ class Curves:
         self._colors = {"I": style.AGENTS}
         course, key = model.spec.society.course, _key(model.spec)
         self._labels: dict[str, str] = {}
-        transient = course.leaving.any(axis=0) & ~course.next[:, :, 0].any(axis=0)
+        transient = course.exit_rate.any(axis=0) & ~course.next[:, :, 0].any(axis=0)
         for k in np.flatnonzero(transient & ~(course.infectious & (course.infectious.sum() == 1))):
             curve = f"state.{course.names[k]}" if model.spec.disease.states else "E"
             self._labels[curve], self._colors[curve] = key[k]
@@ -189,7 +189,9 @@ class Curves:
             self._lines[name] = ax.plot([], [], color=color, lw=1.2, label=self._labels[name])[0]
             ax.plot(table["day"], table[name], ":", color=color, lw=1.2)
         dotted = " (states dotted)" if self._labels else ""
-        style.dress(ax, "Day", "Share of everyone", f"One run against the equations{dotted}", legend=False)
+        style.label_axes(
+            ax, "Day", "Share of everyone", f"One run against the equations{dotted}", legend=False
+        )
         _legend(figure, [line for line in ax.lines if line.get_linestyle() == "-"])
         (self._tip,) = ax.plot([], [], "o", color=style.AGENTS, clip_on=False, in_layout=False)
         self._blitter = _Blitter(figure)

@@ -163,8 +163,8 @@ class _Study:
         sampler, prediction = sampler_of(
             self.ensemble, prediction, int(seed), self.runs or FIRST_LOOK, **self.compute
         )
-        needed = product(["I", "infected", *prediction.held], compared_groups(prediction))
-        if not all(map(prediction.meets, needed)):
+        needed = product(["I", "infected", *prediction.main_claims], compared_groups(prediction))
+        if not all(map(prediction.is_comparable, needed)):
             raise InputError(
                 "ensemble: converge needs each run's S and I, and the same curves for every group."
             )
@@ -249,7 +249,7 @@ class Convergence:
         self.model: str = request["model"]
         self.tolerance: float = request["tolerance"]
         self._plan = plan
-        self._found = findings = Findings(samples, self.model, self.tolerance, plan.share)
+        self._findings = findings = Findings(samples, self.model, self.tolerance, plan.share)
         self.run_slope = findings.run_fit.slope.value if findings.run_fit else None
         self.bias_slope = findings.bias_fit.slope.value if findings.bias_fit else None
         self.structural = findings.structural
@@ -265,14 +265,14 @@ class Convergence:
         `gap` is the largest of the gaps that a verdict weighs.
         """
         rows = []
-        for sample, above in zip(self._found.samples, self._found.above_floor, strict=True):
+        for sample, above in zip(self._findings.samples, self._findings.above_floor, strict=True):
             cases = sample.prediction.scenario.society.initial_cases
             row: dict[str, Any] = {"agents": sample.agents, "initial_cases": cases, "runs": sample.runs}
             for name, estimate in (
                 ("run_error", sample.run_error),
                 ("bias", sample.bias),
                 ("gap", sample.gap),
-                *([("faded", sample.faded or _UNKNOWN)] if self._found.endemic else []),
+                *([("faded", sample.faded or _UNKNOWN)] if self._findings.endemic else []),
             ):
                 row |= dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
             _, low, high = np.maximum(sample.gap, sample.faded or 0)
@@ -286,7 +286,7 @@ class Convergence:
     def curves(self) -> pd.DataFrame:
         """Prevalence by size and day: the model's, the runs' mean, and the band that holds 90% of runs."""
         frames = []
-        for sample in self._found.samples:
+        for sample in self._findings.samples:
             days = sample.prediction.days
             mean, low, high = sample.prevalence
             columns = {
@@ -301,9 +301,9 @@ class Convergence:
     @property
     def notes(self) -> list[str]:
         """What was changed in the scenario, and what these sizes and runs could not show."""
-        last = self._found.samples[-1].prediction
+        last = self._findings.samples[-1].prediction
         read = [*last.scenario.notes, *last.notes, *(f"Left out: {each}." for each in last.left_out)]
-        return [*read, *self._plan.notes, *wording.caveats(self._found)]
+        return [*read, *self._plan.notes, *wording.caveats(self._findings)]
 
     def summary(self) -> dict[str, Any]:
         """Returns the findings, as `save` writes them to `summary.json`.
@@ -315,11 +315,11 @@ class Convergence:
             fitted limit of the gap and the size needed, each with its interval.
         """
         details: dict[str, Any] = {"model": self.model, "tolerance": self.tolerance}
-        for name, fit in (("run_slope", self._found.run_fit), ("bias_slope", self._found.bias_fit)):
+        for name, fit in (("run_slope", self._findings.run_fit), ("bias_slope", self._findings.bias_fit)):
             details[name] = fit.slope.value if fit else None
             details[f"{name}_interval"] = list(fit.slope[1:]) if fit else None
             details[f"{name}_sizes"] = fit.sizes if fit else []
-        a, b, fitted = self._found.limit
+        a, b, fitted = self._findings.limit
         details |= {
             "structural": self.structural,
             "limit": {
@@ -330,20 +330,22 @@ class Convergence:
                 "sizes": fitted,
             },
             "size_needed": self.size_needed,
-            "size_needed_interval": list(self._found.needed[1:]) if self._found.needed else None,
+            "size_needed_interval": list(self._findings.needed[1:]) if self._findings.needed else None,
             "size_to_persist": self.size_to_persist,
-            "size_to_persist_interval": list(self._found.persists[1:]) if self._found.persists else None,
-            "size_extrapolated": self._found.extrapolated,
+            "size_to_persist_interval": list(self._findings.persists[1:])
+            if self._findings.persists
+            else None,
+            "size_extrapolated": self._findings.extrapolated,
             "initial_share": self.initial_share,
-            "sizes": [sample.agents for sample in self._found.samples],
-            "runs": [sample.runs for sample in self._found.samples],
+            "sizes": [sample.agents for sample in self._findings.samples],
+            "runs": [sample.runs for sample in self._findings.samples],
         }
-        solution = self._found.samples[-1].prediction.solution
+        solution = self._findings.samples[-1].prediction.solution
         assert solution
         return {"verdict": self.verdict, "meanfield": solution.summary(), "convergence": details}
 
     def __str__(self) -> str:
-        return wording.sentence(self._found)
+        return wording.sentence(self._findings)
 
     def __repr__(self) -> str:
         return f"<Convergence: {self}>"
@@ -361,7 +363,7 @@ class Convergence:
         matplotlib.axes.Axes
             The Axes that were drawn on.
         """
-        return figures.errors(style.axes(ax), self._found, self.table)
+        return figures.errors(style.axes(ax), self._findings, self.table)
 
     def plot_gap(self, ax: style.Axes | None = None) -> style.Axes:
         """Draws the largest gap against size, with the tolerance.
@@ -376,7 +378,7 @@ class Convergence:
         matplotlib.axes.Axes
             The Axes that were drawn on.
         """
-        return figures.gaps(style.axes(ax), self._found, self.table)
+        return figures.gaps(style.axes(ax), self._findings, self.table)
 
     def _repr_html_(self) -> str:
         return style.notebook_html(str(self), wording.brief(self.table).set_index("agents"), self)

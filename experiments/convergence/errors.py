@@ -96,7 +96,7 @@ def _gaps(counts: Array, prediction: Prediction, group: int, alpha: float) -> tu
     """Returns one group's row of `Sample.gaps`, and its row of `Sample.spread`."""
     scenario = prediction.scenario
     columns = []
-    curves = [(quantity, slice(None)) for quantity in prediction.held]
+    curves = [(quantity, slice(None)) for quantity in prediction.main_claims]
     for quantity, days in (*curves, ("infected", slice(-1, None))):
         predicted = prediction.at(prediction.days[days], quantity, group)
         observed = compared(counts[:, days], scenario, quantity, group)

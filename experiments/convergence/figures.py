@@ -56,7 +56,7 @@ def errors(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
     if (floor := table["noise_floor"]).any():
         ax.set_yscale("log")
         ax.set_ylim(floor[floor > 0].min() / 3, 2 * table["run_error"].max())
-    style.dress(ax, "Agents", "Error in prevalence\n(root-mean-square over days)", headline(study))
+    style.label_axes(ax, "Agents", "Error in prevalence\n(root-mean-square over days)", headline(study))
     return style.legend_above(ax)
 
 
@@ -80,7 +80,7 @@ def gaps(ax: style.Axes, study: Findings, table: pd.DataFrame) -> style.Axes:
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=20))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
     ax.tick_params(axis="y", which="minor", labelleft=False)
-    return style.legend_above(style.dress(ax, "Agents", "Gap of the mean\n(of peak or final size)"))
+    return style.legend_above(style.label_axes(ax, "Agents", "Gap of the mean\n(of peak or final size)"))
 
 
 def curves(study: Findings, table: pd.DataFrame) -> style.Figure:
@@ -100,5 +100,7 @@ def curves(study: Findings, table: pd.DataFrame) -> style.Figure:
         ax.plot(days, rows["I_model"], color=style.MODEL, lw=1.2, label=f"{study.model} model")
         ax.set(xlim=(0, last_day), ylim=(0, 1.05 * max(table["I_q95"].max(), height.max())))
         ax.tick_params(labelleft=(first := style.starts_a_row(ax)))
-        style.dress(ax, "Day", "Infectious (share)" if first else "", counted(size, "agent"), legend=False)
+        style.label_axes(
+            ax, "Day", "Infectious (share)" if first else "", counted(size, "agent"), legend=False
+        )
     return style.legend_below(figure)

@@ -88,7 +88,7 @@ def _weights(sample: Sample) -> Array:
 
 def _weighted_curves(sample: Sample) -> list[str]:
     """Returns the names of the curves that get a weight: all but deaths, whose columns come after theirs."""
-    return [quantity for quantity in sample.prediction.held if quantity != "deaths"]
+    return [quantity for quantity in sample.prediction.main_claims if quantity != "deaths"]
 
 
 def reliable_days(sample: Sample) -> int:

@@ -28,7 +28,7 @@ def part_of_the_gaps(trial: Trial, comparison: Comparison) -> dict[str, float]:
     The result is empty if both scenarios start from many cases, if they never differ, or if nothing was
     compared.
     """
-    if not comparison.contrasts or not trial.starts_from_few or trial.parting == np.inf:
+    if not comparison.contrasts or not trial.starts_from_few or trial.parting_day == np.inf:
         return {}
     treated, baseline = (_shifts(arm, comparison) for arm in trial.arms)
     return {name: (treated[name] - baseline[name]) / c.gap.scale for name, c in comparison.contrasts.items()}

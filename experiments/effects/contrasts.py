@@ -130,11 +130,11 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The scenario and its baseline, which are the same random process until day `parting`."""
+    """The scenario and its baseline, which are the same random process until day `parting_day`."""
 
     treated: Arm
     baseline: Arm
-    parting: float
+    parting_day: float
     outcomes: list[str]
     tolerance: float
 
@@ -154,7 +154,7 @@ class Trial:
         the policy itself would help to decide which runs are kept.
         """
         takeoff = self.baseline.takeoff
-        return takeoff.epidemic and takeoff.crossing_day <= self.parting < math.inf
+        return takeoff.epidemic and takeoff.crossing_day <= self.parting_day < math.inf
 
     def settle(self, looks: list[int]) -> Comparison:
         """Compares the arms at each number of runs in `looks`, until the verdict is no longer inconclusive.
@@ -175,7 +175,7 @@ class Trial:
         kept = np.ones(runs, bool)
         if self.may_condition:
             for arm in self.arms:  # both are tested, since paired runs need not share their early draws
-                early = arm.sampler.first(runs)[:, : math.floor(self.parting) + 1]
+                early = arm.sampler.first(runs)[:, : math.floor(self.parting_day) + 1]
                 kept &= self.baseline.takeoff.outbreaks(early, arm.scenario.society).major
         enough = kept.sum() >= _FEWEST_COMPARED
         contrasts = {name: self._contrast(name, kept, alpha) for name in self.outcomes if enough}
@@ -195,7 +195,7 @@ class Trial:
         treated, baseline = (outcomes.of_model(arm.prediction, outcome) for arm in self.arms)
         person = max(outcomes.one_person(arm.scenario, outcome) for arm in self.arms)
         bounds = Interval(*np.zeros(3))
-        if self.parting < math.inf:
+        if self.parting_day < math.inf:
             above, below = (
                 _unseen_outbreak_margin(arm, outcome, len(treated_curves), alpha) for arm in self.arms
             )
@@ -217,7 +217,7 @@ class Trial:
         A run that dies out, where the others do not, loses a whole epidemic. If such runs could move the mean
         by the tolerance, there must be enough runs to include some of them.
         """
-        if not contrasts or self.parting == math.inf:
+        if not contrasts or self.parting_day == math.inf:
             return 0
         size = contrasts["final_size"]
         share = self.tolerance * size.gap.scale / max(size.baseline_model, size.gap.scale)

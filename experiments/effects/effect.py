@@ -151,7 +151,7 @@ def _shared_outcomes(arms: list[Arm], *, own_people: bool) -> tuple[list[str], l
     if own_people:
         shared = [name for name in shared if name != "activity"]
         notes.append("Left out: activity, since asking your own agents for it might change what they do.")
-    elif any((arm.scenario.timeline.cap_within < 1).any() for arm in arms):
+    elif any((arm.scenario.timeline.layer_cap < 1).any() for arm in arms):
         notes.append("Activity does not count a lockdown that is confined to some layers.")
     return shared, notes
 
@@ -267,7 +267,7 @@ class Effect:
         """
         by_outcome = {row.pop("outcome"): row for row in self.table.to_dict("records")}
         comparison = {"tolerance": self.tolerance, "runs": self.runs, "runs_needed": self.runs_needed}
-        comparison |= {"conditioned": self.conditioned, "parting_day": self._trial.parting}
+        comparison |= {"conditioned": self.conditioned, "parting_day": self._trial.parting_day}
         return {"verdict": self.verdict, "effect": by_outcome, "comparison": comparison}
 
     def __str__(self) -> str:

@@ -32,7 +32,7 @@ def effects(ax: style.Axes, comparison: Comparison, title: str) -> style.Axes:
     legend_space = (0.4 if style.columns(3) == 1 else 0.2) * len(names)
     ax.set_ylim(len(names) - 0.5, -0.6 - legend_space)
     ax.axvline(0, color=style.MUTED, lw=1)
-    style.dress(ax, "Effect (% of the model's baseline)", "", title, legend=False)
+    style.label_axes(ax, "Effect (% of the model's baseline)", "", title, legend=False)
     if names:
         ax.legend(frameon=False, fontsize=8.5, ncols=style.columns(3), loc="upper center")
     return ax
@@ -59,5 +59,5 @@ def courses(trial: Trial, comparison: Comparison) -> style.Figure | None:
             ax.fill_between(days, low, high, color=color, alpha=0.35, lw=0.8, label=f"{name}: 90% of runs")
             ax.plot(days, arm.solution.table[quantity], color=color, lw=1.2, label=f"{name}: model")
         ax.set_xlim(0, _last_day_shown(trial))
-        style.dress(ax, "Day", label, legend=False)
+        style.label_axes(ax, "Day", label, legend=False)
     return style.legend_below(figure)

@@ -70,6 +70,6 @@ def parting_day(scenario: Scenario, baseline: Scenario) -> float:
 def _same_phase_on(ours: Timeline, theirs: Timeline, day: float) -> bool:
     """Returns whether the two timelines have the same policies in force on this day."""
     p, q = ours.phase_at(day), theirs.phase_at(day)
-    levels = ("start", "transmission", "cap", "cost", "protected", "within", "cap_within")
+    levels = ("start", "transmission", "cap", "cost", "protected", "layer_transmission", "layer_cap")
     same = all(np.array_equal(getattr(ours, level)[p], getattr(theirs, level)[q]) for level in levels)
     return same and ours.course(p).same_as(theirs.course(q))

@@ -79,21 +79,22 @@ def brief(table: pd.DataFrame) -> pd.DataFrame:
 
 def treatment(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> Iterator[str]:
     """Yields notes on which runs were compared, and on what was done about chance at take-off."""
-    if trial.parting == math.inf:
+    if trial.parting_day == math.inf:
         yield "The two scenarios never part, so each pair of runs is identical."
-    elif trial.parting >= (days := trial.treated.scenario.days):
-        yield f"WARNING: the scenarios part only on day {trial.parting:g}, and end on day {days}. Raise days."
+    elif trial.parting_day >= (days := trial.treated.scenario.days):
+        parting = trial.parting_day
+        yield f"WARNING: the scenarios part only on day {parting:g}, and end on day {days}. Raise days."
     elif comparison.conditioned:
         yield (
             f"Only the {comparison.kept.sum():,} of {comparison.runs:,} runs that had not died out when the "
-            f"scenarios part, on day {trial.parting:g}, were compared."
+            f"scenarios part, on day {trial.parting_day:g}, were compared."
         )
     elif trial.may_condition or not trial.starts_from_few:
         yield "All runs were compared as they are."
     else:
         yield (
-            f"All runs were compared as they are, since the scenarios part on day {trial.parting:g}, before "
-            "it is settled which runs take off."
+            f"All runs were compared as they are, since the scenarios part on day {trial.parting_day:g}, "
+            "before it is settled which runs take off."
         )
     if any(abs(part) > _NOTICEABLE for part in chance.values()):
         parts = listing(

@@ -42,7 +42,7 @@ def fitted(ax: style.Axes, curve: pd.DataFrame, observe: str, title: str) -> sty
     unit = "" if curve["days_counted"].isna().all() else " a day"
     unit = f" in {periods.iloc[0]:.0f} days" if equal_periods and periods.iloc[0] > 1 else unit
     words = observing.words(observe)
-    return style.dress(ax, "Day", style.literal(f"{words[0].upper()}{words[1:]}{unit}"), title)
+    return style.label_axes(ax, "Day", style.literal(f"{words[0].upper()}{words[1:]}{unit}"), title)
 
 
 def forecasts(ax: style.Axes, actual: Array, forecast: Array, until: int, title: str) -> style.Axes:
@@ -57,7 +57,7 @@ def forecasts(ax: style.Axes, actual: Array, forecast: Array, until: int, title:
             top = np.maximum(top, high)
     ax.axvline(until, color=style.MUTED, ls="--", lw=1, label="last day of the data")
     ax.set(xlim=(0, style.time_axis_end(days, top, until)), ylim=(0, 1.05 * top.max()))
-    return style.legend_above(style.dress(ax, "Day", "Infectious (share of everyone)", title))
+    return style.legend_above(style.label_axes(ax, "Day", "Infectious (share of everyone)", title))
 
 
 def estimates(by_run: pd.DataFrame, table: pd.DataFrame) -> style.Figure | None:
@@ -76,5 +76,5 @@ def estimates(by_run: pd.DataFrame, table: pd.DataFrame) -> style.Figure | None:
         ax.plot(rank, value, ".", color=style.MODEL, ms=3, label="estimate")
         ax.axhline(key.truth, color=style.AGENTS, label="truth")
         coverage = "" if np.isnan(key.coverage) else f": {key.coverage:.0%} hold it"
-        style.dress(ax, "Fits, in order", "", f"{key.key}{coverage}", legend=False)
+        style.label_axes(ax, "Fits, in order", "", f"{key.key}{coverage}", legend=False)
     return style.legend_below(figure)

@@ -71,7 +71,7 @@ def current_value(scenario: Scenario, key: str) -> Any:
         return value
     implied: dict[str, Callable[[], Any]] = {
         "disease.beta": lambda: society.beta,
-        "disease.r0": lambda: society.beta * society.spread.r0_per_beta,
+        "disease.r0": lambda: society.beta * society.r0_factors.r0_per_beta,
         "disease.gamma": lambda: None if disease.states else society.gamma,
         "disease.infectious": lambda: None if disease.states else 1 / society.gamma,
         "disease.infectious.mean": lambda: None if disease.states else 1 / society.gamma,

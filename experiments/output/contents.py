@@ -107,7 +107,7 @@ def _network_note(ensemble: Ensemble) -> list[str]:
     )
     which = (
         "The first run's network"
-        if any(layer.drawn for layer in ensemble.scenario.society.layers)
+        if any(layer.generated for layer in ensemble.scenario.society.layers)
         else "The network"
     )
     edges = counted(network["edges"], "edge")
@@ -228,10 +228,10 @@ def _convergence(study: Convergence) -> Presentation:
         {"convergence": study.table, "curves": study.curves},
         {},
         wording.brief(study.table),
-        [*wording.slopes(study._found), *study.notes],
+        [*wording.slopes(study._findings), *study.notes],
     ).with_figures(
         convergence=lambda: style.plotted_over_gap(study, 7.2, 1.8),
-        curves=lambda: curves(study._found, study.curves),
+        curves=lambda: curves(study._findings, study.curves),
     )
 
 

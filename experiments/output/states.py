@@ -38,5 +38,5 @@ def _panel_for_each_state(scenario: Scenario, draw: Callable[[style.Axes, str], 
     figure, axes = style.panels(len(states) + 1, "Each state, as a share of everyone")
     for ax, (name, quantity) in zip(axes, ({"S": "S"} | states).items(), strict=True):
         draw(ax, quantity)
-        style.dress(ax, "Day", "", name, legend=False)
+        style.label_axes(ax, "Day", "", name, legend=False)
     return style.legend_below(figure)

@@ -38,7 +38,7 @@ def cut_off(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> Array:
         moved = [curve[np.arange(len(back)), back] != curve[:, days] for curve in curves.values()]
         return early & np.any(moved, axis=0)
     active = np.max([curve[:, days] for curve in known], axis=0)
-    slowest = society.course.leaving[:, society.course.active].min()
+    slowest = society.course.exit_rate[:, society.course.active].min()
     lull = (days - daily.last) * slowest * active * society.agents < _LONGEST_LULL
     return early & (active > 0) & ~(lull & daily.events)
 

@@ -193,7 +193,7 @@ def _speeds(function: Function, own: Compartments, basis: Prediction) -> Iterato
     The ratio is taken as soon as a fair part of the first cases can infect. Births and waning are taken out.
     """
     scenario, society = basis.scenario, basis.scenario.society
-    step, prevalence = 1.0 if scenario.daily else basis.times[1], basis.outline[0]
+    step, prevalence = 1.0 if scenario.daily else basis.times[1], basis.prevalence_and_infected[0]
     time = float(basis.times[np.argmax(prevalence >= min(basis.active[0], prevalence.max()) / 4)])
     expected = float(basis.at(time + step, "infected") - basis.at(time, "infected")) / step
     state = own.at(basis, time)

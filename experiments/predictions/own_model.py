@@ -142,7 +142,7 @@ def _other_start(table: pd.DataFrame, basis: Prediction) -> str:
 def closest_solution(scenario: Scenario) -> meanfield.Solution:
     """The solution of the most detailed built-in model that applies, to serve as a prediction's `basis`."""
     nearest = ("edge-based", "households") if scenario.society.on_network else ("classes",)
-    for model in (*nearest, "stages") if scenario.society.course.timed.any() else nearest:
+    for model in (*nearest, "stages") if scenario.society.course.non_exponential.any() else nearest:
         with suppress(InputError):
             return meanfield.solve(scenario, model)
     return meanfield.solve(scenario)

@@ -97,22 +97,22 @@ class Prediction:
             return self.at(times, "R", group) + self.at(times, "protected", group)
         return np.asarray(np.interp(times, self.built_in.times, self.built_in.curves[quantity, group]))
 
-    def meets(self, key: Key) -> bool:
+    def is_comparable(self, key: Key) -> bool:
         """Whether both the model and the runs give this curve."""
         return key in self.curves and (self.seen is None or self.seen.has(key))
 
     @property
-    def held(self) -> list[str]:
+    def main_claims(self) -> list[str]:
         """Those of `compared_quantities` that this model claims for everyone, in that order."""
         return [name for name in compared_quantities(self.scenario) if (name, EVERYONE) in self.claims]
 
     def cumulative(self, group: int = EVERYONE) -> str | None:
         """The quantity from which the final size is read: the best that both the model and the runs give."""
         names = ("infected", "S", "R", "R with protected")
-        return next((name for name in names if self.meets((name, group))), None)
+        return next((name for name in names if self.is_comparable((name, group))), None)
 
     @cached_property
-    def outline(self) -> tuple[Array, Array]:
+    def prevalence_and_infected(self) -> tuple[Array, Array]:
         """Prevalence, and the share whom the epidemic has infected so far, at `times`.
 
         If a user's table lacks one of them, it is derived from γ in plain SIR, or else taken from `basis`.
@@ -135,19 +135,19 @@ class Prediction:
     @cached_property
     def active(self) -> Array:
         """At `times`: the share who can infect, now or later."""
-        return self.outline[0] + self.at(self.times, "E")
+        return self.prevalence_and_infected[0] + self.at(self.times, "E")
 
     @cached_property
-    def summit(self) -> int:
+    def peak_index(self) -> int:
         """The peak's index in `times`. An endemic level is never quite reached, so then 90% of it counts."""
-        prevalence = self.outline[0]
+        prevalence = self.prevalence_and_infected[0]
         near = _NEAR_THE_TOP if self.scenario.timeline.replenishes else 1
         return int(np.argmax(prevalence >= near * prevalence.max()))
 
     @property
     def rising(self) -> bool:
         """Whether the days end before the peak."""
-        prevalence = self.outline[0]
+        prevalence = self.prevalence_and_infected[0]
         settled = abs(prevalence[-1] / (self.basis.endemic or np.inf) - 1) < 1 - _NEAR_THE_TOP
         return bool(self.times[prevalence.argmax()] > self.times[-1] - 1) and not settled
 
@@ -161,7 +161,7 @@ class Prediction:
             return False
         (day, lowest), person = self.trough, 1 / self.scenario.society.agents
         returned = self.active[self.times >= day].max() >= max(2 * lowest, person)
-        settled = self.outline[0][-1] >= (self.basis.endemic or np.inf) / 2
+        settled = self.prevalence_and_infected[0][-1] >= (self.basis.endemic or np.inf) / 2
         return bool(returned or settled or self.active[-1] >= FEW_CASES * person)
 
     @cached_property

@@ -58,13 +58,13 @@ class Takeoff:
         """Conditions and aligns only if chance would move the mean by over a quarter of the `tolerance`."""
         basis, active = prediction.basis, prediction.active
         scenario, new = basis.scenario, _new_infections(prediction)
-        crossing = min(new[prediction.summit], 1) / _CROSSING_PARTS
+        crossing = min(new[prediction.peak_index], 1) / _CROSSING_PARTS
         day = float(np.interp(crossing, new, prediction.times))
         grows = active.max() > 1.001 * active[0] and new[-1] * scenario.society.agents >= _FEWEST_CASES
         if not grows:
             return cls(prediction, _MAJOR_WITHOUT_A_MODEL, day, False, None)
         # Early growth is a plain branching process only if nothing changes with the date.
-        drifts = scenario.timeline.erodes(scenario.society.seeding) or any(
+        drifts = scenario.timeline.loses_initial_immunity(scenario.society.seeding) or any(
             b.reads_calendar and (b.rule == "logit" or callable(b.rule)) for b in scenario.society.behaviors
         )
         if scenario.timeline.phase_at(day) > 0 or drifts or not basis.growth_rate:
@@ -138,7 +138,7 @@ class Takeoff:
 
         For that, one row must fall after take-off and before the peak.
         """
-        return max(int(self.prediction.times[self.prediction.summit] - self.takeoff_day), 1)
+        return max(int(self.prediction.times[self.prediction.peak_index] - self.takeoff_day), 1)
 
     def _has_distant_rows(self, rows: Array) -> bool:
         gaps = np.diff(rows, prepend=0)
@@ -153,7 +153,7 @@ class Takeoff:
         come by one part in that number. Alignment removes what happens before the crossing.
         """
         prediction, agents = self.prediction, self.prediction.scenario.society.agents
-        infected, cases = prediction.outline[1], np.maximum(prediction.active * agents, 1e-6)
+        infected, cases = prediction.prevalence_and_infected[1], np.maximum(prediction.active * agents, 1e-6)
         if infected[-1] <= 0:
             return 0.0
         events = np.maximum(2 * np.diff(infected) * agents - np.diff(cases), 0)
@@ -224,7 +224,7 @@ class Takeoff:
 
 def _new_infections(prediction: Prediction) -> Array:
     society = prediction.scenario.society
-    new = prediction.outline[1] - society.initial_cases / society.agents
+    new = prediction.prevalence_and_infected[1] - society.initial_cases / society.agents
     return np.maximum.accumulate(np.maximum(new, 0))
 
 
@@ -244,7 +244,7 @@ def _effect_on_the_mean(prediction: Prediction) -> float:
     A run that starts as W times the model is later −ln(W)/r days behind it, where r is the growth rate. This
     averages the shifted curves over a log-normal W.
     """
-    basis, times, prevalence = prediction.basis, prediction.times, prediction.outline[0]
+    basis, times, prevalence = prediction.basis, prediction.times, prediction.prevalence_and_infected[0]
     variance = np.log1p(_variance_of_growth(prediction))  # of ln W
     nodes, weights = np.polynomial.hermite_e.hermegauss(15)
     delays = (variance / 2 + np.sqrt(variance) * nodes) / basis.growth_rate

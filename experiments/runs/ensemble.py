@@ -277,7 +277,7 @@ class Ensemble:
         band = {"color": style.AGENTS, "alpha": 0.25, "lw": 0, "label": "agents: spread of runs (90%)"}
         ax.fill_between(table["day"], table["I_q05"], table["I_q95"], **band)  # type: ignore[arg-type]
         ax.plot(table["day"], table["I_mean"], color=style.AGENTS, label="agents: mean of all runs")
-        return style.dress(ax, "Day", "Infectious (share of everyone)", str(self))
+        return style.label_axes(ax, "Day", "Infectious (share of everyone)", str(self))
 
     def _repr_html_(self) -> str:
         return style.notebook_html(str(self), pd.DataFrame([self.summary()], index=[""]), self)

@@ -54,7 +54,7 @@ def of_scenario(scenario: Scenario) -> str:
     for layer in society.layers if scenario.layers else ():
         drawn = layer.keys.kind, layer.keys.degrees, layer.keys.dispersion, layer.keys.redraw
         parts += [(layer.name, layer.avoidable, *drawn), layer.matrix, layer.degrees, layer.households]
-        parts += [np.array([layer.edge_rate]), timeline.within, timeline.cap_within]
+        parts += [np.array([layer.edge_rate]), timeline.layer_transmission, timeline.layer_cap]
         parts += (layer.network.edges, layer.network.weights) if layer.network else ()
     digest = hashlib.sha256()
     for part in parts:

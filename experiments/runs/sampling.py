@@ -55,8 +55,11 @@ def effort(scenario: Scenario, infected: float | None = None) -> float:
     """
     society, course = scenario.society, scenario.society.course
     if infected is None:
-        infected = 1 + scenario.days * (course.turnover + (course.leaving * course.next[:, :, 0]).max()) / 2
-    changes = society.shares @ course.accrued(course.leaving * (1 + 5 * course.timed) + course.turnover)[:, 0]
+        infected = 1 + scenario.days * (course.turnover + (course.exit_rate * course.next[:, :, 0]).max()) / 2
+    changes = (
+        society.shares
+        @ course.expected_total(course.exit_rate * (1 + 5 * course.non_exponential) + course.turnover)[:, 0]
+    )
     per_infection = 2.5 if any(behavior.signal for behavior in society.behaviors) else 1.0
     setup = 1.0 if any(behavior.spread or behavior.fixed_taste for behavior in society.behaviors) else 0.02
     if society.degrees is not None:

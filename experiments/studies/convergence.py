@@ -129,7 +129,9 @@ def _draw_map(table: pd.DataFrame) -> Exhibit:
     ax.set_yticks(range(len(DELTAS)), [f"{delta:g}" for delta in DELTAS])
     figure.colorbar(image, label="Agents needed")
     span = f"{table['size_needed'].min():,.0f} to {table['size_needed'].max():,.0f}"
-    style.dress(ax, "R0", "Strength of response, δ", f"It takes {span} agents to be within 2%").grid(False)
+    style.label_axes(ax, "R0", "Strength of response, δ", f"It takes {span} agents to be within 2%").grid(
+        False
+    )
     caption = (
         "The population from which the plain mean is within 2% of the model, with its 95% interval. Exposure "
         "is 1 − δ·prevalence, and 1% start infectious. No size under 500 was tried."

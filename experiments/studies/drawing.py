@@ -69,7 +69,7 @@ class Estimate:
 
 
 def panels(count: int = 1, columns: int = 2) -> tuple[Figure, list[Axes]]:
-    """Returns a figure and its `count` Axes, in rows of `columns`. Finish each with `style.dress`."""
+    """Returns a figure and its `count` Axes, in rows of `columns`. Finish each with `style.label_axes`."""
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = style.new_figure() if count == 1 else style.new_figure(min(5.0 * columns, 12.0), 3.8 * rows)

@@ -61,11 +61,13 @@ def early_extinction(result: Check) -> Iterator[Claim | Exhibit]:
     figure, (left, right) = panels(2)
     left.plot(plain, color=TRAP, lw=2.5, label="agents: mean of all runs")
     left.plot(model, color=style.MODEL, lw=1.4, label="model")
-    style.dress(left, "Day", PREVALENCE, f"Trap: the plain mean misses by {_largest_gap(plain, model):.0%}")
+    style.label_axes(
+        left, "Day", PREVALENCE, f"Trap: the plain mean misses by {_largest_gap(plain, model):.0%}"
+    )
     right.hist(sizes, np.linspace(0, 1, 51).tolist(), color=REMEDY, label="agents: runs")
     right.axvline(sizes.mean(), color=TRAP, lw=2.5, label="agents: mean of all runs")
     right.axvline(result.solution.final_size, color=style.MODEL, lw=1.4, label="model")
-    style.dress(right, "Final size (share of everyone)", "Runs", "Remedy: count minor outbreaks apart")
+    style.label_axes(right, "Final size (share of everyone)", "Runs", "Remedy: count minor outbreaks apart")
     caption = "SIR with R0 = 2.5, from one case in 100,000 agents. None of 1,000 runs resembles their mean."
     yield Exhibit("early-extinction", caption, figure, result.ensemble.by_run)
 
@@ -90,8 +92,8 @@ def random_takeoff(result: Check) -> Iterator[Claim | Exhibit]:
     left.plot(model, color=style.MODEL, lw=1.4, label="model")
     result.plot(right).set_ylim(0, 1.55 * model.max())
     left.set(xlim=right.get_xlim(), ylim=right.get_ylim())
-    style.dress(left, "Day", PREVALENCE, f"Trap: major outbreaks miss by {unshifted:.0%}")
-    style.dress(right, "Day", PREVALENCE, f"Remedy: aligned, they miss by {abs(aligned['gap']):.2%}")
+    style.label_axes(left, "Day", PREVALENCE, f"Trap: major outbreaks miss by {unshifted:.0%}")
+    style.label_axes(right, "Day", PREVALENCE, f"Remedy: aligned, they miss by {abs(aligned['gap']):.2%}")
     data = pd.DataFrame({"day": np.arange(len(model)), "model": model, "major_mean": major.mean(axis=0)})
     caption = (
         f"The same runs, with 25 drawn in gray. Their delays have a standard deviation of {delay:.1f} days."
@@ -126,7 +128,7 @@ def noisy_plateau() -> Iterator[Claim | Exhibit]:
     for ax, title in zip((left, right), titles, strict=True):
         ax.plot(model, color=style.MODEL, lw=1.4, label="model")
         ax.set_ylim(0, 1.1 * shown.max())
-        style.dress(ax, "Day", PREVALENCE, title)
+        style.label_axes(ax, "Day", PREVALENCE, title)
     data = pd.DataFrame({"day": np.arange(len(model)), "model": model, "agents_mean": curves.mean(axis=0)})
     caption = "`fukuda` with 100,000 agents, of whom about a hundred are infectious at a time; 2,000 runs."
     yield Exhibit("noisy-plateau", caption, figure, data)
@@ -161,8 +163,8 @@ def noise_as_bias() -> Iterator[Claim | Exhibit]:
     inverse = study.table["bias"].iloc[0] * sizes[0] / np.array(sizes)
     left.loglog(sizes, inverse, color=style.MODEL, lw=1.4, label="a bias that falls as 1/N")
     ylabel = study.plot(right).get_ylabel()
-    style.dress(left, "Agents", ylabel, "Trap: noise is read as bias")
-    style.dress(right, "Agents", ylabel, "Remedy: fit above the noise floor")
+    style.label_axes(left, "Agents", ylabel, "Trap: noise is read as bias")
+    style.label_axes(right, "Agents", ylabel, "Remedy: fit above the noise floor")
     caption = (
         "SIR with 1% initially infectious. Left: ten ensembles of 100 runs at each size. "
         "Right: 2,000 runs, with the noise subtracted."
@@ -201,5 +203,5 @@ def enough_runs() -> Iterator[Claim | Exhibit]:
                 outcome, (runs, 100 * high), (0, 4), textcoords="offset points", ha="center", fontsize=8.5
             )
         ax.set(xscale="log", xlim=(20, 30_000), ylim=(-0.2, 115 * table["high"].max()))
-        style.dress(ax, "Runs", "Largest gap on any day (% of peak)", title)
+        style.label_axes(ax, "Runs", "Largest gap on any day (% of peak)", title)
     yield Exhibit("enough-runs", "SIR with 12,000 agents, 1% of them initially infectious.", figure, table)

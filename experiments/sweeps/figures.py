@@ -76,7 +76,7 @@ def line(ax: style.Axes, table: pd.DataFrame, key: str, tolerance: float, title:
                 clip_on=False,
             )
     ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
-    return style.dress(ax, style.literal(key), "Size of the worst gap (%), with its 95% interval", title)
+    return style.label_axes(ax, style.literal(key), "Size of the worst gap (%), with its 95% interval", title)
 
 
 def outcomes(table: pd.DataFrame, key: str, model: str) -> style.Figure:
@@ -101,7 +101,7 @@ def outcomes(table: pd.DataFrame, key: str, model: str) -> style.Figure:
             places, table[f"{name}_agents"], "o", color=style.AGENTS, ms=4, label="agents, as compared (95%)"
         )
         ylabel = f"{name.replace('_', ' ').capitalize()} (share of everyone)"
-        style.dress(ax, style.literal(key), ylabel, legend=False)
+        style.label_axes(ax, style.literal(key), ylabel, legend=False)
     return style.legend_below(figure)
 
 
@@ -133,7 +133,7 @@ def verdict_map(ax: style.Axes, table: pd.DataFrame, keys: list[str], title: str
     )
     _name_ticks(ax.xaxis, across)
     _name_ticks(ax.yaxis, up)
-    style.dress(ax, style.literal(keys[0]), style.literal(keys[1]), title, legend=False)
+    style.label_axes(ax, style.literal(keys[0]), style.literal(keys[1]), title, legend=False)
     ax.grid(False)
     patches = [Patch(color=color, alpha=0.8, label=verdict) for verdict, (color, _) in _STYLES.items()]
     ax.legend(

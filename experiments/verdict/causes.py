@@ -125,7 +125,7 @@ def diagnose(sampler: Sampler, judgement: Judgement, looks: list[int], limit: in
 def _candidates(scenario: Scenario) -> Iterator[Prediction]:
     """The built-in models that apply and that differ from a simpler one here, simplest first."""
     adds_nothing = {
-        "stages": not scenario.society.course.timed.any(),
+        "stages": not scenario.society.course.non_exponential.any(),
         "classes": not trials.has_traits(scenario),
         "refined": scenario.society.on_network,
     }
@@ -320,5 +320,5 @@ def _simplifications(
         if layer.matrix.any() and not accounted_for & {NETWORK, HOUSEHOLDS}:
             cause = f"the {layer.name} layer" if scenario.layers else NETWORK
             yield cause, (scenario := trials.well_mixed(scenario, place))
-    if scenario.society.course.timed.any() and DURATIONS not in accounted_for:
+    if scenario.society.course.non_exponential.any() and DURATIONS not in accounted_for:
         yield DURATIONS, trials.with_exponential_durations(scenario)

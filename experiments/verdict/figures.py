@@ -82,7 +82,7 @@ def overlay(
         )
     _draw_better(ax, judgement, better, (quantity, EVERYONE))
     ax.set_ylim(0, 1.4 * ax.get_ylim()[1])  # room for the legend
-    return style.dress(ax, "Day", f"{style.literal(about(quantity).label)} (share of everyone)", title)
+    return style.label_axes(ax, "Day", f"{style.literal(about(quantity).label)} (share of everyone)", title)
 
 
 def gap(ax: style.Axes, judgement: Judgement) -> style.Axes:
@@ -106,7 +106,7 @@ def gap(ax: style.Axes, judgement: Judgement) -> style.Axes:
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.7 / style.columns(2) * (top - bottom))
     scale = about(curve.quantity if curve else "I").yardstick
-    style.dress(ax, "Day", f"Agents − model\n(% of {scale})", legend=False)
+    style.label_axes(ax, "Day", f"Agents − model\n(% of {scale})", legend=False)
     ax.legend(frameon=False, fontsize=8.5, ncols=style.columns(2), loc="upper right")
     return ax
 
@@ -151,7 +151,7 @@ def _panels(
         ax.plot(curve.days, curve.model, color=style.MODEL, lw=1.2, label="model")
         _zoom(ax, curve)
         draw_better(ax, key=(curve.quantity, gaps[name].group))
-        style.dress(
+        style.label_axes(
             ax,
             "Day",
             ylabel if style.starts_a_row(ax) else "",
@@ -176,5 +176,5 @@ def by_cause(diagnosis: Diagnosis | None) -> style.Figure | None:
     ax.set_yticks(range(len(bars)), labels, fontsize=9)
     ax.invert_yaxis()
     ax.axvline(0, color="black", lw=0.8)
-    style.dress(ax, "Agents − model (%)", "", "The worst gap, by cause").grid(False, axis="y")
+    style.label_axes(ax, "Agents − model (%)", "", "The worst gap, by cause").grid(False, axis="y")
     return figure

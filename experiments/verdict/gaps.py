@@ -75,7 +75,7 @@ class Gap:
 def compared_groups(prediction: Prediction) -> list[int]:
     """`EVERYONE`, and each group with any members, if both the model and the runs give curves for it."""
     society = prediction.scenario.society
-    given = sorted({key[1] for key in prediction.curves if prediction.meets(key)})
+    given = sorted({key[1] for key in prediction.curves if prediction.is_comparable(key)})
     alone = society.groups == 1 and EVERYONE in given
     return [g for g in given if g == EVERYONE or (society.sizes[g] and not alone)]
 

@@ -59,7 +59,7 @@ def _minor_outbreaks(outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> Ga
 def _fade_outs(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> Gap:
     """The share of major outbreaks that ended while the model still had a quarter of its size to come."""
     prediction, society = takeoff.prediction, takeoff.prediction.scenario.society
-    infected = prediction.outline[1]
+    infected = prediction.prevalence_and_infected[1]
     midway = prediction.times[np.searchsorted(np.maximum.accumulate(infected), (1 - _MIDWAY) * infected[-1])]
     day = np.clip(midway + takeoff.shifts(outbreaks), 0, counts.shape[1] - 1).astype(int)
     then = counts[np.arange(len(counts)), day][outbreaks.major]
@@ -85,7 +85,9 @@ def gap_per_day(takeoff: Takeoff) -> float:
     """The gap in prevalence that one day's delay would make. It converts days to the tolerance's scale."""
     prediction = takeoff.prediction
     prevalence = np.interp(
-        np.arange(prediction.days[0], prediction.days[-1] + 1), prediction.times, prediction.outline[0]
+        np.arange(prediction.days[0], prediction.days[-1] + 1),
+        prediction.times,
+        prediction.prevalence_and_infected[0],
     )
     return float(np.abs(np.diff(prevalence)).max() / prevalence.max())
 
@@ -114,7 +116,7 @@ def runs_to_agree(takeoff: Takeoff, tolerance: float) -> int:
     Where few people are infectious while much of the epidemic is still to come, a rare run dies out, and
     lowers the mean by all that it misses. Seeing no such run among n bounds their share only by 3/n.
     """
-    prediction, infected = takeoff.prediction, takeoff.prediction.outline[1]
+    prediction, infected = takeoff.prediction, takeoff.prediction.prevalence_and_infected[1]
     fragile = prediction.active * prediction.scenario.society.agents < FEW_CASES
     if takeoff.minor_share is not None:  # then the branching process has accounted for the start
         fragile &= prediction.times > takeoff.crossing_day

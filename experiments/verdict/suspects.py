@@ -129,7 +129,7 @@ def _variants(scenario: Scenario) -> Iterator[tuple[str, str, dict[str, Any], Co
     """Each suspect's cause and description, its changes to the scenario, and how it compounds rates."""
     society, disease = scenario.society, scenario.disease
     same = {"disease.beta": society.beta}
-    if society.course.timed.any():
+    if society.course.non_exponential.any():
         plain = trials.with_exponential_durations(scenario).to_dict()
         same |= {key: plain[key] for key in ("groups", "policies") if key in plain}
         same = {"disease": plain["disease"]} | same

@@ -176,7 +176,7 @@ def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
 
 
 def _dated(scenario: Scenario) -> str:
-    erodes = scenario.timeline.erodes(scenario.society.seeding)
+    erodes = scenario.timeline.loses_initial_immunity(scenario.society.seeding)
     return "fewer are immune with each day's delay" if erodes else "the date matters"
 
 

@@ -69,15 +69,15 @@ class RuleJumps:
         self.switches = False
         narrowest = math.inf
         probes = [(rules[function], rules[function].probe(keys)) for function, keys in uses(scenario)]
-        self._day_dependent = [exposure for rule, exposure in probes if rule.dated]
+        self._day_dependent = [exposure for rule, exposure in probes if rule.reads_day]
         for rule, exposure in probes:
-            for day in self._sample_days(scenario.days) if rule.dated else [0.0]:
+            for day in self._sample_days(scenario.days) if rule.reads_day else [0.0]:
                 jumps = _jumps_in_signal(exposure, day)
                 self.switches |= bool(jumps)
                 narrowest = min([narrowest, *_window_widths(jumps)])
         society = scenario.society
         fastest = max(  # the highest rate at which the log of a signal can change
-            course.leaving.max() + society.beta * (society.matrix @ course.by_layer.max(axis=(0, 2))).max()
+            course.exit_rate.max() + society.beta * (society.matrix @ course.by_layer.max(axis=(0, 2))).max()
             for course in scenario.timeline.courses
         )
         self.longest_step = min(

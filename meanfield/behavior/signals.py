@@ -94,7 +94,7 @@ def _watched_states(behavior: Behavior, course: Course, otherwise: Floats) -> Fl
 def _state_weights(behavior: Behavior, layer: int, course: Course) -> Floats:
     """Returns [g, k]: what a person of group g in state k adds to this signal."""
     if behavior.signal in ("risk", "deaths"):
-        return course.by_layer[layer] if behavior.signal == "risk" else course.dying
+        return course.by_layer[layer] if behavior.signal == "risk" else course.death_rate
     seen = _watched_states(behavior, course, 1.0 * course.infectious) * (behavior.signal != "new_cases")
     return np.broadcast_to(seen, course.mean.shape)
 
@@ -112,7 +112,9 @@ def _gains(society: Society, timeline: Timeline, kind: Behavior, layer: int) -> 
     ]
     if kind.signal != "risk":
         return np.broadcast_to(reporting, timeline.transmission.shape)
-    return timeline.transmission * timeline.within[:, layer] * reporting * society.avoidable[layer]
+    return (
+        timeline.transmission * timeline.layer_transmission[:, layer] * reporting * society.avoidable[layer]
+    )
 
 
 def _group_weights(society: Society, kind: Behavior, layer: int) -> Floats:

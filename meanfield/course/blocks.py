@@ -61,7 +61,7 @@ def ticks_a_day(society: Society, timeline: Timeline, days: int) -> int:
     growth = (
         society.beta
         * max_infectiousness
-        * (timeline.transmission * timeline.within.max(axis=1) * society.matrix.sum(axis=1)).max()
+        * (timeline.transmission * timeline.layer_transmission.max(axis=1) * society.matrix.sum(axis=1)).max()
     )
     means = np.array([duration.mean for duration in narrow])
     min_ticks = math.ceil(max(2, _TICKS_A_STAY / means.min(), growth / _GROWTH_A_TICK))

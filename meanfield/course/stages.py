@@ -50,7 +50,7 @@ class Stages:
     def __init__(self, timeline: Timeline, ticks: int, group: NDArray[np.intp], kept: Flags) -> None:
         self.timeline, self.ticks, self.group = timeline, ticks, group
         self.rows, self.states = len(group), len(kept)
-        alike = timeline.alike[group]
+        alike = timeline.first_with_same_course[group]
         self._parts = [
             (np.flatnonzero(alike == g), g, k) for g in np.unique(alike) for k in np.flatnonzero(kept)
         ]

@@ -33,7 +33,7 @@ def equations_of(scenario: Scenario, model: str) -> Equations:
 
 
 def _first_that_applies(scenario: Scenario, models: tuple[str, ...]) -> str:
-    for model in (*models, *(["stages"] if scenario.society.course.timed.any() else [])):
+    for model in (*models, *(["stages"] if scenario.society.course.non_exponential.any() else [])):
         with suppress(InputError):
             MODELS[model](scenario)
             return model

@@ -150,7 +150,7 @@ class Equations(ABC):
 def infectious_days(course: Course, growth: float) -> Floats:
     """Returns [layer, g]: a case's days of infectiousness, discounted at the rate `growth` from infection."""
     days = {
-        each: each.accrued(each.infectiousness, growth)[:, 0] if growth else each.infectious_days
+        each: each.expected_total(each.infectiousness, growth)[:, 0] if growth else each.infectious_days
         for each in set(course.in_layers)
     }
     return np.array([days[each] for each in course.in_layers])

@@ -67,6 +67,8 @@ class Individual(Equations):
     def extinction(self, course: Course, model_state: Floats, beta_factor: Floats) -> Floats:
         def update(dies_out: Floats) -> Floats:
             births = self.rates @ (model_state * beta_factor[0] * (1 - dies_out))
-            return 1 - course.in_layers[0].strikes(births, self.cells.group, daily=self.scenario.daily)
+            return 1 - course.in_layers[0].chance_of_event(
+                births, self.cells.group, daily=self.scenario.daily
+            )
 
         return self.mean_by_group(least_fixed_point(update, self.nodes).T).T

@@ -51,7 +51,7 @@ class RandomNetwork(Equations):
         self.well_mixed_rates = society.rates * np.array(
             [[[not layer.has_edges]] for layer in society.layers]
         )
-        self.courses, self.course_index = np.unique(self.timeline.alike, return_inverse=True)
+        self.courses, self.course_index = np.unique(self.timeline.first_with_same_course, return_inverse=True)
         self.cell = np.repeat(np.arange(self.size), len(self.courses))  # of each row
         self.edges = Stages(
             self.timeline, self.ticks, np.tile(self.courses, self.size), society.course.active
@@ -188,7 +188,7 @@ class RandomNetwork(Equations):
         cases: Floats = np.empty((len(susceptible), len(shares)) * 2)
         for n, layer in enumerate(self.network_layers):
             rate = self.rate[n] * beta_factor[layer, self.cell, None] * course.by_layer[layer, source]
-            transmits = course.accrued(rate, rate + growth, source)[:, 0].reshape(self.size, -1)
+            transmits = course.expected_total(rate, rate + growth, source)[:, 0].reshape(self.size, -1)
             onward = susceptible * other_edges[:, n] / np.maximum(np.exp(log_theta[n]), _TINY)
             passed = self.mean_by_group(onward[:, None] * transmits.T).swapaxes(1, 2)
             cases[:, :, n] = passed[:, :, self.course_index] * self.partner[n]
@@ -251,7 +251,7 @@ def _doses(course: Course) -> tuple[Floats, Floats]:
     groups = len(course.next)
     dose = np.r_[0, np.geomspace(1e-5, 1e3, 150)] * scale
     rates = np.r_[0, np.geomspace(1e-4, 1e5, 300)] / scale
-    transform = 1 - course.strikes(np.repeat(rates, groups), np.tile(np.arange(groups), len(rates)))
+    transform = 1 - course.chance_of_event(np.repeat(rates, groups), np.tile(np.arange(groups), len(rates)))
     weights = np.linalg.lstsq(np.exp(-np.outer(rates, dose)), transform.reshape(len(rates), -1), 1e-11)[0]
     return dose, weights.reshape(len(dose), groups, -1)
 

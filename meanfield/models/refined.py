@@ -118,12 +118,12 @@ class Refined:
         rest = (
             seeding.removed + (society.agents - (seeding.cases + seeding.removed).sum()) * np.eye(states)[0]
         )
-        if seeding.placed is None:
+        if seeding.cases_by_group is None:
             counts = _hypergeometric_covariance(self.people, seeding.cases + rest)
         else:
-            counts = _hypergeometric_covariance(seeding.placed, seeding.cases) + _hypergeometric_covariance(
-                society.sizes - seeding.placed, rest
-            )
+            counts = _hypergeometric_covariance(
+                seeding.cases_by_group, seeding.cases
+            ) + _hypergeometric_covariance(society.sizes - seeding.cases_by_group, rest)
         return np.r_[mean, np.zeros(self.size), (jumps.T @ counts @ jumps).ravel()]
 
     def _expand(

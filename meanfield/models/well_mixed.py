@@ -56,7 +56,7 @@ class WellMixed(Equations):
 
         def update(dies_out: Floats) -> Floats:
             rates = np.einsum("lgh,g,lhk->hk", births, 1 - dies_out, course.by_layer)
-            return 1 - course.strikes(rates, groups, daily=self.scenario.daily)
+            return 1 - course.chance_of_event(rates, groups, daily=self.scenario.daily)
 
         return least_fixed_point(update, len(groups))
 

@@ -35,7 +35,7 @@ def notes(dynamics: Dynamics, level: float | None) -> list[str]:
         return [f"The endemic equilibrium is not worked out, since {reason}."]
     found = [
         f"For the endemic equilibrium, the last factor of policies.{index}, {factors[-1]:g}, holds for ever."
-        for index, (_, factors) in dynamics.timeline.unending.items()
+        for index, (_, factors) in dynamics.timeline.open_ended_series.items()
     ]
     if level and falls_with_deaths(dynamics):
         day = max(dynamics.scenario.days, math.ceil(dynamics.timeline.start[-1]))
@@ -56,7 +56,7 @@ def _why_unsteady(dynamics: Dynamics) -> str:
     """Returns the reason why conditions may never settle, or an empty string if they do settle."""
     if dynamics.behavior.jumps.reads_day or dynamics.behavior.anticipation is not None:
         return "behavior depends on the date or looks ahead"
-    for index, (_, factors) in dynamics.timeline.unending.items():
+    for index, (_, factors) in dynamics.timeline.open_ended_series.items():
         if {-1, 1} <= set(np.sign(np.diff(factors))):
             return (
                 f"the factors of policies.{index} rise and fall. For the equilibrium without them, give that "
@@ -89,13 +89,13 @@ class _Equilibrium:
         self.phase = moment.phase
         course = dynamics.timeline.course(-1).deaths_replaced
         group = dynamics.stages.group
-        days = np.column_stack([course.accrued(state)[:, 0] for state in np.eye(course.states)])
+        days = np.column_stack([course.expected_total(state)[:, 0] for state in np.eye(course.states)])
         stay = np.array(
             [[each.stay(course.turnover) if each.mean else 1 for each in row] for row in course.durations]
         )
         # By unit and state: the days that one case spends in the state, and the times that it enters it.
         self.days, self.entries = days[group], (days / stay)[group]
-        permanent = course.dead | (course.lasting & (not course.turnover))
+        permanent = course.dead | (course.recurrent & (not course.turnover))
         never_returns = np.einsum("gkj,gj->gk", course.leads_to, permanent)[group]
         occupied = dynamics.stages.occupancy(moment.state[dynamics.ill]).reshape(len(group), -1)
         # Without births, the vaccinated never return to S, and are left out.

@@ -55,10 +55,10 @@ def extinction(dynamics: Dynamics) -> tuple[float, float]:
     if dynamics.equations.reproduction(*conditions) <= 1:
         return 1.0, 1.0
     dies_out = np.clip(dynamics.equations.extinction(*conditions), 0, 1)
-    if seeding.placed is None:
+    if seeding.cases_by_group is None:
         dies_out, cases = society.shares @ dies_out, seeding.cases
     else:
-        dies_out, cases = dies_out @ seeding.cases / society.initial_cases, seeding.placed
+        dies_out, cases = dies_out @ seeding.cases / society.initial_cases, seeding.cases_by_group
     return float(dies_out @ cases / society.initial_cases), float(np.prod(dies_out**cases))
 
 

@@ -104,13 +104,13 @@ def _progression(course: Course, chains: list[list[Chain]], state: Array, first:
 def _system(scenario: Scenario, timeline: Timeline, progressions: Floats, state: Array) -> compiled.System:
     society, version = scenario.society, timeline.version
     infectiousness = np.array([course.by_layer for course in timeline.courses])[version][..., state]
-    transmission = timeline.transmission[:, None] * timeline.within
+    transmission = timeline.transmission[:, None] * timeline.layer_transmission
     force = (transmission[..., None] * society.rates)[..., None] * infectiousness[:, :, None]
     weight_in_signal, new_cases = by_state(society, timeline)
     arrays = (
         *(np.r_[timeline.start, np.inf], progressions[version], force, weight_in_signal[..., state]),
         *(
-            np.minimum(timeline.cap[:, None], timeline.cap_within),
+            np.minimum(timeline.cap[:, None], timeline.layer_cap),
             timeline.cost,
             timeline.protected,
             new_cases,

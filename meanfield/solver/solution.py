@@ -310,7 +310,7 @@ class Solution:
             ax.fill_between(
                 table["day"], low.clip(lower=0), high, color=style.MODEL, alpha=0.2, lw=0, label=label
             )
-        return style.dress(ax, "Day", "Infectious (share of everyone)", str(self))
+        return style.label_axes(ax, "Day", "Infectious (share of everyone)", str(self))
 
     def _repr_html_(self) -> str:
         return style.notebook_html(str(self), pd.DataFrame([self.summary()]).set_index("model"), self)

@@ -107,19 +107,19 @@ class Course:
         return np.array([[duration.mean for duration in row] for row in self.durations])
 
     @cached_property
-    def leaving(self) -> Floats:
+    def exit_rate(self) -> Floats:
         """[g, k]: the exit rate, 1 / `mean`. It is 0 for a state that nobody leaves, or that takes 0 days."""
         return np.divide(1, self.mean, out=np.zeros_like(self.mean), where=self.mean > 0)
 
     @cached_property
-    def timed(self) -> Flags:
+    def non_exponential(self) -> Flags:
         """[g, k]: whether the stay is not exponential, so that the time already spent there matters."""
         return np.array([[not duration.memoryless for duration in row] for row in self.durations])
 
     @cached_property
-    def dying(self) -> Floats:
+    def death_rate(self) -> Floats:
         """[g, k]: the rate of death from the disease, averaged over a stay."""
-        return self.leaving * (self.next @ self.dead)
+        return self.exit_rate * (self.next @ self.dead)
 
     @cached_property
     def fatality(self) -> Floats:
@@ -127,12 +127,12 @@ class Course:
 
         Column 0 is the chance from infection.
         """
-        return np.minimum(replace(self, turnover=0.0).accrued(self.dying), 1)
+        return np.minimum(replace(self, turnover=0.0).expected_total(self.death_rate), 1)
 
     @cached_property
     def infectious_days(self) -> Floats:
         """[g]: the expected days for which a case is infectious, each day weighted by its infectiousness."""
-        return self.accrued(self.infectiousness)[:, 0]
+        return self.expected_total(self.infectiousness)[:, 0]
 
     @cached_property
     def in_layers(self) -> tuple["Course", ...]:
@@ -161,7 +161,12 @@ class Course:
         return bool(
             one_infectious_state
             and visited_once
-            and not (self.timed.any() or self.turnover or self.leaving[:, removed].any() or self.replenishes)
+            and not (
+                self.non_exponential.any()
+                or self.turnover
+                or self.exit_rate[:, removed].any()
+                or self.replenishes
+            )
         )
 
     @cached_property
@@ -170,7 +175,7 @@ class Course:
         return closure(self.next > 0)
 
     @cached_property
-    def lasting(self) -> Flags:
+    def recurrent(self) -> Flags:
         """[g, k]: whether k is a recurrent state, in which an illness has ended for good.
 
         Such a state never leads to S. Anyone who leaves it is sure to come back to it.
@@ -179,7 +184,7 @@ class Course:
         return ~with_no_return.any(axis=2) & ~self.leads_to[:, :, 0]
 
     @cached_property
-    def alike(self) -> NDArray[np.intp]:
+    def first_with_same_course(self) -> NDArray[np.intp]:
         """[g]: the first group whose course is the same as g's."""
         first: dict[object, int] = {}
         rows = zip(
@@ -208,7 +213,7 @@ class Course:
         onward[:, :, 0] += fatal.sum(axis=2)
         return replace(self, next=onward) if fatal.any() else self
 
-    def accrued(
+    def expected_total(
         self, per_day: Floats, hazard: Floats | float = 0.0, group: NDArray[np.intp] | None = None
     ) -> Floats:
         """Returns the expected sum of `per_day` over the rest of an illness, which `hazard` may cut short.
@@ -224,9 +229,9 @@ class Course:
         shape = (len(group), self.states)
         per_day, hazard = np.broadcast_to(per_day, shape), np.broadcast_to(hazard + self.turnover, shape)
         total = np.zeros(shape)
-        for g in np.unique(self.alike[group]):
-            rows = np.flatnonzero(self.alike[group] == g)
-            transient = ~self.dead & (self.mean[g] > 0) & (~self.lasting[g] | bool(self.turnover))
+        for g in np.unique(self.first_with_same_course[group]):
+            rows = np.flatnonzero(self.first_with_same_course[group] == g)
+            transient = ~self.dead & (self.mean[g] > 0) & (~self.recurrent[g] | bool(self.turnover))
             transient &= self.leads_to[g] @ per_day[rows].any(axis=0)
             if not len(states := np.flatnonzero(transient[1:]) + 1):
                 continue
@@ -239,15 +244,15 @@ class Course:
             total[rows, 0] = total[rows] @ self.next[g, 0]
         return total
 
-    def strikes(self, rate: Floats, group: NDArray[np.intp], *, daily: bool = False) -> Floats:
+    def chance_of_event(self, rate: Floats, group: NDArray[np.intp], *, daily: bool = False) -> Floats:
         """Returns the chance that an event, such as transmission along an edge, comes before an illness ends.
 
         The event's rate is `rate[row, state]`, or else `rate[row]` times the person's infectiousness. Rows
-        and columns are as in `accrued`. With `daily`, each rate holds for whole days.
+        and columns are as in `expected_total`. With `daily`, each rate holds for whole days.
         """
         hazard = rate if rate.ndim == 2 else rate[:, None] * self.infectiousness[group]
         hazard = np.expm1(np.minimum(hazard, 50)) if daily else hazard
-        return self.accrued(hazard, hazard, group)
+        return self.expected_total(hazard, hazard, group)
 
 
 def closure(steps: Flags) -> Flags:

@@ -75,9 +75,9 @@ def _transmissibility(factors: R0Factors, rate: Floats, source: Array, target: A
     """Returns the chance that an edge transmits from a case in group `source` to a member of `target`."""
     rate = rate * factors.susceptibility[target]
     if not factors.daily:
-        return factors.course.strikes(rate, source)[:, 0]
+        return factors.course.chance_of_event(rate, source)[:, 0]
     escape = np.maximum(1 - rate[:, None] * factors.course.infectiousness[source], 1e-20)  # on one day
-    return factors.course.accrued(1 / escape - 1, 1 / escape - 1, source)[:, 0]
+    return factors.course.expected_total(1 / escape - 1, 1 / escape - 1, source)[:, 0]
 
 
 def _given_r0(factors: R0Factors, network: Network) -> Callable[[float], float]:

@@ -70,7 +70,7 @@ class Layer:
         return self.degrees is not None
 
     @property
-    def drawn(self) -> bool:
+    def generated(self) -> bool:
         """Whether the layer has edges that are generated at random, rather than given by the user."""
         return self.has_edges and self.network is None
 

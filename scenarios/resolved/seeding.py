@@ -21,12 +21,15 @@ Counts = NDArray[np.int64]
 class Seeding:
     """The initial conditions.
 
-    Chance decides which people start in each state, and also the cases' groups unless `placed` gives them.
+    Chance decides which people start in each state, and also the cases' groups unless `cases_by_group` gives
+    them.
     """
 
     cases: Counts  # [k]: the number of initial cases in each state
     removed: Counts  # [k]: the number who start immune, all in one state
-    placed: Counts | None  # [g]: the number of initial cases in each group, if `initial_group` is given
+    cases_by_group: (
+        Counts | None
+    )  # [g]: the number of initial cases in each group, if `initial_group` is given
     shares: Floats  # [g, k]: the expected share of each group in each state
     notes: tuple[str, ...]
 
@@ -108,7 +111,7 @@ def _require_illness(course: Course, k: int, immune_state: int | None) -> None:
     name = course.names[k]
     if not course.mean[:, k].all():
         raise InputError(f"population.initial_state: '{name}' takes 0 days. Name the state after it.")
-    if not course.active[k] and (k in (0, immune_state) or name == "R" or course.lasting[:, k].all()):
+    if not course.active[k] and (k in (0, immune_state) or name == "R" or course.recurrent[:, k].all()):
         raise InputError(
             f"population.initial_state: people in '{name}' are not ill, so they cannot be the first cases. "
             "Name another state; for people who start immune, use initial_removed."

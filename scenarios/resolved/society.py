@@ -97,7 +97,7 @@ class Society:
     @property
     def gamma(self) -> float:
         """The recovery rate per day: in general, 1 / the mean time for which a case is infectious."""
-        days = self.shares @ self.course.accrued(1.0 * self.course.infectious)[:, 0]
+        days = self.shares @ self.course.expected_total(1.0 * self.course.infectious)[:, 0]
         return float(1 / days) if days else np.inf
 
     @property
@@ -106,7 +106,7 @@ class Society:
         return self.course.fatality[:, 0]
 
     @property
-    def spread(self) -> R0Factors:
+    def r0_factors(self) -> R0Factors:
         return R0Factors(self.matrix, self.shares, self.susceptibility, self.course)
 
     @property

@@ -96,7 +96,7 @@ class StateTables:
         )
         for g, table in enumerate(tables):
             for each in by_layer:
-                _refuse_endless_illness(each[g], course.lasting[g] & (not lifespan))
+                _refuse_endless_illness(each[g], course.recurrent[g] & (not lifespan))
             if self.scenario.clock == "daily":
                 _refuse_unfit_for_daily_clock(table, course.turnover)
         return course

@@ -63,23 +63,23 @@ class Timeline:
     cap: Floats
     cost: Floats
     protected: Floats
-    within: Floats
-    cap_within: Floats
+    layer_transmission: Floats
+    layer_cap: Floats
     version: NDArray[np.intp]
     courses: tuple[Course, ...]
     notes: tuple[str, ...]
-    unending: dict[int, Floats] = field(default_factory=dict)
+    open_ended_series: dict[int, Floats] = field(default_factory=dict)
 
     def course(self, phase: int) -> Course:
         return self.courses[self.version[phase]]
 
     def transmission_by_layer(self, phase: int) -> Floats:
         """Returns [layer, g]: the product of all that multiplies beta in this phase, besides exposure."""
-        return self.transmission[phase] * self.within[phase]
+        return self.transmission[phase] * self.layer_transmission[phase]
 
     def caps(self, phase: int) -> Floats:
         """Returns [layer, g]: the most exposure that this phase allows, in the layers that are avoidable."""
-        return np.minimum(self.cap[phase], self.cap_within[phase])
+        return np.minimum(self.cap[phase], self.layer_cap[phase])
 
     @property
     def replenishes(self) -> bool:
@@ -92,9 +92,9 @@ class Timeline:
         return np.any([course.next @ course.dead > 0 for course in self.courses], axis=(0, 2))
 
     @property
-    def alike(self) -> NDArray[np.intp]:
+    def first_with_same_course(self) -> NDArray[np.intp]:
         """[g]: the first group whose course is the same as g's in every phase."""
-        kinds = np.transpose([course.alike for course in self.courses])
+        kinds = np.transpose([course.first_with_same_course for course in self.courses])
         _, first, kind = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
         return first[kind.ravel()]
 
@@ -103,12 +103,12 @@ class Timeline:
         """Whether the disease is plain SIR throughout, so that β and γ say all about its spread."""
         return len(self.courses) == 1 and self.courses[0].is_sir
 
-    def erodes(self, seeding: Seeding) -> bool:
+    def loses_initial_immunity(self, seeding: Seeding) -> bool:
         """Returns whether some people are immune on day 0, and their number falls even with no epidemic."""
         course, immune = self.course(0), seeding.removed > 0
         if course.turnover:
             return bool(immune.any() or self.protected[0].any())
-        return bool(course.leaving[:, immune].any())
+        return bool(course.exit_rate[:, immune].any())
 
     def exponential(self) -> "Timeline":
         """Returns a copy in which every stay is exponential, with the same mean."""
@@ -293,7 +293,7 @@ def _protection(policy: Policy, society: Society, targeted: NDArray[np.bool_], r
     if policy.targeting == "optimal":
         doses = float(society.shares @ coverage)
         coverage = allocate_doses(
-            society.spread.next_generation, society.shares, doses, policy.efficacy, targeted
+            society.r0_factors.next_generation, society.shares, doses, policy.efficacy, targeted
         )
     per_round = coverage * policy.efficacy / rounds
     return np.minimum(per_round / (1 - np.arange(rounds)[:, None] * per_round), 1)
@@ -306,8 +306,8 @@ def _merged(timeline: Timeline) -> Timeline:
         timeline.cap,
         timeline.cost,
         timeline.version,
-        timeline.within,
-        timeline.cap_within,
+        timeline.layer_transmission,
+        timeline.layer_cap,
     )
     levels = np.hstack([level.reshape(len(level), -1) for level in by_phase])
     keep = np.r_[True, np.diff(levels, axis=0).any(axis=1) | timeline.protected[1:].any(axis=1)]

@@ -66,7 +66,7 @@ def by_state(spec, runs, engine="compiled", seed=1, **options):
 def _history(model):
     rows, last_change = [model._by_state], model.spec.timeline.start[-1]
     course, days = model.spec.society.course, model.spec.days
-    moving = np.any([each.leaving.any(axis=0) for each in model.spec.timeline.courses], axis=0) | bool(
+    moving = np.any([each.exit_rate.any(axis=0) for each in model.spec.timeline.courses], axis=0) | bool(
         course.turnover
     )
     while len(rows) <= days and (rows[-1][: course.states][moving].any() or len(rows) <= last_change + 1):

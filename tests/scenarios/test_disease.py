@@ -114,7 +114,7 @@ def test_the_short_form_is_a_table():
     }
     table = SIR.replace({"disease": {"beta": 0.25, "states": states}}).society.course
     assert short.names == table.names
-    for numbers in ("mean", "timed", "next", "infectiousness", "dead"):
+    for numbers in ("mean", "non_exponential", "next", "infectiousness", "dead"):
         np.testing.assert_allclose(getattr(short, numbers), getattr(table, numbers))
 
 

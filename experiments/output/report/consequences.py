@@ -39,7 +39,8 @@ def effect(result: Effect, opening: str) -> Iterator[str]:
         yield "The baseline was the same scenario without policies."
     yield subject.runs_made(f"{counted(result.runs, 'pair')} of runs", request["seed"], result._looks)
     if result.conditioned:
-        yield f"We kept the {result._comparison.kept.sum():,} that had not died out by day {trial.parting:g}."
+        kept = result._comparison.kept.sum()
+        yield f"We kept the {kept:,} that had not died out by day {trial.parting_day:g}."
     yield (
         f"Their mean difference in {listing(map(outcomes.words, trial.outcomes))} was compared with that in "
         f"{subject.model(request)}, relative to the latter or to {percent(FLOOR)} of its baseline, whichever "

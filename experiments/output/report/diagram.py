@@ -53,7 +53,7 @@ def of(scenario: Scenario) -> Diagram:
     left = min([-_BOX_WIDTH // 2 - 2] + [arrow.x - 32 for arrow in arrows])
     right = max([_BOX_WIDTH // 2 + 2] + [arrow.x + 32 for arrow in arrows])
     notes = []
-    if course.alike.any():
+    if course.first_with_same_course.any():
         notes.append("In the diagram, infectious states are orange, and a range spans the groups.")
     if course.turnover:
         notes.append("The diagram leaves out births, and deaths from other causes.")

@@ -108,7 +108,7 @@ class _Writer:
 
     def __init__(self, scenario: Scenario, *, true_durations: bool) -> None:
         self.scenario, self.society, self.course = scenario, scenario.society, scenario.society.course
-        self.timed = self.course.timed & true_durations
+        self.timed = self.course.non_exponential & true_durations
         self.states_shown = [k for k in range(self.course.states) if self.course.mean[:, k].any()]
 
     def lines(self, g: int) -> list[Line]:
@@ -125,7 +125,7 @@ class _Writer:
         yield f"Each state is {shares}, and time is in days. λ is {force}{reacts}."
         if self.timed.any():
             yield "in(X) is the sum of the flows into a state, and f(X, a) the density of its duration a."
-        elif self.course.timed.any():
+        elif self.course.non_exponential.any():
             yield "Here each state is left at a constant rate. The diagram has the agents' durations."
         if any(behavior.rule == "forward" for behavior in behaviors):
             yield "η(t) is the cost of an infection that people foresee, from the adjoint equation."
@@ -152,7 +152,7 @@ class _Writer:
         return (
             (1.0, f"out({self._state(g, k)})")
             if self.timed[g, k]
-            else (self.course.leaving[g, k], self._state(g, k))
+            else (self.course.exit_rate[g, k], self._state(g, k))
         )
 
     def _flows(self, g: int, k: int) -> Iterator[tuple[float, str]]:
@@ -223,7 +223,7 @@ class _Writer:
         watched = np.isin(course.names, behavior.watches) if behavior.watches else course.infectious
         if behavior.signal != "new_cases":
             return self._weighted_sum(
-                whose[:, None] * (course.dying if behavior.signal == "deaths" else watched)
+                whose[:, None] * (course.death_rate if behavior.signal == "deaths" else watched)
             )
         if behavior.watches:
             return self._weighted_sum(np.outer(whose, watched), "new({})")

@@ -152,8 +152,8 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
         "for single runs and for their mean, subtracting Monte Carlo error from the latter."
     )
     for whose, fit in (
-        ("single runs", study._found.run_fit),
-        ("the mean, where it was above the noise", study._found.bias_fit),
+        ("single runs", study._findings.run_fit),
+        ("the mean, where it was above the noise", study._findings.bias_fit),
     ):
         if fit:
             yield (
@@ -170,7 +170,7 @@ def _converge(study: Convergence, opening: str) -> Iterator[str]:
         "A gap counted as structural if it was clear of zero at the "
         "largest size and fell more slowly than N^(−1/3)."
     )
-    if study._found.endemic:
+    if study._findings.endemic:
         yield "The share of runs whose disease had ended by the last day was held to that tolerance too."
     yield f"The verdict was “{study.verdict}”."
 

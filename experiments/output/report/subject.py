@@ -126,10 +126,12 @@ def _disease(scenario: Scenario) -> str:
         recovery = "probability" if scenario.daily else "rate"
         return f"{start} and the recovery {recovery} γ = {society.gamma:.4g} a day."
     course, lifespan = society.course, scenario.population.lifespan
-    whose = f"In group '{society.names[0]}', infection" if course.alike.any() else "Infection"
-    states = [_stay(course, k) for k in np.flatnonzero(course.leaving[0]).tolist()]
+    whose = (
+        f"In group '{society.names[0]}', infection" if course.first_with_same_course.any() else "Infection"
+    )
+    states = [_stay(course, k) for k in np.flatnonzero(course.exit_rate[0]).tolist()]
     sentences = [f"{start}.", f"{whose} led to {next_states(course, 0, 0)}; {'; '.join(states)}."]
-    if course.alike.any():
+    if course.first_with_same_course.any():
         sentences.append("The table of states has the other groups' numbers.")
     if lifespan:
         sentences.append(

@@ -85,11 +85,11 @@ def baseline(cases: dict[str, Survey]) -> Exhibit:
             drawn.append(draw_course(ax, curves, case.lines[quantity], quantity, color).assign(case=name))
         title = f"With the {name}, prevalence peaks at {case.model.peak:.1%} on day {case.model.peak_day:.0f}"
         upper.set_ylim(top=1.3)  # room for the legend
-        style.dress(upper, "Day", "Share of everyone", title)
+        style.label_axes(upper, "Day", "Share of everyone", title)
         most = case.lines["distancing"]
         title = f"Distancing is highest on day {most.argmax()}, at {most.max():.0%}"
         lower.set_ylim(0, 1)
-        style.dress(lower, "Day", "Distancing (share of the susceptible)", title)
+        style.label_axes(lower, "Day", "Distancing (share of the susceptible)", title)
     caption = (
         f"The paper's figure 2: the cost falls to 0.25 on day 40. {RUNS} runs of {AGENTS:,} agents, of whom "
         f"a panel of {SURVEYED:,} is asked each day whether they distance."
@@ -125,13 +125,13 @@ def tastes(daily: Survey, fixed: Survey) -> Iterator[Claim | Exhibit]:
         for (name, case), color in zip(cases.items(), style.COLORS, strict=False)
     ]
     excess = daily.model.final_size / fixed.model.final_size - 1
-    style.dress(
+    style.label_axes(
         axes[0], "Day", "Infectious (share of everyone)", "With fixed tastes the epidemic fades sooner"
     )
     title = f"The paper's equation then overstates it by {excess:.0%}"
-    style.dress(axes[1], "Day", "Removed (share of everyone)", title, legend=False)
+    style.label_axes(axes[1], "Day", "Removed (share of everyone)", title, legend=False)
     title = "The careless are infected first, and the careful are left"
-    style.dress(axes[2], "Day", "Distancing (share of the susceptible)", title, legend=False)
+    style.label_axes(axes[2], "Day", "Distancing (share of the susceptible)", title, legend=False)
     yield Exhibit(
         "tastes",
         "The baseline, with tastes drawn each day or once for each person.",

@@ -61,7 +61,7 @@ def second_waves(ax: Axes, name: str, kept: Scenario) -> tuple[pd.DataFrame, Cla
         agents.append(Estimate.of_peak(curves[:, end:] - curves[:, [end]]))
     title = f"With the {name}, late lifting cuts the rebound from {rises[0]:.1%} to {rises[1]:.1%}"
     ax.set_ylim(0, 0.105)
-    style.dress(ax, "Day", "Infectious (share of everyone)", title)
+    style.label_axes(ax, "Day", "Infectious (share of everyone)", title)
     return pd.concat(drawn), Claim(
         f"Early lifting brings a second wave, and late lifting a smaller one ({name})",
         "substantially more contained",

@@ -52,7 +52,7 @@ def timing(cases: dict[str, Scenario]) -> Iterator[Claim | Exhibit]:
         break_even_day = np.interp(early, model[STRICT], fine)
         title = f"With the {name}, mild and early beats strict only from day {break_even_day:.0f}"
         ax.set_ylim(0.3, 0.86)
-        style.dress(ax, "Day on which the measure starts", "Final size (share of everyone)", title)
+        style.label_axes(ax, "Day on which the measure starts", "Final size (share of everyone)", title)
         claims.append(
             Claim(
                 f"A mild measure (cost {MILD:g}) on day {EARLY} leaves fewer infected than a strict one "
@@ -90,7 +90,7 @@ def information(besir: Scenario) -> Iterator[Claim | Exhibit]:
         f"Doubling the intensity spares {base - informed:.0%} of everyone; the measure, {base - measure:.0%}"
     )
     ax.set_ylim(0.3, 0.95)
-    style.dress(
+    style.label_axes(
         ax, "Intensity (the weight of yesterday's new cases)", "Final size (share of everyone)", title
     )
     yield Exhibit(

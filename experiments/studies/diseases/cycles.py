@@ -43,7 +43,7 @@ def run() -> Iterator[Claim | Exhibit]:
         wave_counts.append((waves(model), waves(curves.mean(axis=0))))
         ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
         title = f"Watching {signal}: {counted(wave_counts[-1][0], 'wave')}"
-        style.dress(ax, "Day", "Infectious (share of everyone)", title)
+        style.label_axes(ax, "Day", "Infectious (share of everyone)", title)
     caption = f"`hospital` at R0 = 4, under three rules of equal strength. {RUNS} runs of {AGENTS:,} agents."
     yield Exhibit("cycles", caption, figure, pd.concat(drawn))
     in_model, in_agents = zip(*wave_counts, strict=True)

@@ -38,8 +38,10 @@ def run() -> Iterator[Claim | Exhibit]:
         halfway.append(np.exp(np.interp(0.5, np.maximum.accumulate(shares), np.log(SIZES))))
         at_the_trough.append(halfway[-1] * active[active.argmax() :].min())
     right.set(xscale="log", ylim=(-0.05, 1.45), yticks=np.linspace(0, 1, 6))
-    style.dress(left, "Day", "Exposed or infectious (share)", "The equations come back from any trough")
-    style.dress(right, "Agents", "Share of runs that last 500 days", "People do only if there are enough")
+    style.label_axes(left, "Day", "Exposed or infectious (share)", "The equations come back from any trough")
+    style.label_axes(
+        right, "Agents", "Share of runs that last 500 days", "People do only if there are enough"
+    )
     caption = f"The preset `seirs`, from 1% infectious. Each point is {RUNS} runs."
     yield Exhibit("persistence", caption, figure, pd.concat(drawn))
     yield Claim(

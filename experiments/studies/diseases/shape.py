@@ -53,8 +53,10 @@ def run() -> Iterator[Claim | Exhibit]:
                 drawn.append(draw_course(left, curves, model, label, style.COLORS[tint]))
     right.axhline(classic.peak, color=style.MODEL, ls="--", lw=1.2, label="classic")
     left.set_xlim(0, 130)
-    style.dress(left, "Day", "Infectious (share of everyone)", "The same R0 and mean give three epidemics")
+    style.label_axes(
+        left, "Day", "Infectious (share of everyone)", "The same R0 and mean give three epidemics"
+    )
     title = f"A fixed duration raises the peak by {line[0] / classic.peak - 1:.0%}"
-    style.dress(right, "Infectious period: sd / mean", "Peak (share of everyone)", title)
+    style.label_axes(right, "Infectious period: sd / mean", "Peak (share of everyone)", title)
     caption = f"R0 = 2.5 and a mean of {MEAN} days. Each point is {RUNS} runs of {AGENTS:,} agents."
     yield Exhibit("shape", caption, figure, pd.concat(drawn))

@@ -58,7 +58,7 @@ def overshooting() -> Iterator[Claim | Exhibit]:
     ]
     ax.axhline(threshold, color=style.MUTED, ls=":", label="herd-immunity threshold")
     title = f"Herd immunity comes with {threshold:.0%} susceptible, yet only {spared:.0%} escape"
-    style.dress(ax, "Day", "Share of everyone", title)
+    style.label_axes(ax, "Day", "Share of everyone", title)
     yield Exhibit(
         "overshoot", "Plain SIR at R0 = 2.3 and γ = 0.1, with 200,000 agents.", figure, pd.concat(drawn)
     )

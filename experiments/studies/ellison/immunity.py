@@ -86,9 +86,13 @@ def stability() -> Iterator[Claim | Exhibit]:
     region.plot(*SUSCEPTIBLE[:2], "*", color="black", ms=10, label="the start on the right")
     region.set(xlim=(0, 0.8), ylim=(0, 1.06))
     title = "Herd immunity, left of each line, shrinks with homophily"
-    style.dress(region, "Susceptible share of the group with R0 = 3.5", "Susceptible share, R0 = 1.5", title)
+    style.label_axes(
+        region, "Susceptible share of the group with R0 = 3.5", "Susceptible share, R0 = 1.5", title
+    )
     course.set_yscale("log")
-    style.dress(course, "Day", "Infectious (share of everyone)", "The same immunity fails under homophily")
+    style.label_axes(
+        course, "Day", "Infectious (share of everyone)", "The same immunity fails under homophily"
+    )
     caption = (
         "The three least active groups are wholly susceptible. Right: 1,000 cases among 5 million agents."
     )
@@ -120,7 +124,7 @@ def vaccination() -> Iterator[Claim | Exhibit]:
     title = (
         f"Targeted, herd immunity takes {least[0].coverage:.1%} to {least[1].coverage:.1%}, not {even:.0%}"
     )
-    style.dress(ax, "Homophily", "Least share vaccinated", title)
+    style.label_axes(ax, "Homophily", "Least share vaccinated", title)
     caption = (
         "The fewest doses of a perfect vaccine that bring R0 to 1. The two least active groups get none."
     )

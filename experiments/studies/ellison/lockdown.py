@@ -58,7 +58,7 @@ def run() -> Iterator[Claim | Exhibit]:
     )
     course.set_ylim(0, 0.8)
     title = f"Shielding the less active cuts infections from {sizes[0]:.0%} to {sizes[2]:.0%}"
-    style.dress(course, "Day", "Ever infected (share of everyone)", title)
+    style.label_axes(course, "Day", "Ever infected (share of everyone)", title)
     caption = (
         "Preset `ellison`, with homophily 0.5. The lockdowns cut exposure by 70% from day 20 to day 140."
     )
@@ -74,5 +74,5 @@ def draw_overshoot(ax: Axes, table: pd.DataFrame, finals: list[Estimate]) -> pd.
         ax.bar(places + shift, table[column], 0.27, color=color, label=label)
     ax.errorbar(places + 0.27, means, margins, fmt="o", color="black", ms=4, label=BARS)
     ax.set_xticks(places, table.index)
-    style.dress(ax, "Group, by activity", "Ever infected (share of the group)", "Every group overshoots")
+    style.label_axes(ax, "Group, by activity", "Ever infected (share of the group)", "Every group overshoots")
     return table.reset_index().assign(series="by group", agents_mean=means, agents_margin=margins)

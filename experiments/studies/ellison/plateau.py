@@ -47,9 +47,11 @@ def mixing() -> Iterator[Claim | Exhibit]:
     figure, (course, share) = panels(2)
     drawn = draw_course(course, agents.curves(), model["I"], "equations")
     course.axhline(level, color=style.MUTED, ls=":", label="indifference")
-    style.dress(course, "Day", "Infectious (share of everyone)", f"Prevalence sits at {level:.2%} for months")
+    style.label_axes(
+        course, "Day", "Infectious (share of everyone)", f"Prevalence sits at {level:.2%} for months"
+    )
     share.plot(model["day"], 1 - model["exposure"], color=style.AGENTS, label="equations")
-    style.dress(
+    style.label_axes(
         share, "Day", "Distancing (share of the susceptible)", "Just enough people distance to hold it"
     )
     caption = "Rule `threshold` with cost 1 and infection cost 200; R0 = 2.3, γ = 0.1; 200,000 agents."
@@ -85,10 +87,10 @@ def near_one() -> Iterator[Claim | Exhibit]:
     windows = 1 + np.log(weighted[:, days + 5] / weighted[:, days - 5]) / (10 * gamma)
     means = [effective.loc[day - 5 : day + 5].rolling(2).mean().mean() for day in days]
     drawn = draw_course(total, windows, means, "equations", days=days)
-    style.dress(total, "Day", "Effective R (mean over ten days)", "R falls to about 1 and stays there")
+    style.label_axes(total, "Day", "Effective R (mean over ten days)", "R falls to about 1 and stays there")
     for name, color in zip(terms.columns[:4], style.COLORS, strict=False):
         parts.plot(terms[name].loc[:300], color=color, label=name)
-    style.dress(
+    style.label_axes(
         parts, "Day", "The group's term of R − 1", "The most active group makes nearly all of the fall"
     )
     caption = "The five groups under uniform matching, with rule `quadratic`: cost 1, infection cost 200."

@@ -50,7 +50,7 @@ def run() -> Iterator[Claim | Exhibit]:
     drawn = []
     for ax, label, title, curves, model in zip(axes, CASES, TITLES, agents, models, strict=True):
         drawn.append(draw_course(ax, curves, model.table["I"], label))
-        style.dress(ax, "Day", "Infectious (share of everyone)", title)
+        style.label_axes(ax, "Day", "Infectious (share of everyone)", title)
     caption = "Rule `deaths` with a = 100,000 and k = 2; R0 = 2.3, γ = 0.1, fatality 1%; a million agents."
     yield Exhibit("responses", caption, figure, pd.concat(drawn).query("day % 4 == 0"))
 

@@ -55,7 +55,9 @@ def first_weeks() -> Iterator[Claim | Exhibit]:
         for name, own, color in zip(early.cases.index[:4], activity, style.COLORS, strict=False)
     ]
     ax.set_yscale("log")
-    style.dress(ax, "Day", "Infectious (share of the group)", f"Soon all groups grow as if R0 were {r0:.2f}")
+    style.label_axes(
+        ax, "Day", "Infectious (share of the group)", f"Soon all groups grow as if R0 were {r0:.2f}"
+    )
     caption = "Uniform matching, with 200 cases among 10 million agents. The fifth group is like the fourth."
     yield Exhibit("early-growth", caption, figure, pd.concat(drawn))
 
@@ -95,6 +97,6 @@ def futures() -> Iterator[Claim | Exhibit]:
         and all(map(Estimate.matches, measured_rates + measured_sizes, rates + sizes)),
     )
     title = f"One early growth rate, and from {min(sizes):.0%} to {max(sizes):.0%} infected in the end"
-    style.dress(ax, "Day", "Ever infected (share of everyone)", title)
+    style.label_axes(ax, "Day", "Ever infected (share of everyone)", title)
     caption = "Four populations of 200,000 with one R0. The last two differ only in their less active group."
     yield Exhibit("futures", caption, figure, pd.concat(drawn).query("day % 2 == 0"))

@@ -45,8 +45,10 @@ def run() -> Iterator[Claim | Exhibit]:
         )
         choice.plot(table["day"], table["exposure"], color=color, label=f"{label}: loss {regime.loss:,.0f}")
     course.set(yscale="log", ylim=(2e-6, 1))
-    style.dress(course, "Day", "Infectious (share of everyone)", "The planner holds prevalence far lower")
-    style.dress(choice, "Day", "Exposure of the susceptible", "The planner distances from the first day")
+    style.label_axes(
+        course, "Day", "Infectious (share of everyone)", "The planner holds prevalence far lower"
+    )
+    style.label_axes(choice, "Day", "Exposure of the susceptible", "The planner distances from the first day")
     caption = (
         "Preset `fukuda-forward`. The planner's agents follow the plan as daily lockdowns; there are "
         "40 million of them, so that their few cases do not die out by chance."

@@ -78,8 +78,8 @@ def between_bounds() -> Iterator[Claim | Exhibit]:
         drawn.append(draw_course(course, curves, model.table["I"], label, color).query("day % 2 == 0"))
         drawn.append(pd.DataFrame({"series": f"{label}, phase plane", "S": whole["S"], "model": line}))
         plane.plot(whole["S"], line, color=color, label=label)
-    style.dress(course, "Day", "Infectious (share of everyone)", "Foresight makes people less careful")
+    style.label_axes(course, "Day", "Infectious (share of everyone)", "Foresight makes people less careful")
     title = "Their path stays between the two bounds"
-    style.dress(plane, "Susceptible (share of everyone)", "Infectious (share of everyone)", title)
+    style.label_axes(plane, "Susceptible (share of everyone)", "Infectious (share of everyone)", title)
     caption = "Preset `fukuda-forward` with five million agents. Right: the equations over 10,000 days."
     yield Exhibit("forward", caption, figure, pd.concat(drawn))

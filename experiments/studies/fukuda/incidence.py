@@ -53,14 +53,14 @@ def run() -> Iterator[Claim | Exhibit]:
     tables = {"the paper's: quadratic": linear, "Capasso and Serio's": saturating}
     for (label, table), color in zip(tables.items(), style.COLORS[1::-1], strict=True):
         costs.plot(table["exposure"], table["cost"], color=color, label=label)
-    style.dress(
+    style.label_axes(
         costs,
         "Exposure",
         "Implied cost a day",
         "Saturating incidence means that isolation costs without limit",
     )
     drawn = draw_course(course, curves, model.table["I"], "Capasso and Serio's equation")
-    style.dress(
+    style.label_axes(
         course, "Day", "Infectious (share of everyone)", "Agents with that cost follow their equation"
     )
     data = pd.concat([drawn, *(table.assign(series=label) for label, table in tables.items())])

@@ -56,6 +56,6 @@ def run() -> Iterator[Claim | Exhibit]:
         choice.plot(model.table["day"], model.table["exposure"], color=color, label=label)
     changes = [model.peak / nothing.peak - 1 for model in (masks, cheaper)]
     title = f"The peak moves {changes[0]:+.0%} with masks, {changes[1]:+.0%} with cheaper distancing"
-    style.dress(course, "Day", "Infectious (share of everyone)", title)
-    style.dress(choice, "Day", "Exposure of the susceptible", "People in masks go out more")
+    style.label_axes(course, "Day", "Infectious (share of everyone)", title)
+    style.label_axes(choice, "Day", "Exposure of the susceptible", "People in masks go out more")
     yield Exhibit("masks", "Both policies hold from day 0 on. Five million agents.", figure, pd.concat(drawn))

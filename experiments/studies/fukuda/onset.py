@@ -49,7 +49,7 @@ def estimates() -> Iterator[Claim | Exhibit]:
     ax.axhline(r0, color="black", ls="--", lw=1, label="true β/γ")
     ax.axhline(behavioral, color=style.MUTED, ls=":", label="behavioral R0")
     title = f"Two weeks of growth suggest R0 = {apparent[14]:.2f} where it is {r0:.2f}"
-    style.dress(ax, "Days of growth used", "R0 estimated as if no one distanced", title)
+    style.label_axes(ax, "Days of growth used", "R0 estimated as if no one distanced", title)
     yield Exhibit("estimates", "The estimate is 1 + growth rate / γ. Ten million agents.", figure, drawn)
 
 
@@ -81,7 +81,7 @@ def region() -> Iterator[Claim | Exhibit]:
     ratio.axvspan(low, high, color=style.COLORS[4], alpha=0.15, label="onset interval")
     ratio.axhline(1, color=style.MUTED, ls=":")
     ratio.set(xscale="log", ylim=(0, 9))
-    style.dress(
+    style.label_axes(
         ratio,
         "β (a day)",
         "Prevalence on day 5 over day 0",
@@ -93,7 +93,9 @@ def region() -> Iterator[Claim | Exhibit]:
         PEOPLE.society.beta, PEOPLE.behavior.keys["infection_cost"], "k*", ms=10, label="the paper's values"
     )
     plane.set(xscale="log", ylim=(0, None))
-    style.dress(plane, "β (a day)", "Cost of infection", "A disease that is feared enough never takes off")
+    style.label_axes(
+        plane, "β (a day)", "Cost of infection", "A disease that is feared enough never takes off"
+    )
     data = drawn.merge(pd.DataFrame({"beta": fine, "max_infection_cost": most}), how="left")
     yield Exhibit("onset", "Ten million agents, of whom 950 are infectious on day 0.", figure, data)
 

@@ -50,9 +50,9 @@ def first_year() -> Iterator[Claim | Exhibit]:
     ]
     both.set(yscale="log", ylim=(1e-5, 1))
     title = f"Distancing makes the peak {plain.peak / model.peak:.0f} times lower"
-    style.dress(both, "Day", "Infectious (share of everyone)", title)
+    style.label_axes(both, "Day", "Infectious (share of everyone)", title)
     draw_course(close, curves, model.table["I"], "equilibrium distancing")
-    style.dress(close, "Day", "Infectious (share of everyone)", "One peak, then a very slow decline")
+    style.label_axes(close, "Day", "Infectious (share of everyone)", "One peak, then a very slow decline")
     yield Exhibit("first-year", "Preset `fukuda`: two million agents.", figure, pd.concat(drawn))
 
 
@@ -79,6 +79,6 @@ def whole_path() -> Iterator[Claim | Exhibit]:
     ax.plot(path["S"], path["I"], color=style.MODEL, label="closed form")
     ax.axvline(1 / solve(PEOPLE).r0, color=style.MUTED, ls=":", label="herd immunity, γ/β")
     title = "The epidemic creeps to herd immunity along the closed-form path"
-    style.dress(ax, "Susceptible (share of everyone)", "Infectious (share of everyone)", title)
+    style.label_axes(ax, "Susceptible (share of everyone)", "Infectious (share of everyone)", title)
     caption = "Time runs from right to left, over 12,000 days. Two million agents."
     yield Exhibit("phase-path", caption, figure, path.assign(agents_q05=low, agents_q95=high))

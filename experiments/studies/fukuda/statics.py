@@ -103,7 +103,7 @@ def exhibit(results: list[Varied]) -> Exhibit:
         table = draw_means(ax, x, result.agents, line, "closed form", model_x=fine)
         drawn.append(table.assign(series=f"{quantity} against {key}"))
         ax.set_xscale("log")
-        style.dress(ax, label, f"{quantity} (share of everyone)", title)
+        style.label_axes(ax, label, f"{quantity} (share of everyone)", title)
     for ax in axes[::2]:
         ax.set_xticks([0.2, 0.5, 1, 2, 5], ["0.2", "0.5", "1", "2", "5"])
         ax.minorticks_off()

@@ -51,7 +51,7 @@ def run() -> Iterator[Claim | Exhibit]:
         falls.append((1 - model[-1] / model[0], Estimate.of(1 - runs[-1] / runs[0])))
     ax.set_ylim(0, 0.85)
     title = f"Keeping apart cuts their risk by {falls[1][0]:.0%} if they live alone, else {falls[0][0]:.0%}"
-    style.dress(ax, "Homophily in the community", "Infected (share of the careful)", title)
+    style.label_axes(ax, "Homophily in the community", "Infected (share of the careful)", title)
     caption = (
         f"A quarter of people have 30% of the usual community contact. {RUNS} runs of {AGENTS:,} agents."
     )

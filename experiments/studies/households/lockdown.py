@@ -58,11 +58,11 @@ def run() -> Iterator[Claim | Exhibit]:
         )
     left.set_ylim(0, 1.6 * left.get_ylim()[1])
     right.set_ylim(0, 100)
-    style.dress(
+    style.label_axes(
         left, "Household size", "Spared (share of everyone)", "What halving community contact achieves"
     )
     title = f"Classic misses {np.min(missed):.0%} to {np.max(missed):.0%} of it"
-    style.dress(right, "Household size", "Effect that classic misses (%)", title)
+    style.label_axes(right, "Household size", "Effect that classic misses (%)", title)
     caption = (
         f"β = 0.25 and γ = 0.1, run to the end. Each point is {RUNS} pairs of runs of {AGENTS:,} agents."
     )

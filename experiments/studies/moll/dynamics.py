@@ -44,10 +44,10 @@ def time_paths(cases: dict[str, Case]) -> Iterator[Claim | Exhibit]:
     low, high = (model.peak for model, _ in cases.values())
     agents_low, agents_high = (Estimate.of_peak(runs.curves()) for _, runs in cases.values())
     title = f"The response cuts the peak from {high:.1%} to {low:.1%}"
-    style.dress(axes[0], "Day", "Infectious (share of everyone)", title)
+    style.label_axes(axes[0], "Day", "Infectious (share of everyone)", title)
     spared = [model.table["S"][365] for model, _ in cases.values()]
     title = f"After a year {spared[0]:.0%} are still susceptible, against {spared[1]:.0%}"
-    style.dress(axes[1], "Day", "Susceptible (share of everyone)", title)
+    style.label_axes(axes[1], "Day", "Susceptible (share of everyone)", title)
     yield Exhibit("paths", f"Time paths: {RUNS} runs of {AGENTS:,} agents.", figure, pd.concat(drawn))
     yield Claim(
         "The response lowers the peak, against plain SIR",
@@ -72,7 +72,7 @@ def phase_diagram(cases: dict[str, Case]) -> Iterator[Claim | Exhibit]:
         ax.plot(locus, prevalence, "--", color="black", lw=1, label="R = 1")
         ax.set_xlim(0, 1.02)
         title = f"{label[0].upper()}{label[1:]}: the path ends {moll.overshoot(model):.1%} past the threshold"
-        style.dress(ax, "Susceptible (share of everyone)", "Infectious (share of everyone)", title)
+        style.label_axes(ax, "Susceptible (share of everyone)", "Infectious (share of everyone)", title)
         drawn += [
             pd.DataFrame({"case": label, "series": "R = 1", "S": locus, "I": prevalence}),
             model.table[["S", "I"]][YEAR].assign(case=label, series="equations"),
@@ -127,7 +127,9 @@ def reproduction_number(case: Case, plain: Solution) -> Iterator[Claim | Exhibit
     data = draw_course(ax, counted, line, "with the response", days=days).assign(plain_sir=plain_line)
     ax.plot(days, plain_line, color=style.MODEL, lw=1.2, label="plain SIR")
     ax.axhline(1, color="black", ls="--", lw=1)
-    style.dress(ax, "Day", "Effective R", f"R stays between 0.9 and 1 for {weeks} weeks of the first year")
+    style.label_axes(
+        ax, "Day", "Effective R", f"R stays between 0.9 and 1 for {weeks} weeks of the first year"
+    )
     caption = "The effective R. The agents' is each week's infections divided by its recoveries."
     yield Exhibit("reproduction-number", caption, figure, data)
     yield Claim(

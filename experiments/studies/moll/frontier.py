@@ -109,7 +109,7 @@ def exhibit(tables: dict[str, pd.DataFrame]) -> Exhibit:
                 f"{row.strength:g}", place, (4, 4), textcoords="offset points", fontsize=8, color=color
             )
     title = "Masks save lives and livelihoods; a lockdown trades one for the other, and only if it lasts"
-    style.dress(
+    style.label_axes(
         ax,
         "Livelihoods preserved (mean activity in the first year)",
         "Lives saved (1 − deaths in the end)",

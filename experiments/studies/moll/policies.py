@@ -120,14 +120,14 @@ def exhibit(models: dict[str, Solution], ensembles: dict[str, Ensemble]) -> Exhi
     delay = models["lockdown"].peak_day - models["nothing"].peak_day
     gdp = ", ".join(f"{name} {moll.first_year_gdp(model):.0f}" for name, model in models.items())
     ever = ", ".join(f"{name} {model.final_size_limit:.0%}" for name, model in models.items())
-    style.dress(
+    style.label_axes(
         axes[0],
         "Day",
         "Infectious (share of everyone)",
         f"The lockdown puts the peak off by {delay:.0f} days",
     )
-    style.dress(axes[1], "Day", "Activity (1 is normal)", f"First-year GDP in days: {gdp}", legend=False)
-    style.dress(
+    style.label_axes(axes[1], "Day", "Activity (1 is normal)", f"First-year GDP in days: {gdp}", legend=False)
+    style.label_axes(
         axes[2], "Day", "Ever infected (share of everyone)", f"Infected in the end: {ever}", legend=False
     )
     caption = (

@@ -55,10 +55,10 @@ def run() -> Iterator[Claim | Exhibit]:
     ]
     left.set_ylim(0, 0.24)
     title = f"Clustering lowers the peak from {peaks[0].mean:.1%} to {peaks[-1].mean:.1%}"
-    style.dress(left, "Day", "Infectious (share of everyone)", title)
+    style.label_axes(left, "Day", "Infectious (share of everyone)", title)
     excess = models[-1].final_size / sizes[-1].mean - 1
     title = f"Edge-based does not see it, and overstates the final size by up to {excess:.0%}"
-    style.dress(
+    style.label_axes(
         right,
         "Clustering (share of one's pairs of neighbors who meet)",
         "Final size (share of everyone)",

@@ -51,7 +51,7 @@ def gaps(ensembles: dict[int, Ensemble]) -> Iterator[Claim | Exhibit]:
         title = (
             f"Classic overstates the {label} by {excess[5.0]:.0%} at degree 5, and {excess[50.0]:.0%} at 50"
         )
-        style.dress(ax, "Mean degree", f"{label.capitalize()} (share of everyone)", title)
+        style.label_axes(ax, "Mean degree", f"{label.capitalize()} (share of everyone)", title)
         yield Claim(
             f"The {label} follows edge-based at mean degrees {', '.join(map(str, DEGREES))}",
             "exact on large random networks",
@@ -85,7 +85,7 @@ def closures(runs: Ensemble) -> Iterator[Claim | Exhibit]:
         ax.plot(data[model.model], line_style, color=color, lw=1.2, label=model.model)
     early, excess = edge_based.peak_day - classic.peak_day, classic.peak / edge_based.peak - 1
     title = f"At mean degree 5, classic peaks {early:.0f} days early and {excess:.0%} too high"
-    style.dress(ax, "Day", "Infectious (share of everyone)", title)
+    style.label_axes(ax, "Day", "Infectious (share of everyone)", title)
     yield Exhibit("closures", "Three mean fields against the same agents.", figure, data)
     peak = Estimate.of_peak(runs.curves())
     yield Claim(

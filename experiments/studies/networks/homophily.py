@@ -44,7 +44,7 @@ def run() -> Iterator[Claim | Exhibit]:
         ax.plot(classic, "--", color="black", lw=1, label="everyone, classic")
         ax.set_ylim(0, 1)
         title = f"Mean degree {degree}: homophily takes the total from {line[0]:.0%} to {line[-1]:.0%}"
-        style.dress(ax, "Homophily", "Final size (share of the group)", title, legend=False)
+        style.label_axes(ax, "Homophily", "Final size (share of the group)", title, legend=False)
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False, fontsize=9
     )

@@ -53,9 +53,9 @@ def run() -> Iterator[Claim | Exhibit]:
     title = (
         f"At δ = {SHOWN}, watching neighbors cuts the peak from {far_peak.mean:.1%} to {near_peak.mean:.1%}"
     )
-    style.dress(left, "Day", "Infectious (share of everyone)", title)
+    style.label_axes(left, "Day", "Infectious (share of everyone)", title)
     title = f"At δ = 8 it leaves {near_sizes[8].mean:.1%} infected, against {far_sizes[8].mean:.0%}"
-    style.dress(right, "Strength of the response, δ", "Final size (share of everyone)", title)
+    style.label_axes(right, "Strength of the response, δ", "Final size (share of everyone)", title)
     caption = (
         f"Exposure is max(1 − δ·I, 0), where I is the prevalence among everyone or among one's neighbors. "
         f"Mean degree {DEGREE}; {RUNS} runs of {AGENTS:,} agents."

@@ -39,7 +39,7 @@ def run() -> Iterator[Claim | Exhibit]:
             drawn.append(draw_course(ax, curves, line, group, color).assign(homophily=homophily))
         ax.set_ylim(0, 0.4)
         title = f"Homophily {homophily:g}: R0 is {model.r0:.2f}, and {model.final_size:.0%} are infected"
-        style.dress(ax, "Day", "Infectious (share of the group)", title)
+        style.label_axes(ax, "Day", "Infectious (share of the group)", title)
     caption = (
         "One in ten has five times the contacts of the rest, who could not sustain an epidemic alone. "
         f"Mean degree 10; {RUNS} runs of {AGENTS:,} agents."

@@ -65,5 +65,5 @@ def draw_people(ax: Axes, people: pd.DataFrame, by: str, colors: dict[str, str],
     for label, color in colors.items():
         some = people[people[by] == label]
         ax.scatter(some["x"], some["y"], s=22, color=color, label=label, zorder=3)
-    style.dress(ax, "", "", title, legend=False).set_axis_off()
+    style.label_axes(ax, "", "", title, legend=False).set_axis_off()
     ax.legend(frameon=False, fontsize=8.5, ncols=4, loc="upper center", bbox_to_anchor=(0.5, 0))

@@ -59,11 +59,11 @@ def courses(cases: dict[str, Outbreaks]) -> Exhibit:
         title = (
             f"{name}: a peak of {case.model.peak:.1%}, and {case.model.final_size:.1%} infected in the end"
         )
-        style.dress(ax, "Day", "Share of everyone", title, legend=False)
+        style.label_axes(ax, "Day", "Share of everyone", title, legend=False)
         curves, line = case.runs.curves()[case.major, :SHOWN], case.model.table["I"][:SHOWN]
         drawn.append(draw_course(lower, curves, line, "I, not shifted", style.COLORS[1]).assign(case=name))
         title = f"Unshifted, take-off varies by {case.delays.std(ddof=1):.0f} days (standard deviation)"
-        style.dress(lower, "Day", "Infectious (share of everyone)", title, legend=False)
+        style.label_axes(lower, "Day", "Infectious (share of everyone)", title, legend=False)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     kept = ", ".join(str(case.major.sum()) for case in cases.values())
     caption = (
@@ -134,7 +134,7 @@ def deaths(case: Outbreaks) -> Iterator[Claim | Exhibit]:
             label="counted at infection (the paper)",
         )
         title = f"Deaths in the {group} group come to {at_infection[group].iloc[-1]:.3%} of everyone"
-        style.dress(ax, "Day", "Dead (share of everyone)", title)
+        style.label_axes(ax, "Day", "Dead (share of everyone)", title)
         drawn.append(data.assign(group=group, at_infection=at_infection[group]))
         agents.append(Estimate.of(curves[:, -1]))
     caption = (

@@ -65,7 +65,7 @@ def ranked_peaks(
         peaks.append(model.peak)
         agents.append(Estimate.of_peak(curves))
     title = f"The peak ranges from {min(peaks):.1%} to {max(peaks):.1%} with what people react to"
-    style.dress(ax, "Day", "Infectious (share of everyone)", title)
+    style.label_axes(ax, "Day", "Infectious (share of everyone)", title)
     size = f"{RUNS} runs of {START['population.agents']:,} agents, 0.1% of them infectious at first."
     yield Exhibit(name, f"{caption} {size}", figure, pd.concat(drawn))
     yield Claim(
@@ -104,7 +104,7 @@ def strength(first: Scenario, second: Scenario) -> Iterator[Claim | Exhibit]:
         ax.axhline(level, color=style.MODEL, ls="--", lw=1.2, label="model B")
         equivalent = np.interp(-level, -np.array(line), fine)
         title = f"{label}: model B does only as much as model A would at δ = {equivalent:.1f}"
-        style.dress(ax, "Strength of the response, δ", f"{label} (share of everyone)", title)
+        style.label_axes(ax, "Strength of the response, δ", f"{label} (share of everyone)", title)
     caption = (
         f"Model B is model A with δ = {' and '.join(f'{d:g}' for d in deltas)} in its two groups, against 8."
     )

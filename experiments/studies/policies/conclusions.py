@@ -125,7 +125,7 @@ def run() -> Iterator[Claim | Exhibit]:
         ax.set_ylim(len(rows) - 0.5, -1.4)
         ax.locator_params(axis="x", nbins=5)
         title = f"{conclusion.paper}: it holds in {sum(each.holds for each in claims)} of {len(claims)}"
-        style.dress(ax, f"Effect on the {words(outcome)}", "", title)
+        style.label_axes(ax, f"Effect on the {words(outcome)}", "", title)
     caption = (
         f"{RUNS} pairs of runs of {AGENTS:,} agents. Networks have mean degree 10, and households of three "
         "hold 30% of contact, which masks reach and a lockdown does not. "

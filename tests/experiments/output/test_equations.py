@@ -83,7 +83,7 @@ def prevalence_as_printed(scenario):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.slow] * ("threshold" in case)) for case in CASES]
+    "case", [pytest.param(case, marks=[pytest.mark.slow] if "threshold" in case else []) for case in CASES]
 )
 def test_the_printed_equations_give_the_models_curve(case):
     """Four digits in a rate, over some ten e-foldings, leave under half a percent."""

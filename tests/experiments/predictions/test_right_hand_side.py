@@ -11,7 +11,7 @@ from scenarios import InputError
 
 def sir(groups=1, **changes):
     start = {"population.agents": 18_000, "population.initial_cases": 360, "days": 30}
-    named = [{"name": f"g{g}", "share": 1 / groups} for g in range(groups)] * (groups > 1)
+    named = [{"name": f"g{g}", "share": 1 / groups} for g in range(groups)] if groups > 1 else []
     return scenarios.load("sir", start | {"groups": named} | changes)
 
 

@@ -234,7 +234,8 @@ def test_the_printed_table_has_the_gap_that_the_sentence_names():
     for seed in range(3):
         result = experiments.check(scenarios.load("ellison", changes), 20, seed, explain=False)
         worst = result._judgement.worst
-        label = worst.quantity + f" [{result.scenario.society.names[worst.group]}]" * (worst.group >= 0)
+        group = f" [{result.scenario.society.names[worst.group]}]" if worst.group >= 0 else ""
+        label = worst.quantity + group
         assert label in set(present(result).brief["quantity"])
 
 

@@ -53,7 +53,7 @@ def by_day(scenario, model):
 @pytest.mark.parametrize("name", CASES)
 def test_it_is_the_ordinary_solution(name):
     scenario = scenarios.load(*CASES[name])
-    for model in ("classic", "stages") if scenario.society.course.timed.any() else ("classic",):
+    for model in ("classic", "stages") if scenario.society.course.non_exponential.any() else ("classic",):
         fast, slow = quick._compiled(scenario, model, scenario.days), by_day(scenario, model)
         assert (np.abs(fast - slow) <= 2e-5 * slow.max(axis=0) + 1e-14).all()
 

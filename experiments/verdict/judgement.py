@@ -97,9 +97,8 @@ def looks_up_to(cap: int) -> list[int]:
 
 def planned_looks(runs: int | None, max_runs: int | None, cap: int) -> list[int]:
     """One look at a fixed number of `runs`, or doublings up to `max_runs`, which is `cap` by default."""
-    if runs is not None:
-        return [whole_number(runs, "runs", 1, limits.RUNS)]
-    return looks_up_to(cap if max_runs is None else whole_number(max_runs, "max-runs", 1, limits.RUNS))
+    most = cap if max_runs is None else whole_number(max_runs, "max-runs", 1, limits.RUNS)
+    return looks_up_to(most) if runs is None else [whole_number(runs, "runs", 1, limits.RUNS)]
 
 
 def settle(sampler: Sampler | Outside, takeoff: Takeoff, tolerance: float, looks: list[int]) -> Judgement:

@@ -28,7 +28,7 @@ from .networks import adjacency, has_weights, layers_by_end
 
 _CLASS_RATIO = 1.25  # a degree class's highest degree over its lowest, which limits what thinning can waste
 _MAX_CLASSES = 64
-_PEOPLE_PER_DAILY_BUCKET = 500  # one bucket a day for so many people leaves a few dozen exits in each
+_PEOPLE_PER_DAILY_BUCKET = 500  # a day has agents / 500 buckets, which leaves a few dozen exits in each
 _MAX_BUCKETS = 2**20
 
 

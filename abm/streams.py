@@ -27,14 +27,19 @@ def stream(seed: int, run: int) -> SeedSequence:
     Parameters
     ----------
     seed : int
-        The `seed` that was given to `ensemble` or `check`, from 0.
+        The `seed` that was given to `ensemble` or `check`: 0 or more.
     run : int
-        The number of the run, from 0.
+        The number of the run. The first is 0.
 
     Returns
     -------
     numpy.random.SeedSequence
         Pass it as `rng` to `EpidemicModel`.
+
+    Raises
+    ------
+    InputError
+        If either argument is not a whole number, or is negative.
 
     Examples
     --------

@@ -14,7 +14,7 @@ from .people import roles
 
 
 def needs_pool(scenario: Scenario) -> Array:
-    """[group, state]: whether anyone there can ever infect or leave. The last state is the vaccinated."""
+    """[group, state]: whether anyone can ever leave that state. The last state is the vaccinated."""
     course, timeline = scenario.society.course, scenario.timeline
     leaves = np.any([version.exit_rate > 0 for version in timeline.courses], axis=0)
     mortal = ~course.dead & (course.mean > 0) & bool(course.turnover)
@@ -41,7 +41,7 @@ def disease(scenario: Scenario) -> Disease:
     """The tables of `Disease`. `layout.py` fills in each state's pool afterwards."""
     course, timeline = scenario.society.course, scenario.timeline
     order = timeline.version[versions(scenario)[1]]
-    parameters, cumulative = (
+    parameters, tail = (
         np.array(each)[order] for each in zip(*map(_parameters, timeline.courses), strict=True)
     )
     levels = np.pad([each.by_layer for each in timeline.courses], [(0, 0)] * 3 + [(0, 1)])[order]
@@ -57,7 +57,7 @@ def disease(scenario: Scenario) -> Disease:
     return Disease(
         states,
         parameters.view(PARAMETERS),
-        cumulative,
+        tail,
         shares,
         course.states,
         course.turnover,
@@ -66,7 +66,7 @@ def disease(scenario: Scenario) -> Disease:
 
 
 def _parameters(course: Course) -> tuple[Array, Array]:
-    """Returns one version of `Disease.parameters`, and of `Disease.next_cumulative`.
+    """Returns one version of `Disease.parameters`, and of `Disease.next_tail`.
 
     Where a stay is exponential, the end of a life is one more way out of the state, which leads to S.
     """
@@ -79,7 +79,7 @@ def _parameters(course: Course) -> tuple[Array, Array]:
     rates[:, :-1] = course.exit_rate[:, :, None] * course.next
     rates[:, :, SUSCEPTIBLE] += course.turnover * memoryless
     parameters["exit_rate"] = rates.sum(axis=2) * memoryless
-    rates[:, SUSCEPTIBLE] = course.next[:, SUSCEPTIBLE]
+    rates[:, SUSCEPTIBLE] = course.next[:, SUSCEPTIBLE]  # where an infection leads; only ratios matter now
     parameters["next"] = np.where(np.count_nonzero(rates, axis=2) > 1, SEVERAL_STATES, rates.argmax(axis=2))
     onward = rates[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
     return parameters, onward / np.maximum(onward[:, :, :1], 1e-300)

@@ -60,8 +60,8 @@ def load(source: str | PathLike[str], changes: Mapping[str, Any] | None = None) 
         A preset's name, from `presets`, or the path of a scenario file. Paths inside a file are relative to
         the file's folder.
     changes : dict, optional
-        New values by dotted key, such as `{"disease.r0": 3}`, as in `Scenario.replace`. Paths among them are
-        relative to the working folder.
+        New values by dotted key, such as `{"disease.r0": 3}`, as in `Scenario.replace`. `help(Scenario)`
+        lists the keys. Paths among the values are relative to the working folder.
 
     Returns
     -------
@@ -103,7 +103,7 @@ def to_toml(scenario: Scenario) -> str:
     Returns
     -------
     str
-        The keys that were given, and `format_version`. Keys left at their defaults are not written.
+        Every key that was given, even at its default value, and `format_version`.
 
     Raises
     ------

@@ -45,11 +45,15 @@ class Scenario(Tables):
         Several settings, in place of `contacts`. Each has a `name`, and the keys of `contacts` or else
         `households` or a `roster`.
     behavior : dict, optional
-        How people react to the epidemic: a `rule`, by name or as a function, and that rule's keys. By default
-        nobody reacts.
+        How people react to the epidemic: a `rule`, by name or as a function, and that rule's keys, as in
+        `{"rule": "linear", "delta": 3}`. By default nobody reacts. The rules are "linear" (`delta`),
+        "mortality" (`alpha`), "activity" (`sigma`, `alpha`), "deaths" (`a`, `k`), "saturating" (`alpha`),
+        "threshold" and "quadratic" (`cost`, `infection_cost`), "forward" (those and `discount`) and "logit"
+        (`intensity`, `cost`).
     policies : list of dict, optional
-        Each has a `kind`, a `start`, optionally an `end`, and the keys of its kind. The kinds are "lockdown",
-        "masks", "distancing-cost", "transmission", "vaccination" and "disease".
+        Each has a `kind`, a `start`, optionally an `end`, and the keys of its kind. The kinds are "lockdown"
+        and "masks" (`strength`), "distancing-cost" (`cost`), "transmission" (`factor`), "vaccination"
+        (`coverage`, `efficacy`) and "disease" (`states`).
     clock : {"continuous", "daily"}, default "continuous"
         Differential equations and event-driven agents, or steps of one day for both.
     name : str, default "Unnamed scenario"

@@ -107,7 +107,7 @@ def behavior_state(scenario: Scenario, foresight: Foresight | None, phases: Arra
         local=local,
         counts_cases=bool(by_group["counts_cases"].any()),
         redraws_taste=bool(by_group["redraws_taste"].any()),
-        bounded=bool(
+        all_bounded=bool(
             by_group["bounded"].all() and society.avoidable.all() and (scenario.timeline.layer_cap == 1).all()
         ),
         by_group=by_group,
@@ -127,7 +127,12 @@ def behavior_state(scenario: Scenario, foresight: Foresight | None, phases: Arra
 
 
 def _is_bounded(behavior: Behavior) -> bool:
-    """Returns whether exposure depends on the group's signal alone, and never rises with that signal."""
+    """Returns whether bounds on the group's signal give bounds on the exposure of all its members.
+
+    That fails if members differ, if exposure changes with the date, or if the rule is a user's function,
+    which may rise with the signal. `logit`, whose tastes differ, fails since it watches new cases. `forward`
+    passes, since `choice.exposure_bound` also bounds the anticipated cost over the whole run.
+    """
     personal = behavior.spread or behavior.information == "neighbors" or behavior.signal == "new_cases"
     return not (personal or behavior.fatigue or callable(behavior.rule))
 

@@ -35,7 +35,7 @@ QUEUE_HEAD = record(
     scheduled=np.int64,  # exits in all
     heap_size=np.int64,
     turn=np.int64,  # which of the cursors moved last
-    cursors=(np.int64, _CURSORS),  # how far each coming bucket's list has been prefetched
+    cursors=(np.int64, _CURSORS),  # for each coming bucket: the next person in its list to prefetch
 )
 
 

@@ -18,7 +18,7 @@ from .world import BehaviorState, World
 def exposure_given(world: World, person: int, group: int, time: float, taste: float) -> float:
     """The person's exposure, with this `taste` if theirs is redrawn for each decision."""
     behavior = world.behavior
-    me = behavior.by_group[at(group)]  # which the group's members fill in turn
+    me = behavior.by_group[at(group)]  # one record for the group, into which this person's values go
     me.signal = signals.signal(behavior, me, group, time)
     if me.local:  # the group's level then holds only the risk in well-mixed layers
         me.signal += signals.signal(behavior, me, len(behavior.by_group) + person, time)
@@ -45,7 +45,11 @@ def choose_exposure(world: World, person: int, group: int, time: float) -> float
 
 @inline
 def share_transmitted(stratum: Any, exposure: float) -> float:
-    """The share of a stratum's force of infection that reaches someone with this exposure."""
+    """The share of a stratum's force of infection that reaches someone with this exposure.
+
+    The exposure is already capped by any lockdown of all layers. The stratum's cap adds those of its own
+    layer.
+    """
     return stratum.transmission * (min(exposure, stratum.cap) if stratum.avoidable else 1.0)
 
 
@@ -61,10 +65,12 @@ def exposure_bound(world: World, group: int, change: float, lower: bool) -> floa
     me = behavior.by_group[at(group)]
     if not me.bounded:
         return 0.0 if lower else 1.0
+    # A lagged signal moves from its value `now` towards the unlagged one, so the more extreme of the two
+    # bounds it. `gain` turns a level into a signal, and the factors near 1 cover rounding.
     now = signals.signal(behavior, me, group, world.now[0].time)
     furthest = max(behavior.level[at(group)] + (change if lower else -change), 0.0) * me.gain
     me.signal = max(now, furthest * (1 + 1e-9)) if lower else min(now, furthest * (1 - 1e-9))
-    me.anticipated = me.max_anticipated if lower else me.min_anticipated
+    me.anticipated = me.max_anticipated if lower else me.min_anticipated  # the extremes over the run
     return call(me.decide, me)
 
 

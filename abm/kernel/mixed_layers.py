@@ -1,7 +1,8 @@
 """Infection in the layers in which anyone can meet anyone: mass action, between groups.
 
-Here a stratum is one group in one of those layers. Its number is its place in `world.mixed.codes`, and its
-*code* packs its layer and its group into one integer.
+`world.strata` has every stratum, by layer and group. Those of the well-mixed layers are also numbered, in
+the order of `world.mixed.codes`, and a variable named `stratum` is then that number. A *code* packs a layer
+and a group into one integer.
 """
 
 from . import pools

@@ -30,16 +30,17 @@ EDGE_RANGE = record(first=np.uint32, end=np.uint32)
 
 
 class Pools(NamedTuple):
-    """Pool k's members are `members[start : start + count]`, with the start and count of `pool[k]`.
+    """If `pool[k]` is `listed`, its members are `members[start : start + count]`.
 
     The first `active` pools hold those who can infect, or who leave their state by themselves. Well-mixed
     people have more pools after those: one for each group's susceptible, and then one for every other state.
+    Those last ones only count their members. Their `start` points to spare room, which takes any write.
     """
 
     pool: Array
     members: Array
     active: int
-    edge_ranges: Array  # beside `members`: each one's edges; empty but on a network's continuous clock
+    edge_ranges: Array  # beside `members`: each one's edges. Only a network's continuous clock has any
 
 
 @inline
@@ -56,14 +57,14 @@ def peek(pools: Pools, k: int, slot: int) -> int:
 
 @inline
 def take(pools: Pools, k: int, slot: int) -> int:
-    """Removes the person in `slot` of pool k, and returns them. The pool's last member fills the gap."""
+    """Removes the person in `slot` of pool k, and returns them. The pool's last member takes that slot."""
     pool = pools.pool[at(k)]
     start, last = pool.start, pool.count - 1
     person = pools.members[at(start + slot)]
     pools.members[at(start + slot)] = pools.members[at(start + last)]
     if len(pools.edge_ranges):
-        gap, moved = pools.edge_ranges[at(start + slot)], pools.edge_ranges[at(start + last)]
-        gap.first, gap.end = moved.first, moved.end
+        vacated, moved = pools.edge_ranges[at(start + slot)], pools.edge_ranges[at(start + last)]
+        vacated.first, vacated.end = moved.first, moved.end
     pool.count = last
     return person
 

@@ -1,9 +1,11 @@
-"""The bookkeeping when a person changes state, for any kind of contacts and any clock.
+"""The bookkeeping when a person changes state.
 
-A clock takes the person out of their old pool, and then calls `change_state`, which updates the counts, the
-signals and the new pool. If the stay in the new state is not exponential, its length is drawn there and then,
-and its end is scheduled in the calendar queue. An exponential stay needs nothing of the kind, since the clock
-proposes exits from that pool at a constant rate.
+A clock takes the person out of their old pool, draws their next state, and then calls `change_state`. That
+updates the counts, the signals and the new pool. Only the untimed clock moves people by itself, for speed.
+
+If the stay in the new state is not exponential, its length is drawn on entry, and its end is scheduled in the
+calendar queue. An exponential stay needs no such draw, since the clock proposes exits from its pool at a
+constant rate. Either way, the state that follows is drawn only at the exit.
 """
 
 from typing import Any
@@ -29,9 +31,9 @@ def next_state(world: World, group: int, state: int) -> int:
     """Draws where someone goes who leaves `state`. From `SUSCEPTIBLE`, that is where an infection leads."""
     chosen = world.disease.states[at(group), at(state)].next + 0
     if chosen == SEVERAL_STATES:
-        cumulative = world.disease.next_cumulative[at(world.now[0].version), at(group), at(state)]
-        chosen, point = len(cumulative) - 1, uniform(world.streams[NEXT_STATES])
-        while point >= cumulative[at(chosen)]:
+        tail = world.disease.next_tail[at(world.now[0].version), at(group), at(state)]
+        chosen, point = len(tail) - 1, uniform(world.streams[NEXT_STATES])
+        while point >= tail[at(chosen)]:
             chosen -= 1
     return chosen
 
@@ -106,5 +108,6 @@ def take_scheduled(world: World, person: int) -> int:
     pools.take(world.pools, scheduled.pool, scheduled.slot)
     # The pool's last member has moved into that slot, and their own exit must find them there.
     exits[pools.peek(world.pools, scheduled.pool, scheduled.slot)].slot = scheduled.slot
-    prefetch(exits, pools.peek(world.pools, scheduled.pool, max(pool.count - 3, 0)))  # who will move soon
+    # A few exits from now, a member near the pool's end will have moved likewise.
+    prefetch(exits, pools.peek(world.pools, scheduled.pool, max(pool.count - 3, 0)))
     return SUSCEPTIBLE if scheduled.life_ends else next_state(world, pool.group, pool.state)

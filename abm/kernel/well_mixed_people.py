@@ -1,6 +1,6 @@
 """Where people are kept when no layer has edges. `network_people.py` has the same steps for a network.
 
-Everyone is in a pool, the susceptible too, so that an infection can pick a susceptible person directly.
+The susceptible are pooled too, so that an infection can pick a susceptible person directly.
 People are numbered group by group.
 """
 

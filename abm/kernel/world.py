@@ -3,9 +3,9 @@
 A `World` is a named tuple of arrays, all allocated beforehand by `abm/layout.py`. This file has the parts
 that every run has. The kind of contacts and the clock each bring a tuple of their own.
 
-A *phase* is a stretch of time in which no policy starts or ends. A policy can change the disease, so tables
-that describe the disease have one *version* for each such change. A *layer* is a setting for contacts, such
-as home or work, and a *stratum* is one group of people in one layer.
+A *phase* is a stretch of time in which no policy starts or ends. The tables that describe the disease
+and the signals have one *version* for each change that policies make to them: see `abm.tabulation.versions`.
+A *layer* is a setting for contacts, such as home or work, and a *stratum* is one group in one layer.
 """
 
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ GROUP = record(
     infected=np.int64,  # infections so far, and the initially removed
     first=np.int64,  # its first member's place, with everyone listed group by group
     max_transmission=np.float64,  # the highest among its strata in layers that have edges
-    exposure=np.float64,  # its members' means at the last survey
+    exposure=np.float64,  # its members' means, as `surveys.py` last found them
     activity=np.float64,
 )
 STRATUM = record(  # under this phase's policies
@@ -83,7 +83,7 @@ class Disease(NamedTuple):
 
     states: Array  # [group, state]: a `STATE`
     parameters: Array  # [version, group, state]
-    next_cumulative: Array  # [version, group, state, j]: the chance that the next state's index is j or more
+    next_tail: Array  # [version, group, state, j]: the chance that the next state's index is j or more
     share_in_layer: Array  # [version, layer, group, state]: of the highest infectiousness; empty if all are 1
     protected: int  # the state of the vaccinated
     turnover: float  # the rate at which a life ends, whereupon a susceptible newborn takes its place
@@ -112,7 +112,9 @@ class BehaviorState(NamedTuple):
     local: bool  # whether anyone watches their neighbors
     counts_cases: bool  # whether anyone's signal is yesterday's new cases
     redraws_taste: bool  # whether anyone draws a new taste for each decision
-    bounded: bool  # whether every group's exposure can be bounded, and every contact follows exposure alike
+    all_bounded: (
+        bool  # whether every group's exposure can be bounded, and every contact follows exposure alike
+    )
     by_group: Array  # the record that a decision reads: see `abm.behavior.decisions.DECIDER`
     traits: Array  # by person; empty when the members of each group are alike
     trait_scratch: Array

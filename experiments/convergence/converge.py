@@ -70,7 +70,8 @@ def converge(
         roster of households that fixes the number of people.
     sizes : iterable of int, optional
         From 2 to 40 population sizes, each of at least 10 agents. By default they are chosen, and grow until
-        the question is settled or the runs become too costly.
+        the question is settled or the study has simulated about a billion infections. `Convergence` describes
+        the verdicts.
     runs : int, optional
         The number of runs at each size, at least 3. By default, from 50 to 32,000, as precision requires.
     seed : int, default 1
@@ -80,11 +81,13 @@ def converge(
     assume : dict, optional
         Keys whose values differ in the model from those of the agents, such as `{"behavior.rule": "none"}`.
     ensemble : callable, optional
-        Another simulator, in place of ours: a function `(scenario, seed)` that returns one run's table.
+        Another simulator, in place of ours: a function `(scenario, seed)` that makes one run. It returns a
+        DataFrame with the column `day`, and `S`, `I`, `R` or other states by name, in counts or shares.
     tolerance : float, default 0.02
         The largest gap that counts as agreement, as a share of the model's own peak or total.
     workers : int, optional
-        The number of threads. By default, one for each core.
+        The number of threads. By default, one for each core. This argument and the next three are given by
+        keyword, and are the `**compute` of the signature.
     scheduler : dask.distributed.Client or str, optional
         A Dask client, or a scheduler's address, on which to make the runs.
     store : path, optional

@@ -63,8 +63,9 @@ def effect(
     seed : int, default 1
         The same scenario and seed give the same runs, on any machine and with any number of workers.
     versus : Scenario, str, path or dict, optional
-        The baseline: a scenario, a preset's name, a scenario file, or a scenario's keys. It must have the
-        same days and number of agents. By default, `scenario` without its policies.
+        The baseline: a scenario, a preset's name, a scenario file, or a dict of all the arguments of
+        `Scenario`. To change only some keys, give `scenario.replace(changes)`. It must have the same days and
+        number of agents. By default it is `scenario` without its policies, which must then have some.
     model : str, default "classic"
         The built-in model to check. `solve` lists them.
     assume : dict, optional
@@ -76,9 +77,11 @@ def effect(
     max_runs : int, optional
         The most pairs of runs to make. By default, half the limit of `check`, and at least 200.
     person : subclass of Person, optional
-        Agents with a decision of your own. They run in plain Python, which is far slower.
+        Agents with a decision of your own: override `decide(self, seen)` to return an exposure from 0 to 1.
+        They run in plain Python, which is far slower.
     workers : int, optional
-        The number of threads. By default, one for each core.
+        The number of threads. By default, one for each core. This argument and the next three are given by
+        keyword, and are the `**compute` of the signature.
     scheduler : dask.distributed.Client or str, optional
         A Dask client, or a scheduler's address, on which to make the runs.
     store : path, optional

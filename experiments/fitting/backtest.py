@@ -53,17 +53,17 @@ def backtest(
 ) -> "Backtest":
     """Tests a model's fits and forecasts on simulated epidemics, whose truth is known.
 
-    The model is fitted, as `fit` would fit it, to each major outbreak's counts on days 1 to `until`. The
-    result says how far the estimates are from the truth, how often their intervals contain it, and how wrong
-    the forecasts are.
+    The model is fitted, as `fit` would fit it, to the counts on days 1 to `until` of each run that does not
+    die out early. The result says how far the estimates are from the truth, how often their intervals contain
+    it, and how wrong the forecasts are, up to the scenario's last day.
 
     Parameters
     ----------
     scenario : Scenario
         The truth, from which the agents' epidemics are simulated.
     free : str or iterable of str
-        Up to 12 dotted keys to estimate, as a list or as in `"disease.beta,disease.gamma"`. The key
-        `"reported"` estimates the share that is counted.
+        Up to 12 dotted keys that hold a number (see `Scenario`), to estimate. Give a list, or text as in
+        `"disease.beta,disease.gamma"`. The key `"reported"` estimates the share that is counted.
     until : int
         The last day whose count is fitted.
     runs : int, default 100
@@ -83,9 +83,11 @@ def backtest(
         Keys whose values differ in the fitted model from those of the agents. For example,
         `{"disease.latent": 0}` is a modeller who ignores the latent stage.
     person : subclass of Person, optional
-        Agents with a decision of your own. They run in plain Python, which is far slower.
+        Agents with a decision of your own: override `decide(self, seen)` to return an exposure from 0 to 1.
+        They run in plain Python, which is far slower.
     workers : int, optional
-        The number of threads. By default, one for each core.
+        The number of threads. By default, one for each core. This argument and the next three are given by
+        keyword, and are the `**compute` of the signature.
     scheduler : dask.distributed.Client or str, optional
         A Dask client, or a scheduler's address, on which to make the runs.
     store : path, optional

@@ -62,10 +62,12 @@ def fit(
         The starting values of the free keys, and the values of all other keys. Its number of agents is the
         population among whom the counts were made.
     data : path, DataFrame or Series
-        A table with a column of days, weeks or dates, and a column of counts. The earliest date is day 0.
+        A table with a column of days, weeks or dates, and a column of counts. Numbered days are the
+        scenario's days, and of dates the earliest is day 0. A row counts the period up to its own time,
+        unless the column is named like `week starting`.
     free : str or iterable of str
-        Up to 12 dotted keys to estimate, as a list or as in `"disease.beta,disease.gamma"`. The key
-        `"reported"` estimates the share that is counted.
+        Up to 12 dotted keys that hold a number (see `Scenario`), to estimate. Give a list, or text as in
+        `"disease.beta,disease.gamma"`. The key `"reported"` estimates the share that is counted.
     observe : str, default "new_cases"
         What the data count: "new_cases", "deaths", "prevalence" or "state.NAME".
     column : str, optional
@@ -89,7 +91,8 @@ def fit(
     Returns
     -------
     Fit
-        The estimates and the fitted scenario. A fit that fails raises no error, so look at its `status`.
+        The estimates and the fitted scenario. A fit that fails raises no error, so look at its `status`:
+        "fitted", "unidentified" or "failed".
 
     Raises
     ------

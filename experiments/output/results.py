@@ -36,8 +36,8 @@ def save(
     Parameters
     ----------
     result : Solution, Ensemble, Check, Convergence, Sweep, Effect, Fit or Backtest
-        What `solve`, `ensemble`, `check` or another experiment returned. All but the first two get a
-        report.html.
+        What `solve`, `ensemble`, `check` or another experiment returned. Every result gets a report.html,
+        except a `Solution` or an `Ensemble`.
     folder : path
         The folder, which is created if need be.
     figures : sequence of str, optional

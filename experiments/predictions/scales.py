@@ -14,7 +14,9 @@ def scale_of(model: Prediction, quantity: str, group: int = EVERYONE) -> float:
     """The share by which a gap in this quantity is divided. A group is measured against its own curve.
 
     A small group or a rare state may hold only a handful of people. Its scale is then raised to the size of
-    the epidemic among everyone, but to no more than `_FEW_PEOPLE`.
+    the epidemic among everyone, but to no more than `_FEW_PEOPLE`. The epidemic's size is the peak of its
+    cases for a state, and the quantity's own size among everyone for a flow. For expected deaths the floor is
+    set in cases, and then multiplied by the group's fatality.
     """
     scenario, society = model.scenario, model.scenario.society
     own, overall = _extent(model, quantity, group), _extent(model, quantity, EVERYONE)

@@ -29,7 +29,7 @@ _FAST_GROWTH = 0.6  # a day; beyond it, a daily curve shifted by part of a day i
 _MANY_CASES = 100  # from so many, chance at take-off is looked into only if theory expects it to matter
 _SLIGHT = 0.002  # of the peak: an effect of chance that does not matter
 _DESCENDANTS = 20  # new infections for each initial case, by which a run has forgotten how it started
-_LATEST = 7.0  # growth times: all but one major outbreak in a thousand is less late
+_LATEST = 7.0  # over the growth rate: only one major outbreak in a thousand has a longer delay
 
 
 class Outbreaks(NamedTuple):
@@ -41,10 +41,10 @@ class Outbreaks(NamedTuple):
 
 @dataclass(frozen=True)
 class Takeoff:
-    """How a check treats chance at take-off. It follows from the model alone, before any run is seen."""
+    """How a check treats chance at take-off. It follows from the model, and never from the runs' values."""
 
     prediction: Prediction
-    crossing: float  # a fifth of the model's new infections by its peak, as a share of everyone
+    crossing: float  # of everyone: a fifth of the model's new infections by its peak, if it has one
     crossing_day: float  # when the model has that many
     epidemic: bool  # whether the model has one at all
     minor_share: float | None  # from the branching process, if one holds up to the crossing
@@ -141,9 +141,9 @@ class Takeoff:
         return max(int(self.prediction.times[self.prediction.peak_index] - self.takeoff_day), 1)
 
     def _has_distant_rows(self, rows: Array) -> bool:
-        gaps = np.diff(rows, prepend=0)
+        steps = np.diff(rows, prepend=0)
         until = self.crossing_day + _LATEST / self.prediction.basis.growth_rate
-        return bool(gaps[rows - gaps < until].max() > self.widest_rows)
+        return bool(steps[rows - steps < until].max() > self.widest_rows)
 
     @cached_property
     def dispersion(self) -> float:
@@ -159,8 +159,8 @@ class Takeoff:
         events = np.maximum(2 * np.diff(infected) * agents - np.diff(cases), 0)
         highest_to_come = np.maximum.accumulate(cases[::-1])[::-1]
         at_stake = np.maximum(1 - infected / infected[-1], highest_to_come / cases.max())
-        counts = prediction.times[1:] > (self.crossing_day if self.aligned else -np.inf)
-        variance = (events * ((at_stake / cases)[1:] ** 2))[counts].sum()
+        matters = prediction.times[1:] > (self.crossing_day if self.aligned else -np.inf)
+        variance = (events * ((at_stake / cases)[1:] ** 2))[matters].sum()
         return float(min(variance, 1 / infected[-1]))  # no run infects more than everyone
 
     def _day_of(self, new_infections: float) -> float:
@@ -252,5 +252,6 @@ def _effect_on_the_mean(prediction: Prediction) -> float:
         w * np.interp(times - delay, times, prevalence)
         for w, delay in zip(weights / weights.sum(), delays, strict=True)
     )
+    # Both ends are left out, where shifted curves would run past the days. `delays[6]` is a bit early.
     inside = (times >= 2 * np.sqrt(variance) / basis.growth_rate) & (times <= times[-1] + delays[6])
     return max(float(np.abs(mean - prevalence)[inside].max(initial=0) / prevalence.max()), basis.minor_share)

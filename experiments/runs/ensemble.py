@@ -45,9 +45,11 @@ def ensemble(
     seed : int, default 1
         The same scenario and seed give the same runs, on any machine and with any number of workers.
     person : subclass of Person, optional
-        Agents with a decision of your own. They run in plain Python, which is far slower.
+        Agents with a decision of your own: override `decide(self, seen)` to return an exposure from 0 to 1.
+        They run in plain Python, which is far slower.
     workers : int, optional
-        The number of threads. By default, one for each core.
+        The number of threads. By default, one for each core. This argument and the next three are given by
+        keyword, and are the `**compute` of the signature.
     scheduler : dask.distributed.Client or str, optional
         A Dask client, or a scheduler's address, on which to make the runs.
     store : path, optional

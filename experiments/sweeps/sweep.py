@@ -57,8 +57,8 @@ def sweep(
     scenario : Scenario
         The scenario that supplies every key that is not varied.
     vary : dict
-        One or two dotted keys, each with its values, as in `{"disease.r0": [1.5, 2, 3]}`. The grid may have
-        up to 2,500 points.
+        One or two dotted keys (see `Scenario`), each with its values, as in `{"disease.r0": [1.5, 2, 3]}`.
+        The grid may have up to 2,500 points.
     runs : int, optional
         A fixed number of runs at each point. By default they double from 50, until the point's verdict is
         settled or there are `max_runs`.
@@ -69,14 +69,16 @@ def sweep(
     assume : dict, optional
         Keys whose values differ in the model from those of the agents, such as `{"behavior.rule": "none"}`.
     ensemble : callable, optional
-        Another simulator, in place of ours: a function `(scenario, seed)` that returns one run's table.
+        Another simulator, in place of ours: a function `(scenario, seed)` that makes one run. It returns a
+        DataFrame with the column `day`, and `S`, `I`, `R` or other states by name, in counts or shares.
     tolerance : float, default 0.02
         The largest gap that counts as agreement, as a share of the model's own peak or total.
     max_runs : int, optional
         The most runs to make at each point. By default, the limit of `check` divided by the number of points
-        (or by 8, if there are more), and at least 200.
+        or by 8, whichever is smaller; and at least 200.
     workers : int, optional
-        The number of threads. By default, one for each core.
+        The number of threads. By default, one for each core. This argument and the next three are given by
+        keyword, and are the `**compute` of the signature.
     scheduler : dask.distributed.Client or str, optional
         A Dask client, or a scheduler's address, on which to make the runs.
     store : path, optional

@@ -3,8 +3,8 @@
 A check goes through these steps, which `check.py` strings together:
 
 1. The model becomes a `Prediction`: its curves for the quantities that `../quantities.py` lists.
-2. `Takeoff` decides from theory alone whether runs must be conditioned on a major outbreak, and aligned in
-   time.
+2. `Takeoff` decides from theory, and not from the runs' values, whether runs must be conditioned on a major
+   outbreak, and aligned in time.
 3. `gaps.py` subtracts the model from each run, and divides by the model's scale. `intervals.py` puts a
    confidence interval around the mean of that.
 4. `guards.py` tests what conditioning and alignment could hide.

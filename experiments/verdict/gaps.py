@@ -47,6 +47,8 @@ class Gap:
 
     `gap` is (`agents` − `model`) / `scale`, with the interval `low` to `high`. A `guard` can make the verdict
     `differs`, but `agrees` does not wait for its interval to narrow.
+    The timing guard is an exception to the formula: its `agents` is in days, and its `gap` is what that delay
+    would make in prevalence.
     """
 
     quantity: str
@@ -87,7 +89,7 @@ def _curves(prediction: Prediction, group: int) -> list[str]:
 
 
 def _totals(prediction: Prediction, group: int) -> list[str]:
-    """The totals that get a gap of their own on the last day, where one day's interval is narrower."""
+    """The totals that also get a gap on the last day alone, whose interval is narrower than a band."""
     deaths = "deaths" if ("deaths", group) in prediction.claims else None
     return [name for name in (prediction.cumulative(group), deaths) if name]
 
@@ -136,11 +138,12 @@ def _curve(sample: _Sample, prediction: Prediction, key: Key, days: Array) -> Cu
     scale, model = scale_of(prediction, *key), prediction.at(days, *key)
     person = 1 / people(prediction.scenario.society, group)
     residuals, reached = _residuals(sample.counts, sample.delay, prediction, key, days)
-    # Large outbreaks that the sample lacks would lower these curves, and raise any other.
+    # Rare large outbreaks, which the sample may lack, would lower S and the protected, and raise all else.
+    # Their effect is in proportion to how far the curve moves: by its scale, or before take-off by far less.
     falls = quantity in ("S", "protected")
     at_stake = min(scale, float(np.abs(model - prediction.at(0, *key)).max())) if sample.is_early else scale
     unseen = at_stake * intervals.for_unseen_outbreaks(sample.dispersion, len(residuals), sample.alpha)
-    smallest = person if prediction.seen else grain(prediction.scenario, *key)
+    smallest = person if prediction.seen else grain(prediction.scenario, *key)  # that one person can add
     bounds = intervals.of_mean(
         _without_late_runs(residuals, reached),
         sample.alpha,
@@ -199,7 +202,8 @@ def _cluster_size(residuals: Array, model: Array, person: float) -> Array:
 def _without_late_runs(residuals: Array, reached: Array) -> Array:
     """Leaves out of each day the late runs, which end before they reach it.
 
-    The result keeps its shape, and is scaled to have the mean and the standard error of the other runs.
+    To keep the array's shape, a missing value becomes the mean of the other runs. Their deviations are then
+    stretched, so that each day has the mean and the standard error of the runs that reach it.
     """
     if reached.all():
         return residuals
@@ -218,7 +222,8 @@ def _total(last: Curve, group: int) -> Gap:
 def _peak(curve: Curve, group: int) -> Gap:
     """The gap between the peaks of the mean curve and of the model.
 
-    The mean of each run's own peak would be too high on a noisy plateau.
+    The mean of each run's own peak would be too high on a noisy plateau. The true mean curve lies within the
+    band, so its peak lies between the peaks of the band's lower and upper edges.
     """
     peak = float(curve.model.max())
     gap, low, high = (float(((curve.model - peak) / curve.scale + bound).max()) for bound in curve.gap)

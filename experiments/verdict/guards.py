@@ -17,7 +17,7 @@ from scenarios.arrays import Array
 from . import intervals
 from .gaps import Gap
 
-FEWEST_RUNS = 100  # for the timing, whose interval rests on a skewed mean. Those of the shares are exact
+FEWEST_RUNS = 100  # for the timing, which is a skewed mean. The other guards are exact for any number
 _MIDWAY = 0.25  # the least share of its final size that the model still has to come
 
 

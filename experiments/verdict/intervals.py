@@ -39,8 +39,10 @@ def of_mean(
     quantile = _simultaneous_quantile(scores, alpha)
     error = spread / np.sqrt(runs - 1)
     skew = np.einsum("ij,ij,ij->j", scores, scores, scores) / runs
+    # The series for the skew fails far out in the tail, so its quantile is held to 4.
     skew_term = error * skew * (2 * min(quantile, 4) ** 2 + 1) / (6 * np.sqrt(runs))
-    margin = quantile * error - np.log(alpha) * grain / runs
+    unseen_events = -np.log(alpha) * grain / runs  # the rule of three, for any alpha
+    margin = quantile * error + unseen_events
     below, above = np.maximum(-skew_term, unseen[0]), np.maximum(skew_term, unseen[1])
     return Interval(mean, mean - margin - below, mean + margin + above)
 

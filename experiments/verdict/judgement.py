@@ -1,9 +1,10 @@
 """From runs to a verdict, adding runs until it is settled.
 
 This is a sequential equivalence test. The model *agrees* if every gap's interval lies within ± the tolerance,
-and *differs* if any interval lies wholly outside that range. Otherwise the check is *inconclusive*, and the
-runs are doubled for another *look*. A Bonferroni correction divides the error rate equally among all the
-intervals and all the planned looks, so stopping at the first settled look cannot inflate it.
+and there are enough runs to have met any rare kind. It *differs* if any interval lies wholly outside that
+range. Otherwise the check is *inconclusive*, and the runs are doubled for another *look*. A Bonferroni
+correction divides the error rate equally among all the intervals and all the planned looks, so stopping at
+the first settled look cannot inflate it.
 """
 
 import math
@@ -44,7 +45,7 @@ class Judgement:
     takeoff: Takeoff
     outbreaks: Outbreaks
     tolerance: float
-    doubt: str = ""  # the reason, if no number of these runs could agree
+    doubt: str = ""  # for another simulator: a flaw in its runs that rules out `agrees`
 
     @property
     def worst(self) -> Gap | None:
@@ -61,12 +62,12 @@ def judge(counts: Array, takeoff: Takeoff, tolerance: float, looks: int = 1) -> 
     compared = len(outbreaks.major[takeoff.kept(outbreaks)])
     measured = measure(counts, outbreaks, takeoff, alpha) if compared >= _FEWEST_COMPARED else []
     everything = measured + guards.guards(counts, outbreaks, takeoff, alpha)
-    # These must be within the tolerance. They include the fade-outs, once those are more than a guard.
-    gaps = [gap for gap in everything if not gap.guard] if measured else []
+    # `agrees` needs these within the tolerance. If a disease that should persist has died out, that is one.
+    required = [gap for gap in everything if not gap.guard] if measured else []
     least = guards.runs_to_agree(takeoff, tolerance)
-    verdict, needed = decide(gaps, everything, len(counts), tolerance, least), None
+    verdict, needed = decide(required, everything, len(counts), tolerance, least), None
     if verdict == "inconclusive":
-        needed = runs_needed(gaps, len(counts), compared, tolerance, least, takeoff)
+        needed = runs_needed(required, len(counts), compared, tolerance, least, takeoff)
     return Judgement(verdict, everything, len(counts), needed, takeoff, outbreaks, tolerance)
 
 

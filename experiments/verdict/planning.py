@@ -1,4 +1,7 @@
-"""How many runs would settle a verdict that is still open: enough, at least four times in five."""
+"""How many runs would settle a verdict that is still open: enough, at least four times in five.
+
+A *margin* is half the width of a gap's interval.
+"""
 
 import math
 
@@ -11,10 +14,12 @@ from .gaps import Gap
 
 _FEWEST = 50
 _TAIL = 0.001  # about one interval's share of the error rate, on one side
-_NOISE_TO_COME = 1.2  # margins: the gap that is measured later will be off too
-_CLEARLY_OUTSIDE = 1 / 3  # margins: about one standard error
+_NOISE_TO_COME = 1.2  # a factor on the margin, since the gap that is measured later will be off too
+_CLEARLY_OUTSIDE = 1 / 3  # of a margin, which is about one standard error
 _USUAL_ROOM = 3 / 4  # of the tolerance, where no gap has been measured yet
-_LEAST_ROOM = 1 / 4  # of the tolerance, or of a smaller margin: a true gap is seldom nearer to the tolerance
+# A gap that was measured right at the tolerance would need endless runs. Its true value is taken to lie this
+# share of a margin away, or of the tolerance if that is smaller.
+_LEAST_ROOM = 1 / 4
 
 
 def runs_needed(

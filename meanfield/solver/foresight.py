@@ -61,7 +61,8 @@ def foresight(scenario: Scenario) -> Foresight | None:
     -------
     Foresight or None
         The value for `EpidemicModel`'s argument `foresight`, or None if no group has rule "forward". Its
-        `cost[i, g]` is the cost to group g on day `i / per_day`, in the units of `behavior.infection_cost`.
+        attribute `per_day` is the number of time steps in a day, and `cost[i, g]` is the cost to group g at
+        step i, in the units of `behavior.infection_cost`.
 
     Raises
     ------

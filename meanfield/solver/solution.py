@@ -331,7 +331,8 @@ def solve(scenario: Scenario, model: str = "classic") -> Solution:
           and every duration is exponential. It applies to every scenario.
         - "stages": the same, but with the true durations.
         - "refined": "stages" with a correction of order 1/N for N agents, and the spread among runs.
-        - "classes": "stages" with each group split by its members' fixed tastes and `behavior.spread`.
+        - "classes": "stages" with each group split by how its members differ for good in their readiness to
+          distance (`behavior.spread`, or `behavior.taste = "fixed"`).
         - "households": one layer of households, with any well-mixed layers.
         - "edge-based": edge-based compartmental equations for random networks, with any well-mixed layers.
         - "pairwise": pair equations for the same networks.

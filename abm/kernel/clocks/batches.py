@@ -1,10 +1,10 @@
 """Exact continuous time, by thinning (Lewis and Shedler 1979) a batch of proposals that is drawn ahead.
 
-Each pool gets a *floor* and a *ceiling*, a little below and above its count. While every pool stays between
-its two, each rate has a constant upper bound. Events are *proposed* at those bounds: every slot below a
-pool's ceiling proposes them as a Poisson process, whether or not anyone is in it. A proposal from an empty
-slot is rejected. Any other is accepted with the chance (true rate) / (bound), so that each person's events
-come at exactly their true rate.
+Each pool gets a *floor* and a *ceiling*, between which its count may move. They are close to the count
+wherever a rate depends on it. While every pool stays between its two, each person's true rate λ has a
+constant upper bound U. Every slot below a pool's ceiling *proposes* events at the rate U, as a Poisson
+process, whether or not anyone is in it. A proposal from an empty slot is rejected. Of the others a share λ/U
+is accepted, so that each person's events come at exactly the rate λ.
 
 Proposals do not depend on which earlier ones were accepted. So a whole batch is drawn at once, in loops that
 vectorize, and the memory that each will touch is prefetched. When a pool passes its floor or its ceiling, the
@@ -25,12 +25,12 @@ MAX_BATCH = 1024
 # The fields that every clock's batch has. A batch is one record with a column for each field, and not several
 # arrays, so that the compiler can see that the columns do not overlap.
 COMMON_FIELDS = {
-    "lanes": (np.uint64, (4, LANES)),  # the generators that draw the times
+    "lanes": (np.uint64, (4, LANES)),  # random generators, side by side, that draw the times
     "words": (np.uint64, 2 * MAX_BATCH),  # two random words for each proposal
     "time": (np.float64, MAX_BATCH),
     "pool": (np.uint32, MAX_BATCH),
     "slot": (np.uint32, MAX_BATCH),
-    "place": (np.uint32, MAX_BATCH),  # where that slot is, in `Pools.members`
+    "place": (np.uint32, MAX_BATCH),  # the slot's index in `Pools.members`: the pool's start plus the slot
     "next": np.int64,  # the first proposal that has not been tried yet
     "end": np.int64,
     # How many more proposals may be drawn before the bounds are renewed. A network renews them every batch.

@@ -33,7 +33,8 @@ def run_until(world: World, until: float) -> None:
     while not world.abandoned[0]:
         if batch.next == batch.end:
             _draw_batch(world)
-        if _try_proposals(world, until):
+        batch_ended = _try_proposals(world, until)
+        if batch_ended:
             continue
         if head.due > until + _ROUNDING:
             return
@@ -55,7 +56,8 @@ def _try_proposals(world: World, until: float) -> bool:
             batch.next = i
             return False
         _prefetch_ahead(world, i)
-        if _try_proposal(world, i):
+        out_of_bounds = _try_proposal(world, i)
+        if out_of_bounds:
             end, batch.until_new_bounds = i + at(1), 0
         i += at(1)
     batch.next, batch.end, world.now[0].time = end, end, batch.time[end - at(1)]
@@ -68,7 +70,8 @@ def _make_scheduled_exit(world: World, time: float) -> bool:
     person = calendar_queue.pop_due(world.queue)
     if person == NOBODY:
         return False
-    for _ in range(2):  # twice for each exit, since a coming bucket may hold more than this one
+    # This loop only prefetches for later exits. It does two at a time, so that it keeps ahead of them.
+    for _ in range(2):
         soon = world.queue.exits[at(calendar_queue.prefetch_next(world.queue))]
         pools.prefetch_slot(world.pools, soon.pool, soon.slot)
     pool = world.pools.pool[world.queue.exits[at(person)].pool]

@@ -1,6 +1,6 @@
 """How kernels are compiled: without the GIL, without reference counts, and cached on disk.
 
-A *kernel* is a compiled function that Python calls, marked `@entry`. A *step* is one that only compiled code
+A compiled function that Python calls is marked `@entry`. A *step* is one that only compiled code
 calls, marked `@inline` or `@routine`.
 """
 

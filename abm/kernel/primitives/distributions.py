@@ -11,13 +11,15 @@ from .compiling import inline, routine
 from .randomness import Stream, exponential, inline_log, uniform
 
 EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL = map(KINDS.index, ("exponential", "gamma", "lognormal", "weibull"))
+_MAX_ERLANG = 12  # stages, each of which costs a draw; the general method's cost does not grow with the shape
 
 
 @routine
 def unit_duration(stream: Stream, kind: int, shape: float) -> float:
-    """A duration with scale 1. A fixed duration is exactly that."""
+    """A duration with scale 1, of any kind but `EXPONENTIAL`. A fixed duration is exactly 1."""
     if kind == GAMMA:
-        return _erlang(stream, int(shape)) if 12 >= shape == int(shape) else gamma(stream, shape)
+        is_short_sum = shape == int(shape) and shape <= _MAX_ERLANG
+        return _erlang(stream, int(shape)) if is_short_sum else gamma(stream, shape)
     if kind == LOGNORMAL:
         return math.exp(shape * _normal(stream))
     if kind == WEIBULL:

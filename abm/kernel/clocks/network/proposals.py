@@ -74,7 +74,7 @@ def _set_bounds(world: World) -> tuple[float, int]:
 @inline
 def _max_exposure(world: World, max_leavers: int) -> float:
     """A bound on exposure as a share of its cap, until more than `max_leavers` leave the watched pools."""
-    if not (world.behavior.reacts and world.behavior.bounded):
+    if not (world.behavior.reacts and world.behavior.all_bounded):
         return 1.0
     highest = 0.0
     for group in range(len(world.groups)):

@@ -29,8 +29,8 @@ def set_bounds(world: World) -> None:
     """Sets the bounds around the pools' present counts, and lists every transition that has any rate."""
     batch = world.clock.batch[0]
     margins = _bound_pools(world)
-    # About so many proposals take a pool out of its bounds. With many groups the bounds are costly to set,
-    # so they are then kept for longer, for as long as they hold.
+    # The bounds are renewed after about as many proposals as it takes a pool to cross its margin. With many
+    # groups they cost more to set, and so are kept longer. This affects speed alone, and was tuned by timing.
     batch.until_new_bounds = 8 + max(2 * margins, world.mixed.rate.size)
     batch.transitions, batch.branches = 0, False
     for k in range(world.pools.active):
@@ -47,28 +47,29 @@ def _bound_pools(world: World) -> int:
     """Bounds each pool's count by ± a margin, and returns the sum of the margins that affect infection.
 
     Wider margins allow longer batches, but more proposals then need the rejection test. A margin of about
-    the square root of the count balances the two.
+    the square root of the count balances the two. Any margin is exact, and the constants were tuned by
+    timing.
     """
     bounds, anyone_active, margins = world.clock.bounds, 0, 0
     bounds.forces[:], bounds.level_changes[:] = 0, 0
     for pool in world.pools.pool[: world.pools.active]:
-        anyone_active |= pool.count > 0
+        anyone_active |= pool.count > 0  # then even an empty pool gets a margin of 1
     for k in range(len(world.pools.pool)):
         pool = world.pools.pool[k]
         margin = anyone_active + int(math.sqrt(3.0 * min(pool.count, 2**16)))
         pool.floor, pool.ceiling = max(pool.count - margin, 0), pool.count + margin
         has_exits = k < world.pools.active and parameters_of(world, pool.group, pool.state).exit_rate > 0
-        infects, is_watched = _add_to_forces(world, k), _add_to_level_changes(world, k)
-        if infects or is_watched:
+        infects, moves_exposure = _add_to_forces(world, k), _add_to_level_changes(world, k)
+        if infects or moves_exposure:
             margins += margin
             continue
         # No other pool's rate depends on this one. It needs no floor, and a ceiling only to number its slots.
         pool.floor = 0
-        if pool.state == SUSCEPTIBLE:
+        if pool.state == SUSCEPTIBLE:  # it can grow only if people become susceptible again
             pool.ceiling = pool.count + (margin if world.disease.replenishes else 0)
-        elif not has_exits:
+        elif not has_exits:  # it proposes nothing, so any count will do
             pool.ceiling = world.agents
-        elif not pool.count:
+        elif not pool.count:  # it proposes nothing until its first member arrives, who forces new bounds
             pool.ceiling = 0
     return margins
 
@@ -94,42 +95,44 @@ def _add_to_forces(world: World, k: int) -> bool:
 def _add_to_level_changes(world: World, k: int) -> bool:
     """Adds how far pool k can move each group's level. Returns whether a bound on exposure relies on it."""
     pool, behavior, changes = world.pools.pool[k], world.behavior, world.clock.bounds.level_changes
-    is_watched = False
+    moves_exposure = False
     for group in range(len(world.groups) if behavior.reacts else 0):
         each = behavior.on_entry[world.now[0].version, pool.group, pool.state, group]
         changes[FALL, group] += each * (pool.count - pool.floor)
         changes[RISE, group] += each * (pool.ceiling - pool.count)
-        is_watched |= (each > 0) & behavior.by_group[group].bounded
-    return is_watched
+        moves_exposure |= (each > 0) & behavior.by_group[group].bounded
+    return moves_exposure
 
 
 @inline
 def _add_infections(world: World, group: int) -> None:
     bounds, pool = world.clock.bounds, susceptible_pool(world, group)
     min_exposure = max_exposure = 1.0
-    if world.behavior.reacts:
+    if world.behavior.reacts:  # exposure is lowest when the signal has risen the most
         min_exposure = exposure_bound(world, group, bounds.level_changes[RISE, group], lower=True)
         max_exposure = exposure_bound(world, group, bounds.level_changes[FALL, group], lower=False)
-    for index in range(group, len(world.mixed.codes), len(world.groups)):
-        stratum = world.strata[mixed_layers.layer_of(world.mixed.codes[index]), group]
-        lower = bounds.forces[LOWER, index] * share_transmitted(stratum, min_exposure)
-        upper = bounds.forces[UPPER, index] * share_transmitted(stratum, max_exposure)
-        _add_transition(world, pool, index, 0.0, lower, needs_test=False)
-        _add_transition(world, pool, index, lower, upper, needs_test=True)
+    for stratum in range(group, len(world.mixed.codes), len(world.groups)):
+        policy = world.strata[mixed_layers.layer_of(world.mixed.codes[stratum]), group]
+        lower = bounds.forces[LOWER, stratum] * share_transmitted(policy, min_exposure)
+        upper = bounds.forces[UPPER, stratum] * share_transmitted(policy, max_exposure)
+        _add_transition(world, pool, stratum, 0.0, lower, needs_test=False)
+        _add_transition(world, pool, stratum, lower, upper, needs_test=True)
 
 
 @routine
 def _add_transition(
     world: World, k: int, stratum: int, rate_from: float, rate_to: float, needs_test: bool
 ) -> None:
-    """One with no rate is left out of the list, so that an unused state or layer changes no random draw."""
+    """Lists a transition, unless its rate is 0. An unused state or layer thus changes no random draw."""
     batch, bounds, pool = world.clock.batch[0], world.clock.bounds, world.pools.pool[k]
     rate = (rate_to - rate_from) * pool.ceiling
     if rate > 0:
         bounds.alias_table[batch.transitions].weight = rate
         added, states = bounds.transitions[batch.transitions], world.disease.states[pool.group]
         added.pool, added.start, added.slots = k, pool.start, pool.ceiling
-        added.next_pool = states[max(states[pool.state].next, 0)].pool  # drawn later, if there are several
+        # Both `max` turn a −1 into a valid index, whose value is not used: the next pool is drawn later
+        # if there are several, and an exit has no layer.
+        added.next_pool = states[max(states[pool.state].next, 0)].pool
         added.rate_from, added.rate_to, added.test_flag = rate_from, rate_to, NEEDS_TEST if needs_test else 0
         added.stratum, added.layer = stratum, mixed_layers.layer_of(world.mixed.codes[max(stratum, 0)])
         batch.transitions += 1

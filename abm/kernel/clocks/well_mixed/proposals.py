@@ -35,12 +35,12 @@ def propose(world: World, length: int) -> None:
 @inline
 def _draw_next_pools(world: World, length: int) -> None:
     """Does what `state_changes.next_state` does, for every proposal and with no branch."""
-    batch, cumulative = world.clock.batch[0], world.disease.next_cumulative[world.now[0].version]
+    batch, tail = world.clock.batch[0], world.disease.next_tail[world.now[0].version]
     fill_words(world.streams[NEXT_STATES], batch.words, length)
     for i in range(length):
         pool, point, chosen = world.pools.pool[batch.pool[at(i)]], to_uniform(batch.words[at(i)]), 0
-        for state in range(1, cumulative.shape[2]):
-            chosen += point < cumulative[pool.group, pool.state, at(state)]
+        for state in range(1, tail.shape[2]):
+            chosen += point < tail[pool.group, pool.state, at(state)]
         batch.next_pool[at(i)] = world.disease.states[pool.group, at(chosen)].pool
 
 

@@ -11,7 +11,8 @@ from scenarios.arrays import Array
 # This is added to the slot of a proposal that needs the rejection test. One comparison with the pool's count
 # then finds both those proposals and the ones from empty slots.
 NEEDS_TEST = 2**31
-LOWER, UPPER = FALL, RISE = range(2)  # the rows of `Bounds.forces`, and of `Bounds.level_changes`
+LOWER, UPPER = range(2)  # the rows of `Bounds.forces`
+FALL, RISE = range(2)  # the rows of `Bounds.level_changes`
 
 TRANSITION = record(  # a way out of a pool: its exit, or infection in one stratum
     pool=np.uint32,

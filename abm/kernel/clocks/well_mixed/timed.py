@@ -1,7 +1,7 @@
 """The steps of `../event_loop.py` for well-mixed people, with a time for each proposal.
 
-This clock serves whenever `untimed.py` cannot: if a stay is not exponential, if people in a group differ, or
-if their behavior depends on the time or on the past.
+This clock serves whenever `untimed.py` cannot: if a stay is not exponential, if people in a group differ, if
+their behavior depends on the time or on the past, or if their rule is a user's function.
 """
 
 from abm.kernel import mixed_layers, pools, well_mixed_people

@@ -22,7 +22,9 @@ from .bounds import set_bounds
 from .proposals import PREFETCH_DISTANCE, passes_rejection_test, propose
 from .scratch import NEEDS_TEST
 
-_MAX_EXPECTED = MAX_BATCH * 7 // 8  # proposals in a window; one that overflows the batch ends with it
+# A window expects at most this many proposals, so that they seldom overflow the batch. If they do, the
+# window ends with the batch.
+_MAX_EXPECTED = MAX_BATCH * 7 // 8
 _NEEDS_A_TIME = -1.0  # marks an infection in `batch.time`
 
 
@@ -33,7 +35,8 @@ def run_until(world: World, until: float) -> None:
         if batch.until_new_bounds <= 0:
             _update_counts(world)
             set_bounds(world)
-        expected = min(batch.until_new_bounds + 8, _MAX_EXPECTED)
+        expected = min(batch.until_new_bounds + 8, _MAX_EXPECTED)  # never 0, so that time moves on
+        # If nothing can happen, the division gives ∞, as compiled code follows NumPy's rules.
         start, end = now.time, min(now.time + expected / batch.total_rate, until)
         count = poisson(world.streams[EVENTS], (end - start) * batch.total_rate)
         propose(world, min(count, MAX_BATCH))
@@ -82,7 +85,7 @@ def _move_while_accepted(world: World, first: int, end: int) -> tuple[int, bool]
             return step, False
         person, last_member = members[place], members[at(source.start + last_slot)]
         source.count = last_slot
-        free_slot = target.count
+        free_slot = target.count  # if the pool is not `listed`, the write below lands in spare room
         members[place], members[at(target.start + free_slot * target.listed)] = last_member, person
         target.count, transition.fired = free_slot + 1, transition.fired + 1
         if last_slot < source.floor or free_slot >= target.ceiling:
@@ -138,7 +141,8 @@ def _draw_infection_times(world: World, tried: int, start: float, end: float, en
     """Gives the proposals sorted uniform times. If the window ended early, the last one is at its `end`."""
     batch, time = world.clock.batch[0], start
     for i in range(tried):
-        remaining = tried - i - ends_early  # of which this time is the earliest
+        # The time is the earliest of the uniforms that remain. One that is fixed at `end` does not count.
+        remaining = tried - i - (1 if ends_early else 0)
         share_left = uniform(world.streams[TRACING]) ** (1 / remaining) if remaining else 0.0
         time = end - (end - time) * share_left
         if batch.time[i] == _NEEDS_A_TIME:

@@ -32,9 +32,13 @@ class Scenario(Tables):
         or `initial_infectious`, a share. Optionally `initial_removed`, `initial_state`, `initial_group` and
         `lifespan`.
     disease : dict
-        Either `beta` or `r0`; and either `gamma`, the recovery rate, or `infectious`, in days. Optionally
-        `latent` and `immunity`, in days. A table of `states`, with an optional `entry`, can replace the
-        durations and `gamma`.
+        Either `beta` or `r0`; and either `gamma`, the recovery rate, or `infectious`, a duration. Optionally
+        the durations `latent` and `immunity`. A duration is its mean in days, and is then exponential; or a
+        dict such as `{"mean": 5, "shape": 4}` or `{"mean": 5, "sd": 2, "kind": "lognormal"}`.
+        A dict of `states`, with an optional `entry`, can replace the durations and `gamma`. Each state has
+        `days` (a duration) and `next` (a state, or a dict of states and their chances), or else `rates`; and
+        optionally `infectiousness` or `dead`. For example, `{"I": {"days": 5, "infectiousness": 1, "next":
+        "R"}, "R": {}}`.
     groups : list of dict, optional
         Each has a `name` and a `share`, and optionally `activity`, `susceptibility`, `fatality`, `states` and
         `behavior`. By default there is one group, "everyone".
@@ -49,17 +53,13 @@ class Scenario(Tables):
         `{"rule": "linear", "delta": 3}`. By default nobody reacts. The rules are "linear" (`delta`),
         "mortality" (`alpha`), "activity" (`sigma`, `alpha`), "deaths" (`a`, `k`), "saturating" (`alpha`),
         "threshold" and "quadratic" (`cost`, `infection_cost`), "forward" (those and `discount`) and "logit"
-        (`intensity`, `cost`).
-    policies : list of dict, optional
-        Each has a `kind`, a `start`, optionally an `end`, and the keys of its kind. The kinds are "lockdown"
-        and "masks" (`strength`), "distancing-cost" (`cost`), "transmission" (`factor`), "vaccination"
-        (`coverage`, `efficacy`) and "disease" (`states`).
-    clock : {"continuous", "daily"}, default "continuous"
-        Differential equations and event-driven agents, or steps of one day for both.
-    name : str, default "Unnamed scenario"
-        A title for figures and reports.
-    format_version : int, default 1
-        The version of the scenario format.
+        (`intensity`, `cost`). A function such as `rule(prevalence)` returns an exposure from 0 to 1. policies
+        : list of dict, optional Each has a `kind`, a `start`, optionally an `end`, and the keys of its kind.
+        The kinds are "lockdown" and "masks" (`strength`), "distancing-cost" (`cost`), "transmission"
+        (`factor`), "vaccination" (`coverage`, `efficacy`) and "disease" (`states`). clock : {"continuous",
+        "daily"}, default "continuous" Differential equations and event-driven agents, or steps of one day for
+        both. name : str, default "Unnamed scenario" A title for figures and reports. format_version : int,
+        default 1 The version of the scenario format.
 
     Raises
     ------

@@ -5,7 +5,8 @@ updates the counts, the signals and the new pool. Only the untimed clock moves p
 
 If the stay in the new state is not exponential, its length is drawn on entry, and its end is scheduled in the
 calendar queue. An exponential stay needs no such draw, since the clock proposes exits from its pool at a
-constant rate. Either way, the state that follows is drawn only at the exit.
+constant rate. Either way, the state that follows is drawn with the exit, under the policies then in force. (A
+scheduled exit knows from the start only whether it is the end of the person's life.)
 """
 
 from typing import Any

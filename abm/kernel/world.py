@@ -50,7 +50,7 @@ STATE = record(  # one state in one group: the few things that every event reads
 )
 PARAMETERS = record(  # of one state in one group, in one version
     next=np.int16,
-    exit_rate=np.float64,  # 0 if stays are not exponential, since exits are then scheduled
+    exit_rate=np.float64,  # of proposed exits; unlike `Course.exit_rate`, it is 0 where exits are scheduled
     infectiousness=np.float64,  # the highest in any layer
     scale=np.float64,  # of the duration's distribution
     shape=np.float64,

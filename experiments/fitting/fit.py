@@ -65,6 +65,7 @@ def fit(
         A table with a column of days, weeks or dates, and a column of counts. Numbered days are the
         scenario's days, and of dates the earliest is day 0. A row counts the period up to its own time,
         unless the column is named like `week starting`.
+        A row whose period reaches before day 0 is left out.
     free : str or iterable of str
         Up to 12 dotted keys that hold a number (see `Scenario`), to estimate. Give a list, or text as in
         `"disease.beta,disease.gamma"`. The key `"reported"` estimates the share that is counted.

@@ -33,7 +33,7 @@ _LATEST = 7.0  # over the growth rate: only one major outbreak in a thousand has
 
 
 class Outbreaks(NamedTuple):
-    """What became of each run. One that still has cases on the last day is major, however small."""
+    """What became of each run. If the model can grow, any run with cases on the last day is major."""
 
     major: Array
     delay: Array  # days behind the model at the crossing

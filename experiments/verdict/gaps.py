@@ -110,7 +110,7 @@ class _Sample(NamedTuple):
 
 
 def measure(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> list[Gap]:
-    """All gaps of these runs. Each interval misses its true gap with a chance of at most `alpha`."""
+    """All gaps of these runs. Each interval misses its true gap with a chance of about `alpha` or less."""
     prediction, days, early_days = takeoff.prediction, takeoff.days, takeoff.early_days
     kept = takeoff.kept(outbreaks)
     sample = _Sample(counts[kept], takeoff.shifts(outbreaks)[kept], takeoff.dispersion, alpha)

@@ -1,10 +1,11 @@
 """From runs to a verdict, adding runs until it is settled.
 
 This is a sequential equivalence test. The model *agrees* if every gap's interval lies within ± the tolerance,
-and there are enough runs to have met any rare kind. It *differs* if any interval lies wholly outside that
-range. Otherwise the check is *inconclusive*, and the runs are doubled for another *look*. A Bonferroni
-correction divides the error rate equally among all the intervals and all the planned looks, so stopping at
-the first settled look cannot inflate it.
+and there are enough runs to have met any rare kind. Guards (see `guards.py`) need not be within it. It
+*differs* if any interval, a guard's included, lies wholly outside that range. Otherwise the check is
+*inconclusive*, and the runs are doubled for another *look*. A Bonferroni correction divides the error rate
+equally among all the intervals and all the planned looks, so stopping at the first settled look cannot
+inflate it. Flawed runs of another simulator stop at the first look, since more of them would not help.
 """
 
 import math

@@ -3,10 +3,10 @@
 An exit and an infection are the same kind of move: one person goes from one pool to another. So both are
 transitions in one list, and the processor has no branch to mispredict between them.
 
-An exit has a constant rate for each person, and is one transition. The rate of infection varies with the
-number of cases and with exposure, so each stratum has two. The first stands for the rate up to its lower
-bound, and needs no test. The second stands for the narrow band between the two bounds, and only its proposals
-need the rejection test.
+The exit from an exponential stay has a constant rate for each person, and is one transition. Other stays end
+through the calendar queue. The rate of infection varies with the number of cases and with exposure, so each
+stratum has two. The first stands for the rate up to its lower bound, and needs no test. The second stands for
+the narrow band between the two bounds, and only its proposals need the rejection test.
 """
 
 import math

@@ -53,13 +53,17 @@ class Scenario(Tables):
         `{"rule": "linear", "delta": 3}`. By default nobody reacts. The rules are "linear" (`delta`),
         "mortality" (`alpha`), "activity" (`sigma`, `alpha`), "deaths" (`a`, `k`), "saturating" (`alpha`),
         "threshold" and "quadratic" (`cost`, `infection_cost`), "forward" (those and `discount`) and "logit"
-        (`intensity`, `cost`). A function such as `rule(prevalence)` returns an exposure from 0 to 1. policies
-        : list of dict, optional Each has a `kind`, a `start`, optionally an `end`, and the keys of its kind.
-        The kinds are "lockdown" and "masks" (`strength`), "distancing-cost" (`cost`), "transmission"
-        (`factor`), "vaccination" (`coverage`, `efficacy`) and "disease" (`states`). clock : {"continuous",
-        "daily"}, default "continuous" Differential equations and event-driven agents, or steps of one day for
-        both. name : str, default "Unnamed scenario" A title for figures and reports. format_version : int,
-        default 1 The version of the scenario format.
+        (`intensity`, `cost`). A function such as `rule(prevalence)` returns an exposure from 0 to 1.
+    policies : list of dict, optional
+        Each has a `kind`, a `start`, optionally an `end`, and the keys of its kind. The kinds are "lockdown"
+        and "masks" (`strength`), "distancing-cost" (`cost`), "transmission" (`factor`), "vaccination"
+        (`coverage`, `efficacy`) and "disease" (`states`).
+    clock : {"continuous", "daily"}, default "continuous"
+        Differential equations and event-driven agents, or steps of one day for both.
+    name : str, default "Unnamed scenario"
+        A title for figures and reports.
+    format_version : int, default 1
+        The version of the scenario format.
 
     Raises
     ------

@@ -55,6 +55,10 @@ def test_a_class_describes_its_parameters_or_its_attributes(name):
     assert not [each for each in section(cls, "Attributes") if not has_attribute(cls, each)]
 
 
+def test_a_scenario_describes_each_of_its_tables():
+    assert section(cls := PUBLIC["scenarios.Scenario"], "Parameters") == set(cls.model_fields)
+
+
 def has_attribute(cls, name):
     """Those that `__init__` sets are found in its source."""
     fields = [field for base in cls.__mro__ for field in inspect.get_annotations(base)]

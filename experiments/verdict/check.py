@@ -74,23 +74,33 @@ def check(
         A function `f(t, y)` returns dy/dt, or on the daily clock one day's change. y holds shares of each
         group, and starts from the scenario's day 0. For SIR, y is (S, I, R), and with groups each of them is
         an array. For other states, read `y["S"]`, `y["E"]` and so on, and return a dict with the same keys.
-        sheet : str, optional The sheet to read, if `against` is a workbook. ensemble : path, DataFrame, list
-        of those, or callable, optional Another simulator's runs, in place of ours. One run is a DataFrame
-        with the column `day`, and `S`, `I`, `R` or other states by name, in counts or shares. Give one table
-        with a column `run` as well, a table for each run, or a function `(scenario, seed)` that makes one
-        run. Files may have the same columns. tolerance : float, default 0.02 The largest gap that counts as
-        agreement, as a share of the model's own peak or total. For runs that die out, it is a share of the
-        runs. max_runs : int, optional The most runs to make, unless `runs` fixes their number. By default,
-        between 200 and 51,200: about a minute's work on two cores. With `person` it is 400, and with a
-        function as `ensemble` 3,200. explain : bool, default True Whether to look for the cause if the
-        verdict is "differs". That takes more runs. person : subclass of Person, optional Agents with a
-        decision of your own: override `decide(self, seen)` to return an exposure from 0 to 1. They run in
-        plain Python, which is far slower. workers : int, optional The number of threads. By default, one for
-        each core. This argument and the next three are given by keyword, and are the `**compute` of the
-        signature. scheduler : dask.distributed.Client or str, optional A Dask client, or a scheduler's
-        address, on which to make the runs. store : path, optional A folder in which finished runs are saved,
-        so that an interrupted call can go on from them. progress : bool, optional Whether to show progress on
-        stderr. By default, only if that is a terminal.
+    sheet : str, optional
+        The sheet to read, if `against` is a workbook.
+    ensemble : path, DataFrame, list of those, or callable, optional
+        Another simulator's runs, in place of ours. One run is a DataFrame with the column `day`, and `S`,
+        `I`, `R` or other states by name, in counts or shares. Give one table with a column `run` as well, a
+        table for each run, or a function `(scenario, seed)` that makes one run. Files may have the same
+        columns.
+    tolerance : float, default 0.02
+        The largest gap that counts as agreement, as a share of the model's own peak or total. For runs that
+        die out, it is a share of the runs.
+    max_runs : int, optional
+        The most runs to make, unless `runs` fixes their number. By default, between 200 and 51,200: about a
+        minute's work on two cores. With `person` it is 400, and with a function as `ensemble` 3,200.
+    explain : bool, default True
+        Whether to look for the cause if the verdict is "differs". That takes more runs.
+    person : subclass of Person, optional
+        Agents with a decision of your own: override `decide(self, seen)` to return an exposure from 0 to 1.
+        They run in plain Python, which is far slower.
+    workers : int, optional
+        The number of threads. By default, one for each core. This argument and the next three are given by
+        keyword, and are the `**compute` of the signature.
+    scheduler : dask.distributed.Client or str, optional
+        A Dask client, or a scheduler's address, on which to make the runs.
+    store : path, optional
+        A folder in which finished runs are saved, so that an interrupted call can go on from them.
+    progress : bool, optional
+        Whether to show progress on stderr. By default, only if that is a terminal.
 
     Returns
     -------

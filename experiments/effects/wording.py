@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from experiments.predictions.assumed import held_r0
+from experiments.verdict.planning import caveat
 from experiments.verdict.wording import cure_of_chance
 from experiments.words import counted, listing, percent
 
@@ -37,8 +38,8 @@ def _finding(trial: Trial, comparison: Comparison, chance: dict[str, float]) -> 
     start = headline(trial, comparison)
     worst = comparison.worst
     if comparison.verdict == "inconclusive" or not worst:
-        made = counted(comparison.runs, "run")
-        return f"{start} after {made}: about {comparison.runs_needed:,} would settle it."
+        made, needed = counted(comparison.runs, "run"), comparison.runs_needed
+        return f"{start} after {made}: about {needed:,} would settle it.{caveat(comparison.runs)}"
     among = " among major outbreaks" if comparison.conditioned else ""
     if comparison.verdict == "agrees":
         size = _changes(comparison.contrasts["final_size"])

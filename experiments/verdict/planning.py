@@ -13,6 +13,7 @@ from experiments.predictions.takeoff import Takeoff
 from .gaps import Gap
 
 _FEWEST = 50
+_SHOW_THEIR_SPREAD = 20  # runs. An estimate from fewer can be a hundred times too high
 _TAIL = 0.001  # about one interval's share of the error rate, on one side
 _NOISE_TO_COME = 1.2  # a factor on the margin, since the gap that is measured later will be off too
 _CLEARLY_OUTSIDE = 1 / 3  # of a margin, which is about one standard error
@@ -37,6 +38,11 @@ def runs_needed(
     needed = max(needed, least, 1.5 * runs, _FEWEST)
     unit = 10 ** (int(math.log10(needed)) - 1)  # to two digits
     return int(math.ceil(needed / unit) * unit)
+
+
+def caveat(runs: int) -> str:
+    """The sentence that follows an estimate made from very few `runs`, with its leading space."""
+    return " That is a rough guess from so few, and fewer may do." if runs < _SHOW_THEIR_SPREAD else ""
 
 
 def _for_the_gaps(gaps: list[Gap], runs: int, compared: int, tolerance: float) -> float:

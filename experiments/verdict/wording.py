@@ -15,6 +15,7 @@ from .causes import UNEXPLAINED, Diagnosis
 from .gaps import Gap
 from .guards import FEWEST_RUNS, gap_per_day
 from .judgement import Judgement
+from .planning import caveat
 
 
 def headline(judgement: Judgement) -> str:
@@ -38,10 +39,11 @@ def _finding(judgement: Judgement, diagnosis: Diagnosis | None) -> str:
         return f"{start}: {judgement.doubt}."
     if judgement.verdict == "inconclusive" and prediction.seen and judgement.runs_needed:
         made = "a single run" if judgement.runs == 1 else f"{judgement.runs:,} runs"
-        return f"{start} after {made}: about {judgement.runs_needed - judgement.runs:,} more would settle it."
+        more = judgement.runs_needed - judgement.runs
+        return f"{start} after {made}: about {more:,} more would settle it.{caveat(judgement.runs)}"
     if judgement.verdict == "inconclusive":
-        made = counted(judgement.runs, "run")
-        return f"{start} after {made}: about {judgement.runs_needed:,} runs would settle it."
+        made, needed = counted(judgement.runs, "run"), judgement.runs_needed
+        return f"{start} after {made}: about {needed:,} runs would settle it.{caveat(judgement.runs)}"
     if judgement.verdict == "agrees":
         span = f" up to day {prediction.days[-1]}" if prediction.days[-1] < prediction.scenario.days else ""
         among = " among major outbreaks" if judgement.takeoff.conditioned else ""

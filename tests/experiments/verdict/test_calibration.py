@@ -89,6 +89,14 @@ def test_the_runs_said_to_settle_a_verdict_do_so_four_times_in_five(made):
     assert enough.count(False) <= len(enough) / 5
 
 
+def test_an_estimate_of_the_runs_needed_is_called_rough_only_if_it_comes_from_very_few():
+    scenario = scenarios.load("sir", {"population.agents": 2_000, "population.initial_cases": 200})
+    few, more = (experiments.check(scenario, runs, tolerance=0.01) for runs in (3, 20))
+    assert (few.verdict, more.verdict) == ("inconclusive", "inconclusive")
+    assert "rough guess" in str(few)
+    assert "rough guess" not in str(more)
+
+
 def test_runs_are_estimated_even_where_too_few_took_off_to_give_a_gap():
     scenario = scenarios.load("sir", {"population.agents": 20_000, "population.initial_cases": 1})
     needed = experiments.check(scenario, 2).runs_needed

@@ -9,12 +9,14 @@ from experiments.predictions.prediction import Prediction
 from experiments.quantities import EVERYONE, Key, about, people
 from experiments.words import counted
 from scenarios.arrays import Array
+from scenarios.errors import InputError
 
 from .reading import Daily
 
 _EVENTFUL = 12  # days with a change; two such runs are not alike by chance, unless their people are very few
 _FEW_PEOPLE = 20
 _LONGEST_LULL = 12  # mean waits, after which some event is all but sure
+_MOST_PEOPLE = 1.02  # as a share of everyone, allowing for rounding
 _COARSE = 1000  # steps of a share: fewer are too few for a rounding
 
 
@@ -51,6 +53,15 @@ def of_the_cut(cut: Array, last: Array, days: int) -> str:
 
 def how_many(flags: Array) -> str:
     return f"{flags.sum():,} of {counted(len(flags), 'run')} {'is' if flags.sum() == 1 else 'are'}"
+
+
+def require_possible(curves: dict[Key, Array]) -> None:
+    """Refuses runs with more infectious people than there are people, which only a misreading can give."""
+    if (most := np.max(curves.get(("I", EVERYONE), 0))) > _MOST_PEOPLE:
+        raise InputError(
+            f"--ensemble: as they were read, the runs have up to {most:.3g} times as many infectious people "
+            "as people. Give S, I and R in one unit."
+        )
 
 
 def of_the_people(daily: Daily, curves: dict[Key, Array], basis: Prediction) -> Iterator[str]:

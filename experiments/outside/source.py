@@ -142,6 +142,7 @@ class Outside:
             raise InputError(
                 "--ensemble: the runs give only some groups. Add the others, or curves for everyone."
             )
+        doubts.require_possible(curves)
         days = self._days_of(daily, curves)
         if not self._made:
             self._seen, self._unused = Observed(frozenset(curves), days), daily.unused

@@ -15,7 +15,7 @@ from scenarios.errors import InputError
 from scenarios.files.tables.header import split_header
 from scenarios.files.tables.numbers import read_numbers, refuse_cells
 from scenarios.files.tables.table import Table, of_frame, read_table
-from scenarios.files.tables.words import are_automatic, is_index, is_missing, listed, plain
+from scenarios.files.tables.words import are_automatic, is_index, is_missing, is_number, listed, plain
 
 from . import layouts
 from .quantities import STATES, quantity
@@ -136,7 +136,11 @@ def _long(table: Table, groups: int, faults: dict[str, InputError]) -> pd.DataFr
         state = None
     labels = [k for k in (state, group) if k is not None]
     run = _run_numbers(table, ids, days, labels)
-    columns = {table.header[k]: _numbers(table, k, faults) for k in others if k not in labels}
+    measured = [k for k in others if k not in labels]
+    people = [k for k in measured if quantity(table.header[k])]
+    # The columns of people are read together, so that 19.800 and 1.032 cannot get different decimal marks.
+    read = dict(zip(people, read_numbers(table, people, counts=True).T, strict=True)) if people else {}
+    columns = {table.header[k]: _numbers(table, k, read.get(k), faults) for k in measured}
     frame = pd.DataFrame({RUN: run, DAY: days} | {name: v for name, v in columns.items() if v is not None})
     return _pivoted(frame, table, state, value, group) if labels else frame
 
@@ -166,9 +170,8 @@ def _run_numbers(table: Table, ids: list[int], days: Floats, labels: list[int]) 
     wherever time goes back to its first value.
     """
     if ids:
-        return (
-            pd.DataFrame({k: _codes(table, k)[0] for k in ids}).groupby(ids, sort=False).ngroup().to_numpy()
-        )
+        codes = pd.DataFrame({k: _run_codes(table, k) for k in ids})
+        return codes.groupby(ids, sort=False).ngroup().to_numpy()
     starts = np.r_[False, (np.diff(days) < 0) & (days[1:] == days.min())]
     if labels or not starts.any():
         return np.zeros(len(table), int)
@@ -178,13 +181,22 @@ def _run_numbers(table: Table, ids: list[int], days: Floats, labels: list[int]) 
     return np.cumsum(starts)
 
 
-def _numbers(table: Table, column: int, faults: dict[str, InputError]) -> Floats | None:
-    """Returns a column as numbers, and records in `faults` why any of it is not.
+def _run_codes(table: Table, column: int) -> Array:
+    """Returns a code for each row's run. Among numbered runs, a lone row without a number is damaged."""
+    codes, first = _codes(table, column)
+    numbered = np.array([is_number(cell) for cell in table.columns[column].take(first).to_pylist()])
+    damaged = ~numbered & (np.bincount(codes) == 1) & (numbered.mean() > 0.5)
+    refuse_cells(table, [column], damaged[codes, None], "Each row needs the number of its run: correct it")
+    return codes
+
+
+def _numbers(table: Table, column: int, read: Floats | None, faults: dict[str, InputError]) -> Floats | None:
+    """Returns a column as numbers, which may have been `read` already. `faults` gets why any of it is not.
 
     Text that varies is a label, and gets a code for each value. Text that never changes gives None.
     """
     try:
-        values = read_numbers(table, [column], counts=True)
+        values = read_numbers(table, [column], counts=True) if read is None else read[:, None]
         if np.isnan(values).all():
             codes, distinct = _codes(table, column)
             faults[table.header[column]] = InputError(

@@ -225,6 +225,32 @@ def test_what_is_in_doubt_is_refused(change, message):
         experiments.check(SIR, ensemble=change(long()))
 
 
+def test_points_for_thousands_mean_the_same_in_every_column(tmp_path):
+    scenario = SIR.replace({"population.agents": 20_000, "population.initial_cases": 400, "days": 60})
+    table = long(scenario, 5)
+    (tmp_path / "runs.csv").write_text(
+        table.map("{:,}".format).to_csv(sep=";", index=False).replace(",", ".")
+    )
+    assert table["S"].min() > 1000 > table["I"].min()
+    result = experiments.check(scenario, ensemble=tmp_path / "runs.csv", explain=False)
+    assert_same(result, direct(scenario, 5))
+
+
+@pytest.mark.parametrize("damaged", ["", "NaN", "about 3"])
+def test_a_row_that_lost_the_number_of_its_run_is_pointed_out(damaged, tmp_path):
+    table = long().astype({"run": str})
+    table.loc[800, "run"] = damaged
+    table.to_csv(tmp_path / "runs.csv", index=False)
+    with pytest.raises(InputError, match=r"line 802: column 'run'.*the number of its run"):
+        experiments.check(SIR, ensemble=tmp_path / "runs.csv")
+
+
+def test_more_infectious_people_than_people_give_no_verdict():
+    table = long()
+    with pytest.raises(InputError, match="times as many infectious people as people"):
+        experiments.check(SIR, ensemble=table.assign(S=table["S"] / 10))
+
+
 def test_the_command_takes_many_files_combines_with_against_and_repeats(epicheck):
     scenario = scenarios.load(
         "sir", {"population.agents": 20_000, "population.initial_cases": 400, "days": 120}

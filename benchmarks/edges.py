@@ -80,19 +80,21 @@ def _checks(case: Case) -> list[experiments.Check]:
 def _checks_of_a_table(case: Case) -> list[experiments.Check]:
     """Checks both models against our own exact runs, given as if from another simulator.
 
-    The table of runs has counts of the infectious, and of some of the other states.
+    The table of runs has counts of the infectious, alone or with other states; or of one other state alone,
+    which is then the one with the planted error.
     """
     runs, society = case.runs or min(case.most_runs, _MOST_TABLED), case.scenario.society
     made = experiments.ensemble(case.scenario, runs, case.seed, **_QUIETLY)
     others = [name for name in _model_table(case, 1) if name not in ("day", "I")]
-    shown = [["I"], ["S", "I"], ["I", *others], ["I", *others]][case.seed // 36 % 4]
+    choices = [["I"], ["S", "I"], ["I", *others], ["I", *others], ["E" if "E" in others else "R"]]
+    shown = choices[case.seed // 36 % len(choices)]
     days = np.arange(0, case.scenario.days + 1, case.step)
     table = pd.DataFrame({"run": np.repeat(np.arange(runs), len(days)), "day": np.tile(days, runs)})
     for name in shown:
         table[name] = np.round(made.curves(name)[:, days] * society.agents).ravel()
     return [
         experiments.check(case.scenario, ensemble=table, against=model, explain=False)
-        for model in (None, _model_table(case, 1, _error(case)))
+        for model in (None, _model_table(case, 1, _error(case), "I" if "I" in shown else shown[0]))
     ]
 
 

@@ -107,6 +107,12 @@ class Observed(NamedTuple):
 
     keys: frozenset[Key]
     days: Array
+    clear_from: float = 0.0  # the model's day from which those curves hold enough people to time a run
+
+    @property
+    def shows_the_end(self) -> bool:
+        """Whether one can see from the runs that nobody is ill any more."""
+        return ("active", EVERYONE) in self.keys or ("I", EVERYONE) in self.keys
 
     def has(self, key: Key) -> bool:
         """Whether the runs give this curve, or the curves from which it is worked out."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from experiments.predictions.columns import left_out_of_a_total
-from experiments.predictions.prediction import Prediction
+from experiments.predictions.prediction import FEW_CASES, Prediction
 from experiments.quantities import EVERYONE, Key, about
 from scenarios.arrays import Array
 
@@ -65,6 +65,23 @@ def _combination(states: Array, known: list[tuple[Array, Array]], occupied: Arra
     return None
 
 
+def clear_from(curves: dict[Key, Array], basis: Prediction) -> float:
+    """The day by which the curve that stands in for infections has moved by many people in the model."""
+    if (name := _witness(curves, basis)) == "infected":
+        return 0.0
+    model = basis.at(basis.times, name)
+    moved = np.abs(model - model[0]) * basis.scenario.society.agents
+    return float(basis.times[moved >= FEW_CASES].min(initial=np.inf))
+
+
+def _witness(curves: dict[Key, Array], basis: Prediction) -> str:
+    """The curve by which a run's take-off is judged: its infections, or else the best sign of them."""
+    given = sorted(name for name, group in curves if group == EVERYONE)
+    if usual := [name for name in ("infected", "I", "R", "S") if name in given]:
+        return usual[0]
+    return max(given, key=lambda name: np.ptp(basis.at(basis.times, name)))
+
+
 def stand_ins(curves: dict[Key, Array], days: Array, basis: Prediction) -> dict[Key, Array]:
     """Estimates of the active cases and of the infections, for a table that lacks them.
 
@@ -74,11 +91,12 @@ def stand_ins(curves: dict[Key, Array], days: Array, basis: Prediction) -> dict[
     given = {name: curve for (name, group), curve in curves.items() if group == EVERYONE}
     found, everything = {}, np.array(list(given.values()))
     if "active" not in given:
-        changes = np.diff(everything, append=everything[..., -1:]).astype(bool).max(axis=0)
+        changes = np.diff(everything).astype(bool).max(axis=0)
+        changes = np.hstack([changes, changes[:, -1:]])  # a run that changed on its last day is still going
         to_come = np.logical_or.accumulate(changes[:, ::-1], axis=1)[:, ::-1]
         found["active", EVERYONE] = given.get("I", 0) + 1e-12 * to_come
     if "infected" not in given:
-        name = next((name for name in ("I", "R", "S", "deaths") if name in given), min(given))
+        name = _witness(curves, basis)
         model_times = _by_distance if name in ("R", "S", "deaths") else _by_area
         on_rows = basis.at(model_times(given[name][:, days], days, name, basis), "infected")
         latest_row = np.searchsorted(days, np.arange(given[name].shape[1]), "right") - 1
@@ -107,7 +125,8 @@ def _by_area(rows: Array, days: Array, name: str, basis: Prediction) -> Array:
     trapezoids = widths * (earlier + rows) / 2
     ends = np.interp(trapezoids.cumsum(axis=1), area, basis.times)
     for _ in range(_ROUNDS if widths.max() > 1 else 0):
-        starts = np.maximum(ends - widths, 0)
+        # However early a run is, it starts where the model does, with any burst that the first cases make.
+        starts = np.where(days == widths, 0, np.maximum(ends - widths, 0))
         curved = np.interp(ends, basis.times, area) - np.interp(starts, basis.times, area)
         straight = (ends - starts) * (basis.at(starts, name) + basis.at(ends, name)) / 2
         correction = np.divide(curved, straight, out=np.ones_like(curved), where=straight > 0)

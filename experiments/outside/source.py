@@ -145,7 +145,8 @@ class Outside:
         doubts.require_possible(curves)
         days = self._days_of(daily, curves)
         if not self._made:
-            self._seen, self._unused = Observed(frozenset(curves), days), daily.unused
+            self._seen = Observed(frozenset(curves), days, deriving.clear_from(curves, self._basis))
+            self._unused = daily.unused
             self.hints = list(doubts.assumptions(daily, self._basis))
             self.notes += [*daily.notes, *_notes(self._seen, self.scenario), *self.hints]
         elif set(curves) != self._seen.keys or days[-1] < self._seen.days[-1]:
@@ -215,6 +216,8 @@ def _notes(seen: Observed, scenario: Scenario) -> list[str]:
         notes.append(f"The runs were compared only where all have values: on {days}.")
     if ("infected", EVERYONE) not in seen.keys:
         notes.append("The runs do not count infections, so their take-off was judged from what they do give.")
+    if scenario.timeline.replenishes and not seen.shows_the_end:
+        notes.append("The runs do not give the prevalence, so it was not tested whether any fade out.")
     return notes
 
 

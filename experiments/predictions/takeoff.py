@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.quantities import of_runs
+from experiments.quantities import EVERYONE, of_runs
 from scenarios.arrays import Array
 from scenarios.resolved.society import Society
 
@@ -51,7 +51,7 @@ class Takeoff:
     conditioned: bool = False
     aligned: bool = False
     cut_short: bool = False  # chance at take-off matters, but the days end too soon to allow for it
-    untimed: bool = False  # runs should be aligned, but their rows are too far apart to tell their delays
+    untimed: bool = False  # runs should be aligned, but their table cannot tell their delays
 
     @classmethod
     def of(cls, prediction: Prediction, tolerance: float = np.inf) -> "Takeoff":
@@ -79,9 +79,27 @@ class Takeoff:
         aligned = matters and not prediction.reads_calendar
         conditioned = aligned or (matters and basis.minor_share > tolerance / 4)
         takeoff = cls(prediction, crossing, day, True, minor_share, conditioned, aligned)
+        if conditioned and takeoff.hides_outbreaks:
+            return replace(takeoff, conditioned=False, aligned=False, untimed=True)
         if aligned and prediction.seen and takeoff._has_distant_rows(prediction.seen.days):
             return replace(takeoff, aligned=False, untimed=True)
         return takeoff
+
+    @property
+    def hides_outbreaks(self) -> bool:
+        """Whether a major outbreak could pass for a minor one, in runs that do not count infections.
+
+        It could pass between two distant rows, or leave no trace in a curve that holds few people.
+        """
+        seen, grows = self.prediction.seen, self.epidemic and self.prediction.basis.growth_rate > 0
+        if not seen or not grows or seen.has(("infected", EVERYONE)):
+            return False
+        return self._has_distant_rows(seen.days) or seen.clear_from == np.inf
+
+    @property
+    def blurs_delays(self) -> bool:
+        """Whether the runs' delays rest on so few people that their noise would pass for a wrong timing."""
+        return bool((seen := self.prediction.seen) and seen.clear_from > self.crossing_day)
 
     @cached_property
     def takeoff_day(self) -> float:
@@ -129,6 +147,8 @@ class Takeoff:
         prediction = self.prediction
         if not self.untimed:
             return True
+        if self.hides_outbreaks:
+            return False
         late = prediction.times >= prediction.days[-1] - _LATEST / prediction.basis.growth_rate
         return bool(np.ptp(_new_infections(prediction)[late]) < _SLIGHT * scale_of(prediction, "infected"))
 

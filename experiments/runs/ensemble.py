@@ -101,7 +101,7 @@ class Ensemble:
     final_size_se : float or None
         The standard error of that mean. None if there is only one run.
     minor_share : float
-        The share of runs that died out early.
+        The share of runs that died out early. NaN if another simulator's rows cannot show it.
     table : DataFrame
         The means and the spread of the runs, by day.
     by_run : DataFrame
@@ -174,7 +174,7 @@ class Ensemble:
         A minor outbreak dies out before it has a fifth of the infections that the model has by its peak.
         """
         takeoff = self._takeoff or Takeoff.of(Prediction.of(meanfield.solve(self.scenario)))
-        return float((~takeoff.outbreaks(self._counts).major).mean())
+        return np.nan if takeoff.hides_outbreaks else float((~takeoff.outbreaks(self._counts).major).mean())
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -248,7 +248,7 @@ class Ensemble:
 
     def __str__(self) -> str:
         error = "" if self.final_size_se is None else f" (standard error {100 * self.final_size_se:.2g}%)"
-        minor = f"; {self.minor_share:.0%} of runs are minor outbreaks" if self.minor_share else ""
+        minor = f"; {self.minor_share:.0%} of runs are minor outbreaks" if self.minor_share > 0 else ""
         infected, besides = self.scenario.society.reached(self.final_size_mean)
         outcome = f"{100 * infected:.4g}%{error} are infected"
         if self.scenario.timeline.replenishes:

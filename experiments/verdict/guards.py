@@ -28,12 +28,12 @@ def count_tests(takeoff: Takeoff) -> int:
 
 def guards(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) -> list[Gap]:
     """The guards that apply, each as a `Gap` whose interval misses with a chance of at most `alpha`."""
-    if not takeoff.epidemic:
+    if not takeoff.epidemic or takeoff.hides_outbreaks:
         return []
     persists = takeoff.prediction.persists and not takeoff.cut_short
-    found = (
-        [_dying_out(counts[outbreaks.major], takeoff, alpha)] if persists and outbreaks.major.any() else []
-    )
+    seen, found = takeoff.prediction.seen, []
+    if persists and outbreaks.major.any() and (not seen or seen.shows_the_end):
+        found.append(_dying_out(counts[outbreaks.major], takeoff, alpha))
     # If the crossing is at very few cases, a run that ends soon after it never took off, and is no fade-out.
     cases = takeoff.crossing * takeoff.prediction.scenario.society.agents
     early = takeoff.cut_short or (cases < FEW_CASES and not takeoff.conditioned)
@@ -43,7 +43,7 @@ def guards(counts: Array, outbreaks: Outbreaks, takeoff: Takeoff, alpha: float) 
         return found
     if takeoff.conditioned:
         found.append(_minor_outbreaks(outbreaks, takeoff, alpha))
-    if takeoff.aligned and outbreaks.major.any() and len(counts) >= FEWEST_RUNS:
+    if takeoff.aligned and outbreaks.major.any() and len(counts) >= FEWEST_RUNS and not takeoff.blurs_delays:
         found.append(_timing(outbreaks, takeoff, alpha))
     return found
 

@@ -118,6 +118,11 @@ def _doubt(sampler: Sampler | Outside, takeoff: Takeoff) -> str:
     """The reason why another simulator's runs could not agree, however many there were; or nothing."""
     if isinstance(sampler, Outside) and sampler.doubts:
         return sampler.doubts[0]
+    if takeoff.untimed and takeoff.hides_outbreaks:
+        return (
+            "the table cannot show which runs took off, so nothing was compared; add a count of infections, "
+            "or start from more cases"
+        )
     if takeoff.untimed:
         return (
             "the rows are too far apart to tell when each run took off, so no curve was compared; give rows "

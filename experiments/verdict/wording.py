@@ -169,6 +169,9 @@ def treatment(judgement: Judgement, ensemble: Ensemble) -> list[str]:
     takeoff, notes = judgement.takeoff, []
     if not takeoff.epidemic:
         return [f"The model has no epidemic by day {takeoff.prediction.days[-1]}, so all runs were compared."]
+    if takeoff.hides_outbreaks:
+        hidden = "The table cannot show which runs died out early. Add a count of infections."
+        return [hidden, *([] if takeoff.untimed else _plain(judgement, ensemble))]
     if ensemble.minor_share or takeoff.conditioned:
         theory = "" if takeoff.minor_share is None else f"; theory expects {takeoff.minor_share:.0%}"
         notes.append(
@@ -234,6 +237,8 @@ def _conditioning(judgement: Judgement, ensemble: Ensemble) -> Iterator[str]:
             "The share of minor outbreaks and the timing were not tested, since no built-in model gives them "
             "for these agents. A pure delay would go unseen: start from more initial cases to test it."
         )
+    elif judgement.takeoff.aligned and judgement.takeoff.blurs_delays:
+        yield "The timing was not tested, since the curves hold too few people at take-off. Count infections."
     elif judgement.runs < FEWEST_RUNS and judgement.takeoff.aligned:
         yield f"The timing is tested only from {FEWEST_RUNS} runs."
     for gap in judgement.gaps:

@@ -80,6 +80,28 @@ class TestCoarseRows:
         assert result.verdict != "differs"
         assert any("on 4 days from 0 to 42" in note for note in result.notes)
 
+    @pytest.mark.parametrize("cases", [3, 70, 1000])
+    def test_an_epidemic_that_passes_between_two_rows_did_not_die_out(self, cases):
+        scenario = scenario_of({"beta": 1.5, "gamma": 0.5}, 90, initial_cases=cases)
+        result = experiments.check(scenario, ensemble=rows_of(scenario, 100, 30, "I"))
+        assert result.verdict != "differs"
+        assert np.isnan(result.ensemble.minor_share)
+        assert any("cannot show which runs died out" in note for note in result.notes)
+
+    def test_a_burst_of_first_cases_before_the_second_row_is_no_early_take_off(self):
+        states = {
+            "E": {"days": 4, "next": "A"},
+            "A": {"days": 3, "infectiousness": 1, "next": {"R": 0.9995, "H": 0.0005}},
+            "H": {"days": 0.9, "infectiousness": 2.8, "next": "R"},
+            "R": {},
+        }
+        people = {"agents": 80_000, "initial_cases": 1400, "initial_state": "H"}
+        scenario = scenario_of({"r0": 1.6, "states": states}, 77, **people)
+        table = rows_of(scenario, 100, 7, "I")
+        result = experiments.check(scenario, ensemble=table, tolerance=0.02, explain=False)
+        assert result.aligned and result.verdict != "differs"
+        assert abs(result.summary()["check"]["delay_mean"]) < 0.5
+
     def test_weekly_rows_still_tell_a_wrong_simulator(self):
         table = rows_of(self.scenario.replace({"disease.beta": 0.55}), 400, 7)
         assert experiments.check(self.scenario, ensemble=table, explain=False).verdict == "differs"
@@ -91,6 +113,39 @@ class TestCoarseRows:
         assert (result.verdict, result.runs_needed) == ("inconclusive", None)
         assert f"give rows at most {widest} days apart" in str(result)
         assert experiments.check(scenario, ensemble=rows_of(scenario, 400, 10)).verdict == "agrees"
+
+
+class TestRunsWithOneCurve:
+    @staticmethod
+    def scenario(wanes, cases, severe=0.1):
+        states = {
+            "E": {"days": 3, "next": "A"},
+            "A": {"days": 4, "infectiousness": 1, "next": {"R": 1 - severe, "H": severe}},
+            "H": {"days": 5, "next": {"R": 0.8, "D": 0.2}},
+            "R": {"days": 40, "next": "S"} if wanes else {},
+            "D": {"dead": True},
+        }
+        return scenario_of({"r0": 2.5, "states": states}, 140, agents=10_000, initial_cases=cases)
+
+    @pytest.mark.parametrize("name", ["S", "E", "state.H", "deaths"])
+    def test_a_disease_that_persists_has_not_faded_out_for_want_of_a_prevalence(self, name):
+        scenario = self.scenario(wanes=True, cases=400)
+        result = experiments.check(scenario, ensemble=rows_of(scenario, 20, 1, [name]))
+        assert result.verdict != "differs"
+        assert any("not tested whether any fade out" in note for note in result.notes)
+
+    def test_take_off_is_not_judged_from_deaths_where_nobody_dies(self):
+        scenario = self.scenario(wanes=False, cases=5)
+        scenario = scenario.replace({"disease.states.H.next": "R", "disease.states.D": None})
+        result = experiments.check(scenario, ensemble=rows_of(scenario, 50, 1, ["state.H"]))
+        assert result.verdict != "differs"
+        assert result.ensemble.minor_share < 0.1
+
+    def test_a_handful_of_deaths_cannot_time_a_run(self):
+        scenario = self.scenario(wanes=False, cases=2, severe=0.004)
+        result = experiments.check(scenario, ensemble=rows_of(scenario, 200, 1, ["deaths"]))
+        assert result.verdict == "inconclusive"
+        assert "add a count of infections" in str(result)
 
 
 def test_twenty_runs_that_all_die_out_differ():

@@ -110,6 +110,10 @@ class Observed(NamedTuple):
     clear_from: float = 0.0  # the model's day from which those curves hold enough people to time a run
 
     @property
+    def counts_infections(self) -> bool:
+        return ("infected", EVERYONE) in self.keys
+
+    @property
     def shows_the_end(self) -> bool:
         """Whether one can see from the runs that nobody is ill any more."""
         return ("active", EVERYONE) in self.keys or ("I", EVERYONE) in self.keys

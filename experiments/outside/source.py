@@ -120,7 +120,7 @@ class Outside:
         """What the model claims, and the runs do not show."""
         missing = [key for key in model.claims if not self._seen.has(key)]
         absent = [f"the {about(name).words}" for name, group in missing if group == EVERYONE]
-        if ("infected", EVERYONE) not in self._seen.keys:
+        if not self._seen.counts_infections:
             absent.append("the final size")
         only_overall = any(g != EVERYONE and self._seen.has((name, EVERYONE)) for name, g in missing)
         return [*absent, "groups"] if only_overall and self.scenario.society.groups > 1 else absent
@@ -214,7 +214,7 @@ def _notes(seen: Observed, scenario: Scenario) -> list[str]:
     if len(seen.days) <= scenario.days:
         days = f"{counted(len(seen.days), 'day')} from {seen.days[0]} to {seen.days[-1]}"
         notes.append(f"The runs were compared only where all have values: on {days}.")
-    if ("infected", EVERYONE) not in seen.keys:
+    if not seen.counts_infections:
         notes.append("The runs do not count infections, so their take-off was judged from what they do give.")
     if scenario.timeline.replenishes and not seen.shows_the_end:
         notes.append("The runs do not give the prevalence, so it was not tested whether any fade out.")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.quantities import EVERYONE, of_runs
+from experiments.quantities import of_runs
 from scenarios.arrays import Array
 from scenarios.resolved.society import Society
 
@@ -29,6 +29,7 @@ _FAST_GROWTH = 0.6  # a day; beyond it, a daily curve shifted by part of a day i
 _MANY_CASES = 100  # from so many, chance at take-off is looked into only if theory expects it to matter
 _SLIGHT = 0.002  # of the peak: an effect of chance that does not matter
 _DESCENDANTS = 20  # new infections for each initial case, by which a run has forgotten how it started
+_MOST_GROWTH_BETWEEN_ROWS = 2.5  # as a logarithm: about twelvefold
 _LATEST = 7.0  # over the growth rate: only one major outbreak in a thousand has a longer delay
 
 
@@ -92,7 +93,7 @@ class Takeoff:
         It could pass between two distant rows, or leave no trace in a curve that holds few people.
         """
         seen, grows = self.prediction.seen, self.epidemic and self.prediction.basis.growth_rate > 0
-        if not seen or not grows or seen.has(("infected", EVERYONE)):
+        if not seen or not grows or seen.counts_infections:
             return False
         return self._has_distant_rows(seen.days) or seen.clear_from == np.inf
 
@@ -156,9 +157,14 @@ class Takeoff:
     def widest_rows(self) -> int:
         """The most days between rows at which a run's delay can still be measured.
 
-        For that, one row must fall after take-off and before the peak.
+        For that, one row must fall after take-off and before the peak. If the runs do not count infections,
+        those are estimated from the area under a curve, which must not grow too much between two rows.
         """
-        return max(int(self.prediction.times[self.prediction.peak_index] - self.takeoff_day), 1)
+        prediction = self.prediction
+        widest = prediction.times[prediction.peak_index] - self.takeoff_day
+        if prediction.seen and not prediction.seen.counts_infections:
+            widest = min(widest, _MOST_GROWTH_BETWEEN_ROWS / prediction.basis.growth_rate)
+        return max(int(widest), 1)
 
     def _has_distant_rows(self, rows: Array) -> bool:
         steps = np.diff(rows, prepend=0)

@@ -180,11 +180,17 @@ def _residuals(
     own_days = np.clip(
         np.clip(days + np.round(delay)[:, None], earliest, latest), 0, counts.shape[1] - 1
     ).astype(int)
-    if (seen := prediction.seen) and len(seen.days) < counts.shape[1]:  # to the nearest that has a value
-        own_days = seen.days[np.searchsorted((seen.days[1:] + seen.days[:-1]) / 2, own_days)]
+    if (seen := prediction.seen) and len(seen.days) < counts.shape[1]:
+        own_days = _nearest_rows(seen.days, own_days, latest)
     runs = np.take_along_axis(compared(counts, prediction.scenario, *key), own_days, axis=1)
     model = prediction.at(own_days - delay[:, None] if delay.any() else days, *key)
     return runs - model, days + np.round(delay)[:, None] < counts.shape[1]
+
+
+def _nearest_rows(rows: Array, days: Array, latest: Array) -> Array:
+    """The `rows` nearest to each run's `days`, but none after its `latest`, where the model ends."""
+    nearest = np.searchsorted((rows[1:] + rows[:-1]) / 2, days)
+    return np.asarray(rows[np.minimum(nearest, np.maximum(np.searchsorted(rows, latest, "right") - 1, 0))])
 
 
 def _cluster_size(residuals: Array, model: Array, person: float) -> Array:

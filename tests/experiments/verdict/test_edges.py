@@ -102,6 +102,18 @@ class TestCoarseRows:
         assert result.aligned and result.verdict != "differs"
         assert abs(result.summary()["check"]["delay_mean"]) < 0.5
 
+    def test_an_early_run_is_not_compared_on_a_row_beyond_the_end_of_the_model(self):
+        scenario = scenario_of({"beta": 0.35, "gamma": 0.2}, 84, agents=40_000, initial_cases=3)
+        result = experiments.check(scenario, ensemble=rows_of(scenario, 1000, 21, "SI"))
+        assert (result.aligned, result.verdict) == (True, "agrees")
+
+    def test_a_run_is_not_timed_by_a_curve_that_grows_too_much_between_rows(self):
+        scenario = scenario_of(
+            {"beta": 0.625, "gamma": 0.25, "latent": 3}, 140, agents=40_000, initial_cases=3
+        )
+        result = experiments.check(scenario, ensemble=rows_of(scenario, 200, 28, "E"))
+        assert result.verdict == "inconclusive"
+
     def test_weekly_rows_still_tell_a_wrong_simulator(self):
         table = rows_of(self.scenario.replace({"disease.beta": 0.55}), 400, 7)
         assert experiments.check(self.scenario, ensemble=table, explain=False).verdict == "differs"

@@ -128,4 +128,9 @@ def _doubt(sampler: Sampler | Outside, takeoff: Takeoff) -> str:
             "the rows are too far apart to tell when each run took off, so no curve was compared; give rows "
             f"at most {counted(takeoff.widest_rows, 'day')} apart, or start from more cases"
         )
+    prediction = takeoff.prediction
+    if prediction.seen and takeoff.epidemic:
+        prevalence = prediction.prevalence_and_infected[0]
+        if np.interp(prediction.seen.days, prediction.times, prevalence).max() < prevalence.max() / 2:
+            return "no row falls where the model has even half its peak; give rows that are closer together"
     return ""

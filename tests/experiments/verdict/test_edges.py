@@ -84,7 +84,7 @@ class TestCoarseRows:
     def test_an_epidemic_that_passes_between_two_rows_did_not_die_out(self, cases):
         scenario = scenario_of({"beta": 1.5, "gamma": 0.5}, 90, initial_cases=cases)
         result = experiments.check(scenario, ensemble=rows_of(scenario, 100, 30, "I"))
-        assert result.verdict != "differs"
+        assert result.verdict == "inconclusive"
         assert np.isnan(result.ensemble.minor_share)
         assert any("cannot show which runs died out" in note for note in result.notes)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 import experiments
 import scenarios
+from epicheck_figures import style
 from experiments.studies import Claim, Exhibit
 from experiments.studies.drawing import panels
 from scenarios import Scenario
@@ -33,11 +34,9 @@ def run() -> Iterator[Claim | Exhibit]:
         )
         errors = [each.forecast.set_index("outcome") for each in (wrong, right)]
         wrong.plot(ax)
-        ax.set_title(
-            f"Ignoring {ignored} makes the peak {errors[0].at['peak', 'error']:+.0%} off",
-            loc="left",
-            fontsize=10.5,
-        )
+        title = f"Ignoring {ignored} makes the peak {errors[0].at['peak', 'error']:+.0%} off"
+        ax.set_title(title, loc="left")
+        style.legend_above(ax)  # a new title has lost its room for the legend
         drawn += [each.by_run.assign(ignores=what) for each, what in ((wrong, ignored), (right, "nothing"))]
         yield Claim(
             f"Fitted to {until} days, a model without {ignored} forecasts too high a peak (peak, final size)",

@@ -74,7 +74,9 @@ def checks(tree: Path) -> Iterator[tuple[str, str, float, float]]:
 
 def _until_the_verdict(tree: Path, arguments: str, *, compiles: bool = False) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        settings = {"PYTHONPATH": str(tree)} | ({"NUMBA_CACHE_DIR": folder} if compiles else {})
+        # Both trees keep their bytecode, as an installed package does.
+        settings = {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""}
+        settings |= {"NUMBA_CACHE_DIR": folder} if compiles else {}
         command, start = [sys.executable, "-m", "epicheck", *arguments.split()], time.perf_counter()
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         with subprocess.Popen(command, cwd=folder, env=os.environ | settings, text=True, **streams) as check:

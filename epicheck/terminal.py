@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from experiments.output.contents.presentation import Brief
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -48,11 +48,11 @@ def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
     _console().print(grid)
 
 
-def show(title: str, brief: "pd.DataFrame", sentence: str) -> None:
+def show(title: str, brief: "Brief", sentence: str) -> None:
     console = _console()
     console.print(_text(title, "bold"), end="\n\n", soft_wrap=True)
-    if len(brief):
-        table(brief.itertuples(index=False), list(brief.columns))
+    if rows := list(zip(*(column for _, column in brief.items()), strict=True)):
+        table(rows, list(brief))
     console.print(_text(f"\n{sentence}", "bold"), soft_wrap=True)
 
 

@@ -1,4 +1,7 @@
-"""numba's cache, changed so that a damaged or unwritable file costs only the time to compile."""
+"""numba's cache, changed so that a damaged or unwritable file costs only the time to compile.
+
+It also loads code without preparing to compile, which would take longer than the loading does.
+"""
 
 import hashlib
 import pickle
@@ -9,6 +12,7 @@ from typing import Any
 from numba.core import ccallback, dispatcher
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 
@@ -42,6 +46,13 @@ class _CheckedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFiles
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import all that it can compile. Code that is loaded needs only its runtime."""
+        rtsys.initialize(target_context)
+        with suppress(OSError):
+            return self._load_overload(sig, target_context)
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError, ValueError, TypeError):  # a full disk, or a damaged file name in the index

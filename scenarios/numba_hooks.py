@@ -11,6 +11,8 @@ from pkgutil import resolve_name
 HOOKS = {
     "cache": (  # checked_cache.py. Without it, every process compiles
         "caching:FunctionCache.save_overload",
+        "caching:FunctionCache._load_overload",
+        "runtime:rtsys.initialize",
         "caching:IndexDataCacheFile.save",
         "caching:IndexDataCacheFile.load",
         "caching:IndexDataCacheFile._load_index",

@@ -6,6 +6,8 @@ import gc
 import io
 import os
 import sys
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,10 +25,20 @@ app = typer.Typer(
 )
 
 
+@cache
+def _import_without_collecting() -> None:
+    """The imports make a million objects and no garbage, so no collection need ever look at those."""
+    gc.disable()
+    import_module(".requests", __package__)
+    gc.freeze()
+    gc.enable()
+
+
 def _carry_out(command: str | None, given: dict[str, Any]) -> None:
     """Runs a command and exits. `given` has the command's arguments by name, as `locals()` gives them."""
     from dataclasses import fields
 
+    _import_without_collecting()
     from . import requests
 
     given = {
@@ -439,7 +451,7 @@ def main() -> None:
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the runs need the cores
     os.environ["MPLBACKEND"] = "agg"  # no command opens a window, and an inherited backend may be missing
-    gc.set_threshold(100_000)  # collect seldom: imports make a million objects, and no garbage
+    gc.set_threshold(100_000)  # collect seldom: later imports and compiling make many objects that last
     atexit.register(gc.freeze)  # and skip the collection of those objects at exit
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

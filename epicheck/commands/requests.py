@@ -20,7 +20,7 @@ import scenarios
 from epicheck import terminal
 from experiments.departures import choosing
 from experiments.output import provenance, results
-from experiments.output.contents import present
+from experiments.output.contents import brief, present
 from experiments.output.folder import Folder
 from experiments.outside.source import paths_of
 from experiments.predictions import assumed
@@ -220,9 +220,9 @@ def _run_and_write(
         if request["command"] not in ("solve", "fit"):
             options |= {"workers": delivery.workers, "scheduler": delivery.scheduler, "store": folder.store}
         result = _function(request["command"])(scenario, **options)
-        shown = present(result)
         if not delivery.json:
-            terminal.show(scenario.name, shown.brief, str(result))
+            terminal.show(scenario.name, brief(result), str(result))
+        shown = present(result)
         for note in shown.notes:
             terminal.note(note)
         shown.notes.extend(notes)

@@ -12,8 +12,8 @@ import meanfield
 from epicheck_figures import style
 from experiments.predictions import assumed
 from experiments.predictions.assumed import Assume
-from experiments.predictions.own_model import closest_solution
 from experiments.predictions.prediction import Prediction
+from experiments.predictions.solving import closest_solution
 from experiments.predictions.takeoff import Takeoff
 from experiments.runs import progress, stored
 from experiments.runs.ensemble import Ensemble

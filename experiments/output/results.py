@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from epicheck_figures import fonts, settings
 from scenarios import InputError, Scenario
+from scenarios import lazy_pandas as pd
 from scenarios.arguments import checks_arguments, require
 
 from . import provenance
@@ -139,7 +139,7 @@ def _escape_formula(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
 
 
-def csv_bytes(table: pd.DataFrame, digits: int = 12) -> bytes:
+def csv_bytes(table: "pd.DataFrame", digits: int = 12) -> bytes:
     text = {name: table[name].map(_escape_formula) for name in table.select_dtypes(exclude="number")}
     safe = table.assign(**text).rename(columns=_escape_formula)
     return safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n").encode()
@@ -160,7 +160,7 @@ class Results:
     """
 
     summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
+    tables: "dict[str, pd.DataFrame]"
 
     @property
     def scenario(self) -> Scenario:
@@ -202,7 +202,7 @@ def open_results(folder: str | PathLike[str]) -> Results:
     return Results(summary, {path.stem: _read_table(path) for path in paths})
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def _read_table(path: Path) -> "pd.DataFrame":
     def as_typed(cell: Any) -> Any:
         return cell.removeprefix("'") if isinstance(cell, str) else cell
 

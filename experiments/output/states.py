@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from epicheck_figures import style
 from experiments.predictions.prediction import Prediction
@@ -12,6 +11,7 @@ from experiments.quantities import shown_states
 from experiments.runs.ensemble import Ensemble
 from meanfield import Solution
 from scenarios import Scenario
+from scenarios import lazy_pandas as pd
 from scenarios.resolved.course import VARIABLE
 
 Draw = Callable[[style.Axes, str], None]
@@ -34,7 +34,7 @@ def of_ensemble(ensemble: Ensemble) -> style.Figure | None:
     return _panel_for_each_state(ensemble.scenario, partial(_draw_runs, ensemble))
 
 
-def of_variables(ensemble: Ensemble, model: pd.DataFrame) -> style.Figure | None:
+def of_variables(ensemble: Ensemble, model: "pd.DataFrame") -> style.Figure | None:
     """Draws the variables that both the runs and a model's table have."""
 
     def draw(ax: style.Axes, quantity: str) -> None:

@@ -1,7 +1,10 @@
 """Signs that another simulator's runs are false evidence: copies, runs cut short, another population."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +18,8 @@ from scenarios.formulas.ranges import range_of
 from scenarios.formulas.tree import ONE
 from scenarios.resolved.course import STATE, Course
 
-from .reading import Daily
+if TYPE_CHECKING:
+    from .reading import Daily
 
 _EVENTFUL = 12  # days with a change; two such runs are not alike by chance, unless their people are very few
 _FEW_PEOPLE = 20

@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 import numpy as np
-import pandas as pd
 
 from experiments.predictions import left_out
 from experiments.predictions.prediction import Prediction
@@ -17,13 +16,16 @@ from experiments.runs import progress
 from experiments.runs.sampling import Compute, Sampler, checked_seed, whole_number
 from experiments.words import counted
 from scenarios import InputError, Scenario, limits
+from scenarios import lazy_pandas as pd
 from scenarios.arrays import Array
-from scenarios.files.curves.runs import files_in
 from scenarios.files.tables.selection import Selection
 
-from . import deriving, doubts, reading
+from . import deriving, doubts
 
-Tables: TypeAlias = str | PathLike[str] | pd.DataFrame | Iterable[Any]
+if TYPE_CHECKING:
+    from .reading import Daily
+
+Tables: TypeAlias = "str | PathLike[str] | pd.DataFrame | Iterable[Any]"
 Simulate: TypeAlias = Callable[[Scenario, int], Any]
 
 MOST_RUNS = 3200  # of a function, unless more are asked for
@@ -37,6 +39,8 @@ def paths_of(ensemble: Any) -> list[Path] | None:
     named = [ensemble] if isinstance(ensemble, str | PathLike) else ensemble
     if not isinstance(named, list | tuple) or not all(isinstance(each, str | PathLike) for each in named):
         return None
+    from scenarios.files.curves.runs import files_in  # the readers are slow to import
+
     paths = [path for each in named for path in files_in(Path(each))]
     if not paths:
         raise InputError("--ensemble: there are no files there. Give the tables of your runs.")
@@ -52,7 +56,7 @@ class Outside:
 
     def __init__(
         self,
-        ensemble: Tables | Simulate,
+        ensemble: "Tables | Simulate",
         basis: Prediction,
         seed: int,
         selection: Selection | None = None,
@@ -123,7 +127,7 @@ class Outside:
         only_overall = any(g != EVERYONE and self._seen.has((name, EVERYONE)) for name, g in missing)
         return [*absent, "groups"] if only_overall and self.scenario.society.groups > 1 else absent
 
-    def _one(self, run: int, advance: Callable[[int], None]) -> pd.DataFrame:
+    def _one(self, run: int, advance: Callable[[int], None]) -> "pd.DataFrame":
         """Calls the user's function for one run, with a seed of 31 bits, which any generator accepts."""
         assert self._simulate
         seed = int(np.random.SeedSequence(self.seed, spawn_key=(run,)).generate_state(1)[0] >> 1)
@@ -132,6 +136,8 @@ class Outside:
         return table
 
     def _add(self, sources: list[Any]) -> None:
+        from . import reading  # which is slow to import
+
         daily = reading.by_day(reading.runs_of(self.scenario, sources, self._selection), self._basis)
         if self._simulate and len(daily.last) != len(sources):
             raise InputError("ensemble: the function returned several runs at once. Make it return one.")
@@ -162,7 +168,7 @@ class Outside:
             self._curves[key] = np.concatenate([self._curves[key], kept]) if key in self._curves else kept
         self._records = as_records(self._curves)[~self._copies()]
 
-    def _days_of(self, daily: reading.Daily, curves: dict[Key, Array]) -> Array:
+    def _days_of(self, daily: "Daily", curves: dict[Key, Array]) -> Array:
         """The days to compare: up to the first run that is cut off. Being one row short raises no doubt."""
         if not (cut := doubts.cut_off(daily, curves, self._basis)).any():
             return daily.days
@@ -220,7 +226,7 @@ def _notes(seen: Observed, scenario: Scenario) -> list[str]:
     return notes
 
 
-def _frames(tables: Any) -> list[pd.DataFrame]:
+def _frames(tables: Any) -> "list[pd.DataFrame]":
     """The tables in what the user gave. A list of rows, as from Mesa's `batch_run`, or of columns is one."""
     if isinstance(tables, pd.DataFrame | Mapping) or not isinstance(tables, Iterable):
         return [_frame(tables)]
@@ -237,7 +243,7 @@ def _are_columns(items: Sequence[Any]) -> bool:
     return len(items) in _COLUMNS and all(isinstance(item, np.ndarray) and item.ndim == 1 for item in items)
 
 
-def _frame(table: Any) -> pd.DataFrame:
+def _frame(table: Any) -> "pd.DataFrame":
     """One table, from a DataFrame, a dict of columns (GillesPy2) or arrays of times, S, I and R (EoN)."""
     try:
         if isinstance(table, pd.DataFrame | Mapping):

@@ -13,10 +13,9 @@ from scenarios import InputError, Scenario
 from scenarios.loading import is_file_key, located
 
 from . import left_out
-from .own_model import closest_solution
 from .parameters import refuse_unread
 from .prediction import Prediction
-from .solving import solved
+from .solving import closest_solution, solved
 
 Assume: TypeAlias = Mapping[str, Any] | None
 

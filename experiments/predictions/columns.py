@@ -1,15 +1,17 @@
 """What the columns of a user's table claim, as curves in the terms in which the agents are counted."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import compress, product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy  # which imports `interpolate` only once that is used
 
 from experiments.quantities import EVERYONE, Key, about, all_quantities, people
 from scenarios import InputError, Scenario
+from scenarios import lazy_pandas as pd
 from scenarios.arrays import Array
 from scenarios.resolved.course import STATE
 

@@ -1,15 +1,11 @@
 """The user's own model, as a table from any program or as a right-hand side."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from os import PathLike
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-import meanfield
 from experiments.quantities import EVERYONE, Key, compared_quantities
 from experiments.words import counted, listing
 from scenarios import InputError, Scenario, files
@@ -24,11 +20,9 @@ from scenarios.resolved.course import STATE, VARIABLE
 from . import contradictions, left_out
 from .columns import as_curves, with_wholes
 from .extra_states import refuse_many_held
-from .prediction import Prediction
+from .prediction import Against, Prediction
 from .right_hand_side import integrate
-from .solving import solved
-
-Against: TypeAlias = str | PathLike[str] | pd.DataFrame | Callable[[float, Array], Any]
+from .solving import closest_solution
 
 _MOVED = 0.01  # of the first cases, by rounding. It shifts a curve by under half of that
 
@@ -217,15 +211,6 @@ def _other_start(table: pd.DataFrame, basis: Prediction) -> str:
             "its first day."
         )
     return ""
-
-
-def closest_solution(scenario: Scenario) -> meanfield.Solution:
-    """The solution of the most detailed built-in model that applies, to serve as a prediction's `basis`."""
-    nearest = ("edge-based", "households") if scenario.society.on_network else ("classes",)
-    for model in (*nearest, "stages") if scenario.society.course.non_exponential.any() else nearest:
-        with suppress(InputError):
-            return solved(scenario, model)
-    return solved(scenario)
 
 
 def _days_covered(times: Array, last: int) -> Array:

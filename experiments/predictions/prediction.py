@@ -1,7 +1,10 @@
 """What a model under test predicts, whether it is built in, a table or a function."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,7 +19,11 @@ from experiments.quantities import (
 )
 from meanfield import Solution
 from scenarios import Scenario
+from scenarios import lazy_pandas as pd
 from scenarios.arrays import Array
+
+# The user's own model: a table, or a right-hand side.
+Against: TypeAlias = "str | PathLike[str] | pd.DataFrame | Callable[[float, Array], Any]"
 
 _STEPS_A_DAY = 8
 FEW_CASES = 50  # with more people infectious than this, an epidemic does not end by chance

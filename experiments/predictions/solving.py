@@ -1,8 +1,10 @@
 """Solves a model that is to be compared with agents."""
 
+from contextlib import suppress
+
 import meanfield
 from abm.simulator import require_memory
-from scenarios import Scenario
+from scenarios import InputError, Scenario
 from scenarios.scenario import in_whole_people
 
 
@@ -15,3 +17,12 @@ def solved(scenario: Scenario, model: str = "classic") -> meanfield.Solution:
     if scenario.timeline.has_arrivals:
         require_memory(scenario, solution.most_people)
     return solution
+
+
+def closest_solution(scenario: Scenario) -> meanfield.Solution:
+    """The solution of the most detailed built-in model that applies, to serve as a prediction's `basis`."""
+    nearest = ("edge-based", "households") if scenario.society.on_network else ("classes",)
+    for model in (*nearest, "stages") if scenario.society.course.non_exponential.any() else nearest:
+        with suppress(InputError):
+            return solved(scenario, model)
+    return solved(scenario)

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
 
 import abm
 from abm.counts import MEANS, in_layers
@@ -17,6 +16,7 @@ from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE, of_runs
 from experiments.words import counted
 from scenarios import Scenario
+from scenarios import lazy_pandas as pd
 from scenarios.arguments import checks_arguments, require
 from scenarios.arrays import Array
 from scenarios.resolved.course import VARIABLE
@@ -192,7 +192,7 @@ class Ensemble:
         return np.nan if takeoff.hides_outbreaks else float((~takeoff.outbreaks(self._counts).major).mean())
 
     @cached_property
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """By day: means, standard deviations among runs, quantiles of prevalence, and each group's means."""
         counts = self._counts
         society = self.scenario.society
@@ -222,7 +222,7 @@ class Ensemble:
         return of_runs(counts, self.scenario.society, quantity, group)
 
     @cached_property
-    def by_run(self) -> pd.DataFrame:
+    def by_run(self) -> "pd.DataFrame":
         """Each run's final size, its highest prevalence on a whole day, and the day of that peak."""
         prevalence = self.curves("I")
         columns = {

@@ -23,8 +23,6 @@ from scenarios import Scenario, limits
 from scenarios.arrays import Array
 from scenarios.resolved.timeline import Foresight
 
-from . import cluster
-
 Finished = Generator[tuple[range, Array], None, None]
 
 _local = threading.local()
@@ -84,6 +82,8 @@ def on_threads(job: Job, batches: Sequence[range], threads: int) -> Finished:
 
 def on_cluster(job: Job, batches: Sequence[range], scheduler: Any) -> Finished:
     """Yields each batch with its counts, as they finish. `scheduler` is a Dask client or an address."""
+    from . import cluster
+
     rules = [behavior.rule for behavior in job.scenario.society.behaviors if callable(behavior.rule)]
     own_code = [*rules, *(job.person.__mro__ if job.person else ())]
     return cluster.run(partial(compute, job), batches, scheduler, own_code)

@@ -8,15 +8,13 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
-import pandas as pd
 
 import abm
 from epicheck_figures import style
 from experiments.outside.source import MOST_RUNS, Outside, Simulate, Tables, paths_of
 from experiments.predictions import assumed
 from experiments.predictions.assumed import Assume
-from experiments.predictions.own_model import Against, own_prediction
-from experiments.predictions.prediction import Prediction
+from experiments.predictions.prediction import Against, Prediction
 from experiments.predictions.takeoff import Takeoff
 from experiments.quantities import EVERYONE
 from experiments.runs import progress, stored
@@ -24,6 +22,7 @@ from experiments.runs.ensemble import Ensemble, notes_on_triggers
 from experiments.runs.sampling import Compute, Sampler
 from experiments.words import counted
 from scenarios import InputError, Scenario
+from scenarios import lazy_pandas as pd
 from scenarios.arguments import checks_arguments
 from scenarios.files.tables.selection import Day0, Rename, Selection, Time, Where
 from scenarios.scenario import require_scenario
@@ -45,9 +44,9 @@ def check(
     *,
     model: str = "classic",
     assume: Assume = None,
-    against: Against | None = None,
+    against: "Against | None" = None,
     sheet: str | None = None,
-    ensemble: Tables | Simulate | None = None,
+    ensemble: "Tables | Simulate | None" = None,
     where: Where = None,
     time: Time = None,
     rename: Rename = None,
@@ -213,7 +212,7 @@ def _looks_at(outside: Outside, runs: int | None, max_runs: int | None) -> list[
 def predict(
     scenario: Scenario,
     model: str,
-    against: Against | None,
+    against: "Against | None",
     sheet: str | None = None,
     *,
     assume: Assume = None,
@@ -229,6 +228,8 @@ def predict(
         raise InputError("--assume changes a built-in model's scenario, and yours has none. Leave it out.")
     if model != "classic":
         raise InputError("--model and --against each name the model to check. Give only one.")
+    from experiments.predictions.own_model import own_prediction  # its readers are slow to import
+
     return own_prediction(scenario, against, sheet, own_people=own_people, selection=selection)
 
 
@@ -306,7 +307,7 @@ class Check:
         self.solution = self._prediction.solution
 
     @cached_property
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """Each gap (agents less model, relative) with its interval. `group` is empty for everyone."""
         names, tolerance = self.scenario.society.names, self.tolerance
         rows = [
@@ -323,7 +324,7 @@ class Check:
         )
 
     @property
-    def model_table(self) -> pd.DataFrame:
+    def model_table(self) -> "pd.DataFrame":
         """The model by day: the solution's table, or your own model as it was read."""
         if self.solution:
             return self.solution.table
@@ -336,7 +337,7 @@ class Check:
         return pd.DataFrame({"day": prediction.days} | columns)
 
     @cached_property
-    def causes(self) -> pd.DataFrame:
+    def causes(self) -> "pd.DataFrame":
         """After `differs`: each cause's part of the worst gap, with its margin of error."""
         return pd.DataFrame(
             [part[:3] for part in (self._diagnosis.parts if self._diagnosis else ())],

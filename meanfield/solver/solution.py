@@ -4,13 +4,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from epicheck_figures import style
 from meanfield.models import MODELS, dynamics_of
 from meanfield.models.dynamics import FLOOR, INFECTED, INFECTIOUS, STATES, SUSCEPTIBLE, Dynamics
 from meanfield.models.refined import Refined
 from scenarios import InputError, Scenario, limits
+from scenarios import lazy_pandas as pd
 from scenarios.arguments import checks_arguments
 from scenarios.arrays import Floats
 from scenarios.errors import suggestion
@@ -219,7 +219,7 @@ class Solution:
         return notes
 
     @cached_property
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """The solution with a row for each day, in these columns:
 
         - `day`.

@@ -3,30 +3,28 @@
 import math
 from typing import Any
 
-import pandas as pd
-
 from epicheck_figures import style
 from experiments.output import states
+from experiments.quantities import EVERYONE
 from experiments.runs.ensemble import Ensemble, notes_on_triggers
 from experiments.verdict.check import Check
 from experiments.verdict.figures import by_cause, by_group, by_state
+from experiments.verdict.gaps import Gap
 from experiments.words import counted, listing
 from meanfield import Solution
 
-from .presentation import Presentation
+from .presentation import Brief, Presentation
 
 _BRIEF_GROUP_ROWS = 4
 
 
-def _table_of_values(values: dict[str, Any]) -> pd.DataFrame:
+def _table_of_values(values: dict[str, Any]) -> Brief:
     def shown(value: Any) -> str:
         if value is None or value == math.inf:
             return "n/a" if value is None else "infinite"
         return f"{value:,}" if isinstance(value, int) else f"{value:#.6g}"
 
-    return pd.DataFrame(
-        [(label, shown(value)) for label, value in values.items()], columns=["quantity", "value"]
-    )
+    return {"quantity": list(values), "value": [shown(value) for value in values.values()]}
 
 
 def _network(ensemble: Ensemble) -> dict[str, Any]:
@@ -57,8 +55,8 @@ def _layers_note(**sides: dict[str, float]) -> list[str]:
     return [f"Infections by layer, in the {side}: {shares}." for side, shares in listed.items() if shares]
 
 
-def of_solution(solution: Solution) -> Presentation:
-    scenario, summary = solution.scenario, solution.summary()
+def brief_of_solution(solution: Solution) -> Brief:
+    scenario = solution.scenario
     values = {
         "R0": solution.r0,
         "peak so far" if solution.still_rising else "peak": solution.peak,
@@ -66,19 +64,24 @@ def of_solution(solution: Solution) -> Presentation:
         f"final size by day {scenario.days}": solution.final_size,
         "final size in the limit": solution.final_size_limit,
         f"susceptible on day {scenario.days}": float(solution.table["S"].iloc[-1]),
-    } | ({"deaths": summary["deaths"]} if scenario.timeline.deadly.any() else {})
+    } | ({"deaths": solution.summary()["deaths"]} if scenario.timeline.deadly.any() else {})
     if scenario.timeline.replenishes:
         values["endemic prevalence"] = solution.endemic
+    return _table_of_values(values)
+
+
+def of_solution(solution: Solution) -> Presentation:
+    scenario = solution.scenario
     network = {"network": scenario.society.network.describe()} if scenario.society.network else {}
     tables = {"meanfield": solution.table}
     notes = [*scenario.notes, *solution.notes, *_layers_note(model=solution.layers)]
-    shown = Presentation({"meanfield": summary} | network, tables, _table_of_values(values), notes)
+    shown = Presentation({"meanfield": solution.summary()} | network, tables, notes)
     return shown.with_figures(
         meanfield=lambda: style.plotted(solution), states=lambda: states.of_solution(solution)
     )
 
 
-def of_ensemble(ensemble: Ensemble) -> Presentation:
+def brief_of_ensemble(ensemble: Ensemble) -> Brief:
     values = {
         "agents": ensemble.scenario.society.agents,
         "runs": ensemble.runs,
@@ -87,10 +90,13 @@ def of_ensemble(ensemble: Ensemble) -> Presentation:
         "peak of the mean curve": float(ensemble.table["I_mean"].max()),
         "share of minor outbreaks": ensemble.minor_share,
     }
+    return _table_of_values(values)
+
+
+def of_ensemble(ensemble: Ensemble) -> Presentation:
     return Presentation(
         {"ensemble": ensemble.summary()} | _network(ensemble),
         {"ensemble": ensemble.table, "runs": ensemble.by_run},
-        _table_of_values(values),
         [
             *ensemble.scenario.notes,
             *notes_on_triggers(ensemble),
@@ -100,12 +106,41 @@ def of_ensemble(ensemble: Ensemble) -> Presentation:
     ).with_figures(ensemble=lambda: style.plotted(ensemble), states=lambda: states.of_ensemble(ensemble))
 
 
+def brief_of_check(check: Check) -> Brief:
+    """The gaps for everyone, and the groups' few largest. It needs no pandas, so a verdict prints sooner.
+
+    The worst gap is always among them. The row for fade-outs is left out if no run faded out.
+    """
+    gaps, worst = check._judgement.gaps, check._judgement.worst
+    overall = [
+        gap for gap in gaps if gap.group == EVERYONE and (gap.quantity != "fade-outs" or gap.agents > 0)
+    ]
+    by_group = [gap for gap in gaps if gap.group != EVERYONE]
+    by_group.sort(key=lambda gap: (gap is worst, max(abs(gap.low), abs(gap.high))), reverse=True)
+    return readable_gaps(check, [*overall, *by_group[:_BRIEF_GROUP_ROWS]])
+
+
+def readable_gaps(check: Check, gaps: list[Gap]) -> dict[str, list[str]]:
+    names = check.scenario.society.names
+    return {
+        "quantity": [
+            gap.quantity if gap.group == EVERYONE else f"{gap.quantity} [{names[gap.group]}]" for gap in gaps
+        ],
+        "model": ["on time" if gap.quantity == "timing" else f"{gap.model:.4g}" for gap in gaps],
+        "agents": [
+            f"{gap.agents:+.1f} days" if gap.quantity == "timing" else f"{gap.agents:.4g}" for gap in gaps
+        ],
+        "gap": [f"{gap.gap:+z.2%}" for gap in gaps],
+        "95% interval": [f"{gap.low:+z.2%} to {gap.high:+z.2%}" for gap in gaps],
+        "status": [gap.status(check.tolerance) for gap in gaps],
+    }
+
+
 def of_check(check: Check) -> Presentation:
     tables = {"meanfield": check.model_table, "ensemble": check.ensemble.table, "runs": check.ensemble.by_run}
     return Presentation(
         check.summary() | _network(check.ensemble),
         tables | {"gaps": check.table} | ({"causes": check.causes} if check.cause else {}),
-        readable_gaps(_gaps_in_brief(check)),
         [
             *check.notes,
             *_network_note(check.ensemble),
@@ -121,36 +156,6 @@ def of_check(check: Check) -> Presentation:
         variables=lambda: states.of_variables(check.ensemble, check.model_table),
         groups=lambda: by_group(check._judgement, check._better),
     )
-
-
-def _gaps_in_brief(check: Check) -> pd.DataFrame:
-    """Returns the rows of gaps to print: those for everyone, and the groups' few largest.
-
-    The worst gap is always among them. The row for fade-outs is left out if no run faded out.
-    """
-    gaps = check.table
-    judgement = check._judgement
-    farthest_end = gaps[["low", "high"]].abs().max(axis=1)
-    farthest_end[[row for row, gap in enumerate(judgement.gaps) if gap is judgement.worst]] = math.inf
-    largest = farthest_end[gaps["group"] != ""].sort_values(ascending=False).index[:_BRIEF_GROUP_ROWS]
-    overall = (gaps["group"] == "") & ((gaps["quantity"] != "fade-outs") | (gaps["agents"] > 0))
-    return pd.concat([gaps[overall], gaps.loc[largest]])
-
-
-def readable_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
-    """Formats rows of `Check.table` as text."""
-    rows = [
-        (
-            f"{row.quantity} [{row.group}]" if row.group else row.quantity,
-            "on time" if row.quantity == "timing" else f"{row.model:.4g}",
-            f"{row.agents:+.1f} days" if row.quantity == "timing" else f"{row.agents:.4g}",
-            f"{row.gap:+z.2%}",
-            f"{row.low:+z.2%} to {row.high:+z.2%}",
-            row.status,
-        )
-        for row in gaps.itertuples()
-    ]
-    return pd.DataFrame(rows, columns=["quantity", "model", "agents", "gap", "95% interval", "status"])
 
 
 def _causes_note(check: Check) -> list[str]:

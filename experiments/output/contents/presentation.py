@@ -1,18 +1,19 @@
-"""`Presentation`, and `present`, which makes one of any result."""
+"""Any result in `brief`, for the screen; and whole, as the `Presentation` that `present` makes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
-from typing import Any, Self
-
-import pandas as pd
+from typing import Any, Self, TypeAlias
 
 from epicheck_figures import settings, style
 from scenarios import InputError, Scenario, to_toml
+from scenarios import lazy_pandas as pd
 
-# The module that presents each class of result, as `of_check` presents a `Check`. A command thus
-# imports no other command's code before it prints its result.
+Brief: TypeAlias = "pd.DataFrame | dict[str, list[str]]"  # columns of text, by their headings
+
+# The module that presents each class of result, as `of_check` and `brief_of_check` present a `Check`. A
+# command thus imports no other command's code before it prints its result.
 _MODULES = {
     **dict.fromkeys(("Solution", "Ensemble", "Check"), "checks"),
     **dict.fromkeys(("Convergence", "Sweep"), "grids"),
@@ -23,7 +24,7 @@ _MODULES = {
 
 @dataclass(frozen=True)
 class Presentation:
-    """Everything that is shown or saved of one result.
+    """Everything that is saved of one result.
 
     Attributes
     ----------
@@ -31,8 +32,6 @@ class Presentation:
         The result's part of summary.json.
     tables, drawings
         Each is saved in a file named after its key. A drawing is a function that draws a figure.
-    brief
-        The short table that is printed on the screen.
     notes
         Remarks for the screen, summary.json and the report.
     undrawn
@@ -42,8 +41,7 @@ class Presentation:
     """
 
     summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    brief: pd.DataFrame
+    tables: "dict[str, pd.DataFrame]"
     notes: list[str] = field(default_factory=list)
     undrawn: list[str] = field(default_factory=list)
     texts: dict[str, str] = field(default_factory=dict)
@@ -84,8 +82,17 @@ def is_result(value: Any) -> bool:
     return _kind_of(value) is not None
 
 
+def brief(result: Any) -> Brief:
+    """The short table that is printed on the screen, before anything else is made."""
+    return _call("brief_of", result)
+
+
 def present(result: Any) -> Presentation:
+    return _call("of", result)
+
+
+def _call(prefix: str, result: Any) -> Any:
     if (kind := _kind_of(result)) is None:
         raise TypeError(f"{type(result).__name__} is not one of epicheck's results")
     module = import_module(f".{_MODULES[kind]}", __package__)
-    return getattr(module, f"of_{kind.lower()}")(result)
+    return getattr(module, f"{prefix}_{kind.lower()}")(result)

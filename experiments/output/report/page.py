@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from epicheck_figures import style
-from experiments.output.contents import Presentation
+from experiments.output.contents import Presentation, brief
 from experiments.runs.stored import holds_python
 from scenarios import Scenario, to_toml
 from scenarios.keys.overrides import parse_value
@@ -89,7 +90,7 @@ def render(
             )
             for name in shown.figures
         ],
-        sections=sections.BY_COMMAND[command](result, shown.brief, notes),
+        sections=sections.BY_COMMAND[command](result, pd.DataFrame(brief(result)), notes),
         model=model,
         diagram=diagram.of(subject.as_run(result)),
         methods=methods.paragraph(result, summary),

@@ -46,12 +46,14 @@ class Section:
 
 
 def _check(check: Check, brief: pd.DataFrame, notes: list[str]) -> Iterator[Section]:
-    overall, by_group = (check.table[(check.table["group"] == "") == everyone] for everyone in (True, False))
+    gaps = check._judgement.gaps
+    overall = pd.DataFrame(readable_gaps(check, [gap for gap in gaps if gap.group == EVERYONE]))
+    by_group = pd.DataFrame(readable_gaps(check, [gap for gap in gaps if gap.group != EVERYONE]))
     if len(overall):
-        yield Section("Gaps", _key_to_gaps(check), [readable_gaps(overall)])
+        yield Section("Gaps", _key_to_gaps(check), [overall])
     elif not len(by_group):
         yield Section("Gaps", notes=["Too few runs were compared to give any gap an interval."])
-    yield _groups(check.scenario, [readable_gaps(by_group)] if len(by_group) else [])
+    yield _groups(check.scenario, [by_group] if len(by_group) else [])
     if check.verdict == "differs":
         yield _causes(check)
     yield _states(check.scenario)

@@ -104,6 +104,34 @@ def test_a_missing_argument_is_named(epicheck):
     assert (status, "Missing argument" in err) == (2, True)
 
 
+def test_a_verdict_is_printed_before_what_only_the_report_needs_is_imported(tmp_path):
+    script = """
+import os, sys
+from epicheck import terminal
+from epicheck.commands.cli import main
+
+def show(*_):
+    print({"pandas", "pyarrow", "matplotlib", "mesa", "jinja2", "scipy.stats"} & {*sys.modules}, flush=True)
+    os._exit(0)
+
+terminal.show = show
+main()
+"""
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        "check",
+        "sir",
+        "--agents",
+        "2000",
+        "--runs",
+        "20",
+        "--no-explain",
+    ]
+    assert subprocess.check_output(command, text=True, cwd=tmp_path).strip() == "set()"
+
+
 def test_help_imports_nothing_heavy():
     script = "import sys, epicheck.__main__; print({'numpy', 'numba', 'pandas', 'pydantic'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

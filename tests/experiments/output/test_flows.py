@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 import experiments
 import meanfield
 import scenarios
-from experiments.output.contents import present
+from experiments.output.contents import brief, present
 from experiments.output.report import diagram, equations, mathml, sections, subject
 from scenarios import Scenario
 from scenarios.formulas.parsing import Stated, parse
@@ -218,7 +218,7 @@ def test_a_solution_with_a_variable_and_an_infinite_r0_is_drawn_and_saved(tmp_pa
     panels = {ax.get_title("left"): ax.lines[0].get_ydata() for ax in shown.figures["states"].axes}
     assert list(panels) == ["U", "I", "variable M"]
     assert (panels["U"][0], panels["variable M"][-1]) == pytest.approx((0.99, 100), rel=1e-3)
-    assert shown.brief.iloc[0].tolist() == ["R0", "infinite"]
+    assert [column[0] for column in brief(solution).values()] == ["R0", "infinite"]
     experiments.save(solution, tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"), parse_constant=pytest.fail)
     assert summary["meanfield"]["r0"] is None

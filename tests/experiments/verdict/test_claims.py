@@ -12,7 +12,7 @@ import experiments
 import meanfield
 import scenarios
 from experiments.convergence import errors
-from experiments.output.contents import present
+from experiments.output.contents import brief, present
 from experiments.predictions.takeoff import Takeoff
 from experiments.runs.sampling import Sampler
 from experiments.verdict.check import TOLERANCE, predict
@@ -237,7 +237,7 @@ def test_the_printed_table_has_the_gap_that_the_sentence_names():
         worst = result._judgement.worst
         group = f" [{result.scenario.society.names[worst.group]}]" if worst.group >= 0 else ""
         label = worst.quantity + group
-        assert label in set(present(result).brief["quantity"])
+        assert label in brief(result)["quantity"]
 
 
 @pytest.mark.parametrize(

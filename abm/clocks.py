@@ -85,7 +85,7 @@ def _well_mixed(world: World, scenario: Scenario) -> Clock:
         sides=zeros(2 * transitions, well_mixed.SIDE),
     )
     batch, formulas = zeros(1, well_mixed.BATCH), world.formulas
-    reads_every_move = len(world.queue.exits) > 0 or _reads_every_move(world, scenario)
+    reads_every_move = len(world.queue.heap) > 0 or _reads_every_move(world, scenario)
     asks_many = not behavior.by_group["bounded"].all()
     if not (reads_every_move or asks_many or formulas.drifts or len(behavior.foresight)):
         return well_mixed.UntimedClock(batch, bounds)

@@ -12,7 +12,7 @@ from . import programming, tabulation
 from .behavior.records import behavior_state
 from .clocks import clock_for, stages_for
 from .kernel import edges
-from .kernel.calendar_queue import HEAP_ENTRY, QUEUE_HEAD, SCHEDULED_EXIT, CalendarQueue
+from .kernel.calendar_queue import BLOCK, MOST_SORTED, QUEUE_HEAD, CalendarQueue
 from .kernel.clocks.batches import MAX_BATCH
 from .kernel.clocks.daily.scratch import MOVE
 from .kernel.constants import GROUP_BITS, NO_POOL, SUSCEPTIBLE
@@ -20,17 +20,18 @@ from .kernel.network_people import NODE, ContactNetwork
 from .kernel.pools import EDGE_RANGE, PLACE, POOL, Pools
 from .kernel.primitives.alias import COLUMN
 from .kernel.primitives.distributions import EXPONENTIAL
+from .kernel.primitives.ordering import ENTRY
 from .kernel.primitives.randomness import PURPOSES, STREAM
+from .kernel.scheduled_exits import STOCK
 from .kernel.well_mixed_people import WellMixed
-from .kernel.world import GROUP, NOW, OBSERVER, PERSON, STRATUM, TRAITS, MixedLayers, Policies, World
+from .kernel.world import GROUP, NOW, OBSERVER, PERSON, STRATUM, TRAITS, MixedLayers, Policies, Stays, World
 from .memory import zeros
 from .networks import adjacency, has_weights, layers_by_end
 from .tabulation import highest_transmission
 
 _CLASS_RATIO = 1.25  # a degree class's highest degree over its lowest, which limits what thinning can waste
 _MAX_CLASSES = 64
-_PEOPLE_PER_DAILY_BUCKET = 500  # a day has agents / 500 buckets, which leaves a few dozen exits in each
-_MAX_BUCKETS = 2**20
+_PEOPLE_PER_DAILY_BUCKET = 8000  # a day has agents / 8,000 buckets, which leaves a few hundred exits in each
 
 
 def bytes_needed(scenario: Scenario) -> float:
@@ -43,7 +44,7 @@ def bytes_needed(scenario: Scenario) -> float:
     if _finds_people(scenario):
         per_person += PLACE.itemsize
     if society.course.non_exponential.any():
-        per_person += SCHEDULED_EXIT.itemsize + HEAP_ENTRY.itemsize
+        per_person += 3 * ENTRY.itemsize + 4  # in a bucket, in the heap, in blocks' spare room; and a slot
     if any(behavior.spread or behavior.fixed_taste for behavior in society.behaviors):
         per_person += TRAITS.itemsize
     if local := any(behavior.information == "neighbors" for behavior in society.behaviors):
@@ -99,6 +100,7 @@ def build_world(
             np.zeros(0, POOL), np.zeros(0, np.uint32), 0, np.zeros(0, EDGE_RANGE), np.zeros(0, PLACE)
         ),
         queue=_calendar_queue(society, 0),
+        stays=Stays(np.zeros((0, 0), STOCK), np.zeros(0, np.uint32)),
         people=np.empty(0, PERSON) if people is None else people,
         behavior=behavior_state(scenario, foresight, phases, int(room.sum())),
         mixed=_mixed_layers(society),
@@ -111,7 +113,8 @@ def build_world(
         parameters["exit_rate"][:, stages > 1] = 1 / parameters["scale"][:, stages > 1]
         world.disease.states["duration_kind"] = EXPONENTIAL
     elif society.course.non_exponential.any():
-        world = world._replace(queue=_calendar_queue(society, int(room.sum())))
+        stays = world.stays._replace(stocks=np.zeros(world.disease.states.shape, STOCK))
+        world = world._replace(queue=_calendar_queue(society, int(room.sum())), stays=stays)
     if society.on_network:
         return world
     sizes = np.repeat(room[:, None], stages.max(), axis=1)
@@ -181,7 +184,9 @@ def _with_pools(world: World, scenario: Scenario, owner: Array, sizes: Array, pa
     draws_members = (
         len(world.people) or scenario.society.on_network or scenario.daily or _finds_people(scenario)
     )
-    if len(world.queue.exits) and not draws_members:  # the calendar lists those whose exit is scheduled
+    if len(world.queue.heap) and draws_members:
+        world = world._replace(stays=world.stays._replace(slots=zeros(len(world.queue.heap), np.uint32)))
+    elif len(world.queue.heap):  # the calendar lists those whose exit is scheduled
         pool["listed"][scenario.society.course.non_exponential[group, state]] = 0
     pool["watched"] = world.behavior.on_exit.min(axis=(0, 1, 3))[state] < 0
     capacity = np.where(pool["listed"], sizes[group, part], 0)
@@ -221,12 +226,22 @@ def _calendar_queue(society: Society, room: int) -> CalendarQueue:
     """The ring spans twice the longest mean stay, so that few exits have to wait for a later lap."""
     course, people = society.course, min(society.agents, room)
     span = 2 * course.mean[course.non_exponential].max(initial=1)
-    buckets_per_day = float(np.clip(people / _PEOPLE_PER_DAILY_BUCKET, 1, max(_MAX_BUCKETS / span, 1)))
-    buckets = min(2 ** int(np.ceil(np.log2(span * buckets_per_day))), _MAX_BUCKETS)
+    most_buckets = max(people / (2 * BLOCK), 1)  # since each may have a block that is nearly empty
+    buckets_per_day = max(min(people / _PEOPLE_PER_DAILY_BUCKET, most_buckets / span), 1.0)
+    buckets = 2 ** int(np.ceil(np.log2(np.clip(span * buckets_per_day, 1, most_buckets))))
+    return empty_queue(room, buckets, float(buckets_per_day))
+
+
+def empty_queue(room: int, buckets: int, buckets_per_day: float) -> CalendarQueue:
+    """A queue for up to `room` events at once. The number of `buckets` must be a power of two."""
+    blocks = room // BLOCK + buckets + 2  # as a bucket is opened, two more are in part use
     return CalendarQueue(
         buckets_per_day=buckets_per_day,
         head=np.zeros(1, QUEUE_HEAD),
-        ring=zeros(buckets, np.int32),
-        exits=zeros(room, SCHEDULED_EXIT),
-        heap=zeros(room, HEAP_ENTRY),
+        ring=zeros(buckets, np.int64),
+        entries=zeros(BLOCK * blocks, ENTRY),
+        links=zeros(blocks, np.int64),
+        unordered=zeros(min(room, MOST_SORTED), ENTRY),
+        ordered=zeros(min(room, MOST_SORTED), ENTRY),
+        heap=zeros(room, ENTRY),
     )

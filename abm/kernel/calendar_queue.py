@@ -1,11 +1,11 @@
-"""The exits that are scheduled ahead, in a calendar queue (Brown 1988).
+"""Events that are scheduled ahead, in a calendar queue (Brown 1988). An event is any number from 0 up.
 
-A stay that is not exponential has a memory, so its length is drawn as it starts, and its end waits here.
-Time is cut into *buckets* of equal width, which are kept in a ring. A new exit is linked into its bucket's
-list, unsorted. When time reaches a bucket, its exits move into a small binary heap, which gives them in
-order.
+Time is cut into *buckets* of equal width, which are kept in a ring. A new event is added to its bucket,
+unsorted. When time reaches a bucket, its events are sorted. A binary heap takes the rest: those that are
+scheduled within the current bucket, and any that overflow the room for sorting.
 
-A person has at most one exit scheduled. So exits are stored by person, and a link is a person's number.
+A bucket is a linked list of *blocks*, each with room for several entries side by side. Following a link for
+each entry would wait on memory every time.
 """
 
 import math
@@ -15,147 +15,156 @@ import numpy as np
 
 from scenarios.arrays import Array
 
-from .constants import NOBODY
+from .primitives import ordering
 from .primitives.compiling import inline, routine
 from .primitives.machine import at, prefetch
+from .primitives.ordering import BINS_PER_ENTRY, write
 from .primitives.records import record
 
-SCHEDULED_EXIT = record(
-    time=np.float64,
-    next_in_bucket=np.int32,
-    pool=np.uint32,  # where the person is, so that they can be taken out
-    slot=np.uint32,
-    life_ends=np.bool_,  # whether their life ends before the stay does
-)
-HEAP_ENTRY = record(time=np.float64, person=np.int64)
-_CURSORS = 8  # how many coming buckets are prefetched side by side
+NONE = -1  # in place of an event, an entry or a block
+BLOCK = 16  # entries
+_CACHE_LINE = 4  # entries
+MOST_SORTED = 4096  # of one bucket. If their times cluster, sorting takes time in the square of this
 QUEUE_HEAD = record(
-    due=np.float64,  # the time of the next exit; or if the heap is empty, when the next bucket starts
+    due=np.float64,  # the time of the next event; or if the current bucket has none left, when it ends
     bucket=np.int64,  # the current one, counted from time 0
-    scheduled=np.int64,  # exits in all
+    scheduled=np.int64,  # events in all
+    next=np.int64,  # the first of `ordered` that is still to come
+    end=np.int64,
     heap_size=np.int64,
-    turn=np.int64,  # which of the cursors moved last
-    cursors=(np.int64, _CURSORS),  # for each coming bucket: the next person in its list to prefetch
+    blocks_used=np.int64,  # so far in this run
+    free_block=np.int64,  # the first in a list of those that have been given back
+    bins=(np.uint32, BINS_PER_ENTRY * MOST_SORTED),  # scratch space for sorting
 )
 
 
 class CalendarQueue(NamedTuple):
-    """`exits` and `heap` are empty if all stays are exponential."""
+    """`heap` is empty if nothing will ever be scheduled."""
 
     buckets_per_day: float
     head: Array  # one `QUEUE_HEAD`
-    ring: Array  # by bucket: the first person in its list. The length is a power of two
-    exits: Array  # by person
+    ring: Array  # by bucket: its newest entry. The length is a power of two
+    entries: Array  # block after block
+    links: Array  # by block: the last entry of the block before it in its bucket; or the next free block
+    unordered: Array  # the current bucket's entries
+    ordered: Array
     heap: Array
 
 
 @routine
 def clear(queue: CalendarQueue) -> None:
-    queue.ring[:] = NOBODY
+    queue.ring[:] = NONE
     head = queue.head[0]
-    head.scheduled, head.heap_size, head.due = 0, 0, math.inf
-    head.cursors[:] = NOBODY
-    # An idle cursor reads person 0's exit, whose pool from an earlier run may not exist on a new network.
-    for stale in queue.exits[:1]:
-        stale.pool = 0
+    head.scheduled = head.next = head.end = head.heap_size = head.blocks_used = 0
+    head.due, head.free_block = math.inf, NONE
 
 
 @inline
-def schedule(queue: CalendarQueue, person: int, now: float, time: float) -> None:
+def schedule(queue: CalendarQueue, event: int, now: float, time: float) -> None:
     head = queue.head[0]
     if head.scheduled == 0:
-        head.bucket = int(now * queue.buckets_per_day)
+        head.bucket = _bucket_of(queue, now)
+        head.due = _end_of_bucket(queue)
     head.scheduled += 1
-    queue.exits[at(person)].time = time
-    _insert(queue, person)
-    _update_due(queue)
+    _insert(queue, time, event)
 
 
 @inline
 def pop_due(queue: CalendarQueue) -> int:
-    """Returns the person whose exit falls at `head.due`, or `NOBODY` if only a new bucket starts then."""
-    head, person = queue.head[0], NOBODY
-    if head.heap_size:
-        person = _pop_heap(queue.heap, head)
-        head.scheduled -= 1
+    """Returns the event that falls at `head.due`, or `NONE` if only a new bucket starts then."""
+    head, event = queue.head[0], NONE
+    if head.heap_size and queue.heap[0].time <= _next_in_order(queue):
+        event = ordering.pop(queue.heap, head.heap_size)
+        head.heap_size -= 1
+    elif head.next < head.end:
+        event = queue.ordered[at(head.next)].event
+        head.next += 1
     else:
         _open_next_bucket(queue)
-    _update_due(queue)
-    return person
+    head.scheduled -= event != NONE
+    head.due = min(_next_in_order(queue), queue.heap[0].time if head.heap_size else math.inf)
+    if head.due == math.inf and head.scheduled:
+        head.due = _end_of_bucket(queue)
+    return event
 
 
 @inline
-def prefetch_next(queue: CalendarQueue) -> int:
-    """Prefetches one more link of a coming bucket's list. Returns someone in that list, or else person 0.
-
-    The lists take turns, so that one link has arrived from memory before the next is asked for.
-    """
+def peek(queue: CalendarQueue, ahead: int) -> int:
+    """An event that is likely to come after about so many others, or `NONE`. It serves for prefetching."""
     head = queue.head[0]
-    turn = head.turn = (head.turn + 1) & (_CURSORS - 1)
-    link = head.cursors[at(turn)]
-    person = max(link, 0)
-    # A cursor at `NOBODY` stays there, with no branch: shifted right, −1 is all ones.
-    head.cursors[at(turn)] = queue.exits[at(person)].next_in_bucket | link >> 63
-    prefetch(queue.exits, head.cursors[at(turn)])
-    return person
+    return queue.ordered[at(head.next + ahead)].event if head.next + ahead < head.end else NONE
 
 
 @inline
-def _update_due(queue: CalendarQueue) -> None:
+def _next_in_order(queue: CalendarQueue) -> float:
     head = queue.head[0]
-    if head.heap_size:
-        head.due = queue.heap[0].time
-    else:
-        head.due = (head.bucket + 1) / queue.buckets_per_day if head.scheduled else math.inf
+    return queue.ordered[at(head.next)].time if head.next < head.end else math.inf
 
 
 @inline
+def _bucket_of(queue: CalendarQueue, time: float) -> int:
+    return int(min(time * queue.buckets_per_day, 2.0**60))
+
+
+@inline
+def _end_of_bucket(queue: CalendarQueue) -> float:
+    return (queue.head[0].bucket + 1) / queue.buckets_per_day
+
+
+@inline
+def _place_of(queue: CalendarQueue, bucket: int) -> Any:
+    return at(bucket & (len(queue.ring) - 1))
+
+
+@routine
 def _open_next_bucket(queue: CalendarQueue) -> None:
-    """Moves its exits into the heap. Those that belong to a later lap of the ring go back into the bucket."""
-    head = queue.head[0]
+    """Sorts its entries. Those that belong to a later lap of the ring go back into the bucket."""
+    head, start, count = queue.head[0], _end_of_bucket(queue), 0
     head.bucket += 1
-    place = at(head.bucket & (len(queue.ring) - 1))
-    person, queue.ring[place] = queue.ring[place], NOBODY
-    coming = queue.ring[at((head.bucket + _CURSORS) & (len(queue.ring) - 1))]
-    head.cursors[at(head.bucket & (_CURSORS - 1))] = coming
-    prefetch(queue.exits, coming)
-    while person != NOBODY:
-        following = queue.exits[at(person)].next_in_bucket
-        _insert(queue, person)
-        person = following
+    place = _place_of(queue, head.bucket)
+    last, queue.ring[place] = queue.ring[place], NONE
+    while last != NONE:
+        block = last // BLOCK
+        for entry in queue.entries[block * BLOCK : last + 1]:
+            if _bucket_of(queue, entry.time) == head.bucket and count < MOST_SORTED:
+                write(queue.unordered[at(count)], entry.time, entry.event)
+                count += 1
+            else:
+                _insert(queue, entry.time, entry.event)
+        last = queue.links[at(block)]
+        queue.links[at(block)], head.free_block = head.free_block, block
+    last = queue.ring[_place_of(queue, head.bucket + 1)]
+    while last != NONE:
+        for i in range(last // BLOCK * BLOCK, last + 1, _CACHE_LINE):
+            prefetch(queue.entries, i)
+        last = queue.links[at(last // BLOCK)]
+    ordering.sort(queue.unordered[:count], start, 1 / queue.buckets_per_day, queue.ordered, head.bins)
+    head.next, head.end = 0, count
 
 
 @inline
-def _insert(queue: CalendarQueue, person: int) -> None:
-    """Puts an exit into its bucket's list, or into the heap if time has reached that bucket."""
-    head, scheduled = queue.head[0], queue.exits[at(person)]
-    bucket = int(min(scheduled.time * queue.buckets_per_day, 2.0**60))
-    if bucket > head.bucket:
-        place = at(bucket & (len(queue.ring) - 1))
-        scheduled.next_in_bucket, queue.ring[place] = queue.ring[place], person
+def _insert(queue: CalendarQueue, time: float, event: int) -> None:
+    """Puts an event into its bucket, or into the heap if time has reached that bucket."""
+    head, bucket = queue.head[0], _bucket_of(queue, time)
+    if bucket <= head.bucket:
+        ordering.push(queue.heap, head.heap_size, time, event)
+        head.heap_size, head.due = head.heap_size + 1, min(head.due, time)
+        return
+    place = _place_of(queue, bucket)
+    entry = queue.ring[place] + 1
+    if entry % BLOCK == 0:  # the newest block is full, or there is none
+        entry = BLOCK * _new_block(queue, entry - 1)
+    queue.ring[place] = entry
+    write(queue.entries[at(entry)], time, event)
+
+
+@inline
+def _new_block(queue: CalendarQueue, link: int) -> int:
+    head = queue.head[0]
+    block = head.free_block
+    if block == NONE:
+        block, head.blocks_used = head.blocks_used, head.blocks_used + 1
     else:
-        head.heap_size += 1
-        _sift_up(queue.heap, head.heap_size - 1, scheduled.time, person)
-
-
-@inline
-def _sift_up(heap: Any, hole: int, time: float, person: int) -> None:
-    while hole > 0 and time < heap[at((hole - 1) >> 1)].time:
-        parent = heap[at((hole - 1) >> 1)]
-        heap[at(hole)].time, heap[at(hole)].person = parent.time, parent.person
-        hole = (hole - 1) >> 1
-    heap[at(hole)].time, heap[at(hole)].person = time, person
-
-
-@inline
-def _pop_heap(heap: Any, head: Any) -> int:
-    """The hole at the root sinks to the bottom, with no branch, and the last entry rises from there."""
-    first, size, hole = np.int64(heap[0].person), head.heap_size - 1, 0
-    while 2 * hole + 1 < size:
-        child = 2 * hole + 1 + (heap[at(2 * hole + 2)].time < heap[at(2 * hole + 1)].time)
-        heap[at(hole)].time, heap[at(hole)].person = heap[at(child)].time, heap[at(child)].person
-        hole = child
-    if hole < size:
-        _sift_up(heap, hole, heap[at(size)].time, heap[at(size)].person)
-    head.heap_size = size
-    return first  # type: ignore[return-value]
+        head.free_block = queue.links[at(block)]
+    queue.links[at(block)] = link
+    return block

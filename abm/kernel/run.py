@@ -16,6 +16,7 @@ from . import (
     calendar_queue,
     choice,
     network_people,
+    scheduled_exits,
     seeding,
     signals,
     surveys,
@@ -113,6 +114,7 @@ def _start(world: World, key: Array) -> None:
 def _seed(world: World, key: Array) -> None:
     for purpose in range(randomness.PURPOSES):
         randomness.seed(world.streams[purpose], key, purpose)
+    scheduled_exits.discard_stocks(world)
 
 
 @routine

@@ -11,13 +11,13 @@ scheduled exit knows from the start only whether it is the end of the person's l
 
 from typing import Any
 
-from . import calendar_queue, pools, variables
+from . import pools, scheduled_exits, variables
 from .constants import NO_LAYER, NO_POOL, SEVERAL_STATES, SUSCEPTIBLE
 from .formula_tables import only_with_formulas
 from .primitives import distributions
-from .primitives.compiling import inline, left_out_if
-from .primitives.machine import at, prefetch
-from .primitives.randomness import DURATIONS, NEXT_STATES, exponential, uniform
+from .primitives.compiling import inline
+from .primitives.machine import at
+from .primitives.randomness import NEXT_STATES, uniform
 from .signals import update_group_levels
 from .world import World
 
@@ -88,10 +88,12 @@ def change_state(
         )
     if state.pool == NO_POOL:
         return False
-    pool = world.pools.pool[at(state.pool + degree_class)]
+    k = state.pool + degree_class
+    pool = world.pools.pool[at(k)]
     if state.duration_kind != distributions.EXPONENTIAL:
-        _schedule_exit(world, person, state.duration_kind, state.pool + degree_class, time)
-    pools.add(world.pools, state.pool + degree_class, person)
+        parameters = parameters_of(world, pool.group, new)
+        scheduled_exits.schedule(world, person, k, state.duration_kind, parameters, time)
+    pools.add(world.pools, k, person)
     return pool.count > pool.ceiling
 
 
@@ -100,36 +102,3 @@ def change_state(
 def _before_change(world: World, time: float) -> None:
     variables.advance(world, time)
     world.formulas.status[0].changed = time
-
-
-@left_out_if("clock", "draws_no_times")
-@inline
-def _schedule_exit(world: World, person: int, duration_kind: int, k: int, time: float) -> None:
-    """Draws the stay of someone who is about to take the next free slot of pool k.
-
-    With turnover their life may end first. Lifetimes are exponential, so each stay can draw one afresh.
-    """
-    scheduled, stream = world.queue.exits[at(person)], world.streams[DURATIONS]
-    pool = world.pools.pool[at(k)]
-    parameters = parameters_of(world, pool.group, pool.state)
-    stay = parameters.scale * distributions.unit_duration(stream, duration_kind, parameters.shape)
-    life = exponential(stream) / world.disease.turnover if world.disease.turnover else stay
-    scheduled.pool, scheduled.slot, scheduled.life_ends = k, pool.count, life < stay
-    calendar_queue.schedule(world.queue, person, time, time + min(stay, life))
-
-
-@inline
-def take_scheduled(world: World, person: int) -> int:
-    """Takes someone whose scheduled exit is due out of their pool. Returns the state that they go to."""
-    exits = world.queue.exits
-    scheduled = exits[at(person)]
-    pool = world.pools.pool[scheduled.pool]
-    if pool.listed:
-        pools.take(world.pools, scheduled.pool, scheduled.slot)
-        # The pool's last member has moved into that slot, and their own exit must find them there.
-        exits[pools.peek(world.pools, scheduled.pool, scheduled.slot)].slot = scheduled.slot
-        # A few exits from now, a member near the pool's end will have moved likewise.
-        prefetch(exits, pools.peek(world.pools, scheduled.pool, max(pool.count - 3, 0)))
-    else:
-        pool.count -= 1
-    return SUSCEPTIBLE if scheduled.life_ends else next_state(world, pool.group, pool.state)

@@ -94,6 +94,13 @@ class Disease(NamedTuple):
     replenishes: bool  # whether anyone becomes susceptible again
 
 
+class Stays(NamedTuple):
+    """What `scheduled_exits.py` keeps beside the calendar queue. Both are empty if no exit is scheduled."""
+
+    stocks: Array  # [group, state]: lengths that were drawn ahead
+    slots: Array  # by person: where they are in their pool, if such pools are `listed`
+
+
 class InitialCases(NamedTuple):
     total: int
     by_state: Array
@@ -157,6 +164,7 @@ class World(NamedTuple):
     initial: InitialCases
     pools: Pools
     queue: CalendarQueue
+    stays: Stays
     people: Array  # a `PERSON` each, for a Mesa model; empty in an ensemble, which keeps only counts
     behavior: BehaviorState
     mixed: MixedLayers

@@ -6,12 +6,12 @@ were scheduled when the stay began, and come from the calendar queue. If a formu
 variable, the bounds also expire, and the batch ends there. The loop stops early if a trigger is due.
 """
 
-from abm.kernel import calendar_queue, pools, triggers
+from abm.kernel import calendar_queue, scheduled_exits, triggers
 from abm.kernel.by_contacts import move, variants
-from abm.kernel.constants import NOBODY
+from abm.kernel.constants import SUSCEPTIBLE
 from abm.kernel.primitives.compiling import inline, nothing, routine
 from abm.kernel.primitives.machine import at
-from abm.kernel.state_changes import take_scheduled
+from abm.kernel.state_changes import next_state
 from abm.kernel.world import World
 
 from .network import events as on_network
@@ -73,15 +73,13 @@ def _try_proposals(world: World, until: float) -> bool:
 @inline
 def _make_scheduled_exit(world: World, time: float) -> bool:
     """Moves the person whose exit is due on to their next state. Returns whether a pool left its bounds."""
-    person = calendar_queue.pop_due(world.queue)
-    if person == NOBODY:
+    event = calendar_queue.pop_due(world.queue)
+    if event == calendar_queue.NONE:
         return False
-    # This loop only prefetches for later exits. It does two at a time, so that it keeps ahead of them.
-    for _ in range(2):
-        soon = world.queue.exits[at(calendar_queue.prefetch_next(world.queue))]
-        pools.prefetch_slot(world.pools, soon.pool, soon.slot)
-    pool = world.pools.pool[world.queue.exits[at(person)].pool]
-    new = take_scheduled(world, person)
+    person, k, life_ends = scheduled_exits.parts_of(event)
+    pool = world.pools.pool[at(k)]
+    scheduled_exits.take(world, person, k)
+    new = SUSCEPTIBLE if life_ends else next_state(world, pool.group, pool.state)
     return move(world, person, pool.group, pool.state, new, time) or pool.count < pool.floor
 
 

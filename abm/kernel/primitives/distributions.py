@@ -5,36 +5,47 @@ Each function names its algorithm.
 
 import math
 
+from scenarios.arrays import Array
 from scenarios.resolved.durations import KINDS
 
 from .compiling import inline, routine
 from .elementary import inline_log
-from .randomness import Stream, exponential, uniform
+from .machine import at
+from .randomness import Stream, to_normals, uniform
 
-EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL = map(KINDS.index, ("exponential", "gamma", "lognormal", "weibull"))
-_MAX_ERLANG = 12  # stages, each of which costs a draw; the general method's cost does not grow with the shape
+EXPONENTIAL, GAMMA, WEIBULL, FIXED = map(KINDS.index, ("exponential", "gamma", "weibull", "fixed"))
 
 
 @routine
-def unit_duration(stream: Stream, kind: int, shape: float) -> float:
-    """A duration with scale 1, of any kind but `EXPONENTIAL`. A fixed duration is exactly 1."""
-    if kind == GAMMA:
-        is_short_sum = shape == int(shape) and shape <= _MAX_ERLANG
-        return _erlang(stream, int(shape)) if is_short_sum else gamma(stream, shape)
-    if kind == LOGNORMAL:
-        return math.exp(shape * normal(stream))
+def fill_durations(stream: Stream, kind: int, shape: float, values: Array) -> int:
+    """Draws durations with scale 1, of any kind but `EXPONENTIAL`, and returns how many.
+
+    That can be fewer than `values` holds, since some draws are rejected. A fixed duration is exactly 1.
+    """
+    if kind == FIXED:
+        values[:] = 1
+        return len(values)
+    for i in range(len(values)):
+        values[i] = uniform(stream)
     if kind == WEIBULL:
-        return exponential(stream) ** (1 / shape)
-    return 1.0
+        for i in range(len(values)):
+            values[i] = (-inline_log(1 - values[i])) ** (1 / shape)
+        return len(values)
+    to_normals(values)
+    count = _without_nans(values)
+    for i in range(count):
+        values[i] = _gamma_from(stream, shape, values[i]) if kind == GAMMA else math.exp(shape * values[i])
+    return _without_nans(values[:count])
 
 
 @inline
-def _erlang(stream: Stream, stages: int) -> float:
-    """A sum of exponentials, with one logarithm and no rejection."""
-    product = 1.0
-    for _ in range(stages):
-        product *= 1 - uniform(stream)
-    return -inline_log(product)
+def _without_nans(values: Array) -> int:
+    """Moves the numbers to the front, with no branch, and returns how many there are."""
+    count = 0
+    for value in values:
+        values[at(count)] = value
+        count += not math.isnan(value)
+    return count
 
 
 @inline
@@ -49,13 +60,26 @@ def normal(stream: Stream) -> float:
 
 @routine
 def gamma(stream: Stream, shape: float) -> float:
-    """Marsaglia and Tsang (2000). A shape below 1 is raised by 1, and corrected with U^(1/shape)."""
-    d = shape + (shape < 1) - 1 / 3
     while True:
-        x, u = normal(stream), 1 - uniform(stream)
-        v = (1 + x / math.sqrt(9 * d)) ** 3
-        if v > 0 and (u < 1 - 0.0331 * x**4 or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))):
-            return d * v * (uniform(stream) ** (1 / shape) if shape < 1 else 1.0)
+        value = _gamma_from(stream, shape, normal(stream))
+        if not math.isnan(value):
+            return value
+
+
+@inline
+def _gamma_from(stream: Stream, shape: float, x: float) -> float:
+    """Turns a normal value into a gamma one, or rejects it with NaN (Marsaglia and Tsang 2000).
+
+    A shape below 1 is raised by 1, and corrected with U^(1/shape). The squeeze is tighter than theirs: ln u
+    is at most u − 1, and the right side of the full test is 3d times what is left of ln(1 + t) after three
+    terms of its series, which is at least −t⁴ / (4·min(1 + t, 1)).
+    """
+    d, u = shape + (shape < 1) - 1 / 3, 1 - uniform(stream)
+    t = x / math.sqrt(9 * d)
+    v, passes_squeeze = (1 + t) ** 3, (1 - u) * min(1 + t, 1.0) > 0.75 * d * t**4
+    if passes_squeeze or (v > 0 and math.log(u) < x * x / 2 + d * (1 - v + math.log(v))):
+        return d * v * (uniform(stream) ** (1 / shape) if shape < 1 else 1.0)
+    return math.nan
 
 
 @routine

@@ -7,6 +7,7 @@ from scipy import stats
 
 import abm.streams
 from abm.kernel.primitives import alias, distributions, elementary, randomness, ziggurat
+from scenarios.resolved.durations import KINDS
 from tests.abm.chain import chi_square
 from tests.abm.running import LEVEL
 
@@ -171,17 +172,30 @@ def test_counts_are_poisson(mean):
 
 
 @numba.njit
-def stays(streams, key, shape, out):
+def stays(streams, key, kind, shape, stock, out):
     randomness.seed(streams[0], key, 0)
+    left = 0
     for i in range(len(out)):
-        out[i] = distributions.unit_duration(streams[0], distributions.GAMMA, shape)
+        while not left:
+            left = distributions.fill_durations(streams[0], kind, shape, stock)
+        left -= 1
+        out[i] = stock[left]
 
 
-@pytest.mark.parametrize("shape", [0.3, 2.0, 2.5, 12.0, 13.0])
-def test_gamma_stays_have_their_law_whether_or_not_the_shape_is_whole(shape):
-    stays(np.zeros(1, randomness.STREAM), KEY, shape, days := np.empty(200_000))
-    assert stats.kstest(days, stats.gamma(shape).cdf).pvalue > LEVEL
-    assert stats.kstest(days, stats.gamma(shape + 0.04 * shape**0.5).cdf).pvalue < LEVEL
+@pytest.mark.parametrize(
+    ("kind", "law", "shape"),
+    [
+        *(("gamma", stats.gamma, shape) for shape in (1 / 16, 0.3, 1.01, 2.0, 2.5, 13.0)),
+        ("lognormal", stats.lognorm, 0.6),
+        ("weibull", stats.weibull_min, 1.7),
+    ],
+)
+def test_stays_have_their_law(kind, law, shape):
+    days = np.empty(200_000)
+    stays(np.zeros(1, randomness.STREAM), KEY, KINDS.index(kind), shape, np.empty(64), days)
+    assert stats.kstest(days, law(shape).cdf).pvalue > LEVEL
+    assert stats.kstest(days, law(shape + 0.04 * shape**0.5).cdf).pvalue < LEVEL
+    assert stats.spearmanr(days[1:], days[:-1]).pvalue > LEVEL
 
 
 @numba.njit

@@ -89,10 +89,9 @@ def try_proposal(world: World, i: int) -> bool:
 @inline
 def prefetch_ahead(world: World, i: int) -> None:
     """Prefetches a later proposal's slot, and a nearer one's person. A stale one is harmless."""
-    batch, traits, exits = world.clock.batch[0], world.behavior.traits, world.queue.exits
+    batch, traits = world.clock.batch[0], world.behavior.traits
     prefetch(world.pools.members, batch.place[(i + at(PREFETCH_DISTANCE)) % at(MAX_BATCH)])
-    if len(traits) or len(world.people) or len(exits):
+    if len(traits) or len(world.people):
         person = world.pools.members[batch.place[(i + at(PREFETCH_DISTANCE // 2)) % at(MAX_BATCH)]]
         prefetch(traits, person if len(traits) else 0)
         prefetch(world.people, person if len(world.people) else 0)
-        prefetch(exits, person if len(exits) else 0)

@@ -87,14 +87,15 @@ def _well_mixed(world: World, scenario: Scenario) -> Clock:
     batch, formulas = zeros(1, well_mixed.BATCH), world.formulas
     reads_every_move = len(world.queue.heap) > 0 or _reads_every_move(world, scenario)
     asks_many = not behavior.by_group["bounded"].all()
-    if not (reads_every_move or asks_many or formulas.drifts or len(behavior.foresight)):
-        return well_mixed.UntimedClock(batch, bounds)
     has_built_in_rules = not any(
         callable(each.rule) or each.exposure is not None for each in society.behaviors
     )
     can_screen = has_built_in_rules and society.follows_rule[:, 0].all() and not formulas.in_use
     screens = bool(asks_many and can_screen and not reads_every_move)
-    return well_mixed.TimedClock(batch, bounds, defers=not reads_every_move, screens=screens)
+    reads_the_time = formulas.drifts or len(behavior.foresight) or behavior.by_group["fatigue_rate"].any()
+    if reads_every_move or reads_the_time or (asks_many and not screens):
+        return well_mixed.TimedClock(batch, bounds, defers=not reads_every_move, screens=screens)
+    return (well_mixed.UntimedClock if screens else well_mixed.PlainClock)(batch, bounds, screens=screens)
 
 
 def _daily(world: World, scenario: Scenario) -> daily.DailyClock:

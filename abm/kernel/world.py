@@ -169,5 +169,5 @@ class World(NamedTuple):
     behavior: BehaviorState
     mixed: MixedLayers
     contacts: Any  # `WellMixed` or `ContactNetwork`
-    clock: Any  # `TimedClock`, `UntimedClock`, `NetworkClock` or `DailyClock`
+    clock: Any  # one of the classes that `clocks/by_clock.py` lists
     abandoned: Array  # one flag, which another thread raises to end the run where it stands

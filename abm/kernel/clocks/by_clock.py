@@ -7,7 +7,7 @@ from .daily import step
 from .daily.scratch import DailyClock
 from .network.scratch import NetworkClock
 from .well_mixed import untimed
-from .well_mixed.scratch import TimedClock, UntimedClock
+from .well_mixed.scratch import PlainClock, TimedClock, UntimedClock
 
 # run_until(world, time) makes everything happen up to that time.
 run_until = chosen_by(
@@ -16,6 +16,7 @@ run_until = chosen_by(
         TimedClock: event_loop.run_until,
         NetworkClock: event_loop.run_until,
         UntimedClock: untimed.run_until,
+        PlainClock: untimed.run_until,
         DailyClock: step.run_until,
     },
 )
@@ -26,6 +27,7 @@ discard_proposals = chosen_by(
         TimedClock: event_loop.discard_proposals,
         NetworkClock: event_loop.discard_proposals,
         UntimedClock: untimed.discard_proposals,
+        PlainClock: untimed.discard_proposals,
         DailyClock: nothing,
     },
 )

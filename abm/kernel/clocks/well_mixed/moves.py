@@ -18,12 +18,14 @@ from abm.kernel.world import World
 
 from . import screening
 from .proposals import PREFETCH_DISTANCE, infector_of, passes_rejection_test
-from .scratch import NEEDS_A_TIME, NEEDS_TEST, draws_times, only_with_times
+from .scratch import NEEDS_A_TIME, NEEDS_TEST, draws_times, only_with_times, time_of, unless_all_bounded
 
 
 @routine
 def try_proposals(world: World, first: int, end: int) -> tuple[int, bool]:
     """Returns the first proposal that was not tried, and whether the last took a pool out of its bounds."""
+    if world.clock.screens:
+        screening.screen(world, first, end)
     i, out_of_bounds = first, False
     while i < end and not out_of_bounds:
         if not _is_accepted(world, at(i)):
@@ -81,7 +83,7 @@ def _is_accepted(world: World, i: int) -> bool:
         behavior.level[pool.group] = level
     if world.formulas.in_use or me.by_formula:  # nor what formulas read
         _update_states(world, i)
-    return passes_rejection_test(world, i, batch.time[i] if draws_times(world) else world.now[0].time)
+    return passes_rejection_test(world, i, time_of(world, i))
 
 
 @routine
@@ -107,7 +109,7 @@ def _update_states(world: World, tried: int) -> None:
         people *= pool.passes_on
 
 
-@only_with_times
+@unless_all_bounded
 @inline
 def _add_to_new_cases(world: World, group: int, cases: int) -> None:
     """Adds to the level of each group that watches new cases. Any other level is counted afresh anyway."""

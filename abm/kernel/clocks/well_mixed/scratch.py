@@ -1,4 +1,4 @@
-"""The scratch space of the two continuous clocks for well-mixed people."""
+"""The scratch space of the continuous clocks for well-mixed people."""
 
 from typing import Any, NamedTuple
 
@@ -86,18 +86,34 @@ class UntimedClock(NamedTuple):
     batch: Array
     bounds: Bounds
     defers: bool = True
-    screens: bool = False
+    screens: bool = True
 
     @property
     def draws_no_times(self) -> bool:
-        """The mark that `left_out_if` looks for."""
+        """A mark that `left_out_if` looks for."""
+        return True
+
+
+class PlainClock(UntimedClock):
+    """An untimed clock for the commonest case, in which bounds on exposure hold for each whole group."""
+
+    @property
+    def all_bounded(self) -> bool:
+        """The mark that leaves out traits, a signal of new cases, and screening."""
         return True
 
 
 only_with_times = left_out_if("clock", "draws_no_times")
+unless_all_bounded = left_out_if("clock", "all_bounded")
 
 
 @only_with_times
 @inline
 def draws_times(world: Any) -> bool:
     return True
+
+
+@inline
+def time_of(world: Any, i: int) -> float:
+    """Proposal i's time. On an untimed clock nothing depends on it, so the window's start will do."""
+    return world.clock.batch[0].time[i] if draws_times(world) else world.now[0].time

@@ -18,9 +18,10 @@ from abm.kernel.primitives.randomness import DECISIONS, logistic, next_word, set
 from abm.kernel.state_changes import next_state
 from abm.kernel.world import World
 
-from .scratch import LOWER, NEEDS_TEST, UPPER, only_with_times
+from .scratch import LOWER, NEEDS_TEST, UPPER, time_of, unless_all_bounded
 
 
+@unless_all_bounded
 @routine
 def screen(world: World, first: int, end: int) -> None:
     """Each pass is a short loop of its own, so that many reads from memory are under way at once."""
@@ -57,7 +58,7 @@ def _settle(world: World, i: int) -> None:
     transition, group = bounds.transitions[batch.transition[i]], world.pools.pool[batch.pool[i]].group
     me, lowest = world.behavior.by_group[group], bounds.signals[LOWER, group]
     least = most = chosen_at(
-        world, batch.person[i], group, bounds.signals[UPPER, group], batch.time[i], batch.taste[i]
+        world, batch.person[i], group, bounds.signals[UPPER, group], time_of(world, i), batch.taste[i]
     )
     if lowest < me.signal:
         me.signal = lowest
@@ -70,20 +71,20 @@ def _settle(world: World, i: int) -> None:
     batch.next_pool[i] = select(rejects, batch.pool[i] + 0, batch.next_pool[i] + 0)
 
 
-@only_with_times
+@unless_all_bounded
 @inline
 def has_rejected(world: World, i: int) -> bool:
     return world.clock.batch[0].next_pool[i] == world.clock.batch[0].pool[i]
 
 
-@only_with_times
+@unless_all_bounded
 @inline
 def is_out_of_date(world: World, i: int) -> bool:
     batch = world.clock.batch[0]
     return world.clock.screens and world.pools.members[batch.place[i]] != batch.person[i]
 
 
-@only_with_times
+@unless_all_bounded
 @inline
 def undo_if_out_of_date(world: World, i: int) -> None:
     batch = world.clock.batch[0]

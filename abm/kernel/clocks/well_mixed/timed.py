@@ -1,7 +1,7 @@
 """The steps of `../event_loop.py` for well-mixed people, with a time for each proposal.
 
-This clock serves whenever `untimed.py` cannot: if people in a group differ, or if their behavior or a formula
-depends on the time or on the past. It usually `defers`, and tries a stretch of proposals at once.
+This clock serves whenever `untimed.py` cannot: if people's behavior or a formula depends on the time or on
+the past. It usually `defers`, and tries a stretch of proposals at once.
 
 It tries them one at a time if something must follow every move: a scheduled exit, a lag, an arrival, a
 trigger, a variable that is not linear, or an infection that can be averted (see `averting.py`).
@@ -21,7 +21,6 @@ from . import moves
 from .bounds import set_bounds
 from .proposals import PREFETCH_DISTANCE, infector_of, passes_rejection_test, propose
 from .scratch import NEEDS_TEST
-from .screening import screen
 
 
 @inline
@@ -43,8 +42,6 @@ def try_at_once(world: World, until: float) -> bool:
         end, later = (middle + 1, later) if batch.time[at(middle)] < until else (end, middle)
     if end == first:
         return False
-    if world.clock.screens:
-        screen(world, first, end)
     batch.next, out_of_bounds = moves.try_proposals(world, first, end)
     moves.update_counts(world, batch.next)
     if out_of_bounds:

@@ -1,9 +1,9 @@
 """Continuous time with no time drawn for each event, by uniformization (Jensen 1953).
 
-Only the order of events matters if people are alike within their groups, stay in each state for an
-exponential time or a sum of such, and react to the present alone. Time then advances a *window* at once. A
-window holds a Poisson number of proposals, whose times would be uniform within it. One time is needed only if
-a pool leaves its bounds, since the window must then end at that proposal.
+Within a day, only the order of events matters if people stay in each state for an exponential time or a sum
+of such, and react only to the present or to yesterday. Time then advances a *window* at once. A window holds
+a Poisson number of proposals, whose times would be uniform within it. One time is needed only if a pool
+leaves its bounds, since the window must then end at that proposal.
 """
 
 from abm.kernel.clocks.batches import MAX_BATCH

@@ -14,6 +14,7 @@ from .memory import zeros
 from .networks import has_weights
 
 _MOST_STAGES = 12  # beyond that, a scheduled exit is quicker
+_WIDEST, _NARROWEST = 3.0, 0.4  # of the margins around the pools' counts
 Clock = well_mixed.TimedClock | well_mixed.UntimedClock | network.NetworkClock | daily.DailyClock
 
 
@@ -72,7 +73,10 @@ def _well_mixed(world: World, scenario: Scenario) -> Clock:
     )
     blocks = np.arange(0, society.groups, well_mixed.BLOCK)
     owners = world.pools.pool["group"][: world.pools.active]
+    width, patience = _margins(world)
     bounds = well_mixed.Bounds(
+        width=width,
+        patience=patience,
         forces=np.zeros((2, strata)),
         parts=np.zeros((strata, len(blocks), 2)),
         first_pools=np.searchsorted(owners, [*blocks, society.groups]),
@@ -96,6 +100,19 @@ def _well_mixed(world: World, scenario: Scenario) -> Clock:
     if reads_every_move or reads_the_time or (asks_many and not screens):
         return well_mixed.TimedClock(batch, bounds, defers=not reads_every_move, screens=screens)
     return (well_mixed.UntimedClock if screens else well_mixed.PlainClock)(batch, bounds, screens=screens)
+
+
+def _margins(world: World) -> tuple[float, int]:
+    """Returns the `width` and `patience` of `Bounds`. They affect speed alone, and were tuned by timing.
+
+    Narrow margins spare rejection tests, but the bounds must be set more often. That pays where exposure
+    follows the counts, unless many pools or a formula make the bounds costly. A test also costs more with
+    more groups in a block.
+    """
+    behavior, width = world.behavior, _WIDEST
+    if behavior.reacts and behavior.by_group["bounded"].all() and not world.formulas.in_use:
+        width = min(_NARROWEST * max(world.pools.active, 1) ** 0.5, _WIDEST)
+    return width / (1 + min(len(world.groups), well_mixed.BLOCK) / 200), max(round(4 / width), 2)
 
 
 def _daily(world: World, scenario: Scenario) -> daily.DailyClock:

@@ -28,23 +28,18 @@ from .scratch import BLOCK, LOWER, NEEDS_TEST, UPPER
 
 _ANY_COUNT = 2**31 - 1
 _ROUNDING = 1e-9
-# Each pair is a width and a patience. A pool's margin is √(width × count), and the bounds are kept for
-# `patience` proposals for each unit of margin. Margins are narrower where the rejection test costs more: with
-# foresight, and with more groups in a block. All of this affects speed alone, and was tuned by timing.
-_USUAL, _WITH_FORESIGHT = (3.0, 2), (0.2, 8)
 
 
 @routine
 def set_bounds(world: World) -> None:
     """Sets the bounds around the pools' present counts, and lists every transition that has any rate."""
     batch = world.clock.batch[0]
-    width, patience = _WITH_FORESIGHT if len(world.behavior.foresight) else _USUAL
-    margins = _bound_pools(world, width / (1 + min(len(world.groups), BLOCK) / 200))
+    margins = _bound_pools(world, world.clock.bounds.width)
     if world.formulas.in_use:
         formula_rates.set_bounds(world, batch.total_rate)
     # The bounds are renewed after about as many proposals as it takes a pool to cross its margin. With many
     # groups they cost more to set, and so are kept longer.
-    batch.until_new_bounds = 8 + max(patience * margins, world.mixed.rate.size)
+    batch.until_new_bounds = 8 + max(world.clock.bounds.patience * margins, world.mixed.rate.size)
     batch.transitions, batch.branches = 0, False
     for k in range(world.pools.active):
         pool = world.pools.pool[k]

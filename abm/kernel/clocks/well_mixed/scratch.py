@@ -61,6 +61,8 @@ BATCH = record(
 class Bounds(NamedTuple):
     """What holds while every pool stays between its floor and its ceiling."""
 
+    width: float  # a pool's margin on either side of its count is √(width × count)
+    patience: int  # the bounds are kept for this many proposals for each unit of margin
     forces: Array  # [LOWER or UPPER, stratum]: on the force of infection
     parts: Array  # [stratum, block, LOWER or UPPER]: on the part of it that comes from each block of groups
     first_pools: Array  # [block]: its first active pool; and then the number of active pools

@@ -22,13 +22,20 @@ from .bounds import set_bounds
 from .proposals import PREFETCH_DISTANCE, infector_of, passes_rejection_test, propose
 from .scratch import NEEDS_TEST
 
+_ENDLESS = 1e100  # days. Unlike infinity, it can be multiplied by a rate of 0
+
 
 @inline
 def draw_batch(world: World) -> None:
     batch = world.clock.batch[0]
     if batch.until_new_bounds <= 0:
         set_bounds(world)
-    propose(world, draw_times(world, batch.total_rate, min(batch.until_new_bounds, MAX_BATCH)))
+    # Proposals past the time at which the bounds expire would be discarded, so few are drawn.
+    now, expires = world.now[0], world.formulas.status[0].expires
+    expires = min(expires, now.day + 1.0) if len(world.behavior.foresight) else expires
+    expected = min(max(expires - now.time, 0.0), _ENDLESS) * batch.total_rate
+    length = min(batch.until_new_bounds, int(min(expected + 8, MAX_BATCH)))
+    propose(world, draw_times(world, batch.total_rate, length))
 
 
 @routine

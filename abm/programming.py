@@ -58,15 +58,18 @@ def formulas(scenario: Scenario, room: Array) -> Formulas:
                 v.initial,
                 0.0 if v.never_negative and not scenario.daily else -np.inf,
                 -(_coefficients(v.change) or {}).get(v.name, 0.0),
+                (_coefficients(v.change) or {}).get("", 0.0),
             )
             for v in each.variables
         ]
         for each in courses
     ]
     transitions, changes = np.array(rows, BY_FORMULA), [v for each in courses for v in each.variables]
-    # On a network, slots and edges propose by themselves, so only what a formula names needs a floor.
+    # Slots propose by themselves, so a source needs no floor. Nor does a contact along an edge.
     read = [
-        _states_read(each, one, ends=not society.on_network) for each in courses for one in each.transitions
+        _states_read(each, one, source=False, contact=not society.on_network)
+        for each in courses
+        for one in each.transitions
     ]
     sees_risk = course.has_formulas and any(each.signal == "risk" for each in society.behaviors)
     spare = room - society.sizes
@@ -173,15 +176,17 @@ class _Writer:
         each = course.transitions[origin]
         ends = origin, group, each.source, each.target, *self.contact(each.contact)
         flags = course.infects(each), bool(each.rate.contacts)
-        return *self.program(each.rate), 0.0, 0.0, _states_read(course, each, ends=True), *ends, *flags
+        return *self.program(each.rate), 0.0, 0.0, _states_read(course, each), *ends, *flags
 
 
-def _states_read(course: Course, transition: Transition, *, ends: bool) -> int:
-    """Returns a bit for each state that the rate reads; with `ends`, for the source and contact too."""
+def _states_read(course: Course, transition: Transition, *, source: bool = True, contact: bool = True) -> int:
+    """Returns a bit for each state that the rate reads, and for its source and contact if asked."""
     contacts = transition.rate.contacts
     names = {*transition.rate.names, *(each.name for each in contacts)}
-    if ends:
-        names |= {course.names[transition.source], transition.contact.name if transition.contact else ""}
+    if source:
+        names.add(course.names[transition.source])
+    if contact and transition.contact:
+        names.add(transition.contact.name)
     names = names.union(*(each.change.names for each in course.variables))
     everyone = LIVING in names or any(each.operation == "around" for each in contacts)
     read = (np.isin(course.names, list(names)) | (course.living & everyone)) & ~course.absent

@@ -45,7 +45,7 @@ from .world import World
 _MAX_RATE = limits.RATE
 _SHORTEST_WINDOW = 1e-7  # days
 _NO_STATE = 1 << 62  # a bit that marks a loose bound, in case it reads no state
-_PROPOSALS_A_WINDOW = 4096  # about as many as a pool takes to leave its bounds
+_PROPOSALS_A_WINDOW = 2048  # about as many as a pool takes to leave its bounds
 
 
 @inline
@@ -65,6 +65,12 @@ def of_group(world: World, group: int) -> range:
 def is_read(world: World, pool: Any) -> bool:
     """Whether some bound on a formula rests on this pool's floor and ceiling."""
     return world.formulas.states_read >> pool.state & 1 == 1
+
+
+@only_with_formulas
+@inline
+def is_a_source(world: World, pool: Any) -> bool:
+    return pool.state != world.formulas.absent and len(out_of(world, pool.group, pool.state)) > 0
 
 
 @inline

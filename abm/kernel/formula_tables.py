@@ -30,7 +30,9 @@ BY_FORMULA = record(  # one transition, in one group and one version
     is_personal=np.bool_,  # whether the program reads `met` or `around`
 )
 READING = record(state=np.int32, layer=np.int32, is_share=np.bool_)  # a `met`, or an `around`, in a program
-VARIABLE = record(first=np.int32, end=np.int32, initial=np.float64, floor=np.float64, decay=np.float64)
+VARIABLE = record(
+    first=np.int32, end=np.int32, initial=np.float64, floor=np.float64, decay=np.float64, constant=np.float64
+)
 PROGRAM = record(first=np.int64, end=np.int64)  # wider, or numba would take it for the base of the others
 FACTOR = record(first=np.int32, end=np.int32, highest=np.float64)
 TRIGGER = record(
@@ -68,7 +70,7 @@ class Formulas(NamedTuple):
     starts: Array  # [version, group, state]: the first transition out of that state; then one more column
     variables: Array  # [version, variable]
     # [version, variable, state]: what one person adds to the variable's slope. It has no versions unless each
-    # slope is such a sum, plus a constant, less the variable times its `decay`.
+    # slope is such a sum, plus its `constant`, less the variable times its `decay`.
     forcing: Array
     readings: Array
     exposures: Array  # [version, group]: a `PROGRAM`, which is empty if the group has a rule

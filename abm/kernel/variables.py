@@ -74,21 +74,38 @@ def rewind(world: World, time: float) -> None:
 @routine
 def _advance(world: World, time: float) -> None:
     status, now = world.formulas.status[0], world.formulas.inputs[PRESENT, columns(world)]
-    read_counts(world)
+    if not len(world.formulas.forcing):
+        read_counts(world)
     if not world.formulas.all_linear:
         while status.updated < time and not status.fault:
             _try_step(world, time)
         return
     for v in range(len(now)):
-        value, slope = now[v], _slope(world, v)
-        if len(world.formulas.forcing):
-            decay = world.formulas.variables[at(world.now[0].version), at(v)].decay
-        else:  # the decay may depend on the counts, so it is found from the slope at another value
-            probe = abs(value) + 1
-            now[v] = value + probe
-            decay = (slope - _slope(world, v)) / probe
-        now[v] = value + slope * response(decay, time - status.updated)
+        slope, decay = _from_forcing(world, v) if len(world.formulas.forcing) else _from_program(world, v)
+        now[v] += slope * response(decay, time - status.updated)
     _finish_step(world, time)
+
+
+@inline
+def _from_forcing(world: World, v: int) -> tuple[float, float]:
+    """The slope and the rate of decay of a variable that follows a weighted sum of the counts."""
+    formulas, version, states = world.formulas, at(world.now[0].version), world.disease.states
+    variable = formulas.variables[version, at(v)]
+    slope = variable.constant - variable.decay * formulas.inputs[PRESENT, at(first_variable(world) + v)]
+    for group in range(len(states)):
+        for state in range(states.shape[1]):
+            slope += formulas.forcing[version, at(v), at(state)] * states[at(group), at(state)].people
+    return slope, variable.decay
+
+
+@routine
+def _from_program(world: World, v: int) -> tuple[float, float]:
+    """The same for any linear one. Its decay may depend on the counts, and is found from a second slope."""
+    now = world.formulas.inputs[PRESENT, columns(world)]
+    value, slope, probe = now[v], _slope(world, v), abs(now[v]) + 1
+    now[v] = value + probe
+    decay, now[v] = (slope - _slope(world, v)) / probe, value
+    return slope, decay
 
 
 @inline

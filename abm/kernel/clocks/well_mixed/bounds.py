@@ -85,7 +85,9 @@ def _bound_pools(world: World, width: float) -> int:
             continue
         # No other pool's rate depends on this one. It needs no floor, and a ceiling only to number its slots.
         pool.floor = 0
-        if pool.state == SUSCEPTIBLE:  # it can grow only if people become susceptible again
+        if formula_rates.is_a_source(world, pool):  # formulas are slow to bound, so the bounds should last
+            margins += margin
+        elif pool.state == SUSCEPTIBLE:  # it can grow only if people become susceptible again
             pool.ceiling = pool.count + (margin if world.disease.replenishes else 0)
         elif not has_exits:  # it proposes nothing, so any count will do
             pool.ceiling = _ANY_COUNT

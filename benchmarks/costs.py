@@ -60,7 +60,7 @@ def _nanoseconds(cases: dict[str, scenarios.Scenario]) -> dict[str, float]:
     """
     runs = {name: prepare(scenario) for name, scenario in cases.items()}
     best = dict.fromkeys(cases, np.inf)
-    for _ in range(7):
+    for _ in range(15):
         for name, run in runs.items():
             seconds, outcome = timed(run)
             best[name] = min(best[name], 1e9 * seconds / (outcome.final_size * cases[name].society.agents))

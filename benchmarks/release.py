@@ -53,7 +53,7 @@ def runs(tree: Path, workloads: tuple[str, ...]) -> Iterator[tuple[str, str, flo
     timer = [sys.executable, "-c", _TIMER]
     with start(timer, cwd=tree) as old, start(timer, cwd=ROOT) as new:
         for name in workloads:
-            tries = [[_ask(each, VARIANTS[name]) for each in (old, new)] for _ in range(7)]
+            tries = [[_ask(each, VARIANTS[name]) for each in (old, new)] for _ in range(15)]
             then, now = map(min, zip(*tries, strict=True))
             yield name, "ns an infection", then, now
 
@@ -65,11 +65,13 @@ def _ask(timer: subprocess.Popen[str], case: object) -> float:
 
 
 def checks(tree: Path) -> Iterator[tuple[str, str, float, float]]:
-    tries = [[_until_the_verdict(each, _SMALL) for each in (tree, ROOT)] for _ in range(5)]
-    then, now = map(min, zip(*tries, strict=True))
-    yield "`check` of 20,000 agents, compiled", "s to the verdict", then, now
-    then, now = (_until_the_verdict(each, "check seir", compiles=True) for each in (tree, ROOT))
-    yield "The first `check seir`, which compiles", "s to the verdict", then, now
+    for name, arguments, compiles, turns in (
+        ("`check` of 20,000 agents, compiled", _SMALL, False, 15),
+        ("The first `check seir`, which compiles", "check seir", True, 3),
+    ):
+        once = partial(_until_the_verdict, arguments=arguments, compiles=compiles)
+        then, now = map(min, zip(*([once(tree), once(ROOT)] for _ in range(turns)), strict=True))
+        yield name, "s to the verdict", then, now
 
 
 def _until_the_verdict(tree: Path, arguments: str, *, compiles: bool = False) -> float:

@@ -22,6 +22,7 @@ from . import progress, workers
 from .checkpoints import Store
 
 _BATCH_EFFORT = 1e7  # in units of `effort`: about a fifth of a second
+_WORTH_SAVING = 5e5  # the same: a batch of less would spend much of its time on its checkpoint
 
 
 class Compute(TypedDict, total=False):
@@ -174,11 +175,13 @@ class Sampler:
     def _compute(self, missing: Array) -> workers.Finished:
         """Splits the missing runs into batches, and yields each batch as it finishes.
 
-        Batches are small enough to be quick, and for each thread to get about eight or more.
+        Batches are small enough to be quick, and for each thread to get about eight or more. If the runs are
+        very quick, two for each thread will do.
         """
         threads = workers.thread_count(self.scenario, self.compute.get("workers"))
-        size = 1 if self.person else min(_BATCH_EFFORT / effort(self.scenario), missing.sum() / (8 * threads))
-        size = max(math.ceil(size), 1)
+        each_run, per_thread = effort(self.scenario), missing.sum() / threads
+        size = np.clip(_WORTH_SAVING / each_run, per_thread / 8, per_thread / 2)
+        size = 1 if self.person else max(math.ceil(min(size, _BATCH_EFFORT / each_run)), 1)
         missing_ranges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
         batches = [
             range(i, min(i + size, end)) for start, end in missing_ranges for i in range(start, end, size)

@@ -12,6 +12,7 @@ from typing import Any
 from numba.core import ccallback, dispatcher
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -32,6 +33,8 @@ class _CheckedFiles(IndexDataCacheFile):
         with suppress(Exception):  # a damaged pickle can raise anything
             digest, contents = super().load(key)
             if digest == hashlib.sha256(contents).digest():
+                if b"NRT_" in contents:  # the code calls numba's runtime, which must then be there to link to
+                    rtsys.initialize(cpu_target.target_context)
                 saved_for, data = pickle.loads(contents)
                 return data if saved_for == key else None
         return None
@@ -48,8 +51,7 @@ class _CheckedCache(FunctionCache):
         self._cache_file.__class__ = _CheckedFiles
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """numba would first import all that it can compile. Code that is loaded needs only its runtime."""
-        rtsys.initialize(target_context)
+        """numba would first import all that it can compile. Code that is loaded needs none of that."""
         with suppress(OSError):
             return self._load_overload(sig, target_context)
         return None

@@ -12,6 +12,7 @@ HOOKS = {
     "cache": (  # checked_cache.py. Without it, every process compiles
         "caching:FunctionCache.save_overload",
         "caching:FunctionCache._load_overload",
+        "registry:cpu_target",
         "runtime:rtsys.initialize",
         "caching:IndexDataCacheFile.save",
         "caching:IndexDataCacheFile.load",

@@ -5,6 +5,7 @@ calls, marked `@inline` or `@routine`.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
@@ -49,23 +50,42 @@ def entry(function: F) -> F:
 
 def inline(function: F) -> F:
     """A step on the hot path, compiled into its caller."""
-    return cast(F, _compiled_once(numba.njit(forceinline=True, **_INNER)(function)))
+    return _step(function, forceinline=True)
 
 
 def routine(function: F) -> F:
     """A step that stays a function of its own, so that its caller's hot loop stays small."""
     # Left unset, `forceinline` would be inherited from whichever caller is compiled first.
-    return cast(F, _compiled_once(numba.njit(forceinline=False, **_INNER)(function)))
+    return _step(function, forceinline=False)
 
 
 def summing(function: F) -> F:
     """A routine whose sums may be taken in any order, so that they vectorize."""
-    return cast(F, _compiled_once(numba.njit(forceinline=False, fastmath={"reassoc"}, **_INNER)(function)))
+    return _step(function, forceinline=False, fastmath={"reassoc"})
+
+
+def _step(function: F, **options: Any) -> F:
+    return function if DISABLED else cast(F, _Step(function, options))
+
+
+class _Step:
+    """Stands for a step until numba first asks for its type. A kernel that is cached never needs it."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        return _compiled_once(numba.njit(**self._options, **_INNER)(self._function))
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._dispatcher)
 
 
 def _compiled_once(step: Any) -> Any:
     """Widens arguments' types, or numba would compile the step for each integer width and each constant."""
-    if DISABLED or not available("widening"):
+    if not available("widening"):
         return step
     template = step.get_call_template
     step.get_call_template = lambda args, keywords: template(

@@ -12,7 +12,7 @@ import pytest
 import abm
 import experiments
 import scenarios
-from experiments.runs import workers
+from experiments.runs import sampling, workers
 from tests.command import PROGRAM
 
 SCENARIO = scenarios.load(
@@ -45,6 +45,7 @@ def test_an_interrupted_ensemble_resumes_and_redoes_damaged_batches(tmp_path, mo
         return compute(job, batch)
 
     monkeypatch.setattr(workers, "compute", counting)
+    monkeypatch.setattr(sampling, "_WORTH_SAVING", 0)  # so that even these quick runs make eight batches
     stop_after = 15
     with pytest.raises(KeyboardInterrupt):
         curves(store=tmp_path, workers=1)

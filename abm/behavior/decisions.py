@@ -8,7 +8,7 @@ prevalence), the `day`, the person's random `taste` for distancing, and their `t
 on their own cost or sensitivity.
 
 No rule here gives more exposure for a higher signal or a higher anticipated cost. The kernels rely on that to
-bound exposure.
+bound exposure. None reads the `day` either, which the untimed clock relies on.
 """
 
 import math

@@ -86,7 +86,7 @@ class Formulas(NamedTuple):
     doses: Array  # [round, group]: the share of the susceptible whom a trigger's vaccination protects
     unit: float  # one agent, in the equations' units
     absent: int  # the state from which people arrive, or `NO_STATE`
-    states_read: int  # a bit for each state on whose count any bound rests
+    states_read: int  # a bit for each state on whose floor any bound rests
     drifts: bool  # whether any rate can change while the counts do not
     all_linear: bool  # whether each variable is linear in itself, and reads only the counts besides
     status: Array  # one `STATUS`

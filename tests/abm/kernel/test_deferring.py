@@ -90,6 +90,22 @@ def test_a_mesa_model_makes_the_same_run_and_its_people_add_up(name):
     assert len(cases) and ((cases["infected_at"] > 0) & (cases["infected_at"] <= spec.days)).all()
 
 
+@pytest.mark.parametrize(
+    ("name", "clock"),
+    [
+        ("stages", "PlainClock"),
+        ("spread", "UntimedClock"),
+        ("daily tastes", "UntimedClock"),
+        ("fatigue", "TimedClock"),
+        ("foresight", "TimedClock"),
+        ("a memory", "TimedClock"),
+    ],
+)
+def test_times_are_drawn_only_where_something_reads_them(name, clock):
+    spec = CASES[name][0]
+    assert type(layout.build_world(spec, meanfield.foresight(spec)).clock).__name__ == clock
+
+
 def test_a_screened_run_does_not_depend_on_the_runs_before_it():
     few = CASES["stages and reinfection"][0].replace({"population.agents": 6, "population.initial_cases": 1})
     simulator = Simulator(few.replace({"disease.beta": 3, "behavior.delta": 1}))

@@ -14,7 +14,7 @@ from .memory import zeros
 from .networks import has_weights
 
 _MOST_STAGES = 12  # beyond that, a scheduled exit is quicker
-_WIDEST, _NARROWEST = 3.0, 0.4  # of the margins around the pools' counts
+_USUAL_WIDTH, _NARROW_WIDTH = 3.0, 0.4  # see `_margins`
 Clock = well_mixed.TimedClock | well_mixed.UntimedClock | network.NetworkClock | daily.DailyClock
 
 
@@ -99,7 +99,8 @@ def _well_mixed(world: World, scenario: Scenario) -> Clock:
     reads_the_time = formulas.drifts or len(behavior.foresight) or behavior.by_group["fatigue_rate"].any()
     if reads_every_move or reads_the_time or (asks_many and not screens):
         return well_mixed.TimedClock(batch, bounds, defers=not reads_every_move, screens=screens)
-    return (well_mixed.UntimedClock if screens else well_mixed.PlainClock)(batch, bounds, screens=screens)
+    untimed = well_mixed.UntimedClock if screens else well_mixed.PlainClock
+    return untimed(batch, bounds, defers=True, screens=screens)
 
 
 def _margins(world: World) -> tuple[float, int]:
@@ -109,9 +110,9 @@ def _margins(world: World) -> tuple[float, int]:
     follows the counts, unless many pools or a formula make the bounds costly. A test also costs more with
     more groups in a block.
     """
-    behavior, width = world.behavior, _WIDEST
+    behavior, width = world.behavior, _USUAL_WIDTH
     if behavior.reacts and behavior.by_group["bounded"].all() and not world.formulas.in_use:
-        width = min(_NARROWEST * max(world.pools.active, 1) ** 0.5, _WIDEST)
+        width = min(_NARROW_WIDTH * max(world.pools.active, 1) ** 0.5, _USUAL_WIDTH)
     return width / (1 + min(len(world.groups), well_mixed.BLOCK) / 200), max(round(4 / width), 2)
 
 

@@ -12,7 +12,7 @@ from . import programming, tabulation
 from .behavior.records import behavior_state
 from .clocks import clock_for, stages_for
 from .kernel import edges
-from .kernel.calendar_queue import BLOCK, MOST_SORTED, QUEUE_HEAD, CalendarQueue
+from .kernel.calendar_queue import MOST_SORTED, PER_BLOCK, QUEUE_HEAD, CalendarQueue
 from .kernel.clocks.batches import MAX_BATCH
 from .kernel.clocks.daily.scratch import MOVE
 from .kernel.constants import GROUP_BITS, NO_POOL, SUSCEPTIBLE
@@ -226,7 +226,7 @@ def _calendar_queue(society: Society, room: int) -> CalendarQueue:
     """The ring spans twice the longest mean stay, so that few exits have to wait for a later lap."""
     course, people = society.course, min(society.agents, room)
     span = 2 * course.mean[course.non_exponential].max(initial=1)
-    most_buckets = max(people / (2 * BLOCK), 1)  # since each may have a block that is nearly empty
+    most_buckets = max(people / (2 * PER_BLOCK), 1)  # since each may have a block that is nearly empty
     buckets_per_day = max(min(people / _PEOPLE_PER_DAILY_BUCKET, most_buckets / span), 1.0)
     buckets = 2 ** int(np.ceil(np.log2(np.clip(span * buckets_per_day, 1, most_buckets))))
     return empty_queue(room, buckets, float(buckets_per_day))
@@ -234,12 +234,12 @@ def _calendar_queue(society: Society, room: int) -> CalendarQueue:
 
 def empty_queue(room: int, buckets: int, buckets_per_day: float) -> CalendarQueue:
     """A queue for up to `room` events at once. The number of `buckets` must be a power of two."""
-    blocks = room // BLOCK + buckets + 2  # as a bucket is opened, two more are in part use
+    blocks = room // PER_BLOCK + buckets + 2  # as a bucket is opened, two more are in part use
     return CalendarQueue(
         buckets_per_day=buckets_per_day,
         head=np.zeros(1, QUEUE_HEAD),
         ring=zeros(buckets, np.int64),
-        entries=zeros(BLOCK * blocks, ENTRY),
+        entries=zeros(PER_BLOCK * blocks, ENTRY),
         links=zeros(blocks, np.int64),
         unordered=zeros(min(room, MOST_SORTED), ENTRY),
         ordered=zeros(min(room, MOST_SORTED), ENTRY),

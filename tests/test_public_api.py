@@ -4,7 +4,9 @@ import inspect
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
+from typing import get_args, get_type_hints
 
+import pandas as pd
 import typer
 
 import epicheck
@@ -97,3 +99,8 @@ def test_public_names_and_arguments_are_those_pinned():
     )
     assert pinned - now == set(), "this would break users' programs"
     assert now - pinned == set(), "new public names: add these lines, if they are to be kept for good"
+
+
+def test_the_annotations_of_check_resolve_though_pandas_is_imported_late():
+    hints = get_type_hints(epicheck.check)
+    assert all(pd.DataFrame in get_args(hints[name]) for name in ("against", "ensemble"))

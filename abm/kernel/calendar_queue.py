@@ -22,7 +22,7 @@ from .primitives.ordering import BINS_PER_ENTRY, write
 from .primitives.records import record
 
 NONE = -1  # in place of an event, an entry or a block
-BLOCK = 16  # entries
+PER_BLOCK = 16  # entries
 _CACHE_LINE = 4  # entries
 MOST_SORTED = 4096  # of one bucket. If their times cluster, sorting takes time in the square of this
 QUEUE_HEAD = record(
@@ -124,8 +124,8 @@ def _open_next_bucket(queue: CalendarQueue) -> None:
     place = _place_of(queue, head.bucket)
     last, queue.ring[place] = queue.ring[place], NONE
     while last != NONE:
-        block = last // BLOCK
-        for entry in queue.entries[block * BLOCK : last + 1]:
+        block = last // PER_BLOCK
+        for entry in queue.entries[block * PER_BLOCK : last + 1]:
             if _bucket_of(queue, entry.time) == head.bucket and count < MOST_SORTED:
                 write(queue.unordered[at(count)], entry.time, entry.event)
                 count += 1
@@ -135,9 +135,9 @@ def _open_next_bucket(queue: CalendarQueue) -> None:
         queue.links[at(block)], head.free_block = head.free_block, block
     last = queue.ring[_place_of(queue, head.bucket + 1)]
     while last != NONE:
-        for i in range(last // BLOCK * BLOCK, last + 1, _CACHE_LINE):
+        for i in range(last // PER_BLOCK * PER_BLOCK, last + 1, _CACHE_LINE):
             prefetch(queue.entries, i)
-        last = queue.links[at(last // BLOCK)]
+        last = queue.links[at(last // PER_BLOCK)]
     ordering.sort(queue.unordered[:count], start, 1 / queue.buckets_per_day, queue.ordered, head.bins)
     head.next, head.end = 0, count
 
@@ -152,8 +152,8 @@ def _insert(queue: CalendarQueue, time: float, event: int) -> None:
         return
     place = _place_of(queue, bucket)
     entry = queue.ring[place] + 1
-    if entry % BLOCK == 0:  # the newest block is full, or there is none
-        entry = BLOCK * _new_block(queue, entry - 1)
+    if entry % PER_BLOCK == 0:  # the newest block is full, or there is none
+        entry = PER_BLOCK * _new_block(queue, entry - 1)
     queue.ring[place] = entry
     write(queue.entries[at(entry)], time, event)
 

@@ -150,7 +150,7 @@ def _look_ahead(world: World) -> None:
         discard_proposals(world)
 
 
-@left_out_if("clock", "all_bounded")
+@left_out_if("clock", "is_plain")
 @inline
 def _end_day_of_signals(world: World) -> None:
     if world.behavior.counts_cases:

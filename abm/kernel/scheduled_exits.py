@@ -16,7 +16,7 @@ from .primitives.randomness import DURATIONS, exponential
 from .primitives.records import record
 from .world import World
 
-STOCK = record(shape=np.float64, left=np.int64, lengths=(np.float64, 64))  # for a scale of 1
+STOCK = record(left=np.int64, lengths=(np.float64, 64))  # for a scale of 1
 
 
 @left_out_if("clock", "draws_no_times")
@@ -28,9 +28,8 @@ def schedule(world: World, person: int, k: int, kind: int, parameters: Any, time
     """
     pool, stream = world.pools.pool[at(k)], world.streams[DURATIONS]
     stock = world.stays.stocks[pool.group, pool.state]
-    while not stock.left or stock.shape != parameters.shape:
-        stock.shape = parameters.shape
-        stock.left = fill_durations(stream, kind, stock.shape, stock.lengths)
+    while not stock.left:  # no policy can change the kind or the shape
+        stock.left = fill_durations(stream, kind, parameters.shape, stock.lengths)
     stock.left -= 1
     stay = parameters.scale * stock.lengths[at(stock.left)]
     life = exponential(stream) / world.disease.turnover if world.disease.turnover else stay

@@ -32,7 +32,7 @@ _BATCH = 1024
 TRAIT_SCRATCH = record(lanes=(np.uint64, (4, LANES)), values=(np.float64, _BATCH))
 
 
-@left_out_if("clock", "all_bounded")
+@left_out_if("clock", "is_plain")
 @routine
 def draw_standard_values(world: World) -> None:
     behavior, stream = world.behavior, world.streams[TRAITS]
@@ -45,7 +45,7 @@ def draw_standard_values(world: World) -> None:
         _draw_tastes(behavior.traits[: world.agents], behavior.trait_scratch[0], stream)
 
 
-@left_out_if("clock", "all_bounded")
+@left_out_if("clock", "is_plain")
 @inline
 def fit_to_group(world: World, group: int, first: int, count: int) -> None:
     """Scales the values of `count` people from `first` on. Without spread, every trait is 1."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, Union, Unpack
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from . import deriving, doubts
 if TYPE_CHECKING:
     from .reading import Daily
 
-Tables: TypeAlias = "str | PathLike[str] | pd.DataFrame | Iterable[Any]"
+Tables: TypeAlias = Union[str, PathLike[str], "pd.DataFrame", Iterable[Any]]
 Simulate: TypeAlias = Callable[[Scenario, int], Any]
 
 MOST_RUNS = 3200  # of a function, unless more are asked for
@@ -56,7 +56,7 @@ class Outside:
 
     def __init__(
         self,
-        ensemble: "Tables | Simulate",
+        ensemble: Tables | Simulate,
         basis: Prediction,
         seed: int,
         selection: Selection | None = None,

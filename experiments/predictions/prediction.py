@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Union
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from scenarios import lazy_pandas as pd
 from scenarios.arrays import Array
 
 # The user's own model: a table, or a right-hand side.
-Against: TypeAlias = "str | PathLike[str] | pd.DataFrame | Callable[[float, Array], Any]"
+Against: TypeAlias = Union[str, PathLike[str], "pd.DataFrame", Callable[[float, Array], Any]]
 
 _STEPS_A_DAY = 8
 FEW_CASES = 50  # with more people infectious than this, an epidemic does not end by chance

@@ -2,7 +2,8 @@
 
 People come in types: a group of well-mixed people, or one node of a graph. A state gives each type's
 susceptible and infectious. `rate(ill, new, day)` is one susceptible's rate of infection, by state and
-type, given the infectious by state and type and yesterday's new cases. It may change only at midnight.
+type, given the infectious by state and type and yesterday's new cases. It may change only at midnight,
+unless a day is solved in several `steps`.
 """
 
 from itertools import product
@@ -10,6 +11,7 @@ from math import comb, prod
 
 import numpy as np
 from scipy import sparse, stats
+from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
 
@@ -33,25 +35,31 @@ class Chain:
     def index(self, susceptible, ill):
         return np.searchsorted(self.codes, self._code(susceptible, ill))
 
-    def continuous(self, days):
-        """The distribution over states on each day."""
+    def continuous(self, days, remembers=False, steps=1):
+        """The distribution over states on each day. Each of a day's `steps` has the rates of its middle."""
+        if remembers:
+            return self._day_by_day(self._whole_day, days, remembers)
         history = [self.start]
-        for day in range(days):
-            history.append(expm_multiply(self._once(self._generator, 0, day), history[-1]))
-        return np.array(history)
+        for time in (np.arange(days * steps) + 0.5 * (steps > 1)) / steps:
+            history.append(expm_multiply(self._once(self._generator, 0, time) / steps, history[-1]))
+        return np.array(history[::steps])
 
     def daily(self, days, remembers=False):
-        """The same on the daily clock. If it `remembers`, yesterday's new cases are part of the state."""
+        """The same on the daily clock."""
+        return self._day_by_day(self._one_day, days, remembers)
+
+    def _day_by_day(self, one_day, days, remembers):
+        """If it `remembers`, yesterday's new cases are part of the state."""
         history, by_new = [self.start], self.start[None]
         left = self.susceptible.sum(axis=1)
         for day in range(days):
             if remembers:
-                flow = sum(p[:, None] * self._once(self._one_day, new, day) for new, p in enumerate(by_new))
+                flow = sum(p[:, None] * self._once(one_day, new, day) for new, p in enumerate(by_new))
                 by_new = np.zeros((self.sizes.sum() + 1, len(left)))
-                before, after = np.nonzero(flow)
+                before, after = np.nonzero(flow * (left[:, None] >= left))
                 np.add.at(by_new, (left[before] - left[after], after), flow[before, after])
             else:
-                by_new = by_new @ self._once(self._one_day, 0, day)
+                by_new = by_new @ self._once(one_day, 0, day)
             history.append(by_new.sum(axis=0))
         return np.array(history)
 
@@ -73,6 +81,9 @@ class Chain:
                     after = self.index(self.susceptible[before] + susceptible, self.ill[before] + ill)
                     flows += sparse.csr_array((flow[before], (after, before)), (size, size))
         return flows - sparse.diags_array(flows.sum(axis=0))
+
+    def _whole_day(self, rate):
+        return expm(self._generator(rate).toarray()).T.clip(0)
 
     def _one_day(self, rate):
         """Given the morning's state, each type's infections and recoveries are independent binomials."""

@@ -25,6 +25,7 @@ class Case:
     rate: Callable
     tables: dict
     remembers: bool = False
+    steps: int = 1  # a day, for a rate that changes within it
 
 
 def one_group(agents, beta, exposure, remembers=False, **tables):
@@ -96,6 +97,14 @@ CASES = {
         remembers=True,
         behavior={"rule": "logit", "intensity": 15, "cost": 1.5},
     ),
+    "fatigue": Case(
+        [16],
+        3,
+        1.0,
+        lambda beta, ill, new, day: beta * ill / 16 * (1 - np.minimum(2.5 * ill / 16, 1) * np.exp(-day / 4)),
+        {"agents": 16, "behavior": LINEAR | {"delta": 2.5, "fatigue": 4}},
+        steps=8,
+    ),
     "matrix": two_groups(0.7, lambda *seen: 1),
     "own group": two_groups(
         1.0,
@@ -127,7 +136,7 @@ CASES = {
         True, 0.7, lambda _, risk, prevalence: np.maximum(1 - risk / 2, 0), behavior=QUADRATIC | NEIGHBORS
     ),
 }
-ONE_CLOCK = {"logit": ["daily"], "timed": ["continuous"]}
+ONE_CLOCK = {"fatigue": ["continuous"], "timed": ["continuous"]}
 EVERY = [(name, clock) for name in CASES for clock in ONE_CLOCK.get(name, CLOCKS)]
 
 
@@ -135,7 +144,10 @@ EVERY = [(name, clock) for name in CASES for clock in ONE_CLOCK.get(name, CLOCKS
 def solved(name, clock, error):
     case = CASES[name]
     chain = Chain(case.sizes, case.cases, GAMMA, lambda *state: case.rate(case.beta * (1 + error), *state))
-    history = chain.daily(DAYS, case.remembers) if clock == "daily" else chain.continuous(DAYS)
+    if clock == "daily":
+        history = chain.daily(DAYS, case.remembers)
+    else:
+        history = chain.continuous(DAYS, case.remembers, case.steps)
     assert history.sum(axis=1) == pytest.approx(1)
     return chain.index, chain.susceptible.sum(axis=1), history[[EARLY, DAYS]]
 

@@ -50,6 +50,10 @@ CASES = {
         LAG,
     ),
     "foresight": (among(behavior=FORWARD), {"disease.infectious": {"mean": 4, "shape": 1 + 1e-9}}),
+    "foresight beside spread": (
+        among(groups=[TWO_GROUPS[0] | {"behavior": FORWARD}, TWO_GROUPS[1] | {"behavior": SPREAD}]),
+        {"disease.infectious": {"mean": 4, "shape": 1 + 1e-9}},
+    ),
     "a memory": (with_memory("(I + R / 2 - M) / 2"), {"variables.M.change": "(abs(I) + R / 2 - M) / 2"}),
     "a running total": (with_memory("I / 4"), {"variables.M.change": "abs(I) / 4"}),
 }
@@ -106,7 +110,8 @@ def test_times_are_drawn_only_where_something_reads_them(name, clock):
     assert type(layout.build_world(spec, meanfield.foresight(spec)).clock).__name__ == clock
 
 
-def test_a_screened_run_does_not_depend_on_the_runs_before_it():
+@pytest.mark.parametrize("changes", [{}, {"behavior.fatigue": 5}], ids=["untimed", "timed"])
+def test_a_screened_run_does_not_depend_on_the_runs_before_it(changes):
     few = CASES["stages and reinfection"][0].replace({"population.agents": 6, "population.initial_cases": 1})
-    simulator = Simulator(few.replace({"disease.beta": 3, "behavior.delta": 1}))
+    simulator = Simulator(few.replace({"disease.beta": 3, "behavior.delta": 1} | changes))
     assert (simulator.run(1, range(3000)) == simulator.run(1, range(2999, -1, -1))[::-1]).all()

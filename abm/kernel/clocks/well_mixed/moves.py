@@ -18,7 +18,7 @@ from abm.kernel.world import World
 
 from . import screening
 from .proposals import PREFETCH_DISTANCE, infector_of, passes_rejection_test
-from .scratch import NEEDS_A_TIME, NEEDS_TEST, draws_times, only_with_times, time_of, unless_all_bounded
+from .scratch import NEEDS_A_TIME, NEEDS_TEST, draws_times, only_with_times, time_of, unless_plain
 
 
 @routine
@@ -109,7 +109,7 @@ def _update_states(world: World, tried: int) -> None:
         people *= pool.passes_on
 
 
-@unless_all_bounded
+@unless_plain
 @inline
 def _add_to_new_cases(world: World, group: int, cases: int) -> None:
     """Adds to the level of each group that watches new cases. Any other level is counted afresh anyway."""

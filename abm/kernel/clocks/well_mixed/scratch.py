@@ -87,8 +87,8 @@ class UntimedClock(NamedTuple):
 
     batch: Array
     bounds: Bounds
-    defers: bool = True
-    screens: bool = True
+    defers: bool
+    screens: bool
 
     @property
     def draws_no_times(self) -> bool:
@@ -100,13 +100,13 @@ class PlainClock(UntimedClock):
     """An untimed clock for the commonest case, in which bounds on exposure hold for each whole group."""
 
     @property
-    def all_bounded(self) -> bool:
+    def is_plain(self) -> bool:
         """The mark that leaves out traits, a signal of new cases, and screening."""
         return True
 
 
 only_with_times = left_out_if("clock", "draws_no_times")
-unless_all_bounded = left_out_if("clock", "all_bounded")
+unless_plain = left_out_if("clock", "is_plain")
 
 
 @only_with_times

@@ -18,10 +18,10 @@ from abm.kernel.primitives.randomness import DECISIONS, logistic, next_word, set
 from abm.kernel.state_changes import next_state
 from abm.kernel.world import World
 
-from .scratch import LOWER, NEEDS_TEST, UPPER, time_of, unless_all_bounded
+from .scratch import LOWER, NEEDS_TEST, UPPER, time_of, unless_plain
 
 
-@unless_all_bounded
+@unless_plain
 @routine
 def screen(world: World, first: int, end: int) -> None:
     """Each pass is a short loop of its own, so that many reads from memory are under way at once."""
@@ -71,20 +71,20 @@ def _settle(world: World, i: int) -> None:
     batch.next_pool[i] = select(rejects, batch.pool[i] + 0, batch.next_pool[i] + 0)
 
 
-@unless_all_bounded
+@unless_plain
 @inline
 def has_rejected(world: World, i: int) -> bool:
     return world.clock.batch[0].next_pool[i] == world.clock.batch[0].pool[i]
 
 
-@unless_all_bounded
+@unless_plain
 @inline
 def is_out_of_date(world: World, i: int) -> bool:
     batch = world.clock.batch[0]
     return world.clock.screens and world.pools.members[batch.place[i]] != batch.person[i]
 
 
-@unless_all_bounded
+@unless_plain
 @inline
 def undo_if_out_of_date(world: World, i: int) -> None:
     batch = world.clock.batch[0]

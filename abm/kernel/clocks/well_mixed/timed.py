@@ -1,7 +1,8 @@
 """The steps of `../event_loop.py` for well-mixed people, with a time for each proposal.
 
 This clock serves whenever `untimed.py` cannot: if people's behavior or a formula depends on the time or on
-the past, or if their rule is the user's own. It usually `defers`, and tries a stretch of proposals at once.
+the past, or if each must be asked and cannot be screened, as under a rule or flows of the user's own. It
+usually `defers`, and tries a stretch of proposals at once.
 
 It tries them one at a time if something must follow every move: a scheduled exit, a lag, an arrival, a
 trigger, a variable that is not linear, or an infection that can be averted (see `averting.py`).

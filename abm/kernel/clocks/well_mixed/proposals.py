@@ -24,6 +24,7 @@ from . import by_formula
 from .scratch import LOWER, UPPER
 
 PREFETCH_DISTANCE = 32  # proposals
+_FEW_POOLS = 8  # counting this many takes less time than one mispredicted branch
 
 
 @routine
@@ -76,8 +77,8 @@ def passes_rejection_test(world: World, i: int, time: float) -> bool:
     """Whether proposal i moves the person in its slot.
 
     A point is drawn between the two bounds on the rate, and the person moves if their true rate lies
-    above it. Once their exposure is known, the bounds on the force of infection often settle that. The pools
-    are counted only if they do not.
+    above it. Once their exposure is known, the bounds on the force of infection often settle that. If there
+    are many pools, they are counted only if the bounds do not.
     """
     batch, forces = world.clock.batch[0], world.clock.bounds.forces
     transition = world.clock.bounds.transitions[batch.transition[i]]
@@ -91,6 +92,8 @@ def passes_rejection_test(world: World, i: int, time: float) -> bool:
     taste = batch.taste[i] if world.clock.screens else draw_taste(world)
     exposure = choose_exposure(world, world.pools.members[batch.place[i]], group, time, taste)
     share = share_transmitted(world.strata[transition.layer, group], exposure)
+    if world.pools.active <= _FEW_POOLS and world.clock.bounds.parts.shape[1] == 1:
+        return point < share * _force_from(world, transition, 0)
     if point >= share * forces[UPPER, at(stratum)]:
         return False
     lower = forces[LOWER, at(stratum)]

@@ -78,7 +78,9 @@ def test_a_run_stops_where_it_stands(kernel, start, monkeypatch):
 STUCK = f"""
 import os, signal, threading
 from abm import networks
+from experiments.runs import sampling
 from experiments.runs.checkpoints import Store
+sampling._WORTH_SAVING = 0  # so that each of these quick runs is a batch
 signal.signal(signal.SIGINT, signal.default_int_handler)
 build, save, built, saved = networks._block_model, Store.save, [], threading.Semaphore(0)
 def stuck(*arguments):
